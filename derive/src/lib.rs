@@ -1,0 +1,1 @@
+//! Macros of the `ysql` crate. Use them through it.

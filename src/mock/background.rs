@@ -1,0 +1,44 @@
+//! ysql's own runtime, so that sockets and recordings work from blocking code and from any runtime.
+
+use std::sync::{OnceLock, mpsc};
+
+use tokio::runtime::{Builder, Handle};
+
+use crate::{Error, ErrorKind, Result};
+
+/// The runtime, whose thread starts on first use.
+pub(crate) fn runtime() -> Result<&'static Handle> {
+    static RUNTIME: OnceLock<std::io::Result<Handle>> = OnceLock::new();
+    let started = RUNTIME.get_or_init(|| {
+        let runtime = Builder::new_current_thread().enable_all().build()?;
+        let handle = runtime.handle().clone();
+        std::thread::Builder::new()
+            .name("ysql".into())
+            .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
+        Ok(handle)
+    });
+    started.as_ref().map_err(|cause| {
+        let message = format!("cannot start ysql's background thread: {cause}");
+        Error::new(ErrorKind::Config, message)
+    })
+}
+
+/// Runs `work` there. It runs to its end even if the returned future is dropped.
+pub(crate) async fn run<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    runtime()?.spawn(work).await.map_err(|_| died())?
+}
+
+/// Runs `work` there and blocks until it ends. Never call it from that runtime.
+pub(crate) fn block_on<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    let (sender, receiver) = mpsc::channel();
+    runtime()?.spawn(async move { sender.send(work.await).is_ok() });
+    receiver.recv().map_err(|_| died())?
+}
+
+fn died() -> Error {
+    Error::new(ErrorKind::Record, "ysql's background task panicked")
+}

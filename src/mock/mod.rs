@@ -1,0 +1,5 @@
+//! Recording and replay.
+
+mod background;
+mod upstream;
+mod value;

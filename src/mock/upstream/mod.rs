@@ -1,0 +1,1 @@
+//! The real server behind a recording.

@@ -1,0 +1,1 @@
+//! Values in the text, binary and fixture spellings.

@@ -1,0 +1,1 @@
+//! The PostgreSQL lexer and placeholder expansion. Knows no database.
