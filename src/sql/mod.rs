@@ -1,1 +1,5 @@
 //! The PostgreSQL lexer and placeholder expansion. Knows no database.
+
+mod lexer;
+
+pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
