@@ -1,1 +1,33 @@
 //! The real server behind a recording.
+
+mod binaries;
+mod copy;
+mod endpoint;
+mod leftovers;
+mod link;
+mod removal;
+mod scratch;
+mod script;
+mod server;
+mod session;
+mod throwaway;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use endpoint::Stream;
+pub(crate) use link::{CancelKey, Link, Refusal};
+pub(crate) use removal::Created;
+pub(crate) use scratch::Scratch;
+
+use crate::{Error, ErrorKind, Result};
+
+/// Unguessable hex digits, two for each of `N` bytes.
+fn random_hex<const N: usize>() -> Result<String> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|cause| {
+        let message = format!("the system gives no random numbers: {cause}");
+        Error::new(ErrorKind::Record, message)
+    })?;
+    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
+}

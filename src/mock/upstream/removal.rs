@@ -1,0 +1,99 @@
+//! Drops the databases and roles of a recording.
+
+use postgres_protocol::escape::{escape_identifier, escape_literal};
+use tokio_postgres::error::SqlState;
+
+use super::{server::Server, session::Failure, session::Session};
+use crate::Result;
+
+/// Something that a recording made outside its own database, by its name in the catalog.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Created {
+    Database(String),
+    Role(String),
+}
+
+impl Created {
+    /// Drops it, if it still exists.
+    pub(super) async fn remove(&self, server: &Server, session: &Session) -> Result<()> {
+        match self {
+            Self::Database(name) => drop_database(server, session, name).await,
+            Self::Role(name) => drop_role(server, session, name).await,
+        }
+    }
+}
+
+async fn drop_database(server: &Server, session: &Session, name: &str) -> Result<()> {
+    let quoted = escape_identifier(name);
+    let failed = |cause: Failure| cause.during(format_args!("drop database {quoted}"));
+    let sql = format!("drop database if exists {quoted} with (force)");
+    let Err(cause) = session.run(&sql).await else {
+        return Ok(());
+    };
+    if cause.is(&SqlState::WRONG_OBJECT_TYPE) {
+        let sql = format!("alter database {quoted} is_template false");
+        session.run(&sql).await.map_err(failed)?;
+    }
+    roll_back_prepared(server, session, name).await?;
+    // FORCE fails outright on a process that this user may not end, such as autovacuum;
+    // without it the server stops autovacuum and waits for the others.
+    if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) {
+        let patiently = format!("drop database if exists {quoted}");
+        if session.run(&patiently).await.is_ok() {
+            return Ok(());
+        }
+    }
+    session.run(&sql).await.map_err(failed)
+}
+
+/// Prepared transactions outlast their connections, and block even a forced drop.
+pub(super) async fn roll_back_prepared(
+    server: &Server,
+    session: &Session,
+    database: &str,
+) -> Result<()> {
+    let failed = |cause: Failure| {
+        cause.during(format_args!(
+            "end the prepared transactions of {database:?}"
+        ))
+    };
+    let name = escape_literal(database);
+    let sql = format!("select gid from pg_prepared_xacts where database = {name}");
+    let prepared = session.rows(&sql).await.map_err(failed)?;
+    if prepared.is_empty() {
+        return Ok(());
+    }
+    let inside = Session::open(server, database, "ysql").await?;
+    for [id] in prepared {
+        let sql = format!("rollback prepared {}", escape_literal(&id));
+        inside.run(&sql).await.map_err(failed)?;
+    }
+    inside.close().await;
+    Ok(())
+}
+
+async fn drop_role(server: &Server, session: &Session, name: &str) -> Result<()> {
+    let quoted = escape_identifier(name);
+    let failed = |cause: Failure| cause.during(format_args!("drop role {quoted}"));
+    let sql = format!("drop role if exists {quoted}");
+    match session.run(&sql).await {
+        Err(cause) if cause.is(&SqlState::DEPENDENT_OBJECTS_STILL_EXIST) => {}
+        outcome => return outcome.map_err(failed),
+    }
+    // With its objects handed over first, DROP OWNED takes away only privileges, never data.
+    let release = format!("reassign owned by {quoted} to current_user; drop owned by {quoted}");
+    session.run(&release).await.map_err(failed)?;
+    let databases = format!(
+        "select distinct datname from pg_shdepend join pg_database d on d.oid = dbid
+         where refclassid = 'pg_authid'::regclass
+           and refobjid = (select oid from pg_roles where rolname = {})",
+        escape_literal(name)
+    );
+    for [database] in session.rows(&databases).await.map_err(failed)? {
+        let inside = Session::open(server, &database, "ysql").await?;
+        let inside = inside.with_own_limits(server).await?;
+        inside.run(&release).await.map_err(failed)?;
+        inside.close().await;
+    }
+    session.run(&sql).await.map_err(failed)
+}

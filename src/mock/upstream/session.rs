@@ -1,0 +1,151 @@
+//! A connection for ysql's own statements, which are never recorded.
+
+use std::{error::Error as _, fmt, time::Duration};
+
+use tokio::task::JoinHandle;
+use tokio_postgres::{Client, NoTls, SimpleQueryMessage, config::SslMode, error::SqlState};
+
+use super::server::Server;
+use crate::{Error, ErrorKind, Result};
+
+/// Generous, because one of the statements copies a whole database.
+const STATEMENT_TIMEOUT: Duration = Duration::from_secs(600);
+
+/// Limits that were meant for the application must not cut a copy or a clean-up short.
+const OWN_LIMITS: &str = "
+    select set_config(name, case name when 'lock_timeout' then '60s' else '0' end, false)
+    from pg_settings
+    where name in ('statement_timeout', 'lock_timeout', 'idle_session_timeout', 'transaction_timeout')";
+
+/// Why a statement or a login failed.
+#[derive(Debug)]
+pub(super) struct Failure {
+    code: Option<SqlState>,
+    message: String,
+}
+
+impl Failure {
+    pub fn is(&self, code: &SqlState) -> bool {
+        self.code.as_ref() == Some(code)
+    }
+
+    /// The error for the user; `action` completes "cannot …".
+    pub fn during(self, action: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Record, format!("cannot {action}: {self}"))
+    }
+
+    fn other(cause: impl ToString) -> Self {
+        let (code, message) = (None, cause.to_string());
+        Self { code, message }
+    }
+}
+
+impl From<tokio_postgres::Error> for Failure {
+    fn from(error: tokio_postgres::Error) -> Self {
+        let message = match (error.as_db_error(), error.source()) {
+            (Some(refusal), _) => format!("{refusal} (SQLSTATE {})", refusal.code().code()),
+            (None, Some(cause)) => format!("{error}: {cause}"),
+            (None, None) => error.to_string(),
+        };
+        let code = error.code().cloned();
+        Self { code, message }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// An open connection. Dropping it closes it.
+pub(super) struct Session {
+    pub client: Client,
+    pub database: String,
+    driver: JoinHandle<()>,
+}
+
+impl Session {
+    /// Opens `database` with the settings that an application gets. `label` is the application_name.
+    pub async fn open(server: &Server, database: &str, label: &str) -> Result<Self> {
+        let endpoint = &server.endpoint;
+        let session = endpoint.in_time(Self::log_in(server, database, label));
+        session.await?.map_err(|cause| endpoint.failure(cause))
+    }
+
+    /// Opens a database other than the upstream's own, if the user may, to leave that free for copies.
+    /// Keep it briefly: someone else may want to copy this one.
+    pub async fn open_aside(server: &Server, label: &str) -> Result<Self> {
+        let (endpoint, own) = (&server.endpoint, server.own_database());
+        for database in ["postgres", "template1"] {
+            if database == own {
+                continue;
+            }
+            let session = endpoint.in_time(Self::log_in(server, database, label));
+            match session.await? {
+                Ok(session) => return session.with_own_limits(server).await,
+                Err(cause) if cause.code.is_none() || cause.is(&SqlState::INVALID_PASSWORD) => {
+                    return Err(endpoint.failure(cause));
+                }
+                Err(_) => {}
+            }
+        }
+        let session = Self::open(server, own, label).await?;
+        session.with_own_limits(server).await
+    }
+
+    /// Replaces the application's timeouts with ysql's.
+    pub async fn with_own_limits(self, server: &Server) -> Result<Self> {
+        let endpoint = &server.endpoint;
+        let outcome = endpoint.in_time(self.run(OWN_LIMITS)).await?;
+        outcome.map_err(|cause| endpoint.failure(cause))?;
+        Ok(self)
+    }
+
+    async fn log_in(server: &Server, database: &str, label: &str) -> Result<Self, Failure> {
+        let stream = server.endpoint.open().await.map_err(Failure::other)?;
+        let mut config = server.config(database);
+        // Encryption is the endpoint's business.
+        config.ssl_mode(SslMode::Disable).application_name(label);
+        let (client, connection) = config.connect_raw(stream, NoTls).await?;
+        Ok(Self {
+            client,
+            database: database.into(),
+            // If the connection breaks, the client's next call says so.
+            driver: tokio::spawn(async move { drop(connection.await) }),
+        })
+    }
+
+    pub async fn run(&self, sql: &str) -> Result<(), Failure> {
+        self.rows::<0>(sql).await.map(drop)
+    }
+
+    /// The first `N` columns as text, with NULL as the empty string.
+    pub async fn rows<const N: usize>(&self, sql: &str) -> Result<Vec<[String; N]>, Failure> {
+        let answer = tokio::time::timeout(STATEMENT_TIMEOUT, self.client.simple_query(sql)).await;
+        let seconds = STATEMENT_TIMEOUT.as_secs();
+        let messages =
+            answer.map_err(|_| Failure::other(format!("no answer in {seconds} s")))??;
+        let texts = |message| match message {
+            SimpleQueryMessage::Row(row) => Some(std::array::from_fn(|column| {
+                row.try_get(column).ok().flatten().unwrap_or("").to_owned()
+            })),
+            _ => None,
+        };
+        Ok(messages.into_iter().filter_map(texts).collect())
+    }
+
+    /// Waits until the server ends the connection.
+    pub async fn lost(mut self) {
+        drop((&mut self.driver).await);
+    }
+
+    /// Says goodbye before returning, unless the server is stuck in a statement.
+    pub async fn close(mut self) {
+        drop(self.client);
+        let goodbye = tokio::time::timeout(Duration::from_secs(5), &mut self.driver);
+        if goodbye.await.is_err() {
+            self.driver.abort();
+        }
+    }
+}
