@@ -69,6 +69,14 @@ async fn try_copy(
         return Ok(Some(Vec::new()));
     }
     leftovers::clear(server, session).await;
+    // Those who copy postgres sit in template1, and the other way round. One side must give way.
+    if source == "template1" && session.database != source {
+        let mut recordings = blockers(session, source).await?;
+        recordings.retain(|blocker| blocker.is_ysql);
+        if !recordings.is_empty() {
+            return Ok(Some(recordings));
+        }
+    }
     let (name, template) = (escape_identifier(name), escape_identifier(source));
     let sql = format!("create database {name} template {template}");
     match session.run(&sql).await {

@@ -17,7 +17,7 @@ pub(super) struct Server {
     pub password: Option<Vec<u8>>,
     pub options: Option<String>,
     /// The upstream's own database, unless it is named after the user.
-    database: Option<String>,
+    pub database: Option<String>,
 }
 
 impl Server {
