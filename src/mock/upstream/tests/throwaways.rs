@@ -159,3 +159,20 @@ async fn nothing_outlives_an_owner_that_exits() {
     drop(owner.child.stdin.take());
     owner.assert_nothing_outlives("postgres").await;
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn every_call_works_on_the_background_runtime() {
+    let calls = async {
+        let scratch = Scratch::create(None, false).await?;
+        let name = scratch.name();
+        let sql = format!("alter database {name} set timezone to 'Asia/Tokyo'");
+        scratch.run_script("set-up", &sql).await?;
+        let link = scratch.connect(None, &[]).await.unwrap();
+        scratch.cancel(&link.key).await?;
+        scratch.remove().await?;
+        Ok(link.parameters)
+    };
+    let parameters = background::block_on(calls).unwrap();
+    assert!(parameters.contains(&("TimeZone".into(), "Asia/Tokyo".into())));
+}
