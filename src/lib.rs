@@ -2,8 +2,35 @@
 #![warn(missing_docs)]
 
 mod error;
+mod handle;
 #[cfg(feature = "mock")]
 mod mock;
+mod params;
+mod row;
 mod sql;
+mod wording;
 
 pub use error::{Error, ErrorKind, Result};
+pub use handle::{Handle, LiveHandle, Transaction, exec, query, query_row};
+pub use params::{Combined, Param, Params};
+pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowReader, Rows};
+pub use sql::{Expanded, expand};
+pub use ysql_derive::{FromRow, Params};
+
+/// The attribute for your own `impl Handle`.
+pub use async_trait::async_trait;
+/// The driver underneath.
+pub use tokio_postgres;
+/// `ToSql`, `FromSql` and the SQL types.
+pub use tokio_postgres::types;
+
+/// Every trait, with its derive, and `params!`.
+pub mod prelude {
+    pub use crate::{FromRow, Handle, Params, params};
+}
+
+/// What the macros expand to. Not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::params::{AnyValue, NamedParams};
+}

@@ -1,0 +1,197 @@
+//! Pairs placeholders with values, and explains what does not fit.
+
+use std::error::Error as StdError;
+use std::fmt;
+
+use bytes::BytesMut;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::{Format, IsNull, Kind, ToSql, Type, WrongType};
+
+use super::{Param, Params};
+use crate::error::Cause;
+use crate::sql::{Expanded, Verb};
+use crate::wording::{closest, count, list, short_type_name, sql_type_name};
+use crate::{Error, ErrorKind, Result};
+
+/// A value in its place among a statement's parameters.
+#[derive(Debug)]
+pub(crate) struct Binding<'a> {
+    index: usize,
+    param: Param<'a>,
+}
+
+impl<'a> Binding<'a> {
+    /// One binding for each parameter of `expanded`, in order.
+    pub(crate) fn all(
+        expanded: &Expanded,
+        verb: Verb,
+        params: &'a dyn Params,
+    ) -> Result<Vec<Self>> {
+        let (wanted, given) = (expanded.positional_len(), params.positional_len());
+        if verb == Verb::Define && given == 0 && expanded.names().is_empty() {
+            // Only the server knows whose `$1` it is: see `check_count`.
+            return Ok(Vec::new());
+        }
+        if wanted != given {
+            return Err(wrong_count(wanted, given));
+        }
+        let mut bindings = Vec::with_capacity(wanted + expanded.names().len());
+        for index in 0..wanted {
+            let param = params
+                .by_position(index)
+                .ok_or_else(|| wrong_count(wanted, index))?;
+            bindings.push(Self { index, param });
+        }
+        for (index, name) in (wanted..).zip(expanded.names()) {
+            let param = params
+                .by_name(name)
+                .ok_or_else(|| unknown_name(name, params))?;
+            bindings.push(Self { index, param });
+        }
+        Ok(bindings)
+    }
+
+    /// Compares `bindings` with the parameters that the server found.
+    pub(crate) fn check_count(bindings: &[Self], types: &[Type]) -> Result<()> {
+        match (types.len(), bindings.len()) {
+            (wanted, given) if wanted == given => Ok(()),
+            (0, _) => Err(Error::new(
+                ErrorKind::Params,
+                "PostgreSQL takes no parameters in this kind of statement: write the values in the SQL",
+            )),
+            (wanted, given) => Err(wrong_count(wanted, given)),
+        }
+    }
+
+    /// Converts the driver's error, and names the placeholder if a value was at fault.
+    pub(crate) fn explain(error: tokio_postgres::Error, expanded: &Expanded) -> Error {
+        let Some(refused) = error
+            .source()
+            .and_then(|cause| cause.downcast_ref::<Refused>())
+        else {
+            return error.into();
+        };
+        let label = expanded.label(refused.index);
+        let rust_type = short_type_name(refused.rust_type);
+        let sql_type = sql_type_name(&refused.sql_type);
+        let is_list =
+            (rust_type.contains("Vec<") || rust_type.contains('[')) && !rust_type.contains("u8");
+        let advice = if !refused.cause.is::<WrongType>() {
+            refused.cause.to_string()
+        } else if is_list && !matches!(refused.sql_type.kind(), Kind::Array(_)) {
+            format!("a list is one value, so write `= ANY({label})` for `in ({label})`")
+        } else {
+            format!("change the value's type, or cast the placeholder to it, as in `{label}::type`")
+        };
+        let message = format!(
+            "`{label}`: cannot send the Rust type `{rust_type}` as the SQL type `{sql_type}`: {advice}"
+        );
+        let refused = error
+            .into_source()
+            .and_then(|cause| cause.downcast::<Refused>().ok());
+        Error::new(ErrorKind::Params, message).caused_by(refused.map(|refused| refused.cause))
+    }
+}
+
+impl ToSql for Binding<'_> {
+    fn to_sql(&self, sql_type: &Type, out: &mut BytesMut) -> Result<IsNull, Cause> {
+        self.param
+            .0
+            .as_sql()
+            .to_sql_checked(sql_type, out)
+            .map_err(|cause| {
+                let (index, rust_type) = (self.index, self.param.0.rust_type());
+                Refused {
+                    index,
+                    rust_type,
+                    sql_type: sql_type.clone(),
+                    cause,
+                }
+                .into()
+            })
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    fn to_sql_checked(&self, sql_type: &Type, out: &mut BytesMut) -> Result<IsNull, Cause> {
+        self.to_sql(sql_type, out)
+    }
+
+    fn encode_format(&self, sql_type: &Type) -> Format {
+        self.param.0.as_sql().encode_format(sql_type)
+    }
+}
+
+/// Carries the place of a failed conversion through the driver, which keeps it private.
+#[derive(Debug)]
+struct Refused {
+    index: usize,
+    rust_type: &'static str,
+    sql_type: Type,
+    cause: Cause,
+}
+
+impl fmt::Display for Refused {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.cause.fmt(f)
+    }
+}
+
+impl StdError for Refused {}
+
+/// Adds the placeholder's name to the server's complaint that it cannot type `$N`.
+pub(crate) fn explain_untyped(error: Error, expanded: &Expanded) -> Error {
+    let untyped = [
+        SqlState::INDETERMINATE_DATATYPE,
+        SqlState::AMBIGUOUS_PARAMETER,
+    ];
+    let index = error
+        .as_db_error()
+        .filter(|server| untyped.contains(server.code()))
+        .and_then(|server| {
+            let (_, rest) = server.message().split_once('$')?;
+            let digits = rest.split(|c: char| !c.is_ascii_digit()).next()?;
+            digits.parse::<usize>().ok()?.checked_sub(1)
+        });
+    let Some(index) = index else {
+        return error;
+    };
+    let label = expanded.label(index);
+    let message = format!(
+        "{error}\n  the server cannot tell the type of `{label}`: cast its first use, as in `{label}::text`"
+    );
+    error.reworded(ErrorKind::Database, message)
+}
+
+fn wrong_count(wanted: usize, given: usize) -> Error {
+    let takes = match wanted {
+        0 => "has no `$1`".to_owned(),
+        _ => format!("goes up to `${wanted}`"),
+    };
+    let given = count(given, "positional value");
+    let message = format!(
+        "the statement {takes}, but got {given}: pass a tuple with one value for each number"
+    );
+    Error::new(ErrorKind::Params, message)
+}
+
+fn unknown_name(name: &str, params: &dyn Params) -> Error {
+    let mut names = params.param_names();
+    names.sort_unstable();
+    names.dedup();
+    let given = if names.is_empty() {
+        "none".to_owned()
+    } else {
+        list(&names)
+    };
+    let advice = match closest(name, &names) {
+        Some(closest) => format!("did you mean `${closest}`?"),
+        None => format!("pass it as a field, or as `params! {{ {name}: … }}`"),
+    };
+    Error::new(
+        ErrorKind::Params,
+        format!("no value for `${name}` (names given: {given}): {advice}"),
+    )
+}

@@ -1,0 +1,109 @@
+//! Rust values to parameters.
+
+mod bind;
+mod collections;
+mod named;
+mod param;
+
+pub(crate) use bind::{Binding, explain_untyped};
+pub use named::NamedParams;
+pub use param::{AnyValue, Param};
+
+/// The values for a statement's placeholders.
+///
+/// | Placeholders | Pass |
+/// |---|---|
+/// | none | `&()` |
+/// | `$1`, `$2` | a tuple, or a slice or `Vec` of values |
+/// | `$name` | a struct with `#[derive(Params)]`, [`params!`](crate::params!), or a map |
+/// | from several sources | `first.and(second)` |
+#[diagnostic::on_unimplemented(
+    note = "pass `&()`, a tuple such as `&(id,)`, `&params! {{ id }}`, or a struct with `#[derive(Params)]`"
+)]
+pub trait Params: Sync {
+    /// The value for `$name`.
+    fn by_name(&self, name: &str) -> Option<Param<'_>> {
+        let _ = name;
+        None
+    }
+
+    /// Every name that has a value. Only error messages ask.
+    fn param_names(&self) -> Vec<&str> {
+        Vec::new()
+    }
+
+    /// The positional value at `index`; 0 is for `$1`.
+    fn by_position(&self, index: usize) -> Option<Param<'_>> {
+        let _ = index;
+        None
+    }
+
+    /// How many positional values there are.
+    fn positional_len(&self) -> usize {
+        0
+    }
+
+    /// These values and those of `other`. Its positions follow these, and where both have a
+    /// name, its value wins.
+    ///
+    /// ```
+    /// use ysql::{Handle, Params, params};
+    ///
+    /// #[derive(Params)]
+    /// struct User { id: i32, name: String }
+    ///
+    /// async fn rename(h: &impl Handle, user: &User, editor: &str) -> ysql::Result<u64> {
+    ///     let sql = "update users set $=name, $=editor where $=id";
+    ///     ysql::exec(h, sql, &user.and(params! { editor })).await
+    /// }
+    /// ```
+    fn and<P: Params>(&self, other: P) -> Combined<&Self, P>
+    where
+        Self: Sized,
+    {
+        Combined(self, other)
+    }
+}
+
+/// Two sources of values as one; made by [`Params::and`].
+#[derive(Debug, Clone, Copy)]
+pub struct Combined<A, B>(A, B);
+
+impl<A: Params, B: Params> Params for Combined<A, B> {
+    fn by_name(&self, name: &str) -> Option<Param<'_>> {
+        self.1.by_name(name).or_else(|| self.0.by_name(name))
+    }
+
+    fn param_names(&self) -> Vec<&str> {
+        [self.0.param_names(), self.1.param_names()].concat()
+    }
+
+    fn by_position(&self, index: usize) -> Option<Param<'_>> {
+        match index.checked_sub(self.0.positional_len()) {
+            Some(index) => self.1.by_position(index),
+            None => self.0.by_position(index),
+        }
+    }
+
+    fn positional_len(&self) -> usize {
+        self.0.positional_len() + self.1.positional_len()
+    }
+}
+
+impl<P: Params + ?Sized> Params for &P {
+    fn by_name(&self, name: &str) -> Option<Param<'_>> {
+        P::by_name(self, name)
+    }
+
+    fn param_names(&self) -> Vec<&str> {
+        P::param_names(self)
+    }
+
+    fn by_position(&self, index: usize) -> Option<Param<'_>> {
+        P::by_position(self, index)
+    }
+
+    fn positional_len(&self) -> usize {
+        P::positional_len(self)
+    }
+}
