@@ -60,17 +60,36 @@ pub(super) fn find(sql: &str) -> Vec<Found<'_>> {
 }
 
 /// Whether the text holds together with every `$$` taken as a quote. A column list read that way
-/// leaves a lone `$`, an open parenthesis, or a later string's closing quote stuck to a word.
+/// leaves a lone `$`, an open parenthesis, or a string where INSERT wants its columns.
 fn reads_as_plain_sql(sql: &str) -> bool {
+    /// How much of `insert into schema.name as alias` has been read.
+    enum Target {
+        Absent,
+        Into,
+        Expected,
+        Named,
+    }
+    let mut target = Target::Absent;
     let mut depth = 0_isize;
     for token in tokens(sql) {
         match (token.kind, token.text) {
+            (TokenKind::Space | TokenKind::Comment, _) => continue,
             (TokenKind::Other, "$") => return false,
-            (TokenKind::Word | TokenKind::Number, text) if text.contains("$$") => return false,
             (TokenKind::Punct, "(") => depth += 1,
             (TokenKind::Punct, ")") => depth -= 1,
             _ => {}
         }
+        let is = |text| token.text.eq_ignore_ascii_case(text);
+        target = match (target, token.kind) {
+            (Target::Named, _) if is("(") && column_list(sql, token.start + 1).is_some() => {
+                return false;
+            }
+            (Target::Named, _) if is(".") || is("as") => Target::Expected,
+            (Target::Expected, TokenKind::Word | TokenKind::QuotedWord) => Target::Named,
+            (_, TokenKind::Word) if is("insert") => Target::Into,
+            (Target::Into, _) if is("into") => Target::Expected,
+            _ => Target::Absent,
+        };
     }
     depth == 0
 }
