@@ -10,6 +10,7 @@ const FIRST_UNSTABLE_OID: u32 = 10_000;
 
 /// What SQL calls a type, and what `pg_type` calls it.
 const ALIASES: &[(&str, &str)] = &[
+    ("\"any\"", "any"),
     ("\"char\"", "char"),
     ("bigint", "int8"),
     ("bigserial", "int8"),

@@ -17,6 +17,8 @@ enum Charset {
     /// ISO 8859-1, but for the listed bytes. encoding_rs has only the Windows variants of these.
     Latin(&'static [(u8, char)]),
     Table(&'static rs::Encoding),
+    /// The table of encoding_rs has two Belarusian letters where the server has box drawings.
+    Koi8U,
     /// No table is at hand: ASCII is readable, and other bytes are kept as escapes.
     Ascii,
 }
@@ -67,7 +69,7 @@ static ENCODINGS: &[(&str, &str, Charset)] = &[
     ("WIN1257", "windows1257", Charset::Table(rs::WINDOWS_1257)),
     ("WIN1258", "windows1258 abc tcvn tcvn5712 vscii", Charset::Table(rs::WINDOWS_1258)),
     ("KOI8R", "koi8", Charset::Table(rs::KOI8_R)),
-    ("KOI8U", "", Charset::Table(rs::KOI8_U)),
+    ("KOI8U", "", Charset::Koi8U),
     ("EUC_JP", "", Charset::Table(rs::EUC_JP)),
     ("EUC_CN", "", Charset::Table(rs::GBK)),
     ("EUC_KR", "", Charset::Table(rs::EUC_KR)),
@@ -182,6 +184,10 @@ impl Charset {
                 .iter()
                 .map(|&byte| latin_char(changes, byte))
                 .collect(),
+            Charset::Koi8U => {
+                let text = Charset::Table(rs::KOI8_U).decode_exactly(bytes)?;
+                Cow::Owned(text.replace('ў', "╝").replace('Ў', "╬"))
+            }
             Charset::Table(table) => table
                 .decode_without_bom_handling_and_without_replacement(bytes)
                 .filter(|text| self.encode(text).as_deref() == Some(bytes))?,
@@ -195,6 +201,13 @@ impl Charset {
             _ if text.is_ascii() => Some(Cow::Borrowed(text.as_bytes())),
             Charset::Ascii => None,
             Charset::Latin(changes) => text.chars().map(|c| latin_byte(changes, c)).collect(),
+            Charset::Koi8U if text.contains(['ў', 'Ў']) => None,
+            Charset::Koi8U => {
+                let text = text.replace('╝', "ў").replace('╬', "Ў");
+                Some(Cow::Owned(
+                    Charset::Table(rs::KOI8_U).encode(&text)?.into_owned(),
+                ))
+            }
             Charset::Table(table) => {
                 let (bytes, _, lossy) = table.encode(text);
                 (!lossy).then_some(bytes)

@@ -13,6 +13,8 @@ mod hex;
 mod json;
 mod jsonb;
 mod scalar;
+#[cfg(test)]
+mod tests;
 
 use tokio_postgres::types::Type;
 

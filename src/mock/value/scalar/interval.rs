@@ -7,7 +7,7 @@ use crate::mock::value::trim;
 
 pub static INTERVAL: Scalar = Scalar {
     encode: |text, out| {
-        let interval = parse(trim(text))?;
+        let interval = parse(text)?;
         put(&interval.microseconds.to_be_bytes(), out)?;
         put(&interval.days.to_be_bytes(), out)?;
         put(&interval.months.to_be_bytes(), out)
@@ -97,7 +97,7 @@ fn parse(text: &str) -> Option<Interval> {
         _ if text.eq_ignore_ascii_case("-infinity") => return Some(NEGATIVE_INFINITY),
         _ => text
             .strip_prefix('P')
-            .map_or_else(|| split_words(text), split_iso)?,
+            .map_or_else(|| split_words(trim(text)), split_iso)?,
     };
     let in_order = parts
         .windows(2)
