@@ -12,6 +12,8 @@ mod wording;
 
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{Handle, LiveHandle, Transaction, exec, query, query_row};
+#[cfg(feature = "mock")]
+pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};
 pub use params::{Combined, Param, Params};
 pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowReader, Rows};
 pub use sql::{Expanded, expand};
@@ -34,3 +36,7 @@ pub mod prelude {
 pub mod __private {
     pub use crate::params::{AnyValue, NamedParams};
 }
+
+#[cfg(all(doctest, feature = "mock"))]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -16,6 +16,8 @@ use async_trait::async_trait;
 pub(crate) use connector::Transport;
 pub use functions::{exec, query, query_row};
 pub use live::LiveHandle;
+#[cfg(feature = "mock")]
+pub(crate) use pointers::forward;
 pub use transaction::Transaction;
 
 use crate::{Error, ErrorKind, Params, Result, Row, Rows};

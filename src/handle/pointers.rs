@@ -31,6 +31,8 @@ macro_rules! forward {
         }
     )+};
 }
+#[cfg(feature = "mock")]
+pub(crate) use forward;
 
 forward! {
     [H: Handle + ?Sized] &H;

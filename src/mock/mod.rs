@@ -1,5 +1,21 @@
 //! Recording and replay.
 
 mod background;
+mod fixture;
+mod mode;
+mod options;
+mod pipe;
+mod record;
+mod recorded_handle;
+mod replay;
+mod server;
+mod session;
+mod statement;
+mod text_file;
 mod upstream;
 mod value;
+mod wire;
+
+pub use fixture::FixtureStore;
+pub use options::FixtureOptions;
+pub use recorded_handle::RecordedHandle;

@@ -11,9 +11,8 @@ mod scanning;
 mod support;
 mod transactions;
 
-use std::fmt::Debug;
-
-use ysql::{Error, ErrorKind, FromRow, Handle, LiveHandle};
+use support::assert_error;
+use ysql::{FromRow, Handle, LiveHandle};
 
 async fn live() -> LiveHandle {
     LiveHandle::connect(support::server_url()).await.unwrap()
@@ -41,15 +40,4 @@ async fn value<T: FromRow>(h: &impl Handle, sql: &str) -> T {
 /// What table `t` holds.
 async fn numbers(h: &impl Handle) -> Vec<i32> {
     value(h, "select array(select n from t order by n)").await
-}
-
-/// Checks that `result` is an error of `kind` whose text has each of `parts`.
-#[track_caller]
-fn assert_error(result: ysql::Result<impl Debug>, kind: ErrorKind, parts: &[&str]) -> Error {
-    let error = result.unwrap_err();
-    assert_eq!(error.kind(), kind, "{error}");
-    for part in parts {
-        assert!(error.to_string().contains(part), "no {part:?} in: {error}");
-    }
-    error
 }

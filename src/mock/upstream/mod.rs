@@ -23,7 +23,7 @@ pub(crate) use scratch::Scratch;
 use crate::{Error, ErrorKind, Result};
 
 /// Unguessable hex digits, two for each of `N` bytes.
-fn random_hex<const N: usize>() -> Result<String> {
+pub(crate) fn random_hex<const N: usize>() -> Result<String> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes).map_err(|cause| {
         let message = format!("the system gives no random numbers: {cause}");

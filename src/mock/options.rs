@@ -1,0 +1,267 @@
+//! Choosing a fixture, and how it is recorded.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use super::fixture::{FileStore, Fixture, FixtureStore};
+use super::mode::{Mode, Recorder};
+use super::record::Recording;
+use super::replay::{Labels, Replay};
+use super::upstream::Scratch;
+use super::{RecordedHandle, background, text_file};
+use crate::{Error, ErrorKind, Result};
+
+type BoxError = Box<dyn std::error::Error + Send + Sync>;
+type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync;
+
+/// A fixture, and how to record it: the long form of [`RecordedHandle::open`].
+///
+/// ```no_run
+/// # async fn example() -> ysql::Result<()> {
+/// let db = ysql::FixtureOptions::new("testdata/rename_user.json")
+///     .init_file("schema.sql")
+///     .open()
+///     .await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct FixtureOptions {
+    store: Arc<dyn FixtureStore>,
+    upstream: Option<String>,
+    in_place: bool,
+    any_order: bool,
+    init: Vec<Init>,
+    record_command: Option<String>,
+}
+
+#[derive(Clone)]
+enum Init {
+    Sql(String),
+    File(PathBuf),
+    Callback(Arc<Callback>),
+}
+
+impl FixtureOptions {
+    /// For the fixture in this file.
+    pub fn new(path: impl AsRef<Path>) -> Self {
+        Self::in_store(FileStore(path.as_ref().into()))
+    }
+
+    /// For a fixture that is kept elsewhere than in a file.
+    pub fn in_store(store: impl FixtureStore) -> Self {
+        Self {
+            store: Arc::new(store),
+            upstream: None,
+            in_place: false,
+            any_order: false,
+            init: Vec::new(),
+            record_command: None,
+        }
+    }
+
+    /// The server to record on. Without one, `YSQL_UPSTREAM` names it, or ysql starts a throwaway server.
+    pub fn upstream(mut self, url: impl Into<String>) -> Self {
+        self.upstream = Some(url.into());
+        self
+    }
+
+    /// Records on the upstream's own database, and changes it, instead of on a copy.
+    pub fn in_place(mut self, in_place: bool) -> Self {
+        self.in_place = in_place;
+        self
+    }
+
+    /// Lets the recorded steps replay in any order, for concurrency that the recorder cannot see.
+    pub fn any_order(mut self, any_order: bool) -> Self {
+        self.any_order = any_order;
+        self
+    }
+
+    /// Adds SQL that runs before a recording and is not part of it.
+    pub fn init_sql(mut self, sql: impl Into<String>) -> Self {
+        self.init.push(Init::Sql(sql.into()));
+        self
+    }
+
+    /// Adds a file of such SQL. It is read only when recording.
+    pub fn init_file(mut self, path: impl AsRef<Path>) -> Self {
+        self.init.push(Init::File(path.as_ref().into()));
+        self
+    }
+
+    /// Adds a function that runs before a recording, with a direct URL of its database.
+    pub fn init_with<F, E>(mut self, init: impl Fn(String) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<(), E>> + Send + 'static,
+        E: Into<BoxError>,
+    {
+        self.init.push(Init::Callback(Arc::new(move |url| {
+            let running = init(url);
+            Box::pin(async { running.await.map_err(Into::into) })
+        })));
+        self
+    }
+
+    /// The command that messages give for recording the fixture again.
+    pub fn record_command(mut self, command: impl Into<String>) -> Self {
+        self.record_command = Some(command.into());
+        self
+    }
+
+    /// Replays the fixture.
+    pub fn load(self) -> Result<RecordedHandle> {
+        let name = self.store.name();
+        let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
+        let unusable = |message: String| Error::new(ErrorKind::Fixture, message);
+        let bytes = self
+            .store
+            .load()
+            .map_err(|cause| unusable(format!("cannot read the fixture {name}: {cause}")))?;
+        let bytes = bytes.ok_or_else(|| {
+            unusable(format!(
+                "there is no fixture {name}\nto record it: {rerecord}"
+            ))
+        })?;
+        let text = text_file::decode(&bytes)
+            .map_err(|cause| unusable(format!("cannot use the fixture {name}, {cause}")))?;
+        let fixture = Fixture::from_json(&text, &name)?;
+        Ok(RecordedHandle::new(Mode::Replay(Replay::new(
+            fixture,
+            Labels {
+                fixture: name,
+                rerecord,
+            },
+        ))))
+    }
+
+    /// Records the fixture. It is written by [`RecordedHandle::finish`].
+    pub async fn record(self) -> Result<RecordedHandle> {
+        let from_environment = || {
+            std::env::var("YSQL_UPSTREAM")
+                .ok()
+                .filter(|url| !url.is_empty())
+        };
+        let (upstream, in_place) = (
+            self.upstream.clone().or_else(from_environment),
+            self.in_place,
+        );
+        let is_users_own = in_place && upstream.is_some();
+        let scratch =
+            background::run(async move { Scratch::create(upstream.as_deref(), in_place).await })
+                .await?;
+        let scratch = Arc::new(scratch);
+        if let Err(error) = self.initialise(&scratch).await {
+            // The first error is the one to tell; a later run clears a database that stays behind.
+            let _ = background::run(async move { scratch.remove().await }).await;
+            return Err(error);
+        }
+        Ok(RecordedHandle::new(Mode::Record(Arc::new(Recorder {
+            recording: Recording::new(scratch, is_users_own)?,
+            store: self.store,
+            any_order: self.any_order,
+            outcome: Default::default(),
+        }))))
+    }
+
+    /// Records if `YSQL_RECORD` is set to anything but nothing, `0` or `false`; else replays.
+    pub async fn open(self) -> Result<RecordedHandle> {
+        if is_asked_to_record() {
+            self.record().await
+        } else {
+            self.load()
+        }
+    }
+
+    /// [`Self::record`], for code with no runtime.
+    pub fn record_blocking(self) -> Result<RecordedHandle> {
+        // Not on ysql's own thread, which a set-up function may block; nor on this one, which may have a runtime.
+        let record = || {
+            let runtime = tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build();
+            let runtime = runtime.map_err(|cause| {
+                Error::new(
+                    ErrorKind::Record,
+                    format!("cannot start a runtime: {cause}"),
+                )
+            })?;
+            runtime.block_on(self.record())
+        };
+        std::thread::scope(|scope| scope.spawn(record).join())
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    /// [`Self::open`], for code with no runtime.
+    pub fn open_blocking(self) -> Result<RecordedHandle> {
+        if is_asked_to_record() {
+            self.record_blocking()
+        } else {
+            self.load()
+        }
+    }
+
+    async fn initialise(&self, scratch: &Arc<Scratch>) -> Result<()> {
+        for init in &self.init {
+            let (label, sql) = match init {
+                Init::Sql(sql) => ("the set-up SQL".into(), sql.clone()),
+                Init::File(path) => (path.display().to_string(), read_script(path)?),
+                Init::Callback(callback) => {
+                    let failed = |cause| {
+                        Error::new(
+                            ErrorKind::Record,
+                            format!("the set-up function failed: {cause}"),
+                        )
+                    };
+                    callback(scratch.url()).await.map_err(failed)?;
+                    continue;
+                }
+            };
+            let scratch = scratch.clone();
+            background::run(async move { scratch.run_script(&label, &sql).await }).await?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for FixtureOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FixtureOptions")
+            .field("fixture", &self.store.name())
+            .finish_non_exhaustive()
+    }
+}
+
+fn read_script(path: &Path) -> Result<String> {
+    let unusable = |cause: String| {
+        Error::new(
+            ErrorKind::Config,
+            format!("cannot read the set-up file {}{cause}", path.display()),
+        )
+    };
+    let bytes = std::fs::read(path).map_err(|cause| unusable(format!(": {cause}")))?;
+    Ok(text_file::decode(&bytes)
+        .map_err(|cause| unusable(format!(", {cause}")))?
+        .into_owned())
+}
+
+fn is_asked_to_record() -> bool {
+    std::env::var_os("YSQL_RECORD")
+        .is_some_and(|value| !["", "0", "false"].iter().any(|off| value == *off))
+}
+
+/// The test harness names each thread after its test.
+fn test_command(fixture: &str) -> String {
+    let thread = std::thread::current();
+    let test = thread
+        .name()
+        .filter(|name| *name != "main" && !name.contains(['-', ' ']));
+    let stem = || Path::new(fixture).file_stem()?.to_str();
+    format!(
+        "YSQL_RECORD=1 cargo test {}",
+        test.or_else(stem).unwrap_or_default()
+    )
+}

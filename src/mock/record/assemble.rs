@@ -1,0 +1,189 @@
+//! From the log to a fixture.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use tokio_postgres::types::Type;
+
+use super::epochs::Epochs;
+use super::log::{Log, Observed};
+use super::stretch::{self, Unit};
+use super::{catalog, housekeeping, notifications, oids};
+use crate::mock::fixture::{Column, Description, Fixture, Role, Step, Types, default_server};
+use crate::mock::statement::{Kind, Statement};
+use crate::mock::value::Value;
+use crate::mock::wire::backend::Field;
+
+pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
+    let used = log.observed.iter().flat_map(|observed| {
+        let columns = observed
+            .raw
+            .fields
+            .iter()
+            .flat_map(|fields| fields.iter().map(|field| field.type_oid));
+        columns.chain(observed.raw.param_oids.iter().copied())
+    });
+    let mut types = catalog::types(&log.types, used)?;
+    log.observed
+        .iter_mut()
+        .for_each(|observed| decode(observed, &types));
+    close_transactions(&mut log.observed);
+    notifications::attribute(&mut log);
+    oids::forget_unused_origins(&mut log.observed);
+
+    let mut kept = housekeeping::assign_roles(&mut log);
+    oids::forget_unused_type_oids(&log, &mut kept, &mut types);
+    let epochs = Epochs::new(&log.observed);
+    let standing = housekeeping::place(&mut log.observed, &kept, &epochs);
+    let mut units = units(&log.observed, &kept);
+    stretch::mark(&mut units, &log);
+
+    let mut after: HashMap<Option<usize>, Vec<Step>> = HashMap::new();
+    for (anchor, index) in standing {
+        after
+            .entry(anchor)
+            .or_default()
+            .push(log.observed[index].step.clone());
+    }
+    // The order in which connections got to their housekeeping is chance.
+    after.values_mut().for_each(|entries| {
+        entries.sort_by_cached_key(|step| (step.sql.clone(), format!("{:?}", step.params)))
+    });
+    let mut observed: Vec<Option<Step>> = log
+        .observed
+        .into_iter()
+        .map(|observed| Some(observed.step))
+        .collect();
+    let mut steps = Vec::new();
+    for unit in units {
+        for index in unit.steps {
+            let entries = observed[index]
+                .take()
+                .into_iter()
+                .chain(after.remove(&Some(index)).unwrap_or_default());
+            steps.extend(entries.map(|step| Step {
+                stretch: unit.stretch,
+                ..step
+            }));
+        }
+    }
+    let defaults = default_server();
+    log.server
+        .retain(|name, value| defaults.get(name) != Some(value));
+    Ok(Fixture {
+        server: log.server,
+        any_order: false,
+        types,
+        housekeeping: after.remove(&None).unwrap_or_default(),
+        steps,
+    })
+}
+
+/// Reads the raw values, now that their types are known.
+fn decode(observed: &mut Observed, types: &Types) {
+    let Observed { step, raw, .. } = observed;
+    let column = |field: &Field| Column {
+        name: field.name.clone(),
+        ty: types.by_oid(field.type_oid),
+        modifier: field.modifier,
+        origin: (field.table != 0).then_some((field.table, field.number)),
+    };
+    let description = Description {
+        param_types: raw
+            .param_oids
+            .iter()
+            .map(|&oid| types.by_oid(oid))
+            .collect(),
+        columns: raw
+            .fields
+            .as_ref()
+            .map(|fields| fields.iter().map(column).collect()),
+    };
+    let param = |(index, (bytes, ty)): (usize, (&Option<bytes::Bytes>, &Type))| {
+        Value::from_wire(
+            bytes.as_deref(),
+            raw.param_formats.get(index),
+            ty,
+            raw.encoding,
+        )
+        .canonical(ty)
+    };
+    step.params = raw
+        .params
+        .iter()
+        .zip(&description.param_types)
+        .enumerate()
+        .map(param)
+        .collect();
+    let (fields, columns) = (
+        raw.fields.as_deref().unwrap_or_default(),
+        description.columns.as_deref().unwrap_or_default(),
+    );
+    for row in std::mem::take(&mut raw.rows) {
+        let cells = row.iter().zip(fields).zip(columns);
+        let values = cells.map(|((bytes, field), column)| {
+            Value::from_wire(bytes.as_deref(), field.format, &column.ty, raw.encoding)
+        });
+        step.answer.rows.push(values.collect());
+    }
+    step.description = Arc::new(description);
+    if step.answer.tag.is_empty() {
+        step.answer.tag = step.default_tag();
+    }
+}
+
+/// Ends with a ROLLBACK each transaction that its connection left open, as the server did.
+fn close_transactions(observed: &mut Vec<Observed>) {
+    let mut last_of: IndexMap<usize, usize> = IndexMap::new();
+    for (index, each) in observed
+        .iter()
+        .enumerate()
+        .filter(|(_, each)| each.step.role == Role::Execution)
+    {
+        last_of.extend(each.transaction.map(|transaction| (transaction, index)));
+    }
+    for (transaction, last) in last_of {
+        let last = &observed[last];
+        if !last.step.ends_transaction() {
+            let mut step = Step::new("ROLLBACK".into(), Arc::new(Statement::parse("ROLLBACK")));
+            (step.context, step.answer.tag) = (last.step.context.clone(), step.default_tag());
+            let (raw, span) = (last.raw.clone(), last.span.clone());
+            observed.push(Observed {
+                step,
+                raw,
+                connection: last.connection,
+                transaction: Some(transaction),
+                span,
+                is_coloured: false,
+            });
+        }
+    }
+}
+
+/// The transactions and lone statements, in the order they started. Empty transactions are left out.
+fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
+    let mut grouped: IndexMap<usize, Vec<usize>> = IndexMap::new();
+    for (index, each) in observed.iter().enumerate() {
+        if kept[index] && each.step.role == Role::Execution {
+            grouped
+                .entry(each.transaction.unwrap_or(index))
+                .or_default()
+                .push(index);
+        }
+    }
+    let is_work = |&index: &usize| {
+        let step = &observed[index].step;
+        !step.succeeds()
+            || !matches!(
+                step.statement.kind,
+                Kind::Begin | Kind::Commit | Kind::Rollback
+            )
+    };
+    let with_work = grouped
+        .into_values()
+        .filter(|steps| steps.iter().any(is_work));
+    let mut units: Vec<Unit> = with_work.map(|steps| Unit::new(steps, observed)).collect();
+    units.sort_by_key(|unit| unit.span.start);
+    units
+}

@@ -1,0 +1,111 @@
+//! What the recorder has seen, still in wire form: the types to read it by may come later.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+
+use super::catalog::CatalogType;
+use crate::mock::fixture::Step;
+use crate::mock::replay::Door;
+use crate::mock::session::Settings;
+use crate::mock::upstream::CancelKey;
+use crate::mock::value::Encoding;
+use crate::mock::wire::Formats;
+use crate::mock::wire::backend::Field;
+
+pub(super) type Span = Range<Instant>;
+
+#[derive(Default)]
+pub(super) struct Log {
+    pub server: Settings,
+    /// In the order of their answers, which on one connection is the order they ran in.
+    pub observed: Vec<Observed>,
+    pub connections: Vec<Client>,
+    pub types: HashMap<u32, CatalogType>,
+    pub notifications: Vec<Notification>,
+    /// When a connection was being opened, or was preparing a statement.
+    pub lead_ins: Vec<(usize, Span)>,
+    pub calls: Calls,
+    /// Why the recording cannot be trusted.
+    pub problem: Option<String>,
+    pub warnings: BTreeSet<String>,
+}
+
+pub(super) struct Client {
+    pub door: Door,
+    pub key: CancelKey,
+    pub secret: i32,
+    pub asked_to_cancel: bool,
+}
+
+/// One execution or description.
+pub(super) struct Observed {
+    /// All but its types and values, which `raw` holds until the end.
+    pub step: Step,
+    pub raw: Raw,
+    pub connection: usize,
+    /// The index in the log of its transaction's BEGIN.
+    pub transaction: Option<usize>,
+    pub span: Span,
+    /// Whether its answer depends on settings of its transaction alone.
+    pub is_coloured: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Raw {
+    pub encoding: Encoding,
+    pub param_oids: Arc<[u32]>,
+    pub param_formats: Formats,
+    pub params: Vec<Option<Bytes>>,
+    pub fields: Option<Arc<[Field]>>,
+    pub rows: Vec<Vec<Option<Bytes>>>,
+}
+
+impl Raw {
+    pub(super) fn empty(encoding: Encoding) -> Self {
+        Self {
+            encoding,
+            param_oids: Arc::new([]),
+            param_formats: Formats::default(),
+            params: Vec::new(),
+            fields: None,
+            rows: Vec::new(),
+        }
+    }
+}
+
+pub(super) struct Notification {
+    pub listener: usize,
+    pub sender: i32,
+    pub channel: String,
+    pub payload: String,
+    pub at: Instant,
+}
+
+/// The times when several calls on the handle were in flight at once.
+#[derive(Default)]
+pub(super) struct Calls {
+    in_flight: usize,
+    /// Since when some call has been in flight, and whether a second has joined it.
+    busy: Option<(Instant, bool)>,
+    pub overlapping: Vec<Span>,
+}
+
+impl Calls {
+    pub(super) fn enter(&mut self, now: Instant) {
+        self.in_flight += 1;
+        self.busy.get_or_insert((now, false)).1 |= self.in_flight > 1;
+    }
+
+    pub(super) fn leave(&mut self, now: Instant) {
+        self.in_flight = self.in_flight.saturating_sub(1);
+        if self.in_flight == 0
+            && let Some((since, true)) = self.busy.take()
+        {
+            self.overlapping.push(since..now);
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Finding the stretches in which work overlapped, and so may come in any order.
+
+use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
+
+use super::log::{Log, Observed, Span};
+use crate::mock::fixture::Role;
+use crate::mock::statement::Kind;
+
+/// What follows within this time on one connection is taken for the same task going on.
+const SAME_TASK: Duration = Duration::from_millis(20);
+
+/// A transaction or lone statement.
+pub(super) struct Unit {
+    pub steps: Vec<usize>,
+    pub span: Span,
+    pub stretch: Option<usize>,
+    connection: usize,
+}
+
+/// Neighbouring units, by their number, with the statements that they run.
+struct Run {
+    units: usize,
+    shapes: HashSet<String>,
+}
+
+impl Unit {
+    pub(super) fn new(steps: Vec<usize>, observed: &[Observed]) -> Self {
+        let first = &observed[steps[0]];
+        let counted = steps
+            .iter()
+            .rposition(|&index| !observed[index].step.only_unwinds())
+            .unwrap_or(0);
+        let end = steps[..=counted]
+            .iter()
+            .map(|&index| observed[index].span.end)
+            .max();
+        let span = first.span.start..end.unwrap_or(first.span.end);
+        Self {
+            steps,
+            span,
+            stretch: None,
+            connection: first.connection,
+        }
+    }
+}
+
+/// Numbers the stretches among `units`, which are in the order they started.
+pub(super) fn mark(units: &mut [Unit], log: &Log) {
+    let mut rest = &*units;
+    let mut runs: Vec<Run> = Vec::new();
+    for count in overlapping_runs(units, in_flight(units, log)) {
+        let members;
+        (members, rest) = rest.split_at(count);
+        let steps = members
+            .iter()
+            .flat_map(|unit| &unit.steps)
+            .map(|&index| &log.observed[index].step.statement);
+        let work = steps.filter(|statement| {
+            !matches!(statement.kind, Kind::Begin | Kind::Commit | Kind::Rollback)
+        });
+        let mut run = Run {
+            units: count,
+            shapes: work.map(|statement| statement.shape()).collect(),
+        };
+        while let Some(mut previous) = runs.pop_if(|previous| previous.belongs_with(&run)) {
+            previous.units += run.units;
+            previous.shapes.extend(run.shapes);
+            run = previous;
+        }
+        runs.push(run);
+    }
+    let numbers = runs.iter().enumerate().flat_map(|(number, run)| {
+        std::iter::repeat_n((run.units > 1).then_some(number), run.units)
+    });
+    units
+        .iter_mut()
+        .zip(numbers)
+        .for_each(|(unit, number)| unit.stretch = number);
+}
+
+impl Run {
+    /// A task can run alone by chance, so a stretch takes in neighbours that run the same statements.
+    fn belongs_with(&self, other: &Self) -> bool {
+        match (self.units > 1, other.units > 1) {
+            (true, true) => !self.shapes.is_disjoint(&other.shapes),
+            (true, false) => other.shapes.is_subset(&self.shapes),
+            (false, true) => self.shapes.is_subset(&other.shapes),
+            (false, false) => false,
+        }
+    }
+}
+
+/// The sizes of the groups into which overlap joins `units`.
+fn overlapping_runs(units: &[Unit], others: Vec<Span>) -> Vec<usize> {
+    let real = units.iter().map(|unit| (unit.span.clone(), 1));
+    let mut spans: Vec<(Span, usize)> = real
+        .chain(others.into_iter().map(|span| (span, 0)))
+        .collect();
+    spans.sort_by_key(|(span, _)| span.start);
+    let mut runs: Vec<(Instant, usize)> = Vec::new();
+    for (span, count) in spans {
+        match runs.last_mut() {
+            Some((end, members)) if span.start < *end => {
+                (*end, *members) = (span.end.max(*end), *members + count)
+            }
+            _ => runs.push((span.end, count)),
+        }
+    }
+    runs.into_iter()
+        .map(|(_, members)| members)
+        .filter(|members| *members > 0)
+        .collect()
+}
+
+/// The times when a task was under way with no step of its own running yet.
+fn in_flight(units: &[Unit], log: &Log) -> Vec<Span> {
+    let mut starts: HashMap<usize, Vec<Instant>> = HashMap::new();
+    let mut latest_end: Vec<Instant> = Vec::new();
+    for unit in units {
+        starts
+            .entry(unit.connection)
+            .or_default()
+            .push(unit.span.start);
+        latest_end.push(
+            latest_end
+                .last()
+                .map_or(unit.span.end, |latest| unit.span.end.max(*latest)),
+        );
+    }
+    let meets_work = |span: &Span| {
+        let started = units.partition_point(|unit| unit.span.start < span.end);
+        started > 0 && latest_end[started - 1] > span.start
+    };
+    let up_to_own_step = |(connection, span): (usize, Span)| {
+        let starts = starts.get(&connection).map_or(&[][..], |starts| starts);
+        match starts.get(starts.partition_point(|start| *start < span.start)) {
+            Some(&start) if start < span.end + SAME_TASK => {
+                span.start..span.end.max(start + Duration::from_nanos(1))
+            }
+            _ => span,
+        }
+    };
+    let lead_ins = log.lead_ins.iter().cloned().chain(set_ups(log, &starts));
+    let mut spans: Vec<Span> = lead_ins
+        .filter(|(_, span)| meets_work(span))
+        .map(up_to_own_step)
+        .collect();
+    spans.extend(log.calls.overlapping.iter().cloned());
+    spans
+}
+
+/// The housekeeping that directly follows the opening of a connection, and so is part of it.
+fn set_ups(log: &Log, starts: &HashMap<usize, Vec<Instant>>) -> Vec<(usize, Span)> {
+    let mut busy_until: HashMap<usize, Instant> = HashMap::new();
+    for (connection, span) in &log.lead_ins {
+        busy_until.entry(*connection).or_insert(span.end);
+    }
+    let mut spans = Vec::new();
+    for each in log
+        .observed
+        .iter()
+        .filter(|each| each.step.role == Role::Housekeeping)
+    {
+        let is_before_work = starts
+            .get(&each.connection)
+            .is_none_or(|starts| each.span.start < starts[0]);
+        if let Some(until) = busy_until
+            .get_mut(&each.connection)
+            .filter(|until| is_before_work && each.span.start < **until + SAME_TASK)
+        {
+            *until = each.span.end;
+            spans.push((each.connection, each.span.clone()));
+        }
+    }
+    spans
+}

@@ -1,0 +1,161 @@
+//! Follows one connection's messages in both directions, and logs each execution. It does no I/O.
+
+mod client;
+mod execution;
+mod server;
+
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+
+use super::log::Raw;
+use super::rename::Rename;
+use crate::mock::session::{Session, Status};
+use crate::mock::statement::Statement;
+use crate::mock::upstream::Created;
+use crate::mock::value::Encoding;
+use crate::mock::wire::{Bind, Frame, Message, Target};
+
+pub(super) struct Tap {
+    pub to_upstream: Vec<u8>,
+    pub to_client: Vec<u8>,
+    /// Databases and roles that were created (true) or dropped (false), for the shell to pass on.
+    pub cluster_changes: Vec<(Created, bool)>,
+    connection: usize,
+    rename: Rename,
+    session: Session,
+    encoding: Encoding,
+    /// What the server has yet to answer, in order.
+    pending: VecDeque<Pending>,
+    /// Counts Syncs and simple queries: the messages of one group were sent as a sequence.
+    group: u64,
+    /// After an error the server ignores all until the next Sync.
+    skips_to_sync: bool,
+    statements: HashMap<Bytes, Prepared>,
+    /// The statements whose parameters may name the database.
+    catalog_statements: HashSet<Bytes>,
+    portals: HashMap<Bytes, Portal>,
+    /// The execution that is being answered, by its index in the log.
+    running: Option<usize>,
+    /// The executions of the latest group.
+    latest: (u64, Vec<usize>),
+    transaction: Option<usize>,
+    /// The COPY data that the client is sending, and that which the server is.
+    upload: Option<Vec<u8>>,
+    download: Vec<Bytes>,
+    /// Answers kept from the client until it has sent all its COPY data, so that how much it sends is no race.
+    held_back: Vec<Frame>,
+    /// Custom types that have yet to be looked up.
+    unknown_types: BTreeSet<u32>,
+    /// Whether the transaction has seen one. Before that, a look-up would fix its snapshot too early.
+    may_look_up_inside: bool,
+    /// Whether the connection has ended with a FATAL error.
+    was_terminated: bool,
+}
+
+struct Pending {
+    expected: Expected,
+    sent: Instant,
+    group: u64,
+}
+
+enum Expected {
+    Parse {
+        name: Bytes,
+        sql: Sql,
+        leads_in: bool,
+    },
+    Bind(Bind),
+    /// `ours` if the recorder asked, and the client must not see the answer.
+    Describe {
+        target: Target,
+        name: Bytes,
+        ours: bool,
+    },
+    Execute(Bytes),
+    Close(Target, Bytes),
+    Sync,
+    Query {
+        text: Arc<str>,
+        statements: VecDeque<Range<usize>>,
+    },
+    Call {
+        oid: u32,
+        call: Bind,
+    },
+    /// COPY messages that came before the server asked for them.
+    Upload(Message),
+    /// The recorder's own look-up of types, and the client's ReadyForQuery that waits for it.
+    Types(Frame),
+}
+
+#[derive(Clone)]
+struct Sql {
+    text: Arc<str>,
+    statement: Arc<Statement>,
+}
+
+impl Sql {
+    fn new(text: &str) -> Self {
+        Self {
+            text: text.into(),
+            statement: Arc::new(Statement::parse(text)),
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Prepared {
+    sql: Sql,
+    raw: Raw,
+}
+
+struct Portal {
+    prepared: Prepared,
+    /// Its index in the log, once executed.
+    observed: Option<usize>,
+}
+
+impl Tap {
+    pub(super) fn new(connection: usize, session: Session, rename: Rename) -> Self {
+        let encoding = session
+            .reported()
+            .get("client_encoding")
+            .and_then(|name| Encoding::from_name(name));
+        Self {
+            to_upstream: Vec::new(),
+            to_client: Vec::new(),
+            cluster_changes: Vec::new(),
+            connection,
+            rename,
+            session,
+            encoding: encoding.unwrap_or(Encoding::UTF8),
+            pending: VecDeque::new(),
+            group: 0,
+            skips_to_sync: false,
+            statements: HashMap::new(),
+            catalog_statements: HashSet::new(),
+            portals: HashMap::new(),
+            running: None,
+            latest: (0, Vec::new()),
+            transaction: None,
+            upload: None,
+            download: Vec::new(),
+            held_back: Vec::new(),
+            unknown_types: BTreeSet::new(),
+            may_look_up_inside: false,
+            was_terminated: false,
+        }
+    }
+
+    pub(super) fn awaits_answer(&self) -> bool {
+        !self.pending.is_empty() && self.upload.is_none()
+    }
+
+    fn is_idle(&self) -> bool {
+        self.session.status == Status::Idle
+    }
+}

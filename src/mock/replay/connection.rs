@@ -1,0 +1,405 @@
+//! One client's connection to a replay: its start, its loop over messages, and its end.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::Instant;
+
+use bytes::{Bytes, BytesMut};
+
+use super::extended::{Portal, Prepared};
+use super::place::Place;
+use super::progress::Progress;
+use super::resolve::{Held, Patience};
+use super::script::Script;
+use super::simple::Query;
+use super::{Door, Replay};
+use crate::mock::fixture::CopyData;
+use crate::mock::session::{self, Context, Session, Settings, Status, USER};
+use crate::mock::statement::Kind;
+use crate::mock::value::Encoding;
+use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
+
+/// What a connection needs next.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Flow {
+    Input,
+    /// To be advanced at this time, or sooner if woken.
+    Wait(Instant),
+    Closed,
+}
+
+/// Why work on a message stopped short. After a wait the message is handled again from its start.
+pub(super) enum Stop {
+    Wait(Instant),
+    AwaitCopyData,
+    Error(Notice),
+    Disconnect,
+}
+
+impl From<Notice> for Stop {
+    fn from(error: Notice) -> Self {
+        Self::Error(error)
+    }
+}
+
+pub(crate) struct Connection {
+    replay: Arc<Replay>,
+    door: Door,
+    input: BytesMut,
+    /// For the shell to send and clear.
+    pub output: Vec<u8>,
+    state: Option<State>,
+    is_closed: bool,
+}
+
+/// A connection past its startup.
+pub(super) struct State {
+    pub process_id: i32,
+    pub door: Door,
+    pub session: Session,
+    pub place: Place,
+    pub encoding: Encoding,
+    pub statements: HashMap<Bytes, Arc<Prepared>>,
+    pub portals: HashMap<Bytes, Portal>,
+    pub query: Option<Query>,
+    pub held: Option<Held>,
+    pub patience: Option<Patience>,
+    pub copy: Option<IncomingCopy>,
+    /// The error of an implicit commit.
+    pub fails_at_sync: Option<Notice>,
+    /// LISTEN and UNLISTEN, which take effect at commit.
+    pub subscriptions: Vec<Kind>,
+    unfinished: Option<Message>,
+    last_reported: Arc<Settings>,
+    skips_to_sync: bool,
+    is_between_requests: bool,
+}
+
+pub(super) enum IncomingCopy {
+    Receiving { bytes: Vec<u8>, binary: bool },
+    Received(CopyData),
+}
+
+/// All that handling a message can reach.
+pub(super) struct Turn<'a> {
+    pub replay: &'a Replay,
+    pub script: &'a Script,
+    pub progress: &'a mut Progress,
+    pub state: &'a mut State,
+    pub out: &'a mut Vec<u8>,
+    pub now: Instant,
+    pub waker: &'a Waker,
+}
+
+impl Connection {
+    pub(crate) fn new(replay: Arc<Replay>, door: Door) -> Self {
+        Self {
+            replay,
+            door,
+            input: BytesMut::new(),
+            output: Vec::new(),
+            state: None,
+            is_closed: false,
+        }
+    }
+
+    pub(crate) fn receive(&mut self, bytes: &[u8]) {
+        if !self.is_closed {
+            self.input.extend_from_slice(bytes);
+        }
+    }
+
+    /// Answers what can be answered. `waker` is called when another connection gives this one work.
+    pub(crate) fn advance(&mut self, now: Instant, waker: &Waker) -> Flow {
+        if self.is_closed {
+            return Flow::Closed;
+        }
+        let replay = self.replay.clone();
+        let mut progress = replay.progress();
+        let flow = self
+            .run(&replay, &mut progress, now, waker)
+            .unwrap_or_else(|fatal| {
+                let encoding = self
+                    .state
+                    .as_ref()
+                    .map_or(Encoding::UTF8, |state| state.encoding);
+                fatal.put_error(&mut self.output, encoding);
+                Flow::Closed
+            });
+        if flow == Flow::Closed {
+            self.close(&mut progress);
+        }
+        flow
+    }
+
+    fn run(
+        &mut self,
+        replay: &Replay,
+        progress: &mut Progress,
+        now: Instant,
+        waker: &Waker,
+    ) -> Result<Flow, Notice> {
+        let state = loop {
+            if let Some(state) = &mut self.state {
+                break state;
+            }
+            match Opening::take(&mut self.input)? {
+                None => return Ok(Flow::Input),
+                Some(Opening::Encryption) => self.output.push(b'N'),
+                Some(Opening::Cancel { process_id, secret }) => {
+                    if let Some(peer) = progress
+                        .peers
+                        .get_mut(&process_id)
+                        .filter(|_| secret == secret_of(process_id))
+                    {
+                        peer.is_cancelled = true;
+                        peer.wake();
+                    }
+                    return Ok(Flow::Closed);
+                }
+                Some(Opening::Startup(mut startup)) => {
+                    startup.negotiate(&mut self.output)?;
+                    let state = State::start(&startup, &replay.script, progress, self.door)?;
+                    let key = (state.process_id, secret_of(state.process_id));
+                    backend::welcome(&mut self.output, &*state.last_reported, key);
+                    self.state = Some(state);
+                }
+            }
+        };
+        if let Some(peer) = progress.peers.get_mut(&state.process_id) {
+            peer.waker
+                .get_or_insert_with(|| waker.clone())
+                .clone_from(waker);
+        }
+        let (script, out) = (&replay.script, &mut self.output);
+        Turn {
+            replay,
+            script,
+            progress,
+            state,
+            out,
+            now,
+            waker,
+        }
+        .run(&mut self.input)
+    }
+
+    fn close(&mut self, progress: &mut Progress) {
+        self.is_closed = true;
+        if let Some(state) = self.state.take() {
+            progress.peers.remove(&state.process_id);
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let replay = self.replay.clone();
+        self.close(&mut replay.progress());
+    }
+}
+
+fn secret_of(process_id: i32) -> i32 {
+    !process_id
+}
+
+impl State {
+    fn start(
+        startup: &Startup,
+        script: &Script,
+        progress: &mut Progress,
+        door: Door,
+    ) -> Result<Self, Notice> {
+        let mut reported = script.server.clone();
+        reported.insert(
+            "session_authorization".into(),
+            startup.get("user").unwrap_or(USER).into(),
+        );
+        let options = session::options(startup.get("options").unwrap_or_default());
+        for (name, value) in options.iter().chain(&startup.parameters) {
+            let found = reported
+                .iter_mut()
+                .find(|(known, _)| known.eq_ignore_ascii_case(name));
+            match found {
+                // The server keeps the order of fields when only the style is given.
+                Some((_, style))
+                    if value.eq_ignore_ascii_case("iso")
+                        && name.eq_ignore_ascii_case("datestyle") =>
+                {
+                    *style = format!(
+                        "ISO,{}",
+                        style.split_once(',').map_or(" MDY", |(_, order)| order)
+                    );
+                }
+                Some((_, reported)) => reported.clone_from(value),
+                None => {}
+            }
+        }
+        let name = reported.entry("client_encoding".into()).or_default();
+        let encoding = Encoding::from_name(name).ok_or_else(|| {
+            Notice::fatal(
+                "22023",
+                format!("ysql does not know the client_encoding {name:?}: use UTF8"),
+            )
+        })?;
+        *name = encoding.name().into();
+        let (context, reported) = (Context::at_startup(startup), Arc::new(reported));
+        Ok(Self {
+            process_id: progress.join(context.database.clone()),
+            door,
+            session: Session::new(context, reported.clone()),
+            place: Place::default(),
+            encoding,
+            statements: HashMap::new(),
+            portals: HashMap::new(),
+            query: None,
+            held: None,
+            patience: None,
+            copy: None,
+            fails_at_sync: None,
+            subscriptions: Vec::new(),
+            unfinished: None,
+            last_reported: reported,
+            skips_to_sync: false,
+            is_between_requests: true,
+        })
+    }
+}
+
+impl Turn<'_> {
+    fn run(&mut self, input: &mut BytesMut) -> Result<Flow, Notice> {
+        loop {
+            let is_copying = matches!(self.state.copy, Some(IncomingCopy::Receiving { .. }));
+            let message = match self.state.unfinished.take_if(|_| !is_copying) {
+                Some(message) => message,
+                None => match Frame::from_client(input)? {
+                    Some(frame) => Message::decode(&frame)?,
+                    None => break,
+                },
+            };
+            if message == Message::Terminate {
+                return Ok(Flow::Closed);
+            }
+            if is_copying {
+                self.receive_copy(message)?;
+                continue;
+            }
+            match self.handle(&message) {
+                Ok(()) => {}
+                Err(Stop::Wait(until)) => {
+                    self.state.unfinished = Some(message);
+                    return Ok(Flow::Wait(until));
+                }
+                Err(Stop::AwaitCopyData) => self.state.unfinished = Some(message),
+                Err(Stop::Disconnect) => return Ok(Flow::Closed),
+                Err(Stop::Error(error)) if error.is_fatal() => return Err(error),
+                Err(Stop::Error(error)) => self.recover(&message, &error),
+            }
+        }
+        if self.state.is_between_requests {
+            self.deliver_notifications();
+        }
+        Ok(Flow::Input)
+    }
+
+    fn handle(&mut self, message: &Message) -> Result<(), Stop> {
+        if self.state.skips_to_sync && *message != Message::Sync {
+            return Ok(());
+        }
+        match message {
+            // The server too ignores the rest of a COPY that has failed.
+            Message::CopyData(_)
+            | Message::CopyDone
+            | Message::CopyFail(_)
+            | Message::Flush
+            | Message::Terminate => {
+                return Ok(());
+            }
+            _ => self.state.is_between_requests = false,
+        }
+        match message {
+            Message::Query(sql) => self.query(sql)?,
+            Message::FunctionCall { oid, call } => self.function_call(*oid, call)?,
+            Message::Parse { name, sql, types } => return self.parse(name, sql, types),
+            Message::Bind(bind) => return self.bind(bind),
+            Message::Describe(target, name) => return self.describe(*target, name),
+            Message::Execute { portal, limit } => return self.execute(portal, *limit),
+            Message::Close(target, name) => {
+                self.close(*target, name);
+                return Ok(());
+            }
+            Message::Sync => self.state.fails_at_sync.take().map_or(Ok(()), Err)?,
+            _ => return Err(Notice::fatal("08P01", "unexpected password message").into()),
+        }
+        self.ready();
+        Ok(())
+    }
+
+    fn recover(&mut self, message: &Message, error: &Notice) {
+        error.put_error(self.out, self.state.encoding);
+        self.state.session.abort();
+        self.state.subscriptions.clear();
+        (self.state.copy, self.state.query, self.state.fails_at_sync) = (None, None, None);
+        match message {
+            Message::Query(_) | Message::FunctionCall { .. } | Message::Sync => self.ready(),
+            _ => self.state.skips_to_sync = true,
+        }
+    }
+
+    fn receive_copy(&mut self, message: Message) -> Result<(), Notice> {
+        let Some(IncomingCopy::Receiving { bytes, binary }) = &mut self.state.copy else {
+            return Ok(());
+        };
+        let data = match message {
+            Message::CopyData(chunk) => {
+                bytes.extend_from_slice(&chunk);
+                return Ok(());
+            }
+            Message::Flush | Message::Sync => return Ok(()),
+            Message::CopyDone => CopyData::from_client(bytes, *binary, self.state.encoding),
+            Message::CopyFail(_) => CopyData::Aborted,
+            _ => {
+                return Err(Notice::fatal(
+                    "08P01",
+                    "unexpected message during COPY from stdin",
+                ));
+            }
+        };
+        self.state.copy = Some(IncomingCopy::Received(data));
+        Ok(())
+    }
+
+    fn ready(&mut self) {
+        let state = &mut *self.state;
+        let reported = state.session.reported();
+        if !Arc::ptr_eq(reported, &state.last_reported) {
+            let encoding = reported
+                .get("client_encoding")
+                .and_then(|name| Encoding::from_name(name));
+            state.encoding = encoding.unwrap_or(state.encoding);
+            for (name, value) in reported.iter() {
+                if state.last_reported.get(name) != Some(value) {
+                    backend::parameter_status(self.out, name, value, state.encoding);
+                }
+            }
+            state.last_reported = reported.clone();
+        }
+        if state.session.status == Status::Idle {
+            state.portals.clear();
+        }
+        (state.skips_to_sync, state.is_between_requests) = (false, true);
+        self.deliver_notifications();
+        backend::ready(self.out, self.state.session.status as u8);
+    }
+
+    fn deliver_notifications(&mut self) {
+        if self.state.session.status == Status::Idle
+            && let Some(peer) = self.progress.peers.get_mut(&self.state.process_id)
+        {
+            for (sender, channel, payload) in peer.inbox.drain(..) {
+                backend::notification(self.out, sender, &channel, &payload, self.state.encoding);
+            }
+        }
+    }
+}

@@ -1,0 +1,293 @@
+//! The extended protocol: prepared statements and portals.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio_postgres::types::Type;
+
+use super::answer::Delivery;
+use super::connection::{Stop, Turn};
+use super::request::{Request, Sql};
+use super::script::Epoch;
+use crate::mock::fixture::{Description, Phase, Step};
+use crate::mock::session::Status;
+use crate::mock::statement::{Kind, describe_cursor_sql};
+use crate::mock::value::{Format, Value};
+use crate::mock::wire::{Bind, Formats, Notice, Target, backend};
+
+#[derive(Clone)]
+pub(super) struct Prepared {
+    sql: Sql,
+    description: Arc<Description>,
+    epoch: Epoch,
+    /// Whether the client has been told the columns.
+    is_described: bool,
+}
+
+pub(super) struct Portal {
+    prepared: Arc<Prepared>,
+    params: Vec<Value>,
+    formats: Formats,
+    /// Once executed: its step, and how many rows have gone out.
+    running: Option<(Arc<Step>, usize)>,
+}
+
+impl Portal {
+    fn request(&self) -> Request<'_> {
+        Request {
+            sql: &self.prepared.sql,
+            types: &self.prepared.description.param_types,
+            params: &self.params,
+            copied: None,
+        }
+    }
+}
+
+impl Turn<'_> {
+    pub(super) fn parse(
+        &mut self,
+        name: &Bytes,
+        text: &[u8],
+        declared: &[u32],
+    ) -> Result<(), Stop> {
+        if name.is_empty() {
+            self.state.statements.remove(name);
+        }
+        let sql = self.script.sql(&self.state.encoding.decode(text));
+        let declared_type = |&oid: &u32| {
+            (oid != 0 && oid != Type::UNKNOWN.oid()).then(|| self.script.types.by_oid(oid))
+        };
+        let declared: Vec<Option<Type>> = declared.iter().map(declared_type).collect();
+        let mut description = self.description_of(&sql, &declared)?;
+        for (index, ty) in declared.into_iter().enumerate() {
+            let recorded = description.param_types.get(index);
+            if recorded.is_none() {
+                Arc::make_mut(&mut description)
+                    .param_types
+                    .push(ty.unwrap_or(Type::TEXT));
+            } else if let Some(ty) = ty.filter(|ty| Some(ty) != recorded) {
+                Arc::make_mut(&mut description).param_types[index] = ty;
+            }
+        }
+        if self.state.statements.contains_key(name) {
+            return Err(self.name_error("42P05", "prepared statement", name, "already exists"));
+        }
+        let epoch = self.epoch();
+        let prepared = Prepared {
+            sql,
+            description,
+            epoch,
+            is_described: false,
+        };
+        self.state
+            .statements
+            .insert(Bytes::copy_from_slice(name), Arc::new(prepared));
+        backend::bare(self.out, backend::PARSE_COMPLETE);
+        Ok(())
+    }
+
+    pub(super) fn bind(&mut self, bind: &Bind) -> Result<(), Stop> {
+        let prepared = self.prepared(&bind.statement)?;
+        let types = &prepared.description.param_types;
+        if bind.params.len() != types.len() || !bind.param_formats.fits(types.len()) {
+            let (given, name) = (
+                bind.params.len(),
+                self.state.encoding.decode(&bind.statement),
+            );
+            let message = format!(
+                "bind message supplies {given} parameters, but prepared statement \"{name}\" requires {}",
+                types.len()
+            );
+            return Err(Notice::error("08P01", message).into());
+        }
+        let param = |(index, (bytes, ty)): (usize, (&Option<Bytes>, &Type))| {
+            let format: Format = bind.param_formats.get(index);
+            Value::from_wire(bytes.as_deref(), format, ty, self.state.encoding).canonical(ty)
+        };
+        let params = bind
+            .params
+            .iter()
+            .zip(types)
+            .enumerate()
+            .map(param)
+            .collect();
+        let portal = Portal {
+            prepared,
+            params,
+            formats: bind.result_formats.clone(),
+            running: None,
+        };
+        self.check_bind(&portal)?;
+        if !bind.portal.is_empty() && self.state.portals.contains_key(&bind.portal) {
+            return Err(self.name_error("42P03", "cursor", &bind.portal, "already exists"));
+        }
+        self.state
+            .portals
+            .insert(Bytes::copy_from_slice(&bind.portal), portal);
+        backend::bare(self.out, backend::BIND_COMPLETE);
+        Ok(())
+    }
+
+    /// Fails where the server fails at Bind.
+    fn check_bind(&mut self, portal: &Portal) -> Result<(), Stop> {
+        let prepared = &portal.prepared;
+        let varies = prepared
+            .sql
+            .form
+            .is_some_and(|form| self.script.forms[form].varies);
+        if !varies && self.state.session.status != Status::Failed {
+            return Ok(());
+        }
+        let Some(step) = self.peek(portal.request())? else {
+            return Ok(());
+        };
+        if step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind) {
+            return self.fail_early(portal.request());
+        }
+        let could_be_stale = prepared.is_described || prepared.epoch != self.epoch();
+        let is_planned = prepared.sql.statement.name.is_none() && step.answer.failure.is_none();
+        if could_be_stale && is_planned && !step.description.returns_the_same(&prepared.description)
+        {
+            return Err(Notice::stale_plan().into());
+        }
+        Ok(())
+    }
+
+    pub(super) fn describe(&mut self, target: Target, name: &Bytes) -> Result<(), Stop> {
+        if target == Target::Statement {
+            let description = self.prepared(name)?.description.clone();
+            if let Some(prepared) = self.state.statements.get_mut(name) {
+                Arc::make_mut(prepared).is_described = true;
+            }
+            backend::parameter_description(self.out, description.param_types.iter().map(Type::oid));
+            self.put_columns(&description, &Formats::default());
+            return Ok(());
+        }
+        match self.state.portals.remove_entry(name) {
+            Some((name, portal)) => {
+                let described = self.describe_portal(&portal);
+                self.state.portals.insert(name, portal);
+                described
+            }
+            None => self.describe_cursor(name),
+        }
+    }
+
+    fn describe_portal(&mut self, portal: &Portal) -> Result<(), Stop> {
+        let varies = portal
+            .prepared
+            .sql
+            .form
+            .is_some_and(|form| self.script.forms[form].varies);
+        let step = match &portal.running {
+            Some((step, _)) => Some(step.clone()),
+            None if varies => self.peek(portal.request())?,
+            None => None,
+        };
+        let description = step
+            .as_ref()
+            .map_or(&portal.prepared.description, |step| &step.description);
+        self.put_columns(description, &portal.formats);
+        Ok(())
+    }
+
+    fn describe_cursor(&mut self, name: &Bytes) -> Result<(), Stop> {
+        if name.is_empty() {
+            return Err(self.name_error("34000", "portal", name, "does not exist"));
+        }
+        let sql = self
+            .script
+            .sql(&describe_cursor_sql(&self.state.encoding.decode(name)));
+        let is_binary = self.state.place.fetches_binary(&sql.statement);
+        let step = self.run_request(Request::bare(&sql))?;
+        self.end_abruptly(&step)?;
+        self.put_columns(
+            &step.description,
+            &Formats::all(if is_binary {
+                Format::Binary
+            } else {
+                Format::Text
+            }),
+        );
+        Ok(())
+    }
+
+    pub(super) fn execute(&mut self, name: &Bytes, limit: i32) -> Result<(), Stop> {
+        let Some((name, mut portal)) = self.state.portals.remove_entry(name) else {
+            return Err(self.name_error("34000", "portal", name, "does not exist"));
+        };
+        let executed = self.execute_portal(&mut portal, limit);
+        if portal.running.is_some() && portal.prepared.sql.statement.ends_transaction() {
+            self.state.portals.clear();
+        } else {
+            self.state.portals.insert(name, portal);
+        }
+        executed
+    }
+
+    fn execute_portal(&mut self, portal: &mut Portal, limit: i32) -> Result<(), Stop> {
+        let (step, from) = match portal.running.clone() {
+            Some(running) => running,
+            None => (self.run_request(portal.request())?, 0),
+        };
+        let limit = usize::try_from(limit).ok().filter(|limit| *limit > 0);
+        let delivered = self.deliver(
+            &step,
+            Delivery {
+                formats: &portal.formats,
+                from,
+                limit,
+                is_simple: false,
+            },
+        );
+        portal.running = Some((step, *delivered.as_ref().unwrap_or(&from)));
+        delivered.map(drop)
+    }
+
+    pub(super) fn close(&mut self, target: Target, name: &Bytes) {
+        match target {
+            Target::Statement => drop(self.state.statements.remove(name)),
+            Target::Portal => drop(self.state.portals.remove(name)),
+        }
+        backend::bare(self.out, backend::CLOSE_COMPLETE);
+    }
+
+    /// Follows what SQL does to the protocol's own statements.
+    pub(super) fn follow_deallocation(&mut self, sql: &Sql) {
+        match (&sql.statement.kind, &sql.statement.name) {
+            (Kind::DeallocateAll | Kind::DiscardAll, _) => {
+                self.state.statements.retain(|name, _| name.is_empty())
+            }
+            (Kind::Deallocate, Some(name)) => {
+                drop(self.state.statements.remove(name.text.as_bytes()))
+            }
+            _ => {}
+        }
+    }
+
+    fn prepared(&self, name: &Bytes) -> Result<Arc<Prepared>, Stop> {
+        match self.state.statements.get(name) {
+            Some(prepared) => Ok(prepared.clone()),
+            None if name.is_empty() => {
+                Err(Notice::error("26000", "unnamed prepared statement does not exist").into())
+            }
+            None => {
+                let mut error =
+                    self.name_error("26000", "prepared statement", name, "does not exist");
+                // Drivers that prepare again know the error by this name.
+                if let Stop::Error(error) = &mut error {
+                    error.fields.push((b'R', "FetchPreparedStatement".into()));
+                }
+                Err(error)
+            }
+        }
+    }
+
+    fn name_error(&self, code: &str, what: &str, name: &[u8], problem: &str) -> Stop {
+        Notice::error(
+            code,
+            format!("{what} \"{}\" {problem}", self.state.encoding.decode(name)),
+        )
+        .into()
+    }
+}

@@ -1,0 +1,171 @@
+//! What is served any number of times: from the fixture, or with an answer that no database changes.
+
+use std::sync::Arc;
+
+use tokio_postgres::types::Type;
+
+use super::connection::Turn;
+use super::describe::distance;
+use super::request::{Request, Sql};
+use super::{Door, TypeLookup};
+use crate::mock::fixture::{Column, Description, Failure, Phase, Role, Step};
+use crate::mock::session::Status;
+use crate::mock::statement::{Assignment, Kind, Setting, Statement, Subject};
+use crate::mock::value::{Encoding, Value};
+use crate::mock::wire::Notice;
+
+/// Whether replay answers a success of `statement` by itself, so that it need not be recorded.
+pub(crate) fn needs_no_fixture(statement: &Statement, door: Door) -> bool {
+    match &statement.kind {
+        Kind::Ping(_) => door == Door::Socket,
+        Kind::Set(assignments) => {
+            statement.tokens().next() != Some("select")
+                && assignments
+                    .iter()
+                    .all(|each| each.is_tuning() && is_valid(each))
+        }
+        Kind::Empty | Kind::ResetAll | Kind::DiscardAll | Kind::UnlockAll | Kind::CloseAll => true,
+        Kind::DeallocateAll | Kind::Deallocate | Kind::Unlisten(None) => true,
+        _ => false,
+    }
+}
+
+fn is_valid(assignment: &Assignment) -> bool {
+    reported_value(assignment).is_none_or(|(_, value)| value.is_some())
+}
+
+/// The ParameterStatus that a tuning assignment causes; its value is `None` if the server would refuse it.
+fn reported_value(assignment: &Assignment) -> Option<(&str, Option<&str>)> {
+    let (Setting::Text(name), Some(Setting::Text(value))) = (&assignment.name, &assignment.value)
+    else {
+        return None;
+    };
+    match &**name {
+        "application_name" => Some((name, Some(value))),
+        "client_encoding" => Some((
+            name,
+            Encoding::from_name(value).map(|encoding| encoding.name()),
+        )),
+        _ => None,
+    }
+}
+
+/// The description of a statement that replay can answer with no fixture.
+pub(super) fn description(statement: &Statement, door: Door) -> Option<Description> {
+    let controls_transaction = matches!(
+        statement.kind,
+        Kind::Begin | Kind::Commit | Kind::Rollback | Kind::RollbackTo | Kind::Release
+    );
+    let column = match &statement.kind {
+        Kind::Ping(name) => Some(Column::new(name, Type::INT4)),
+        Kind::UnlockAll => Some(Column::new("pg_advisory_unlock_all", Type::VOID)),
+        _ => None,
+    };
+    (controls_transaction || needs_no_fixture(statement, door)).then(|| Description {
+        param_types: Vec::new(),
+        columns: column.map(|column| vec![column]),
+    })
+}
+
+impl Turn<'_> {
+    /// The recorded housekeeping that answers `request` here.
+    pub(super) fn recorded_housekeeping(&self, request: Request<'_>) -> Option<Arc<Step>> {
+        let (statement, session) = (&request.sql.statement, &self.state.session);
+        let is_redefinition =
+            statement.kind == Kind::Prepare && self.state.place.definition(statement).is_some();
+        if is_redefinition || session.colours(statement) {
+            return None;
+        }
+        let (context, epoch) = (session.context(), self.epoch());
+        let holds = |recorded_in, step: &Step| {
+            let shares = |name| step.context.settings.get(name) == context.settings.get(name);
+            step.context.database == context.database
+                && match statement.kind {
+                    Kind::Lookup(Subject::Settings { tuning: false }) => step.context == *context,
+                    Kind::Lookup(Subject::Tables) => {
+                        shares("search_path")
+                            && shares("role")
+                            && (recorded_in == epoch || self.script.has_unordered_schema)
+                    }
+                    Kind::Prepare => shares("search_path"),
+                    _ => true,
+                }
+        };
+        let standing = self.script.forms[request.sql.form?].standing.iter();
+        let fitting = standing.filter(|(recorded_in, step)| {
+            step.role == Role::Housekeeping
+                && request.has_values_of(step)
+                && holds(*recorded_in, step)
+        });
+        let best = fitting.min_by_key(|(recorded_in, step)| {
+            (step.context != *context, distance(*recorded_in, epoch))
+        });
+        best.map(|(_, step)| step.clone())
+    }
+
+    /// The answer that every server gives `request` in this state, if there is one.
+    pub(super) fn invariable_answer(&self, request: Request<'_>) -> Option<Step> {
+        let (sql, state) = (request.sql, &*self.state);
+        let statement = &sql.statement;
+        let mut step = Step::new(sql.text.clone(), statement.clone());
+        let Some(description) = description(statement, state.door) else {
+            let lookup = TypeLookup::parse(&sql.text)?;
+            step.answer.rows = lookup.rows(&self.script.types, request.params)?;
+            step.description = Arc::new(lookup.description());
+            step.answer.tag = step.default_tag();
+            return Some(step);
+        };
+        step.description = Arc::new(description);
+        let status = state.session.status;
+        let is_defined = state.place.definition(statement).is_some();
+        let is_prepared = || {
+            statement
+                .name
+                .as_ref()
+                .is_some_and(|name| state.statements.contains_key(name.text.as_bytes()))
+        };
+        let mut tag = None;
+        match &statement.kind {
+            Kind::Begin if status != Status::Idle => return None,
+            Kind::Begin if sql.text.trim_start().starts_with(['s', 'S']) => {
+                tag = Some("START TRANSACTION")
+            }
+            Kind::Commit | Kind::Rollback if statement.key.contains(';') => return None,
+            Kind::Commit | Kind::Rollback if status == Status::Idle => {
+                let warning =
+                    Notice::new("WARNING", "25P01", "there is no transaction in progress");
+                step.answer.notices.push(warning);
+            }
+            Kind::Commit if status == Status::Failed => tag = Some("ROLLBACK"),
+            Kind::Commit if state.place.last.is_some() => return None,
+            Kind::RollbackTo | Kind::Release if !is_defined => return None,
+            Kind::Deallocate if !is_defined && !is_prepared() => return None,
+            Kind::DiscardAll if status != Status::Idle => return None,
+            Kind::DiscardAll => tag = Some("DISCARD ALL"),
+            Kind::DeallocateAll => tag = Some("DEALLOCATE ALL"),
+            Kind::CloseAll => tag = Some("CLOSE CURSOR ALL"),
+            Kind::Ping(_) => step.answer.rows = vec![vec![Value::Text("1".into())]],
+            Kind::UnlockAll => step.answer.rows = vec![vec![Value::Text(String::new())]],
+            Kind::Set(assignments) => {
+                let reports = assignments.iter().filter_map(reported_value);
+                step.answer.reports = reports
+                    .filter_map(|(name, value)| Some((name.into(), value?.into())))
+                    .collect();
+            }
+            _ => {}
+        }
+        step.answer.tag = tag.map_or_else(|| step.default_tag(), String::from);
+        Some(step)
+    }
+}
+
+/// What any statement gets in a failed transaction.
+pub(super) fn refusal(sql: &Sql) -> Step {
+    let message = "current transaction is aborted, commands ignored until end of transaction block";
+    let mut step = Step::new(sql.text.clone(), sql.statement.clone());
+    step.answer.failure = Some(Failure {
+        error: Notice::error("25P02", message),
+        phase: Phase::Parse,
+    });
+    step
+}

@@ -1,0 +1,389 @@
+//! Saying what did not match. Similarity is used here alone, to pick the step worth showing.
+
+use std::fmt::Write;
+
+use similar::{ChangeTag, TextDiff};
+
+use super::Replay;
+use super::connection::Turn;
+use super::progress::Progress;
+use super::request::{Request, are_alike};
+use super::script::Entry;
+use crate::mock::fixture::{CopyData, Phase, Step, value_json};
+use crate::mock::session::{Context, DATABASE, Status};
+use crate::mock::value::Value;
+
+/// How many steps a message weighs or lists, and how much of a line it shows.
+const MAX_CANDIDATES: usize = 200;
+const MAX_LISTED: usize = 5;
+const MAX_LINE: usize = 400;
+
+pub(super) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
+    let mut lines = Vec::new();
+    let expected = closest_expected(turn, request);
+    match expected.map(|index| &turn.script.entries[index]) {
+        Some(entry) if Some(entry.form) == request.sql.form => {
+            lines.extend(request.sql.text.trim().lines().map(String::from));
+            differences(turn, request, entry, &mut lines);
+        }
+        other => {
+            let recorded = other.map_or("", |entry| entry.step.sql.trim());
+            lines.extend(diff(recorded, request.sql.text.trim()));
+            let params = request.params.iter().zip(request.types).enumerate();
+            lines.extend(params.map(|(index, (value, ty))| {
+                format!("+ ${}: {}", index + 1, value_json(value, ty))
+            }));
+            if other.is_none() {
+                lines.push("no step is left for this statement".into());
+            }
+        }
+    }
+    lines.extend(elsewhere(turn, request, expected));
+    let place = match expected {
+        Some(index) => format!(", step {}", index + 1),
+        None if turn.script.entries.is_empty() => ", which has no steps".into(),
+        None => format!(
+            ", after step {}",
+            turn.state
+                .place
+                .last
+                .map_or(turn.script.entries.len(), |last| last + 1)
+        ),
+    };
+    message(turn.replay, &place, &lines)
+}
+
+pub(super) fn unservable(replay: &Replay, step: &Step, cause: &str) -> String {
+    let index = replay
+        .script
+        .entries
+        .iter()
+        .position(|entry| std::ptr::eq(&*entry.step, step));
+    let place = index
+        .map(|index| format!(", step {}", index + 1))
+        .unwrap_or_default();
+    let lines: Vec<String> = step
+        .sql
+        .trim()
+        .lines()
+        .chain([cause])
+        .map(String::from)
+        .collect();
+    message(replay, &place, &lines)
+}
+
+pub(super) fn final_report(replay: &Replay, progress: &Progress) -> Option<String> {
+    let entries = replay.script.entries.iter().enumerate();
+    let unused: Vec<_> = entries
+        .filter(|(index, entry)| entry.is_required && !progress.used[*index])
+        .collect();
+    let mut lines: Vec<String> = Vec::new();
+    for (index, entry) in unused.iter().take(MAX_LISTED) {
+        lines.push(format!(
+            "step {} was never used: {}",
+            index + 1,
+            summary(&entry.step)
+        ));
+    }
+    if unused.len() > MAX_LISTED {
+        lines.push(format!(
+            "and {} more unused steps",
+            unused.len() - MAX_LISTED
+        ));
+    }
+    let Some(first) = &progress.first_mismatch else {
+        return unused
+            .first()
+            .map(|(index, _)| message(replay, &format!(", step {}", index + 1), &lines));
+    };
+    if progress.mismatches > 1 {
+        lines.insert(
+            0,
+            format!(
+                "later mismatches, which may follow from this one: {}",
+                progress.mismatches - 1
+            ),
+        );
+    }
+    let advice = advice(replay);
+    Some(format!(
+        "{}{}{advice}",
+        first.strip_suffix(&advice).unwrap_or(first),
+        indented(&lines)
+    ))
+}
+
+fn message(replay: &Replay, place: &str, lines: &[String]) -> String {
+    format!(
+        "replay mismatch in {}{place}\n{}{}",
+        replay.labels.fixture,
+        indented(lines),
+        advice(replay)
+    )
+}
+
+fn advice(replay: &Replay) -> String {
+    format!("if the change is intended: {}", replay.labels.rerecord)
+}
+
+fn indented(lines: &[String]) -> String {
+    let mut text = String::new();
+    for line in lines {
+        text.push_str("  ");
+        for character in line.chars() {
+            // A terminal would obey a control character.
+            let _ = match character {
+                '\r' => Ok(()),
+                _ if character.is_control() && character != '\t' => {
+                    write!(text, "{}", character.escape_default())
+                }
+                _ => text.write_char(character),
+            };
+        }
+        text.push('\n');
+    }
+    text
+}
+
+/// Of the steps that could come now, the one most like `request`.
+fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
+    let (script, place) = (turn.script, &turn.state.place);
+    let block = turn.progress.block_at(script, place);
+    let is_open = |index: &usize| !turn.progress.used[*index];
+    let open = || {
+        script
+            .block_entries(block)
+            .filter(is_open)
+            .map(|index| (index, &script.entries[index]))
+    };
+    let is_due = |entry: &Entry| entry.path == place.path(&entry.step.statement);
+    let mut candidates: Vec<_> = open()
+        .filter(|(_, entry)| is_due(entry) && (entry.is_required || place.last.is_some()))
+        .collect();
+    if candidates.is_empty() && place.last.is_none() {
+        candidates.extend(open().find(|(_, entry)| entry.is_required));
+    }
+    let same_statement = candidates
+        .iter()
+        .filter(|(_, entry)| Some(entry.form) == request.sql.form);
+    let differing = |entry: &Entry| {
+        entry
+            .step
+            .params
+            .iter()
+            .zip(request.params)
+            .filter(|(a, b)| a != b)
+            .count()
+    };
+    let tokens: Vec<&str> = request
+        .sql
+        .statement
+        .tokens()
+        .take(MAX_CANDIDATES)
+        .collect();
+    let unshared = |entry: &Entry| {
+        let theirs: Vec<&str> = entry.step.statement.tokens().take(MAX_CANDIDATES).collect();
+        strsim::generic_levenshtein(&tokens, &theirs)
+    };
+    let closest = same_statement.min_by_key(|(_, entry)| differing(entry));
+    let closest = closest.or_else(|| {
+        candidates
+            .iter()
+            .take(MAX_CANDIDATES)
+            .min_by_key(|(_, entry)| unshared(entry))
+    });
+    closest.map(|(index, _)| *index)
+}
+
+/// How `request` differs from `entry`, of the same statement.
+fn differences(turn: &Turn<'_>, request: Request<'_>, entry: &Entry, lines: &mut Vec<String>) {
+    let step = &entry.step;
+    let recorded = step.params.iter().zip(&step.description.param_types);
+    for (index, ((was, was_ty), (is, is_ty))) in recorded
+        .zip(request.params.iter().zip(request.types))
+        .enumerate()
+    {
+        let (before, after) = contrast(&value_json(was, was_ty), &value_json(is, is_ty));
+        if *is != Value::Null && !are_alike(was_ty, is_ty) {
+            lines.push(format!(
+                "${}: recorded {before} as {was_ty}, got {after} as {is_ty}",
+                index + 1
+            ));
+        } else if was != is {
+            lines.push(format!("${}: recorded {before}, got {after}", index + 1));
+        }
+    }
+    if step.params.len() != request.params.len() && !step.fails_at(Phase::Parse) {
+        lines.push(format!(
+            "parameters: recorded {}, got {}",
+            step.params.len(),
+            request.params.len()
+        ));
+    }
+    if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
+        lines.extend(copy_difference(&copy.data, copied));
+    }
+    context_differences(&step.context, turn.state.session.context(), lines);
+    let (statement, place) = (&request.sql.statement, &turn.state.place);
+    if entry.alias != place.alias(statement) {
+        let name = statement.name.as_ref().map_or("", |name| &name.text);
+        lines.push(format!(
+            "the name {name:?} stands for something else than it did when recorded"
+        ));
+    }
+    if entry.path != place.path(statement) {
+        let is_inside = turn.state.session.status != Status::Idle;
+        lines.push(match (entry.in_transaction, is_inside) {
+            (true, false) => "recorded inside a transaction, got outside one".into(),
+            (false, true) => "recorded outside a transaction, got inside one".into(),
+            _ => "recorded in a transaction that began otherwise".into(),
+        });
+    }
+}
+
+fn context_differences(recorded: &Context, actual: &Context, lines: &mut Vec<String>) {
+    if recorded.database != actual.database {
+        let [was, is] =
+            [recorded, actual].map(|context| context.database.as_deref().unwrap_or(DATABASE));
+        lines.push(format!("database: recorded {was:?}, got {is:?}"));
+    }
+    let added = actual
+        .settings
+        .keys()
+        .filter(|name| !recorded.settings.contains_key(*name));
+    for name in recorded.settings.keys().chain(added) {
+        let [was, is] = [recorded, actual].map(|context| match context.settings.get(name) {
+            Some(value) => format!("{value:?}"),
+            None => "the default".into(),
+        });
+        if was != is {
+            lines.push(format!("setting {name}: recorded {was}, got {is}"));
+        }
+    }
+}
+
+fn copy_difference(recorded: &CopyData, actual: &CopyData) -> Option<String> {
+    if (*recorded == CopyData::Aborted) != (*actual == CopyData::Aborted) {
+        let [was, is] = [recorded, actual].map(|data| {
+            if *data == CopyData::Aborted {
+                "aborted"
+            } else {
+                "completed"
+            }
+        });
+        return Some(format!("COPY: recorded {was}, got {is}"));
+    }
+    let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
+    let row = (0..was.len().max(is.len())).find(|&row| was.get(row) != is.get(row))?;
+    let [was, is] = [&was, &is].map(|rows| rows.get(row).map_or("no such row", |row| row));
+    let (was, is) = contrast(was, is);
+    Some(format!("COPY row {}: recorded {was}, got {is}", row + 1))
+}
+
+/// Where else in the fixture this very request stands.
+fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> Option<String> {
+    let (script, state) = (turn.script, &*turn.state);
+    let form = &script.forms[request.sql.form?];
+    let is_equal = |index: &usize| {
+        let step = &script.entries[*index].step;
+        step.context == *state.session.context() && request.has_values_of(step)
+    };
+    let equal = || form.executions.iter().copied().filter(is_equal);
+    let unused = equal().find(|&index| !turn.progress.used[index]);
+    let later = turn
+        .progress
+        .find_later(script, &state.place, state.session.context(), request);
+    match (
+        later.filter(|_| state.place.last.is_none()),
+        unused,
+        equal().next_back(),
+    ) {
+        (Some(later), _, _) => Some(format!(
+            "out of order: this is step {}; if tasks really race here, record with --any-order, or set \"any_order\": true",
+            later + 1
+        )),
+        (_, Some(unused), _) if Some(unused) == expected => None,
+        (_, Some(unused), _) => Some(format!(
+            "this is step {}, which belongs at another place or in another transaction",
+            unused + 1
+        )),
+        (_, None, Some(used)) => Some(format!(
+            "sent more often than recorded: this is step {}, which is used up",
+            used + 1
+        )),
+        _ if form
+            .standing
+            .iter()
+            .any(|(_, step)| request.has_values_of(step)) =>
+        {
+            Some(
+                "this look-up was recorded under other settings, or in another state of the schema"
+                    .into(),
+            )
+        }
+        _ => None,
+    }
+}
+
+fn diff(recorded: &str, actual: &str) -> Vec<String> {
+    let [recorded, actual] = [recorded, actual].map(|sql| sql.lines().collect::<Vec<_>>());
+    let diff = TextDiff::from_slices(&recorded, &actual);
+    let changes: Vec<_> = diff
+        .iter_all_changes()
+        .map(|change| (change.tag(), change.value()))
+        .collect();
+    let first = |wanted: ChangeTag| {
+        changes
+            .iter()
+            .find(|(tag, _)| *tag == wanted)
+            .map_or("", |(_, line)| *line)
+    };
+    let skipped = common_prefix(first(ChangeTag::Delete), first(ChangeTag::Insert));
+    let line = |(tag, line): &(ChangeTag, &str)| match tag {
+        ChangeTag::Equal => format!("  {}", excerpt(line, 0)),
+        ChangeTag::Delete => format!("- {}", excerpt(line, skipped)),
+        ChangeTag::Insert => format!("+ {}", excerpt(line, skipped)),
+    };
+    changes.iter().map(line).collect()
+}
+
+fn summary(step: &Step) -> String {
+    let sql = step.sql.split_whitespace().collect::<Vec<_>>().join(" ");
+    let params = step.params.iter().zip(&step.description.param_types);
+    let params: Vec<String> = params.map(|(value, ty)| value_json(value, ty)).collect();
+    let with = if params.is_empty() {
+        String::new()
+    } else {
+        format!(" with [{}]", params.join(", "))
+    };
+    excerpt(&sql, 0) + &excerpt(&with, 0)
+}
+
+/// Two texts, each cut to the part where they first differ.
+fn contrast(left: &str, right: &str) -> (String, String) {
+    let same = common_prefix(left, right);
+    (excerpt(left, same), excerpt(right, same))
+}
+
+fn common_prefix(left: &str, right: &str) -> usize {
+    left.chars()
+        .zip(right.chars())
+        .take_while(|(a, b)| a == b)
+        .count()
+}
+
+/// A long text cut down to what surrounds the character at `focus`.
+fn excerpt(text: &str, focus: usize) -> String {
+    let length = text.chars().count();
+    if length <= MAX_LINE {
+        return text.into();
+    }
+    let start = focus.saturating_sub(MAX_LINE / 2).min(length - MAX_LINE);
+    let part: String = text.chars().skip(start).take(MAX_LINE).collect();
+    let ellipsis = |is_cut: bool| if is_cut { "…" } else { "" };
+    format!(
+        "{}{part}{}",
+        ellipsis(start > 0),
+        ellipsis(start + MAX_LINE < length)
+    )
+}

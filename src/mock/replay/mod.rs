@@ -1,0 +1,84 @@
+//! The replay engine: messages in, messages out, and no I/O.
+
+mod answer;
+mod connection;
+mod describe;
+mod extended;
+mod housekeeping;
+mod mismatch;
+mod order;
+mod place;
+mod progress;
+mod request;
+mod resolve;
+mod script;
+mod simple;
+mod type_lookup;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub(crate) use connection::{Connection, Flow};
+pub(crate) use housekeeping::needs_no_fixture;
+use progress::Progress;
+use script::Script;
+pub(crate) use type_lookup::TypeLookup;
+
+use super::fixture::Fixture;
+use crate::{Error, ErrorKind, Result};
+
+/// Which way a client comes in.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Door {
+    /// ysql's own pool, which never pings: all that it sends is the test's.
+    Pipe,
+    Socket,
+}
+
+/// What messages say of the fixture.
+#[derive(Debug, Clone)]
+pub(crate) struct Labels {
+    pub fixture: String,
+    /// How to record it again.
+    pub rerecord: String,
+}
+
+/// One replay of one fixture, shared by all its connections.
+pub(crate) struct Replay {
+    script: Script,
+    labels: Labels,
+    progress: Mutex<Progress>,
+}
+
+impl Replay {
+    pub(crate) fn new(fixture: Fixture, labels: Labels) -> Arc<Self> {
+        let script = Script::new(fixture);
+        let progress = Mutex::new(Progress::new(&script));
+        Arc::new(Self {
+            script,
+            labels,
+            progress,
+        })
+    }
+
+    /// How many steps the fixture has.
+    pub(crate) fn steps(&self) -> usize {
+        self.script.entries.len()
+    }
+
+    /// Fails if there was a mismatch, or a step is unused.
+    pub(crate) fn check(&self) -> Result<()> {
+        match mismatch::final_report(self, &self.progress()) {
+            Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
+            None => Ok(()),
+        }
+    }
+
+    fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The steps of `fixture` that may replay to another task than they were recorded for, by number.
+pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
+    Script::new(fixture.clone()).ambiguous_steps()
+}

@@ -1,0 +1,126 @@
+//! Cutting a fixture's steps into transactions, and those into blocks that come in a fixed order.
+
+use std::ops::Range;
+
+use crate::mock::fixture::Step;
+use crate::mock::statement::Kind;
+
+/// A transaction or a lone statement.
+pub(super) struct Unit {
+    pub steps: Range<usize>,
+    /// The steps that replay must use. A BEGIN is not among them, as an empty transaction is
+    /// housekeeping; nor are final rollbacks, as closing the connection does the same.
+    pub required: Range<usize>,
+    pub is_transaction: bool,
+}
+
+/// Units that may come in any order among themselves.
+pub(super) struct Block {
+    pub units: Vec<Unit>,
+    /// Whether work overlapped in it.
+    pub is_stretch: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Freedom {
+    Reads,
+    Indexes,
+}
+
+pub(super) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
+    let units = units(steps);
+    if any_order {
+        return vec![Block {
+            units,
+            is_stretch: true,
+        }];
+    }
+    let mut stretches: Vec<Block> = Vec::new();
+    let mut previous = None;
+    for unit in units {
+        let stretch = steps[unit.steps.start].stretch;
+        match stretches.last_mut() {
+            Some(block) if stretch.is_some() && stretch == previous => block.units.push(unit),
+            _ => stretches.push(Block {
+                units: vec![unit],
+                is_stretch: stretch.is_some(),
+            }),
+        }
+        previous = stretch;
+    }
+    let mut blocks: Vec<Block> = Vec::new();
+    let mut previous = None;
+    for block in stretches {
+        let freedom = freedom(&block, steps);
+        match blocks.last_mut() {
+            Some(last) if freedom.is_some() && freedom == previous => {
+                last.units.extend(block.units);
+                last.is_stretch |= block.is_stretch;
+            }
+            _ => blocks.push(block),
+        }
+        previous = freedom;
+    }
+    blocks
+}
+
+fn freedom(block: &Block, steps: &[Step]) -> Option<Freedom> {
+    let work = || {
+        let required = block
+            .units
+            .iter()
+            .flat_map(|unit| &steps[unit.required.clone()]);
+        required.filter(|step| step.statement.kind != Kind::Commit)
+    };
+    if work().all(|step| step.statement.only_reads()) {
+        Some(Freedom::Reads)
+    } else if work().all(|step| step.statement.kind == Kind::CreateIndex) {
+        Some(Freedom::Indexes)
+    } else {
+        None
+    }
+}
+
+fn units(steps: &[Step]) -> Vec<Unit> {
+    let mut units = Vec::new();
+    let mut start = 0;
+    while let Some(first) = steps.get(start) {
+        let unit = if first.statement.kind == Kind::Begin && first.succeeds() {
+            transaction(steps, start)
+        } else {
+            let is_stray_end =
+                matches!(first.statement.kind, Kind::Commit | Kind::Rollback) && first.succeeds();
+            Unit {
+                steps: start..start + 1,
+                required: start..start + usize::from(!is_stray_end),
+                is_transaction: false,
+            }
+        };
+        start = unit.steps.end;
+        units.push(unit);
+    }
+    units
+}
+
+fn transaction(steps: &[Step], begin: usize) -> Unit {
+    let (mut end, mut required_end) = (begin + 1, begin + 1);
+    let mut has_failed = false;
+    for step in &steps[begin + 1..] {
+        end += 1;
+        let commits_nothing = step.statement.kind == Kind::Commit
+            && step.succeeds()
+            && (has_failed || end == begin + 2);
+        if !step.only_unwinds() && !commits_nothing {
+            required_end = end;
+        }
+        if step.ends_transaction() {
+            break;
+        }
+        has_failed = !step.succeeds() || (has_failed && !step.statement.runs_after_failure());
+    }
+    Unit {
+        steps: begin..end,
+        required: begin + 1..required_end,
+        is_transaction: true,
+    }
+}

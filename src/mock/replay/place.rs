@@ -1,0 +1,165 @@
+//! Where one connection stands: how far into which transaction, and what its invented names mean.
+
+use std::collections::HashMap;
+
+use super::request::digest;
+use crate::mock::statement::{Kind, NameSpace, Statement};
+
+/// A digest of the requests of a transaction so far; zero outside one.
+///
+/// Transactions that open alike have the same path, so they all stay candidates until they differ.
+#[derive(Debug, Clone, Copy, Default)]
+struct Path {
+    ordered: u64,
+    /// The sum of the latest run of `CREATE INDEX`es, which is the same in any order.
+    indexes: u64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Meaning {
+    /// Stands for the name in matching: a digest of what defined it.
+    alias: u64,
+    outlives_transaction: bool,
+    binary: bool,
+}
+
+/// The script follows one of these through the fixture, and each connection follows its own.
+#[derive(Debug, Default)]
+pub(super) struct Place {
+    path: Path,
+    savepoints: Vec<(String, u64)>,
+    names: HashMap<(NameSpace, String), Meaning>,
+    /// The transaction's latest step.
+    pub last: Option<usize>,
+}
+
+impl Place {
+    /// The path under which `statement` is looked up.
+    pub(super) fn path(&self, statement: &Statement) -> u64 {
+        match statement.kind {
+            Kind::CreateIndex => self.path.ordered,
+            _ => self.path.ordered.wrapping_add(self.path.indexes),
+        }
+    }
+
+    /// What the statement's invented name was defined as.
+    pub(super) fn definition(&self, statement: &Statement) -> Option<u64> {
+        match &statement.name {
+            Some(name) if name.space == NameSpace::Savepoint => {
+                self.savepoint(&name.text).map(|at| self.savepoints[at].1)
+            }
+            _ => self.meaning(statement).map(|meaning| meaning.alias),
+        }
+    }
+
+    /// What the statement's invented name counts as in matching.
+    pub(super) fn alias(&self, statement: &Statement) -> u64 {
+        match statement.kind {
+            Kind::Savepoint | Kind::Declare => 0,
+            Kind::Prepare => self.definition(statement).unwrap_or(0),
+            _ => self
+                .definition(statement)
+                .unwrap_or_else(|| undefined_alias(statement)),
+        }
+    }
+
+    pub(super) fn fetches_binary(&self, statement: &Statement) -> bool {
+        statement.kind == Kind::Fetch && self.meaning(statement).is_some_and(|cursor| cursor.binary)
+    }
+
+    pub(super) fn begin(&mut self, begin: &Statement) {
+        self.path = Path {
+            ordered: digest(&begin.key),
+            indexes: 0,
+        };
+    }
+
+    /// Moves past a step of the transaction, known by its `identity`.
+    pub(super) fn pass(&mut self, statement: &Statement, identity: u64) {
+        if statement.kind == Kind::CreateIndex {
+            self.path.indexes = self.path.indexes.wrapping_add(identity);
+        } else {
+            let ordered = digest((self.path(statement), identity));
+            self.path = Path {
+                ordered,
+                indexes: 0,
+            };
+        }
+    }
+
+    pub(super) fn end_transaction(&mut self) {
+        self.path = Path::default();
+        self.last = None;
+        self.savepoints.clear();
+        self.names.retain(|_, meaning| meaning.outlives_transaction);
+    }
+
+    /// Follows what a statement that succeeded did to names.
+    pub(super) fn follow_names(&mut self, statement: &Statement, identity: u64) {
+        let Some(name) = &statement.name else {
+            match statement.kind {
+                Kind::CloseAll => self
+                    .names
+                    .retain(|(space, _), _| *space != NameSpace::Cursor),
+                Kind::DeallocateAll => self
+                    .names
+                    .retain(|(space, _), _| *space != NameSpace::Prepared),
+                Kind::DiscardAll => self.names.clear(),
+                _ => {}
+            }
+            return;
+        };
+        let key = (name.space, name.text.clone());
+        let alias = digest((self.path(statement), identity));
+        let savepoint = self.savepoint(&name.text).unwrap_or(self.savepoints.len());
+        let options = || statement.tokens().take_while(|token| *token != "for");
+        match statement.kind {
+            Kind::Savepoint => self.savepoints.push((key.1, alias)),
+            Kind::Release => self.savepoints.truncate(savepoint),
+            Kind::RollbackTo => self.savepoints.truncate(savepoint + 1),
+            Kind::Declare => {
+                let outlives_transaction = options()
+                    .zip(options().skip(1))
+                    .any(|pair| pair == ("with", "hold"));
+                let binary = options().any(|token| token == "binary");
+                self.names.insert(
+                    key,
+                    Meaning {
+                        alias,
+                        outlives_transaction,
+                        binary,
+                    },
+                );
+            }
+            Kind::Prepare => {
+                let alias = digest(&statement.key);
+                self.names.insert(
+                    key,
+                    Meaning {
+                        alias,
+                        outlives_transaction: true,
+                        binary: false,
+                    },
+                );
+            }
+            _ if matches!(statement.tokens().next(), Some("close" | "deallocate")) => {
+                self.names.remove(&key);
+            }
+            _ => {}
+        }
+    }
+
+    fn meaning(&self, statement: &Statement) -> Option<&Meaning> {
+        let name = statement.name.as_ref()?;
+        self.names.get(&(name.space, name.text.clone()))
+    }
+
+    fn savepoint(&self, name: &str) -> Option<usize> {
+        self.savepoints.iter().rposition(|(saved, _)| saved == name)
+    }
+}
+
+/// A name that the client did not define, such as a cursor that a function made, counts as spelled.
+pub(super) fn undefined_alias(statement: &Statement) -> u64 {
+    statement.name.as_ref().map_or(0, |name| digest(&name.text))
+}

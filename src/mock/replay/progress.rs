@@ -1,0 +1,197 @@
+//! How far a replay has come, and what its connections know of each other.
+
+use std::collections::{HashMap, HashSet};
+use std::task::Waker;
+
+use super::place::Place;
+use super::request::Request;
+use super::script::{Epoch, Script, request_digest};
+use crate::mock::session::Context;
+
+pub(super) struct Progress {
+    pub used: Vec<bool>,
+    /// The first block with a step still to come.
+    pub block: usize,
+    /// How many steps have been used; it tells a waiting connection that others get on.
+    pub taken: usize,
+    remaining_in_block: usize,
+    epoch: Epoch,
+    /// For each queue, how many of its first entries are used.
+    heads: Vec<usize>,
+    pub first_mismatch: Option<String>,
+    pub mismatches: usize,
+    pub peers: HashMap<i32, Peer>,
+    last_process_id: i32,
+    /// Connections that wait for their turn.
+    waiting: Vec<Waker>,
+}
+
+/// What other connections can reach of one.
+#[derive(Default)]
+pub(super) struct Peer {
+    pub waker: Option<Waker>,
+    pub database: Option<String>,
+    pub channels: HashSet<String>,
+    /// Sender, channel and payload.
+    pub inbox: Vec<(i32, String, String)>,
+    pub is_cancelled: bool,
+}
+
+impl Peer {
+    pub(super) fn wake(&self) {
+        self.waker.iter().for_each(Waker::wake_by_ref);
+    }
+}
+
+impl Progress {
+    pub(super) fn new(script: &Script) -> Self {
+        let mut progress = Self {
+            used: vec![false; script.entries.len()],
+            block: 0,
+            taken: 0,
+            remaining_in_block: script.blocks[0].required,
+            epoch: 0,
+            heads: vec![0; script.queues.len()],
+            first_mismatch: None,
+            mismatches: 0,
+            peers: HashMap::new(),
+            last_process_id: 1000,
+            waiting: Vec::new(),
+        };
+        progress.leave_finished_blocks(script);
+        progress
+    }
+
+    pub(super) fn join(&mut self, database: Option<String>) -> i32 {
+        self.last_process_id += 1;
+        self.peers.insert(
+            self.last_process_id,
+            Peer {
+                database,
+                ..Peer::default()
+            },
+        );
+        self.last_process_id
+    }
+
+    /// The block in which a connection's next step must lie.
+    pub(super) fn block_at(&self, script: &Script, place: &Place) -> usize {
+        place
+            .last
+            .map_or(self.block, |last| script.entries[last].block)
+    }
+
+    /// The state of the schema as a connection sees it.
+    pub(super) fn epoch_at(&self, script: &Script, place: &Place) -> Epoch {
+        match place.last.map(|last| &script.entries[last]) {
+            Some(last) if !script.blocks[last.block].is_stretch => last.epoch_after,
+            _ => self.epoch,
+        }
+    }
+
+    /// The step that `request` is, if that may come now.
+    pub(super) fn find(
+        &self,
+        script: &Script,
+        place: &Place,
+        context: &Context,
+        request: Request<'_>,
+    ) -> Option<usize> {
+        let form = request.sql.form?;
+        let statement = &request.sql.statement;
+        let (block, path, alias) = (
+            self.block_at(script, place),
+            place.path(statement),
+            place.alias(statement),
+        );
+        let find_with = |params| {
+            let queue = script.queue(block, path, request_digest(form, alias, context, params))?;
+            let fits = |index: &usize| {
+                script.entries.get(*index).is_some_and(|entry| {
+                    entry.queue == queue
+                        && !self.used[*index]
+                        && entry.form == form
+                        && *entry.step.context == *context
+                        && request.has_values_of(&entry.step)
+                })
+            };
+            // Staying with one recorded transaction keeps its answers consistent with each other.
+            let successor = place.last.map(|last| last + 1).filter(fits);
+            successor.or_else(|| {
+                script.queues[queue][self.heads[queue]..]
+                    .iter()
+                    .copied()
+                    .find(fits)
+            })
+        };
+        let unparsed = script.forms[form].varies.then(|| find_with(None)).flatten();
+        unparsed
+            .into_iter()
+            .chain(find_with(Some(request.params)))
+            .min()
+    }
+
+    /// The first unused step that `request` is, in a block still to come.
+    pub(super) fn find_later(
+        &self,
+        script: &Script,
+        place: &Place,
+        context: &Context,
+        request: Request<'_>,
+    ) -> Option<usize> {
+        let executions = &script.forms[request.sql.form?].executions;
+        let later = executions.partition_point(|&index| script.entries[index].block <= self.block);
+        let statement = &request.sql.statement;
+        let (path, alias) = (place.path(statement), place.alias(statement));
+        executions[later..].iter().copied().find(|&index| {
+            let entry = &script.entries[index];
+            (entry.path, entry.alias) == (path, alias)
+                && *entry.step.context == *context
+                && request.has_values_of(&entry.step)
+        })
+    }
+
+    pub(super) fn take(&mut self, script: &Script, index: usize) {
+        let entry = &script.entries[index];
+        self.used[index] = true;
+        self.taken += 1;
+        let head = &mut self.heads[entry.queue];
+        while script.queues[entry.queue]
+            .get(*head)
+            .is_some_and(|&first| self.used[first])
+        {
+            *head += 1;
+        }
+        if entry.is_required {
+            // Other connections see a transaction's changes only once it is over.
+            if !entry.in_transaction || script.blocks[entry.block].is_stretch {
+                self.epoch += usize::from(entry.epoch_after != entry.epoch);
+            }
+            self.remaining_in_block -= 1;
+            self.leave_finished_blocks(script);
+        }
+    }
+
+    pub(super) fn wait_for_turn(&mut self, waker: &Waker) {
+        if !self.waiting.iter().any(|waiting| waiting.will_wake(waker)) {
+            self.waiting.push(waker.clone());
+        }
+    }
+
+    pub(super) fn note_mismatch(&mut self, message: &str) {
+        self.first_mismatch.get_or_insert_with(|| message.into());
+        self.mismatches += 1;
+        self.waiting.drain(..).for_each(Waker::wake);
+    }
+
+    fn leave_finished_blocks(&mut self, script: &Script) {
+        while self.remaining_in_block == 0
+            && let Some(next) = script.blocks.get(self.block + 1)
+        {
+            self.block += 1;
+            self.remaining_in_block = next.required;
+            self.epoch = next.epoch;
+            self.waiting.drain(..).for_each(Waker::wake);
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! From a request to the step that answers it, and what running that step changes.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::connection::{IncomingCopy, Stop, Turn};
+use super::request::Request;
+use super::script::Epoch;
+use super::{housekeeping, mismatch};
+use crate::error::MISMATCH_SQLSTATE;
+use crate::mock::fixture::{Phase, Step};
+use crate::mock::session::Status;
+use crate::mock::statement::Kind;
+use crate::mock::wire::{Notice, backend};
+
+/// How long a request that is ahead of its turn waits for other tasks to get on, near a stretch.
+const PATIENCE_NEAR_STRETCH: Duration = Duration::from_secs(2);
+/// The same where the recording shows no overlap, but other connections are open.
+const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
+
+/// A request's wait for its turn.
+pub(super) struct Patience {
+    since: Instant,
+    steps_taken: usize,
+}
+
+/// A step that has been taken, and whose answer waits for its delay or its cancel.
+pub(super) struct Held {
+    found: Found,
+    since: Instant,
+}
+
+struct Found {
+    step: Arc<Step>,
+    /// `None` for housekeeping.
+    entry: Option<usize>,
+}
+
+impl Turn<'_> {
+    pub(super) fn epoch(&self) -> Epoch {
+        self.progress.epoch_at(self.script, &self.state.place)
+    }
+
+    /// The step that would answer `request`. Nothing is used up.
+    pub(super) fn peek(&mut self, request: Request<'_>) -> Result<Option<Arc<Step>>, Stop> {
+        match &self.state.held {
+            Some(held) => Ok(Some(held.found.step.clone())),
+            None => Ok(self.find(request)?.map(|found| found.step)),
+        }
+    }
+
+    /// Runs `request`, and gives the step whose answer is to be sent.
+    pub(super) fn run_request(&mut self, request: Request<'_>) -> Result<Arc<Step>, Stop> {
+        let held = match self.state.held.take() {
+            Some(held) => held,
+            None => Held {
+                found: self.take(request)?,
+                since: self.now,
+            },
+        };
+        let step = held.found.step.clone();
+        let after = |ms: u32| held.since + Duration::from_millis(ms.into());
+        let peer = self.progress.peers.get_mut(&self.state.process_id);
+        let is_cancelled = peer.is_some_and(|peer| std::mem::take(&mut peer.is_cancelled));
+        let until = step
+            .timing
+            .wait_for_cancel_ms
+            .or(step.timing.delay_ms)
+            .map(after);
+        if let Some(until) = until.filter(|until| self.now < *until && !is_cancelled) {
+            self.state.held = Some(held);
+            return Err(Stop::Wait(until));
+        }
+        if let Some(ms) = step.timing.wait_for_cancel_ms.filter(|_| !is_cancelled) {
+            return Err(self.unservable(
+                &step,
+                &format!("it was cancelled when recorded, but no cancel came in {ms} ms"),
+            ));
+        }
+        if is_cancelled
+            && step.timing.wait_for_cancel_ms.is_none()
+            && until.is_some_and(|until| self.now < until)
+        {
+            return Err(Notice::error("57014", "canceling statement due to user request").into());
+        }
+        self.follow(request, &held.found);
+        Ok(step)
+    }
+
+    /// Runs a request that fails before it is executed, by its step or as a mismatch.
+    pub(super) fn fail_early(&mut self, request: Request<'_>) -> Result<(), Stop> {
+        let fails_early =
+            |step: &Arc<Step>| step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind);
+        if self.peek(request)?.filter(fails_early).is_none() {
+            return Err(self.mismatch(request));
+        }
+        let step = self.run_request(request)?;
+        self.put_notices(&step);
+        self.end_abruptly(&step)
+    }
+
+    pub(super) fn find_step(&self, request: Request<'_>) -> Option<usize> {
+        let state = &*self.state;
+        let index =
+            self.progress
+                .find(self.script, &state.place, state.session.context(), request)?;
+        let entry = &self.script.entries[index];
+        // After a mismatch the transaction has failed, though the recorded one went on.
+        let can_run = match entry.step.statement.kind {
+            _ if state.session.status != Status::Failed => true,
+            Kind::Commit | Kind::PrepareTransaction => entry.step.answer.tag == "ROLLBACK",
+            _ => entry.step.statement.runs_after_failure() || entry.step.answer.failure.is_some(),
+        };
+        can_run.then_some(index)
+    }
+
+    fn find(&mut self, request: Request<'_>) -> Result<Option<Found>, Stop> {
+        if let Some(index) = self.find_step(request) {
+            let step = self.script.entries[index].step.clone();
+            return Ok(Some(Found {
+                step,
+                entry: Some(index),
+            }));
+        }
+        let step = if self.state.session.status == Status::Failed
+            && !request.sql.statement.runs_after_failure()
+        {
+            Some(Arc::new(housekeeping::refusal(request.sql)))
+        } else {
+            self.recorded_housekeeping(request)
+                .or_else(|| self.invariable_answer(request).map(Arc::new))
+        };
+        match step {
+            Some(step) => Ok(Some(Found { step, entry: None })),
+            None => self.wait_for_turn(request).map(|()| None),
+        }
+    }
+
+    /// Holds back a request that comes later in the fixture, while another task may yet catch up.
+    /// To the client that is only a slow server, so it can make nothing pass that should fail.
+    fn wait_for_turn(&mut self, request: Request<'_>) -> Result<(), Stop> {
+        let (script, progress, state) = (self.script, &mut *self.progress, &mut *self.state);
+        if progress.mismatches > 0 || state.place.last.is_some() {
+            return Ok(());
+        }
+        let Some(later) =
+            progress.find_later(script, &state.place, state.session.context(), request)
+        else {
+            return Ok(());
+        };
+        let around =
+            &script.blocks[progress.block.saturating_sub(1)..=script.entries[later].block + 1];
+        let patience = match progress.peers.len() {
+            _ if around.iter().any(|block| block.is_stretch) => PATIENCE_NEAR_STRETCH,
+            0 | 1 => return Ok(()),
+            _ => PATIENCE_IN_A_POOL,
+        };
+        state
+            .patience
+            .take_if(|patience| patience.steps_taken != progress.taken);
+        let since = state
+            .patience
+            .get_or_insert(Patience {
+                since: self.now,
+                steps_taken: progress.taken,
+            })
+            .since;
+        if self.now >= since + patience {
+            return Ok(());
+        }
+        progress.wait_for_turn(self.waker);
+        Err(Stop::Wait(since + patience))
+    }
+
+    /// Finds the step for `request`, with the COPY data that it needs, and uses it up.
+    fn take(&mut self, request: Request<'_>) -> Result<Found, Stop> {
+        let copied = match self.state.copy.take() {
+            Some(IncomingCopy::Received(data)) => Some(data),
+            _ => None,
+        };
+        let request = Request {
+            copied: copied.as_ref(),
+            ..request
+        };
+        let found = match self.find(request) {
+            Ok(Some(found)) => found,
+            Ok(None) => return Err(self.mismatch(request)),
+            Err(wait) => {
+                self.state.copy = copied.map(IncomingCopy::Received);
+                return Err(wait);
+            }
+        };
+        if let Some(copy) = found.step.copy_in().filter(|_| copied.is_none()) {
+            backend::copy_response(self.out, backend::COPY_IN, copy.binary, copy.columns);
+            self.state.copy = Some(IncomingCopy::Receiving {
+                bytes: Vec::new(),
+                binary: copy.binary,
+            });
+            return Err(Stop::AwaitCopyData);
+        }
+        self.state.patience = None;
+        if let Some(index) = found.entry {
+            self.progress.take(self.script, index);
+        }
+        Ok(found)
+    }
+
+    fn follow(&mut self, request: Request<'_>, found: &Found) {
+        let (statement, step) = (&request.sql.statement, &found.step);
+        let entry = found.entry.map(|index| &self.script.entries[index]);
+        let state = &mut *self.state;
+        let before = state.session.status;
+        match &step.answer.failure {
+            Some(failure) => state.session.fail(statement, &failure.error),
+            None => {
+                state.session.succeed(statement);
+                // A SET written as a step is checked as one; its settings would only have to be repeated.
+                if entry.is_none() {
+                    state.session.assign(statement, request.params);
+                }
+                state
+                    .place
+                    .follow_names(statement, entry.map_or(0, |entry| entry.identity));
+            }
+        }
+        for (name, value) in &step.answer.reports {
+            state.session.report(name, value);
+        }
+        match (before, state.session.status, entry) {
+            (_, Status::Idle, _) => state.place.end_transaction(),
+            (Status::Idle, _, _) => state.place.begin(statement),
+            (_, _, Some(entry)) if !step.is_refused_after_failure() => {
+                state.place.pass(statement, entry.identity);
+                state.place.last = found.entry;
+            }
+            // Unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.
+            (_, _, None) if matches!(statement.kind, Kind::RollbackTo | Kind::Release) => {
+                state.place.pass(statement, 0)
+            }
+            _ => {}
+        }
+        if step.answer.failure.is_none() {
+            self.follow_deallocation(request.sql);
+            self.follow_channels(&statement.kind, step, before);
+        }
+    }
+
+    fn follow_channels(&mut self, kind: &Kind, step: &Step, before: Status) {
+        let (state, peers) = (&mut *self.state, &mut self.progress.peers);
+        match kind {
+            Kind::Listen(_) | Kind::Unlisten(_) | Kind::DiscardAll => {
+                state.subscriptions.push(kind.clone())
+            }
+            Kind::Rollback => state.subscriptions.clear(),
+            _ if before == Status::Failed => state.subscriptions.clear(),
+            _ => {}
+        }
+        if state.session.status == Status::Idle
+            && !state.subscriptions.is_empty()
+            && let Some(peer) = peers.get_mut(&state.process_id)
+        {
+            for change in state.subscriptions.drain(..) {
+                match change {
+                    Kind::Listen(channel) => drop(peer.channels.insert(channel)),
+                    Kind::Unlisten(Some(channel)) => drop(peer.channels.remove(&channel)),
+                    _ => peer.channels.clear(),
+                }
+            }
+        }
+        let database = &state.session.context().database;
+        for (channel, payload) in &step.answer.notifications {
+            let listeners = peers
+                .values_mut()
+                .filter(|peer| peer.database == *database && peer.channels.contains(channel));
+            for listener in listeners {
+                listener
+                    .inbox
+                    .push((state.process_id, channel.clone(), payload.clone()));
+                listener.wake();
+            }
+        }
+    }
+
+    fn mismatch(&mut self, request: Request<'_>) -> Stop {
+        let message = mismatch::describe(self, request);
+        let error = self.report(message);
+        let state = &mut *self.state;
+        state.patience = None;
+        state.session.fail(&request.sql.statement, &error);
+        if state.session.status == Status::Idle {
+            state.place.end_transaction();
+        }
+        error.into()
+    }
+
+    /// A mismatch found only while answering with `step`.
+    pub(super) fn unservable(&mut self, step: &Step, cause: &str) -> Stop {
+        let message = mismatch::unservable(self.replay, step, cause);
+        self.report(message).into()
+    }
+
+    fn report(&mut self, message: String) -> Notice {
+        self.progress.note_mismatch(&message);
+        Notice::error(MISMATCH_SQLSTATE, message)
+    }
+}

@@ -1,0 +1,317 @@
+//! A fixture, indexed so that each request finds its step in constant time.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::order::{self, Unit};
+use super::place::{Place, undefined_alias};
+use super::request::{Sql, digest};
+use crate::mock::fixture::{Description, Fixture, Phase, Role, Step, Types, default_server};
+use crate::mock::session::{Context, Settings};
+use crate::mock::statement::{Kind, Statement, split};
+use crate::mock::value::Value;
+
+/// How many changes of the schema have been passed.
+pub(super) type Epoch = usize;
+
+#[derive(Default)]
+pub(super) struct Script {
+    pub types: Types,
+    pub server: Settings,
+    /// The executions; a step's number is its index plus one.
+    pub entries: Vec<Entry>,
+    pub blocks: Vec<Block>,
+    pub forms: Vec<Form>,
+    /// Entries that one request at one place matches, in recorded order.
+    pub queues: Vec<Vec<usize>>,
+    queue_at: HashMap<(usize, u64, u64), usize>,
+    form_of_key: HashMap<String, usize>,
+    known_sql: HashMap<Arc<str>, Sql>,
+    /// The first statements of the steps that hold several.
+    pub compound_heads: HashSet<String>,
+    /// Whether the schema changes in a stretch, where epochs have no fixed order.
+    pub has_unordered_schema: bool,
+}
+
+pub(super) struct Entry {
+    pub step: Arc<Step>,
+    pub form: usize,
+    pub alias: u64,
+    /// A digest of the whole request.
+    pub identity: u64,
+    pub path: u64,
+    pub queue: usize,
+    pub block: usize,
+    pub is_required: bool,
+    pub in_transaction: bool,
+    pub epoch: Epoch,
+    pub epoch_after: Epoch,
+}
+
+pub(super) struct Block {
+    pub start: usize,
+    pub required: usize,
+    pub is_stretch: bool,
+    pub epoch: Epoch,
+}
+
+/// All that the fixture has of one statement.
+#[derive(Default)]
+pub(super) struct Form {
+    pub executions: Vec<usize>,
+    /// Its housekeeping and descriptions.
+    pub standing: Vec<(Epoch, Arc<Step>)>,
+    pub first_description: Option<Arc<Description>>,
+    /// Whether it has several descriptions, or fails before it is executed.
+    pub varies: bool,
+}
+
+/// The digest that finds a request's queue. `params` is `None` for a statement that fails at Parse.
+pub(super) fn request_digest(
+    form: usize,
+    alias: u64,
+    context: &Context,
+    params: Option<&[Value]>,
+) -> u64 {
+    digest((form, alias, context, params))
+}
+
+impl Script {
+    pub(super) fn new(fixture: Fixture) -> Self {
+        let mut script = Self {
+            types: fixture.types,
+            server: default_server(),
+            ..Self::default()
+        };
+        script.server.extend(fixture.server);
+        // Each entry that is no execution, with how many executions precede it.
+        let mut standing: Vec<_> = fixture
+            .housekeeping
+            .into_iter()
+            .map(|step| (0, step))
+            .collect();
+        let mut executions = Vec::with_capacity(fixture.steps.len());
+        for step in fixture.steps {
+            match step.role {
+                Role::Execution => executions.push(step),
+                _ => standing.push((executions.len(), step)),
+            }
+        }
+        let blocks = order::blocks(&executions, fixture.any_order);
+        let mut indexer = Indexer {
+            executions: executions.into_iter(),
+            standing: standing.into_iter().peekable(),
+            place: Place::default(),
+            epoch: 0,
+        };
+        for block in blocks {
+            let (start, epoch) = (script.entries.len(), indexer.epoch);
+            block
+                .units
+                .iter()
+                .for_each(|unit| indexer.add_unit(&mut script, unit));
+            script.has_unordered_schema |= block.is_stretch && indexer.epoch != epoch;
+            let required = script.entries[start..]
+                .iter()
+                .filter(|entry| entry.is_required)
+                .count();
+            script.blocks.push(Block {
+                start,
+                required,
+                is_stretch: block.is_stretch,
+                epoch,
+            });
+        }
+        indexer.add_standing(&mut script);
+        // An empty last block is where a finished replay stands.
+        let start = script.entries.len();
+        script.blocks.push(Block {
+            start,
+            required: 0,
+            is_stretch: false,
+            epoch: indexer.epoch,
+        });
+        script
+    }
+
+    pub(super) fn sql(&self, text: &str) -> Sql {
+        self.known_sql.get(text).cloned().unwrap_or_else(|| {
+            let statement = Arc::new(Statement::parse(text));
+            let form = self.form_of_key.get(&statement.key).copied();
+            Sql {
+                text: text.into(),
+                statement,
+                form,
+            }
+        })
+    }
+
+    pub(super) fn queue(&self, block: usize, path: u64, request: u64) -> Option<usize> {
+        self.queue_at.get(&(block, path, request)).copied()
+    }
+
+    pub(super) fn block_entries(&self, block: usize) -> std::ops::Range<usize> {
+        let end = self
+            .blocks
+            .get(block + 1)
+            .map_or(self.entries.len(), |next| next.start);
+        self.blocks[block].start..end
+    }
+
+    pub(super) fn ambiguous_steps(&self) -> Vec<(usize, Arc<str>)> {
+        let ambiguous = |queue: &Vec<usize>| {
+            let first = &self.entries[*queue.first()?];
+            let differs = |&index: &usize| {
+                let other = &self.entries[index];
+                other.identity == first.identity && other.step.answer != first.step.answer
+            };
+            let is_ambiguous = self.blocks[first.block].is_stretch && queue.iter().any(differs);
+            is_ambiguous.then(|| (queue[0] + 1, first.step.sql.clone()))
+        };
+        self.queues.iter().filter_map(ambiguous).collect()
+    }
+
+    /// The form of `step`, which takes note of its description.
+    fn form_of(&mut self, step: &Step) -> usize {
+        let index = match self.known_sql.get(&step.sql).and_then(|sql| sql.form) {
+            Some(index) => index,
+            None => self.add_sql(step),
+        };
+        let form = &mut self.forms[index];
+        if !step.fails_at(Phase::Parse) {
+            let first = form
+                .first_description
+                .get_or_insert_with(|| step.description.clone());
+            form.varies |= !Arc::ptr_eq(first, &step.description) && *first != step.description;
+        }
+        form.varies |= step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind);
+        index
+    }
+
+    fn add_sql(&mut self, step: &Step) -> usize {
+        let form = *self
+            .form_of_key
+            .entry(step.statement.key.clone())
+            .or_insert(self.forms.len());
+        if form == self.forms.len() {
+            self.forms.push(Form::default());
+        }
+        if step.sql.contains(';')
+            && let [head, _, ..] = &split(&step.sql)[..]
+        {
+            self.compound_heads
+                .insert(Statement::parse(&step.sql[head.clone()]).key);
+        }
+        let sql = Sql {
+            text: step.sql.clone(),
+            statement: step.statement.clone(),
+            form: Some(form),
+        };
+        self.known_sql.insert(step.sql.clone(), sql);
+        form
+    }
+}
+
+/// Walks the fixture as one connection would.
+struct Indexer {
+    executions: std::vec::IntoIter<Step>,
+    standing: std::iter::Peekable<std::vec::IntoIter<(usize, Step)>>,
+    place: Place,
+    epoch: Epoch,
+}
+
+impl Indexer {
+    fn add_unit(&mut self, script: &mut Script, unit: &Unit) {
+        let first_epoch = self.epoch;
+        for index in unit.steps.clone() {
+            self.add_standing(script);
+            let Some(step) = self.executions.next() else {
+                return;
+            };
+            let epoch = self.epoch;
+            self.epoch += usize::from(step.moves_schema(epoch != first_epoch));
+            let is_begin = unit.is_transaction && index == unit.steps.start;
+            let mut entry = self.entry(script, step);
+            entry.epoch = epoch;
+            entry.is_required =
+                unit.required.contains(&index) && !entry.step.is_refused_after_failure();
+            entry.in_transaction = unit.is_transaction && !is_begin;
+            let statement = &entry.step.statement;
+            if entry.step.succeeds() {
+                self.place.follow_names(statement, entry.identity);
+            }
+            if is_begin {
+                self.place.begin(statement);
+            } else if entry.in_transaction && !entry.step.is_refused_after_failure() {
+                self.place.pass(statement, entry.identity);
+            }
+            script.forms[entry.form].executions.push(index);
+            script.queues[entry.queue].push(index);
+            script.entries.push(entry);
+        }
+        self.place.end_transaction();
+        // Indexes may be made in any order, so any of a run may be the one that ends it.
+        let entries = &mut script.entries[unit.steps.clone()];
+        for run in entries.chunk_by_mut(|a, b| {
+            [a, b]
+                .iter()
+                .all(|entry| entry.step.statement.kind == Kind::CreateIndex)
+        }) {
+            let end = run[run.len() - 1].epoch_after;
+            run.iter_mut().for_each(|entry| entry.epoch_after = end);
+        }
+    }
+
+    fn entry(&self, script: &mut Script, step: Step) -> Entry {
+        let form = script.form_of(&step);
+        let code = step
+            .answer
+            .failure
+            .as_ref()
+            .map(|failure| failure.error.code());
+        let alias = match code {
+            // The name was gone, through housekeeping that the fixture does not list.
+            Some("26000" | "34000") => undefined_alias(&step.statement),
+            _ => self.place.alias(&step.statement),
+        };
+        let params = (!step.fails_at(Phase::Parse)).then_some(&step.params[..]);
+        let request = request_digest(form, alias, &step.context, params);
+        let (block, path) = (script.blocks.len(), self.place.path(&step.statement));
+        let queue = *script
+            .queue_at
+            .entry((block, path, request))
+            .or_insert(script.queues.len());
+        if queue == script.queues.len() {
+            script.queues.push(Vec::new());
+        }
+        Entry {
+            identity: step
+                .copy_in()
+                .map_or(request, |copy| digest((request, &copy.data))),
+            step: Arc::new(step),
+            form,
+            alias,
+            path,
+            queue,
+            block,
+            is_required: true,
+            in_transaction: false,
+            epoch: self.epoch,
+            epoch_after: self.epoch,
+        }
+    }
+
+    /// Adds the housekeeping that stands before the next execution.
+    fn add_standing(&mut self, script: &mut Script) {
+        let passed = script.entries.len();
+        while let Some((_, step)) = self.standing.next_if(|(before, _)| *before <= passed) {
+            if step.role == Role::Housekeeping {
+                self.place.follow_names(&step.statement, 0);
+            }
+            let form = script.form_of(&step);
+            script.forms[form]
+                .standing
+                .push((self.epoch, Arc::new(step)));
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! What recording and replay need to know of one SQL statement, read from its tokens alone.
+
+mod classify;
+mod select;
+mod set;
+mod split;
+#[cfg(test)]
+mod tests;
+mod vocabulary;
+mod words;
+
+pub(crate) use set::{Assignment, Setting};
+pub(crate) use split::split;
+pub(crate) use words::{Word, Words};
+
+use super::wire::Notice;
+use crate::sql::{TokenKind, quote_identifier};
+
+/// Stands between the tokens of a key; SQL cannot contain it.
+const SEPARATOR: char = '\0';
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Statement {
+    /// The tokens with no spacing, comments, case or invented name. Equal keys are one statement.
+    pub key: String,
+    pub kind: Kind,
+    /// The savepoint, cursor or prepared statement that it makes or uses.
+    pub name: Option<Name>,
+    /// The highest `$n` in it.
+    pub placeholders: usize,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Name {
+    pub space: NameSpace,
+    pub text: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum NameSpace {
+    Savepoint,
+    Cursor,
+    Prepared,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Kind {
+    Empty,
+    /// `SELECT 1`, with the name of its column.
+    Ping(String),
+    Begin,
+    Commit,
+    PrepareTransaction,
+    Rollback,
+    /// `COMMIT AND CHAIN` or `ROLLBACK AND CHAIN`.
+    Chain {
+        commits: bool,
+    },
+    Savepoint,
+    Release,
+    RollbackTo,
+    /// Changes settings for the session: `SET`, `RESET` or a `SELECT` of `set_config`.
+    Set(Vec<Assignment>),
+    /// Changes settings until the transaction ends.
+    SetLocal,
+    ResetAll,
+    DiscardAll,
+    UnlockAll,
+    CloseAll,
+    DeallocateAll,
+    Deallocate,
+    Prepare,
+    Declare,
+    Fetch,
+    Listen(String),
+    /// `None` is `UNLISTEN *`.
+    Unlisten(Option<String>),
+    Lookup(Subject),
+    Read,
+    CreateIndex,
+    /// May change the schema.
+    Schema,
+    /// Everything else: it may have any effect on data.
+    Write,
+}
+
+/// What a catalog look-up is about.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Subject {
+    /// Settings; `tuning` if only those that no answer depends on.
+    Settings { tuning: bool },
+    /// Tables and their parts, as migrations ask: the answer holds for one state of the schema.
+    Tables,
+    /// Types and all else that a driver asks once a connection.
+    Other,
+}
+
+impl Statement {
+    pub(crate) fn parse(sql: &str) -> Self {
+        let words = Words::of(sql);
+        let (kind, named) = classify::classify(&words);
+        let mut key = String::with_capacity(sql.len());
+        match kind {
+            Kind::Begin => {
+                key.push_str("begin");
+                let modes = words.after_transaction_verb().iter();
+                for mode in modes.filter(|word| !word.is(",")) {
+                    key.push(SEPARATOR);
+                    key.push_str(&mode.text);
+                }
+            }
+            Kind::Commit if words.len() <= 2 => key.push_str("commit"),
+            Kind::Rollback if words.len() <= 2 => key.push_str("rollback"),
+            _ => {
+                for (index, word) in words.iter().enumerate() {
+                    if index > 0 {
+                        key.push(SEPARATOR);
+                    }
+                    if named.is_none_or(|(_, at)| at != index) {
+                        key.push_str(&word.text);
+                    }
+                }
+            }
+        }
+        let name = named.map(|(space, at)| Name {
+            space,
+            text: words[at].content().into_owned(),
+        });
+        let numbers = words.iter().filter(|word| word.kind == TokenKind::Param);
+        let placeholders = numbers.filter_map(|word| word.text[1..].parse().ok()).max();
+        Self {
+            key,
+            kind,
+            name,
+            placeholders: placeholders.unwrap_or(0),
+        }
+    }
+
+    /// The tokens of the key.
+    pub(crate) fn tokens(&self) -> impl Iterator<Item = &str> + Clone {
+        self.key.split(SEPARATOR)
+    }
+
+    /// The tokens with no literals: alike for one statement of a driver that writes values into SQL.
+    pub(crate) fn shape(&self) -> String {
+        let is_value = |token: &&str| {
+            token.ends_with('\'')
+                || token.starts_with(|first: char| first.is_ascii_digit() || first == '$')
+                || matches!(*token, "true" | "false" | "null" | "-" | "," | "(" | ")")
+        };
+        self.tokens().filter(|token| !is_value(token)).collect()
+    }
+
+    /// Whether it leaves a transaction when it fails with `error`. A syntax error stops it from running at all.
+    pub(crate) fn ends_transaction_by(&self, error: &Notice) -> bool {
+        (self.ends_transaction() || self.kind == Kind::Chain { commits: true })
+            && error.code() != "42601"
+    }
+
+    pub(crate) fn ends_transaction(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Commit | Kind::PrepareTransaction | Kind::Rollback
+        )
+    }
+
+    /// Whether the server runs it in a failed transaction.
+    pub(crate) fn runs_after_failure(&self) -> bool {
+        self.ends_transaction()
+            || matches!(
+                self.kind,
+                Kind::RollbackTo | Kind::Chain { .. } | Kind::Empty
+            )
+    }
+
+    pub(crate) fn changes_schema(&self) -> bool {
+        matches!(self.kind, Kind::Schema | Kind::CreateIndex)
+    }
+
+    pub(crate) fn only_reads(&self) -> bool {
+        matches!(self.kind, Kind::Read | Kind::Lookup(_) | Kind::Ping(_))
+    }
+}
+
+/// How a fixture spells the protocol's FunctionCall message. It is not valid SQL, so nothing else reads so.
+pub(crate) fn function_call_sql(oid: u32) -> String {
+    format!("FUNCTION CALL {oid}")
+}
+
+/// How a fixture spells a Describe message for a cursor that SQL made. Not valid SQL either.
+pub(crate) fn describe_cursor_sql(name: &str) -> String {
+    format!("DESCRIBE CURSOR {}", quote_identifier(name))
+}
