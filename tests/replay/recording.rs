@@ -1,6 +1,6 @@
 //! What a recording writes, and what it leaves alone.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ysql::{ErrorKind, FixtureOptions, LiveHandle, RecordedHandle};
 
@@ -14,7 +14,7 @@ fn old_fixture() -> (tempfile::TempDir, PathBuf) {
     (folder, path)
 }
 
-fn assert_untouched(path: &PathBuf) {
+fn assert_untouched(path: &Path) {
     assert_eq!(std::fs::read_to_string(path).unwrap(), "old");
     assert_eq!(
         std::fs::read_dir(path.parent().unwrap()).unwrap().count(),

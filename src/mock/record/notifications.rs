@@ -14,13 +14,16 @@ struct Commit {
     steps: Vec<usize>,
 }
 
+/// The step that a notification was given to, and the connections that have heard it.
+type Given = (usize, Vec<usize>);
+
 pub(super) fn attribute(log: &mut Log) {
     if log.notifications.is_empty() {
         return;
     }
     let commits = commits(&log.observed);
-    // For each sender, channel and payload: the steps given one so far, and who has heard each.
-    let mut given: HashMap<(i32, &str, &str), Vec<(usize, Vec<usize>)>> = HashMap::new();
+    // By sender, channel and payload.
+    let mut given: HashMap<(i32, &str, &str), Vec<Given>> = HashMap::new();
     for heard in &log.notifications {
         let observed = &log.observed;
         let since = listening_since(observed, heard);

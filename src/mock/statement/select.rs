@@ -66,9 +66,9 @@ pub(super) fn classify(words: &Words<'_>) -> Kind {
                     touches.call(&name, schema, words, at);
                 } else if expects_relation && !is_defined {
                     touches.relation(&name, schema);
-                } else if word.kind == TokenKind::Word && previous != "." {
-                    touches.keyword(&name);
-                } else if previous == "." && name.starts_with("reg") {
+                } else if word.kind == TokenKind::Word
+                    && (previous != "." || name.starts_with("reg"))
+                {
                     touches.keyword(&name);
                 }
                 expects_relation = false;

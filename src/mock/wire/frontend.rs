@@ -56,11 +56,9 @@ impl Startup {
     fn read(version: u32, mut body: Reader) -> Result<Self, Malformed> {
         let mut parameters = Vec::new();
         let text = |bytes: Bytes| Encoding::UTF8.decode(&bytes).into_owned();
-        while version >> 16 == 3 {
+        // Other major versions have another layout, and are refused anyway.
+        while version >> 16 == 3 && body.0.first() != Some(&0) {
             let name = body.str()?;
-            if name.is_empty() {
-                break;
-            }
             parameters.push((text(name), text(body.str()?)));
         }
         Ok(Self {
