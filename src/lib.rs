@@ -31,9 +31,11 @@ pub mod prelude {
     pub use crate::{FromRow, Handle, Params, params};
 }
 
-/// What the macros expand to. Not part of the API.
+/// What the macros and the command use. Not part of the API.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "cli")]
+    pub use crate::mock::shut_down;
     pub use crate::params::{AnyValue, NamedParams};
 }
 

@@ -39,6 +39,14 @@ pub(crate) fn block_on<T: Send + 'static>(
     receiver.recv().map_err(|_| died())?
 }
 
+/// Lets the other tasks there read what their sockets hold, which a client may have sent without waiting for an answer.
+pub(crate) async fn catch_up() {
+    // Each turn polls the sockets and lets a task read megabytes, so these outlast a socket's buffer.
+    for _ in 0..16 {
+        tokio::task::yield_now().await;
+    }
+}
+
 fn died() -> Error {
     Error::new(ErrorKind::Record, "ysql's background task panicked")
 }

@@ -19,3 +19,5 @@ mod wire;
 pub use fixture::FixtureStore;
 pub use options::FixtureOptions;
 pub use recorded_handle::RecordedHandle;
+#[cfg(feature = "cli")]
+pub use upstream::shut_down;

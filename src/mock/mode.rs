@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::OnceCell;
 
+use super::background;
 use super::fixture::FixtureStore;
 use super::record::Recording;
 use super::replay::{Replay, ambiguous_steps};
@@ -25,9 +26,20 @@ pub(super) struct Recorder {
     pub outcome: OnceCell<Result<usize, (ErrorKind, String)>>,
 }
 
+impl Mode {
+    /// Checks the replay or saves the recording, on the background runtime.
+    pub(super) async fn finish(self) -> Result<()> {
+        background::catch_up().await;
+        match self {
+            Self::Replay(replay) => replay.check(),
+            Self::Record(recorder) => recorder.finish().await,
+        }
+    }
+}
+
 impl Recorder {
     /// Ends the recording and saves it. Later calls give the same outcome.
-    pub(super) async fn finish(self: Arc<Self>) -> Result<()> {
+    async fn finish(self: Arc<Self>) -> Result<()> {
         let finish = || async {
             self.recording.close().await?;
             let recorder = self.clone();

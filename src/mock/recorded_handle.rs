@@ -131,8 +131,8 @@ impl RecordedHandle {
     pub async fn finish(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
         match &self.0.mode {
-            Mode::Replay(replay) => replay.check(),
-            Mode::Record(recorder) => background::run(recorder.clone().finish()).await,
+            Mode::Replay(replay) if !self.is_listening() => replay.check(),
+            mode => background::run(mode.clone().finish()).await,
         }
     }
 
@@ -140,8 +140,8 @@ impl RecordedHandle {
     pub fn finish_blocking(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
         match &self.0.mode {
-            Mode::Replay(replay) => replay.check(),
-            Mode::Record(recorder) => background::block_on(recorder.clone().finish()),
+            Mode::Replay(replay) if !self.is_listening() => replay.check(),
+            mode => background::block_on(mode.clone().finish()),
         }
     }
 
@@ -189,6 +189,11 @@ impl RecordedHandle {
             server: Mutex::new(None),
             is_finished: AtomicBool::new(false),
         }))
+    }
+
+    fn is_listening(&self) -> bool {
+        let server = self.0.server.lock();
+        server.unwrap_or_else(PoisonError::into_inner).is_some()
     }
 
     /// Tells a recording of a call, which overlaps others even while it only waits for the pool.

@@ -22,6 +22,14 @@ pub(crate) use scratch::Scratch;
 
 use crate::{Error, ErrorKind, Result};
 
+/// Removes every scratch database and stops the throwaway server, for a process that is about to exit.
+#[cfg(feature = "cli")]
+pub fn shut_down() -> Result<()> {
+    let removed = scratch::remove_all();
+    throwaway::stop_shared();
+    removed
+}
+
 /// Unguessable hex digits, two for each of `N` bytes.
 pub(crate) fn random_hex<const N: usize>() -> Result<String> {
     let mut bytes = [0; N];

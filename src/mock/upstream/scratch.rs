@@ -1,6 +1,6 @@
 //! One recording's database, from its creation to its removal.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use tokio_postgres::Config;
 
@@ -9,6 +9,9 @@ use super::{CancelKey, Created, Link, Refusal, copy, script, throwaway};
 use super::{server::Server, session::Session};
 use crate::mock::background;
 use crate::{Error, ErrorKind, Result};
+
+/// Every scratch database of this process; `None` once it is exiting.
+static ALL: Mutex<Option<Vec<Weak<State>>>> = Mutex::new(Some(Vec::new()));
 
 /// The database that a recording runs in.
 pub(crate) struct Scratch(Arc<State>);
@@ -33,19 +36,22 @@ impl Scratch {
         let name = leftovers::new_name()?;
         let server = Server::find(&upstream, in_place, &name).await?;
         if in_place {
-            return Ok(Self::new(server.own_database().to_owned(), server));
+            let scratch = Self::new(server.own_database().to_owned(), server);
+            return scratch.register().map(|()| scratch);
         }
         let scratch = Self::new(name.clone(), server);
+        // Held while copying, so that a removal waits until there is something to remove.
+        let mut keeper = scratch.0.keeper.lock().await;
+        scratch.register()?;
         scratch.note_created(Created::Database(name));
-        match copy::create(&scratch.0.server, scratch.name()).await {
-            Ok(keeper) => *scratch.0.keeper.lock().await = Some(keeper),
-            Err(error) => {
-                // The first error is the one that helps; a later run clears what this leaves.
-                drop(scratch.remove().await);
-                return Err(error);
-            }
+        let copied = copy::create(&scratch.0.server, scratch.name()).await;
+        let copied = copied.map(|copied| *keeper = Some(copied));
+        drop(keeper);
+        if copied.is_err() {
+            // The first error is the one that helps; a later run clears what this leaves.
+            drop(scratch.remove().await);
         }
-        Ok(scratch)
+        copied.map(|()| scratch)
     }
 
     fn new(name: String, server: Server) -> Self {
@@ -55,6 +61,15 @@ impl Scratch {
             created: Mutex::default(),
             keeper: tokio::sync::Mutex::default(),
         }))
+    }
+
+    fn register(&self) -> Result<()> {
+        let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
+        let exiting = || Error::new(ErrorKind::Record, "the process is exiting");
+        let all = all.as_mut().ok_or_else(exiting)?;
+        all.retain(|state| state.strong_count() > 0);
+        all.push(Arc::downgrade(&self.0));
+        Ok(())
     }
 
     /// The database's real name.
@@ -114,6 +129,15 @@ impl Scratch {
     pub async fn remove(&self) -> Result<()> {
         self.0.remove().await
     }
+}
+
+/// Removes all that are left, and lets no more be made.
+#[cfg(feature = "cli")]
+pub(super) fn remove_all() -> Result<()> {
+    let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let left = all.iter().flatten().filter_map(Weak::upgrade);
+    let removals = left.map(|state| background::block_on(async move { state.remove().await }));
+    removals.collect::<Vec<_>>().into_iter().collect()
 }
 
 impl State {

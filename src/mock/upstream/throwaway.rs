@@ -33,9 +33,10 @@ const SETTINGS: [&str; 9] = [
     "max_prepared_transactions=10",
 ];
 
+static SHARED: Mutex<Option<Throwaway>> = Mutex::new(None);
+
 /// The URL of the process's one server, which starts on first use, and again if it has died.
 pub(super) async fn shared_url() -> Result<String> {
-    static SHARED: Mutex<Option<Throwaway>> = Mutex::new(None);
     let url = tokio::task::spawn_blocking(|| {
         let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
         let server = match shared.take_if(Throwaway::is_running) {
@@ -46,6 +47,12 @@ pub(super) async fn shared_url() -> Result<String> {
         Ok(shared.insert(server).url("template0"))
     });
     url.await.map_err(failure)?
+}
+
+/// Blocks until that server is gone.
+#[cfg(feature = "cli")]
+pub(super) fn stop_shared() {
+    SHARED.lock().unwrap_or_else(PoisonError::into_inner).take();
 }
 
 /// A running server. Dropping it blocks until it is gone.

@@ -1,0 +1,109 @@
+//! The user's command: its environment, its signals and its exit.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, ExitStatus};
+
+use clap::{Args, ValueHint};
+use rustix::process::{Pid, kill_process};
+use ysql::tokio_postgres::Config;
+
+use crate::outcome::{Failure, Outcome, UNUSABLE};
+use crate::signals::{self, Event, Signals};
+
+/// These would send libpq to another server, or make it demand what a loopback socket lacks.
+const REMOVED: [&str; 8] = [
+    "PGCHANNELBINDING",
+    "PGGSSENCMODE",
+    "PGHOSTADDR",
+    "PGREQUIREAUTH",
+    "PGREQUIRESSL",
+    "PGSERVICE",
+    "PGSSLNEGOTIATION",
+    "PGSSLROOTCERT",
+];
+
+#[derive(Args)]
+pub struct Child {
+    /// The program and its arguments. It gets DATABASE_URL, PGHOST, PGPORT, PGUSER, PGPASSWORD and PGDATABASE
+    #[arg(last = true, required = true, value_name = "COMMAND", value_hint = ValueHint::CommandName)]
+    words: Vec<OsString>,
+}
+
+impl Child {
+    /// Runs it to its end against the server at `url`. A run that was interrupted has failed.
+    pub fn run(&self, url: &str, signals: &Signals) -> Outcome {
+        let name = quote(&self.words[0]);
+        let failed = |cause| Failure::new(UNUSABLE, format!("cannot run {name}: {cause}"));
+        let mut child = self.command(url).spawn().map_err(failed)?;
+        let mut interruption = None;
+        let status = loop {
+            if let Event::Signal(signal) = signals.next() {
+                // It is not reaped yet, so the id is still its own.
+                if let Some(number) = rustix::process::Signal::from_named_raw(signal.number)
+                    && !signal.is_from_keyboard
+                {
+                    let _ = kill_process(Pid::from_child(&child), number);
+                }
+                interruption = interruption.or(signal.asks_to_end().then_some(signal));
+            } else if let Some(status) = child.try_wait().map_err(failed)? {
+                break status;
+            }
+        };
+        outcome(&name, status)?;
+        interruption.map_or(Ok(()), |signal| Err(signal.failure()))
+    }
+
+    fn command(&self, url: &str) -> Command {
+        let mut command = Command::new(&self.words[0]);
+        command.args(&self.words[1..]).env("DATABASE_URL", url);
+        for name in REMOVED {
+            command.env_remove(name);
+        }
+        let parts: Config = url.parse().unwrap_or_default();
+        let port = parts.get_ports().first().copied().unwrap_or_default();
+        let password = String::from_utf8_lossy(parts.get_password().unwrap_or_default());
+        command.envs([
+            ("PGHOST", "127.0.0.1"),
+            ("PGPORT", &port.to_string()),
+            ("PGUSER", parts.get_user().unwrap_or_default()),
+            ("PGPASSWORD", &password),
+            ("PGDATABASE", parts.get_dbname().unwrap_or_default()),
+            ("PGSSLMODE", "disable"),
+        ]);
+        command
+    }
+
+    /// As one would type it in a shell.
+    pub fn typed(&self) -> String {
+        let words: Vec<String> = self.words.iter().map(quote).collect();
+        words.join(" ")
+    }
+}
+
+fn outcome(name: &str, status: ExitStatus) -> Outcome {
+    match (status.code(), status.signal()) {
+        (Some(0), _) => Ok(()),
+        (_, Some(number)) => Err(Failure::new(
+            signals::exit_code(number),
+            format!("{name} was ended by {}", signals::name(number)),
+        )),
+        (code, _) => {
+            let code = code.and_then(|code| code.try_into().ok());
+            let code = code.unwrap_or(u8::MAX);
+            Err(Failure::new(code, format!("{name} exited with {code}")))
+        }
+    }
+}
+
+/// One word of a shell command.
+pub fn quote(word: impl AsRef<OsStr>) -> String {
+    let word = word.as_ref().to_string_lossy();
+    let is_plain =
+        |character: char| character.is_alphanumeric() || "-_./:=,+@%".contains(character);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.into_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
+}

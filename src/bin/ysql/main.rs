@@ -1,0 +1,48 @@
+//! The `ysql` command.
+
+mod child;
+mod completions;
+mod outcome;
+mod record;
+mod replay;
+mod serve;
+mod signals;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+const EXIT_CODES: &str = "\
+Exit codes:
+  COMMAND's own, if it failed
+  1  a mismatch
+  2  wrong usage, an unusable fixture, or a recording that could not be made";
+
+/// Record what a program says to PostgreSQL, and replay it with no database.
+#[derive(Parser)]
+#[command(name = "ysql", version, after_help = EXIT_CODES, max_term_width = 110)]
+struct Arguments {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    Record(record::Record),
+    Replay(replay::Replay),
+    Serve(serve::Serve),
+    Completions(completions::Completions),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Arguments::parse().action {
+        Action::Record(record) => record.run(),
+        Action::Replay(replay) => replay.run(),
+        Action::Serve(serve) => serve.run(),
+        Action::Completions(completions) => completions.run(),
+    };
+    if let Err(error) = ysql::__private::shut_down() {
+        outcome::say_error(error);
+    }
+    outcome::exit_code(outcome)
+}

@@ -1,0 +1,79 @@
+//! What the command says on standard error, and its exit code.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::builder::styling::{AnsiColor, Style};
+use ysql::ErrorKind;
+
+pub const MISMATCH: u8 = 1;
+pub const UNUSABLE: u8 = 2;
+
+pub type Outcome = Result<(), Failure>;
+
+/// Why the command ends with another code than 0.
+pub struct Failure {
+    pub code: u8,
+    pub message: String,
+}
+
+impl Failure {
+    pub fn new(code: u8, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self { code, message }
+    }
+}
+
+impl From<ysql::Error> for Failure {
+    fn from(error: ysql::Error) -> Self {
+        let code = match error.kind() {
+            ErrorKind::Mismatch => MISMATCH,
+            _ => UNUSABLE,
+        };
+        Self::new(code, error.to_string())
+    }
+}
+
+pub fn exit_code(outcome: Outcome) -> ExitCode {
+    outcome.map_or_else(
+        |failure| {
+            say_error(failure.message);
+            failure.code.into()
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+pub fn say(message: impl Display) {
+    write(AnsiColor::Green.on_default(), message);
+}
+
+pub fn say_error(message: impl Display) {
+    write(AnsiColor::Red.on_default(), message);
+}
+
+fn write(colour: Style, message: impl Display) {
+    let style = colour.bold();
+    let message = printable(&message.to_string());
+    // With standard error gone there is nobody to tell, and the exit code still counts.
+    let _ = writeln!(anstream::stderr(), "{style}ysql:{style:#} {message}");
+}
+
+/// Escapes what would steer a terminal.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() && !matches!(character, '\n' | '\t') {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+/// "1 step", "2 steps".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,80 @@
+//! `ysql record`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueHint};
+use ysql::{FixtureOptions, RecordedHandle};
+
+use crate::child::Child;
+use crate::outcome::{Failure, Outcome, counted, say, say_error};
+use crate::signals::Signals;
+
+/// Run a command against a real PostgreSQL, and save what they say to each other
+///
+/// The command gets a scratch database, which is dropped afterwards. The fixture is written only if the command succeeds.
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  ysql record testdata/app.json --init schema.sql -- python app.py"
+)]
+pub struct Record {
+    /// The JSON file to write
+    fixture: PathBuf,
+    #[command(flatten)]
+    options: Options,
+    #[command(flatten)]
+    child: Child,
+}
+
+#[derive(Args)]
+#[group(id = "recording", multiple = true)]
+pub struct Options {
+    /// The server to record on, as a URL or key=value string [default: $YSQL_UPSTREAM, or a throwaway server]
+    #[arg(long, value_name = "URL", value_hint = ValueHint::Url)]
+    upstream: Option<String>,
+    /// Use and change the upstream's own database, instead of a copy
+    #[arg(long)]
+    in_place: bool,
+    /// SQL that runs first and is not recorded; may be repeated
+    #[arg(long, value_name = "FILE")]
+    init: Vec<PathBuf>,
+    /// Let the steps replay in any order, for concurrency that the recorder cannot see
+    #[arg(long)]
+    any_order: bool,
+}
+
+impl Record {
+    pub fn run(self) -> Outcome {
+        let signals = Signals::catch()?;
+        let db = self.options.start(&self.fixture, &signals)?;
+        let url = db.listen(0).map_err(Failure::from);
+        let ran = url.and_then(|url| self.child.run(&url, &signals));
+        end(&db, &self.fixture, ran)
+    }
+}
+
+impl Options {
+    pub fn start(&self, fixture: &Path, signals: &Signals) -> Result<RecordedHandle, Failure> {
+        let mut options = FixtureOptions::new(fixture)
+            .in_place(self.in_place)
+            .any_order(self.any_order);
+        if let Some(upstream) = &self.upstream {
+            options = options.upstream(upstream);
+        }
+        let options = self.init.iter().fold(options, FixtureOptions::init_file);
+        Ok(signals.interruptible(|| options.record_blocking())??)
+    }
+}
+
+/// Saves the recording if the run succeeded.
+pub fn end(db: &RecordedHandle, fixture: &Path, ran: Outcome) -> Outcome {
+    let fixture = fixture.display();
+    if let Err(failure) = ran {
+        db.discard().unwrap_or_else(say_error);
+        let message = format!("{}; {fixture} was not written", failure.message);
+        return Err(Failure::new(failure.code, message));
+    }
+    db.finish_blocking()?;
+    let steps = counted(db.step_count(), "step");
+    say(format_args!("recorded {steps} to {fixture}"));
+    Ok(())
+}

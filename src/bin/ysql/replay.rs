@@ -1,0 +1,50 @@
+//! `ysql replay`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use ysql::{FixtureOptions, RecordedHandle};
+
+use crate::child::{Child, quote};
+use crate::outcome::{Failure, MISMATCH, Outcome, counted, say, say_error};
+use crate::signals::Signals;
+
+/// Run a command against a fixture, with no database
+///
+/// Fails if the command sends anything that was not recorded or leaves a step unused, even if it exits with 0.
+#[derive(Args)]
+#[command(after_help = "Example:\n  ysql replay testdata/app.json -- python app.py")]
+pub struct Replay {
+    /// The JSON file to replay
+    fixture: PathBuf,
+    #[command(flatten)]
+    child: Child,
+}
+
+impl Replay {
+    pub fn run(self) -> Outcome {
+        let signals = Signals::catch()?;
+        let (fixture, command) = (quote(&self.fixture), self.child.typed());
+        let db = FixtureOptions::new(&self.fixture)
+            .record_command(format!("ysql record {fixture} -- {command}"))
+            .load()?;
+        let url = db.listen(0).map_err(Failure::from);
+        let ran = url.and_then(|url| self.child.run(&url, &signals));
+        end(&db, &self.fixture, ran)
+    }
+}
+
+/// Checks the replay. A mismatch is told even if the run failed, since it is the likely cause.
+pub fn end(db: &RecordedHandle, fixture: &Path, ran: Outcome) -> Outcome {
+    let fixture = fixture.display();
+    if let Err(report) = db.finish_blocking() {
+        say_error(report);
+        ran?;
+        let message = format!("the replay of {fixture} failed");
+        return Err(Failure::new(MISMATCH, message));
+    }
+    ran?;
+    let steps = counted(db.step_count(), "step");
+    say(format_args!("replayed {steps} from {fixture}"));
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! `ysql serve`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use ysql::{FixtureOptions, RecordedHandle};
+
+use crate::child::quote;
+use crate::outcome::{Failure, Outcome, UNUSABLE, say};
+use crate::signals::Signals;
+use crate::{record, replay};
+
+/// Replay or record on a port, for a program that you start yourself
+///
+/// Prints the URL, and runs until Ctrl-C or SIGTERM. It then checks the replay, or saves the recording.
+#[derive(Args)]
+#[command(
+    mut_group("recording", |group| group.requires("record")),
+    after_help = "Example:\n  ysql serve testdata/app.json --port 5433"
+)]
+pub struct Serve {
+    /// The JSON file to replay or write
+    fixture: PathBuf,
+    /// The port on 127.0.0.1; 0 is any free one
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    port: u16,
+    /// Record instead of replaying
+    #[arg(long)]
+    record: bool,
+    #[command(flatten, next_help_heading = "With --record")]
+    options: record::Options,
+}
+
+impl Serve {
+    pub fn run(self) -> Outcome {
+        let signals = Signals::catch()?;
+        if self.record {
+            let db = self.options.start(&self.fixture, &signals)?;
+            let url = db.listen(self.port).map_err(Failure::from);
+            let served = url.and_then(|url| self.serve(&url, &signals));
+            return record::end(&db, &self.fixture, served);
+        }
+        let db = FixtureOptions::new(&self.fixture)
+            .record_command(format!("ysql serve {} --record", quote(&self.fixture)))
+            .load()?;
+        let url = listen_or_discard(&db, self.port)?;
+        replay::end(&db, &self.fixture, self.serve(&url, &signals))
+    }
+
+    fn serve(&self, url: &str, signals: &Signals) -> Outcome {
+        writeln!(std::io::stdout(), "{url}")
+            .map_err(|cause| Failure::new(UNUSABLE, format!("cannot print the URL: {cause}")))?;
+        let verb = if self.record {
+            "recording"
+        } else {
+            "replaying"
+        };
+        let fixture = self.fixture.display();
+        say(format_args!("{verb} {fixture}; Ctrl-C finishes"));
+        let signal = signals.wait_for_end();
+        match signal.number {
+            SIGINT | SIGTERM => Ok(()),
+            _ => Err(signal.failure()),
+        }
+    }
+}
+
+/// With no port there was no replay, so its unused steps are not worth a report.
+fn listen_or_discard(db: &RecordedHandle, port: u16) -> ysql::Result<String> {
+    db.listen(port).inspect_err(|_| drop(db.discard()))
+}
