@@ -3,6 +3,7 @@
 mod bad_fixtures;
 mod behaviour;
 mod mismatches;
+mod order;
 mod recording;
 #[path = "../support/mod.rs"]
 mod support;
