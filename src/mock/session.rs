@@ -42,6 +42,8 @@ pub(crate) struct Session {
     pub status: Status,
     initial: State,
     current: State,
+    /// The state at the last commit, explicit or not.
+    committed: State,
     /// The state at BEGIN, under no name, and at each savepoint.
     saved: Vec<(String, State)>,
     /// Whether the transaction has settings of its own, which the context does not show.
@@ -117,6 +119,7 @@ impl Session {
         Self {
             status: Status::Idle,
             current: initial.clone(),
+            committed: initial.clone(),
             initial,
             saved: Vec::new(),
             has_local_settings: false,
@@ -141,10 +144,50 @@ impl Session {
             && statement.kind == Kind::Lookup(Subject::Settings { tuning: false })
     }
 
+    /// What the server reported at startup, and so after a RESET.
+    pub(crate) fn reported_at_startup(&self) -> &Settings {
+        &self.initial.reported
+    }
+
+    /// How deep in a transaction and its savepoints the connection is.
+    pub(crate) fn depth(&self) -> usize {
+        self.saved.len()
+    }
+
+    /// Whether the portal `name`, which belongs to `depth`, is open after `statement` has succeeded.
+    pub(crate) fn keeps_portal(
+        &self,
+        statement: &Statement,
+        name: &[u8],
+        depth: &mut usize,
+    ) -> bool {
+        match statement.kind {
+            Kind::CloseAll | Kind::DiscardAll | Kind::Chain { .. } => false,
+            Kind::RollbackTo => *depth < self.depth(),
+            _ => {
+                *depth = self.depth().min(*depth);
+                let is_named = statement
+                    .name
+                    .as_ref()
+                    .is_some_and(|named| named.text.as_bytes() == name);
+                let is_closed = is_named && statement.tokens().next() == Some("close");
+                !is_closed && !statement.ends_transaction()
+            }
+        }
+    }
+
+    /// Follows ReadyForQuery, which commits what was sent outside a transaction.
+    pub(crate) fn settle(&mut self) {
+        if self.status == Status::Idle {
+            self.committed = self.current.clone();
+        }
+    }
+
     /// Follows an error that belongs to no statement.
     pub(crate) fn abort(&mut self) {
-        if self.status == Status::InTransaction {
-            self.status = Status::Failed;
+        match self.status {
+            Status::Idle => self.current = self.committed.clone(),
+            _ => self.status = Status::Failed,
         }
     }
 
@@ -235,15 +278,16 @@ impl Session {
 
     fn begin(&mut self) {
         self.status = Status::InTransaction;
-        self.saved = vec![(String::new(), self.current.clone())];
+        self.saved = vec![(String::new(), self.committed.clone())];
     }
 
     fn end_transaction(&mut self, commits: bool) {
-        let at_begin = self.saved.drain(..).next();
-        if let Some((_, state)) = at_begin.filter(|_| !commits || self.status == Status::Failed) {
-            self.current = state;
+        if !commits || self.status == Status::Failed {
+            self.current = self.committed.clone();
         }
+        self.saved.clear();
         self.status = Status::Idle;
+        self.settle();
         self.has_local_settings = false;
     }
 }

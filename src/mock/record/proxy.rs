@@ -248,7 +248,18 @@ async fn relay(
     let mut from_upstream = BytesMut::new();
     let mut deadline = None;
     let mut outcome = pass_requests(recording, tap, &mut from_client);
-    while matches!(outcome, Ok(true)) {
+    let mut bad_request = None;
+    loop {
+        match outcome {
+            Ok(true) => {}
+            // What the client sent before it is still answered.
+            Err(Fault::Client(malformed)) if tap.awaits_answer() => {
+                bad_request = Some(malformed);
+                Message::Flush.encode(&mut tap.to_upstream);
+                deadline = Some(tokio::time::Instant::now() + GRACE);
+            }
+            _ => break,
+        }
         to_client.fill(&mut tap.to_client);
         to_upstream.fill(&mut tap.to_upstream);
         from_client.reserve(READ_SIZE);
@@ -270,9 +281,9 @@ async fn relay(
                     tap.to_client.splice(..0, to_client.unsent());
                     return Ok(());
                 }
-                pass_answers(recording, tap, &mut from_upstream).map(|()| true)
+                pass_answers(recording, tap, &mut from_upstream).map(|()| true).map_err(Fault::Upstream)
             }
-            read = client_reader.read_buf(&mut from_client) => match read {
+            read = client_reader.read_buf(&mut from_client), if bad_request.is_none() => match read {
                 Ok(1..) => pass_requests(recording, tap, &mut from_client),
                 _ => Ok(false),
             },
@@ -295,7 +306,16 @@ async fn relay(
             .and(upstream_writer.shutdown().await)
     };
     let _ = timeout(GRACE, goodbye).await;
-    outcome.map(drop)
+    match outcome {
+        Ok(_) => bad_request.map_or(Ok(()), Err),
+        Err(Fault::Client(malformed) | Fault::Upstream(malformed)) => Err(malformed),
+    }
+}
+
+/// Whose bytes could not be followed.
+enum Fault {
+    Client(Malformed),
+    Upstream(Malformed),
 }
 
 /// Gives whether the client is still there.
@@ -303,12 +323,14 @@ fn pass_requests(
     recording: &Recording,
     tap: &mut Tap,
     input: &mut BytesMut,
-) -> Result<bool, Malformed> {
+) -> Result<bool, Fault> {
     let (mut log, now) = (recording.log(), Instant::now());
-    while let Some(frame) = Frame::from_client(input)? {
-        match Message::decode(&frame)? {
+    while let Some(frame) = Frame::from_client(input).map_err(Fault::Client)? {
+        match Message::decode(&frame).map_err(Fault::Client)? {
             Message::Terminate => return Ok(false),
-            message => tap.client_sent(message, &mut log, now)?,
+            message => tap
+                .client_sent(message, &mut log, now)
+                .map_err(Fault::Client)?,
         }
     }
     Ok(true)

@@ -41,7 +41,7 @@ impl Turn<'_> {
         for row in rows {
             self.put_row(step, row, delivery.formats)?;
         }
-        if is_suspended {
+        if is_suspended && !answer.disconnect {
             backend::bare(self.out, backend::PORTAL_SUSPENDED);
             if step.fails_at(Phase::Sync) {
                 self.state.fails_at_sync =
@@ -133,10 +133,14 @@ impl Turn<'_> {
         else {
             return Ok(());
         };
-        let messages = copy
+        let mut messages = copy
             .data
             .to_messages(self.state.encoding)
             .map_err(|cause| self.unservable(step, &cause))?;
+        if copy.binary && !step.succeeds() {
+            // The trailer comes only after the last row.
+            messages.pop();
+        }
         backend::copy_response(self.out, backend::COPY_OUT, copy.binary, copy.columns);
         for message in messages {
             put_message(self.out, backend::COPY_DATA, |out| {

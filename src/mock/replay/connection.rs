@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use bytes::{Bytes, BytesMut};
 
+use super::channels::Uncommitted;
 use super::extended::{Portal, Prepared};
 use super::place::Place;
 use super::progress::Progress;
@@ -16,7 +17,6 @@ use super::simple::Query;
 use super::{Door, Replay};
 use crate::mock::fixture::CopyData;
 use crate::mock::session::{self, Context, Session, Settings, Status, USER};
-use crate::mock::statement::Kind;
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
 
@@ -68,8 +68,7 @@ pub(super) struct State {
     pub copy: Option<IncomingCopy>,
     /// The error of an implicit commit.
     pub fails_at_sync: Option<Notice>,
-    /// LISTEN and UNLISTEN, which take effect at commit.
-    pub subscriptions: Vec<Kind>,
+    pub channels: Uncommitted,
     unfinished: Option<Message>,
     last_reported: Arc<Settings>,
     skips_to_sync: bool,
@@ -187,7 +186,17 @@ impl Connection {
 
     fn close(&mut self, progress: &mut Progress) {
         self.is_closed = true;
-        if let Some(state) = self.state.take() {
+        if let Some(mut state) = self.state.take() {
+            Turn {
+                replay: &self.replay,
+                script: &self.replay.script,
+                progress,
+                state: &mut state,
+                out: &mut Vec::new(),
+                now: Instant::now(),
+                waker: Waker::noop(),
+            }
+            .abandon_copy();
             progress.peers.remove(&state.process_id);
         }
     }
@@ -258,7 +267,7 @@ impl State {
             patience: None,
             copy: None,
             fails_at_sync: None,
-            subscriptions: Vec::new(),
+            channels: Uncommitted::default(),
             unfinished: None,
             last_reported: reported,
             skips_to_sync: false,
@@ -339,7 +348,9 @@ impl Turn<'_> {
     fn recover(&mut self, message: &Message, error: &Notice) {
         error.put_error(self.out, self.state.encoding);
         self.state.session.abort();
-        self.state.subscriptions.clear();
+        if self.state.session.status == Status::Idle {
+            self.state.channels.roll_back();
+        }
         (self.state.copy, self.state.query, self.state.fails_at_sync) = (None, None, None);
         match message {
             Message::Query(_) | Message::FunctionCall { .. } | Message::Sync => self.ready(),
@@ -370,6 +381,17 @@ impl Turn<'_> {
         Ok(())
     }
 
+    /// A client that leaves in the middle of a COPY has given it up.
+    fn abandon_copy(&mut self) {
+        if matches!(self.state.copy, Some(IncomingCopy::Receiving { .. }))
+            && let Some(request) = self.state.unfinished.take()
+        {
+            self.state.copy = Some(IncomingCopy::Received(CopyData::Aborted));
+            // No one is left to hear the answer.
+            let _ = self.handle(&request);
+        }
+    }
+
     fn ready(&mut self) {
         let state = &mut *self.state;
         let reported = state.session.reported();
@@ -386,20 +408,13 @@ impl Turn<'_> {
             state.last_reported = reported.clone();
         }
         if state.session.status == Status::Idle {
+            state.session.settle();
             state.portals.clear();
+            self.commit_channels();
         }
-        (state.skips_to_sync, state.is_between_requests) = (false, true);
+        (self.state.skips_to_sync, self.state.is_between_requests) = (false, true);
+        self.send_notifications();
         self.deliver_notifications();
         backend::ready(self.out, self.state.session.status as u8);
-    }
-
-    fn deliver_notifications(&mut self) {
-        if self.state.session.status == Status::Idle
-            && let Some(peer) = self.progress.peers.get_mut(&self.state.process_id)
-        {
-            for (sender, channel, payload) in peer.inbox.drain(..) {
-                backend::notification(self.out, sender, &channel, &payload, self.state.encoding);
-            }
-        }
     }
 }

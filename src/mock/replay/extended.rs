@@ -9,9 +9,9 @@ use super::answer::Delivery;
 use super::connection::{Stop, Turn};
 use super::request::{Request, Sql};
 use super::script::Epoch;
-use crate::mock::fixture::{Description, Phase, Step};
+use crate::mock::fixture::{Description, Phase, Step, with_row_count};
 use crate::mock::session::Status;
-use crate::mock::statement::{Kind, describe_cursor_sql};
+use crate::mock::statement::{Kind, Statement, describe_cursor_sql};
 use crate::mock::value::{Format, Value};
 use crate::mock::wire::{Bind, Formats, Notice, Target, backend};
 
@@ -30,6 +30,10 @@ pub(super) struct Portal {
     formats: Formats,
     /// Once executed: its step, and how many rows have gone out.
     running: Option<(Arc<Step>, usize)>,
+    /// Whether its tag or its error has gone out.
+    is_done: bool,
+    /// The savepoint that it belongs to.
+    depth: usize,
 }
 
 impl Portal {
@@ -54,6 +58,13 @@ impl Turn<'_> {
             self.state.statements.remove(name);
         }
         let sql = self.script.sql(&self.state.encoding.decode(text));
+        let name_in_use =
+            |turn: &Self| turn.name_error("42P05", "prepared statement", name, "already exists");
+        let is_taken = self.state.statements.contains_key(name);
+        // The server never describes such a statement, so no recording has it.
+        if is_taken && sql.form.is_none() && self.state.session.status != Status::Failed {
+            return Err(name_in_use(self));
+        }
         let declared_type = |&oid: &u32| {
             (oid != 0 && oid != Type::UNKNOWN.oid()).then(|| self.script.types.by_oid(oid))
         };
@@ -69,8 +80,8 @@ impl Turn<'_> {
                 Arc::make_mut(&mut description).param_types[index] = ty;
             }
         }
-        if self.state.statements.contains_key(name) {
-            return Err(self.name_error("42P05", "prepared statement", name, "already exists"));
+        if is_taken {
+            return Err(name_in_use(self));
         }
         let epoch = self.epoch();
         let prepared = Prepared {
@@ -89,7 +100,13 @@ impl Turn<'_> {
     pub(super) fn bind(&mut self, bind: &Bind) -> Result<(), Stop> {
         let prepared = self.prepared(&bind.statement)?;
         let types = &prepared.description.param_types;
-        if bind.params.len() != types.len() || !bind.param_formats.fits(types.len()) {
+        if !bind.param_formats.fits(bind.params.len()) {
+            let (formats, params) = (bind.param_formats.count(), bind.params.len());
+            let message =
+                format!("bind message has {formats} parameter formats but {params} parameters");
+            return Err(Notice::error("08P01", message).into());
+        }
+        if bind.params.len() != types.len() {
             let (given, name) = (
                 bind.params.len(),
                 self.state.encoding.decode(&bind.statement),
@@ -116,10 +133,22 @@ impl Turn<'_> {
             params,
             formats: bind.result_formats.clone(),
             running: None,
+            is_done: false,
+            depth: self.state.session.depth(),
         };
         self.check_bind(&portal)?;
         if !bind.portal.is_empty() && self.state.portals.contains_key(&bind.portal) {
             return Err(self.name_error("42P03", "cursor", &bind.portal, "already exists"));
+        }
+        if portal.formats.count() > 1
+            && let Some(columns) = &self.description_of_portal(&portal)?.columns
+            && !portal.formats.fits(columns.len())
+        {
+            let (formats, columns) = (portal.formats.count(), columns.len());
+            let message = format!(
+                "bind message has {formats} result formats but query has {columns} columns"
+            );
+            return Err(Notice::error("08P01", message).into());
         }
         self.state
             .portals
@@ -156,6 +185,7 @@ impl Turn<'_> {
     pub(super) fn describe(&mut self, target: Target, name: &Bytes) -> Result<(), Stop> {
         if target == Target::Statement {
             let description = self.prepared(name)?.description.clone();
+            self.check_describable(&description)?;
             if let Some(prepared) = self.state.statements.get_mut(name) {
                 Arc::make_mut(prepared).is_described = true;
             }
@@ -173,7 +203,22 @@ impl Turn<'_> {
         }
     }
 
+    /// In a failed transaction the server describes only what has no columns.
+    fn check_describable(&self, description: &Description) -> Result<(), Notice> {
+        if self.state.session.status == Status::Failed && description.columns.is_some() {
+            return Err(Notice::in_failed_transaction());
+        }
+        Ok(())
+    }
+
     fn describe_portal(&mut self, portal: &Portal) -> Result<(), Stop> {
+        self.check_describable(&portal.prepared.description)?;
+        let description = self.description_of_portal(portal)?;
+        self.put_columns(&description, &portal.formats);
+        Ok(())
+    }
+
+    fn description_of_portal(&mut self, portal: &Portal) -> Result<Arc<Description>, Stop> {
         let varies = portal
             .prepared
             .sql
@@ -187,8 +232,7 @@ impl Turn<'_> {
         let description = step
             .as_ref()
             .map_or(&portal.prepared.description, |step| &step.description);
-        self.put_columns(description, &portal.formats);
-        Ok(())
+        Ok(description.clone())
     }
 
     fn describe_cursor(&mut self, name: &Bytes) -> Result<(), Stop> {
@@ -198,17 +242,10 @@ impl Turn<'_> {
         let sql = self
             .script
             .sql(&describe_cursor_sql(&self.state.encoding.decode(name)));
-        let is_binary = self.state.place.fetches_binary(&sql.statement);
         let step = self.run_request(Request::bare(&sql))?;
         self.end_abruptly(&step)?;
-        self.put_columns(
-            &step.description,
-            &Formats::all(if is_binary {
-                Format::Binary
-            } else {
-                Format::Text
-            }),
-        );
+        // Even for a binary cursor: the format belongs to the FETCH.
+        self.put_columns(&step.description, &Formats::default());
         Ok(())
     }
 
@@ -216,19 +253,22 @@ impl Turn<'_> {
         let Some((name, mut portal)) = self.state.portals.remove_entry(name) else {
             return Err(self.name_error("34000", "portal", name, "does not exist"));
         };
-        let executed = self.execute_portal(&mut portal, limit);
-        if portal.running.is_some() && portal.prepared.sql.statement.ends_transaction() {
-            self.state.portals.clear();
-        } else {
+        let executed = self.execute_portal(&name, &mut portal, limit);
+        if !(portal.is_done && portal.prepared.sql.statement.ends_transaction()) {
             self.state.portals.insert(name, portal);
         }
         executed
     }
 
-    fn execute_portal(&mut self, portal: &mut Portal, limit: i32) -> Result<(), Stop> {
+    fn execute_portal(&mut self, name: &[u8], portal: &mut Portal, limit: i32) -> Result<(), Stop> {
+        let before = self.state.session.status;
         let (step, from) = match portal.running.clone() {
-            Some(running) => running,
             None => (self.run_request(portal.request())?, 0),
+            Some(_) if before == Status::Failed => {
+                return Err(Notice::in_failed_transaction().into());
+            }
+            Some((step, _)) if portal.is_done => return self.execute_again(name, &step),
+            Some(running) => running,
         };
         let limit = usize::try_from(limit).ok().filter(|limit| *limit > 0);
         let delivered = self.deliver(
@@ -240,8 +280,26 @@ impl Turn<'_> {
                 is_simple: false,
             },
         );
-        portal.running = Some((step, *delivered.as_ref().unwrap_or(&from)));
+        let sent = *delivered.as_ref().unwrap_or(&from);
+        portal.is_done = delivered.is_err() || limit != Some(sent - from);
+        if !portal.is_done {
+            // An error in a later row has not happened yet.
+            self.state.session.status = before;
+        }
+        portal.running = Some((step, sent));
         delivered.map(drop)
+    }
+
+    /// A portal that has run to its end gives no more rows, and does no work twice.
+    fn execute_again(&mut self, name: &[u8], step: &Step) -> Result<(), Stop> {
+        if step.statement.kind == Kind::Empty {
+            backend::bare(self.out, backend::EMPTY_QUERY);
+        } else if step.description.columns.is_none() || step.fails_at(Phase::Execute) {
+            return Err(self.name_error("55000", "portal", name, "cannot be run"));
+        } else {
+            backend::command_complete(self.out, &with_row_count(&step.answer.tag, 0));
+        }
+        Ok(())
     }
 
     pub(super) fn close(&mut self, target: Target, name: &Bytes) {
@@ -252,9 +310,11 @@ impl Turn<'_> {
         backend::bare(self.out, backend::CLOSE_COMPLETE);
     }
 
-    /// Follows what SQL does to the protocol's own statements.
-    pub(super) fn follow_deallocation(&mut self, sql: &Sql) {
-        match (&sql.statement.kind, &sql.statement.name) {
+    /// Follows what SQL does to the protocol's own statements and portals.
+    pub(super) fn follow_closing(&mut self, statement: &Statement) {
+        let (session, portals) = (&self.state.session, &mut self.state.portals);
+        portals.retain(|name, portal| session.keeps_portal(statement, name, &mut portal.depth));
+        match (&statement.kind, &statement.name) {
             (Kind::DeallocateAll | Kind::DiscardAll, _) => {
                 self.state.statements.retain(|name, _| name.is_empty())
             }

@@ -147,10 +147,15 @@ impl Turn<'_> {
             Kind::Ping(_) => step.answer.rows = vec![vec![Value::Text("1".into())]],
             Kind::UnlockAll => step.answer.rows = vec![vec![Value::Text(String::new())]],
             Kind::Set(assignments) => {
-                let reports = assignments.iter().filter_map(reported_value);
-                step.answer.reports = reports
-                    .filter_map(|(name, value)| Some((name.into(), value?.into())))
-                    .collect();
+                let report = |each: &Assignment| match (&each.name, &each.value) {
+                    (Setting::Text(name), None) => {
+                        let value = state.session.reported_at_startup().get(name)?;
+                        Some((name.clone(), value.clone()))
+                    }
+                    _ => reported_value(each)
+                        .and_then(|(name, value)| Some((name.into(), value?.into()))),
+                };
+                step.answer.reports = assignments.iter().filter_map(report).collect();
             }
             _ => {}
         }
@@ -161,10 +166,9 @@ impl Turn<'_> {
 
 /// What any statement gets in a failed transaction.
 pub(super) fn refusal(sql: &Sql) -> Step {
-    let message = "current transaction is aborted, commands ignored until end of transaction block";
     let mut step = Step::new(sql.text.clone(), sql.statement.clone());
     step.answer.failure = Some(Failure {
-        error: Notice::error("25P02", message),
+        error: Notice::in_failed_transaction(),
         phase: Phase::Parse,
     });
     step

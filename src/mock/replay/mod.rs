@@ -1,6 +1,7 @@
 //! The replay engine: messages in, messages out, and no I/O.
 
 mod answer;
+mod channels;
 mod connection;
 mod describe;
 mod extended;

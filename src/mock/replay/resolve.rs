@@ -51,6 +51,7 @@ impl Turn<'_> {
 
     /// Runs `request`, and gives the step whose answer is to be sent.
     pub(super) fn run_request(&mut self, request: Request<'_>) -> Result<Arc<Step>, Stop> {
+        let is_new = self.state.held.is_none();
         let held = match self.state.held.take() {
             Some(held) => held,
             None => Held {
@@ -62,6 +63,8 @@ impl Turn<'_> {
         let after = |ms: u32| held.since + Duration::from_millis(ms.into());
         let peer = self.progress.peers.get_mut(&self.state.process_id);
         let is_cancelled = peer.is_some_and(|peer| std::mem::take(&mut peer.is_cancelled));
+        // The server ignores a cancel that finds nothing running; one that was recorded may come early.
+        let is_cancelled = is_cancelled && (!is_new || step.timing.wait_for_cancel_ms.is_some());
         let until = step
             .timing
             .wait_for_cancel_ms
@@ -240,44 +243,8 @@ impl Turn<'_> {
             _ => {}
         }
         if step.answer.failure.is_none() {
-            self.follow_deallocation(request.sql);
+            self.follow_closing(statement);
             self.follow_channels(&statement.kind, step, before);
-        }
-    }
-
-    fn follow_channels(&mut self, kind: &Kind, step: &Step, before: Status) {
-        let (state, peers) = (&mut *self.state, &mut self.progress.peers);
-        match kind {
-            Kind::Listen(_) | Kind::Unlisten(_) | Kind::DiscardAll => {
-                state.subscriptions.push(kind.clone())
-            }
-            Kind::Rollback => state.subscriptions.clear(),
-            _ if before == Status::Failed => state.subscriptions.clear(),
-            _ => {}
-        }
-        if state.session.status == Status::Idle
-            && !state.subscriptions.is_empty()
-            && let Some(peer) = peers.get_mut(&state.process_id)
-        {
-            for change in state.subscriptions.drain(..) {
-                match change {
-                    Kind::Listen(channel) => drop(peer.channels.insert(channel)),
-                    Kind::Unlisten(Some(channel)) => drop(peer.channels.remove(&channel)),
-                    _ => peer.channels.clear(),
-                }
-            }
-        }
-        let database = &state.session.context().database;
-        for (channel, payload) in &step.answer.notifications {
-            let listeners = peers
-                .values_mut()
-                .filter(|peer| peer.database == *database && peer.channels.contains(channel));
-            for listener in listeners {
-                listener
-                    .inbox
-                    .push((state.process_id, channel.clone(), payload.clone()));
-                listener.wake();
-            }
         }
     }
 

@@ -109,6 +109,10 @@ impl Formats {
         format.copied().unwrap_or(Format::Text)
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn fits(&self, count: usize) -> bool {
         self.0.len() <= 1 || self.0.len() == count
     }

@@ -59,6 +59,13 @@ impl Notice {
         matches!(&*self.severity, "FATAL" | "PANIC")
     }
 
+    /// What any request gets in a failed transaction.
+    pub(crate) fn in_failed_transaction() -> Self {
+        let message =
+            "current transaction is aborted, commands ignored until end of transaction block";
+        Self::error("25P02", message)
+    }
+
     /// What the server says of a prepared statement whose columns have changed.
     pub(crate) fn stale_plan() -> Self {
         let mut error = Self::error("0A000", "cached plan must not change result type");

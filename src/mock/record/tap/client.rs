@@ -7,6 +7,7 @@ use super::{Expected, Pending, Sql, Tap};
 use crate::mock::fixture::CopyData;
 use crate::mock::record::log::Log;
 use crate::mock::statement::split;
+use crate::mock::value::Encoding;
 use crate::mock::wire::{Malformed, Message, Target};
 
 impl Tap {
@@ -108,6 +109,25 @@ impl Tap {
             now,
         );
         Ok(())
+    }
+
+    /// The server reads the requests that are still under way in the new encoding.
+    pub(super) fn change_encoding(&mut self, new: Encoding) {
+        let old = std::mem::replace(&mut self.encoding, new);
+        let reread = |text: &str| -> Arc<str> {
+            old.encode(text)
+                .map_or_else(|| text.into(), |bytes| new.decode(&bytes).into())
+        };
+        for later in self.pending.iter_mut().skip(1) {
+            match &mut later.expected {
+                Expected::Query { text, statements } => {
+                    *text = reread(text);
+                    *statements = split(text).into();
+                }
+                Expected::Parse { sql, .. } => *sql = Sql::new(&reread(&sql.text)),
+                _ => {}
+            }
+        }
     }
 
     fn expect(&mut self, expected: Expected, sent: Instant) {

@@ -188,6 +188,10 @@ impl Tap {
         let observed = &mut log.observed[index];
         let statement = observed.step.statement.clone();
         self.session.succeed(&statement);
+        self.portals.retain(|name, portal| {
+            self.session
+                .keeps_portal(&statement, name, &mut portal.depth)
+        });
         if matches!(statement.kind, Kind::Set(_)) {
             let text = |param: &Option<bytes::Bytes>| {
                 Value::from_wire(param.as_deref(), Format::Text, &Type::TEXT, self.encoding)
@@ -250,7 +254,10 @@ impl Tap {
         // Replay raises the errors of the protocol itself, such as a name in use, from its own state.
         let (phase, index) = match &head.expected {
             Expected::Parse { .. } if error.code() == "42P05" => (Phase::Parse, None),
-            Expected::Bind(_) if matches!(error.code(), "42P03" | "08P01") => (Phase::Bind, None),
+            Expected::Bind(_) if is_about_the_bind_message(error) => (Phase::Bind, None),
+            Expected::Execute(name) if self.cannot_resume(name, error, log) => {
+                (Phase::Execute, None)
+            }
             Expected::Parse { .. } => (Phase::Parse, self.execution(log, now).ok()),
             Expected::Bind(_) => (Phase::Bind, self.execution(log, now).ok()),
             Expected::Sync => (Phase::Sync, last_of_group),
@@ -279,6 +286,15 @@ impl Tap {
             {}
             self.skips_to_sync = self.pending.is_empty();
         }
+    }
+
+    /// Whether `error` refuses to go on with a portal, and so is no part of its statement's answer.
+    fn cannot_resume(&self, portal: &[u8], error: &Notice, log: &Log) -> bool {
+        let started = self.portals.get(portal).and_then(|portal| portal.observed);
+        self.running.is_none()
+            && started.is_some_and(|index| {
+                error.code() == "25P02" || !log.observed[index].step.answer.suspended
+            })
     }
 
     fn fail(&mut self, index: usize, failure: Failure, log: &mut Log, now: Instant) {
@@ -344,13 +360,16 @@ impl Tap {
                 now,
             );
             let observed = &mut log.observed[index];
-            observed.step.timing.wait_for_cancel_ms =
-                Some(cancel_wait_ms(now - observed.span.start));
+            // A COPY that waits for data ends when its client leaves.
+            observed.step.timing.wait_for_cancel_ms = self
+                .upload
+                .is_none()
+                .then(|| cancel_wait_ms(now - observed.span.start));
             // A Parse that was never confirmed left no types.
             let Raw {
                 param_oids, params, ..
             } = &mut observed.raw;
-            if param_oids.len() != params.len() || self.upload.is_some() {
+            if param_oids.len() != params.len() {
                 let cause = format!("a client left in the middle of {:?}", observed.step.sql);
                 log.problem.get_or_insert(cause);
             }
@@ -367,6 +386,16 @@ impl Tap {
             );
         }
     }
+}
+
+/// A wrong name or count, as opposed to a value or a plan that the server refuses.
+fn is_about_the_bind_message(error: &Notice) -> bool {
+    matches!(
+        (error.code(), error.field(b'R')),
+        ("42P03", "CreatePortal")
+            | ("26000", _)
+            | ("08P01", "exec_bind_message" | "PortalSetResultFormat")
+    )
 }
 
 fn cancel_wait_ms(waited: Duration) -> u32 {

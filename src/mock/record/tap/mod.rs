@@ -117,6 +117,8 @@ struct Portal {
     prepared: Prepared,
     /// Its index in the log, once executed.
     observed: Option<usize>,
+    /// The savepoint that it belongs to.
+    depth: usize,
 }
 
 impl Tap {

@@ -162,6 +162,7 @@ impl Tap {
                     Portal {
                         prepared,
                         observed: None,
+                        depth: self.session.depth(),
                     },
                 )),
                 None => drop(self.portals.remove(&bind.portal)),
@@ -234,12 +235,13 @@ impl Tap {
     /// The server reports changes at the end of a group, so a report goes to the statement that names it.
     fn follow_report(&mut self, name: String, value: String, log: &mut Log) {
         if name == "client_encoding" {
-            self.encoding = Encoding::from_name(&value).unwrap_or_else(|| {
+            let encoding = Encoding::from_name(&value).unwrap_or_else(|| {
                 log.problem = Some(format!(
                     "ysql does not know the client_encoding {value:?}: use UTF8"
                 ));
                 self.encoding
             });
+            self.change_encoding(encoding);
         }
         let spelled = name.to_lowercase();
         let names_it = |index: &&usize| {
@@ -286,6 +288,7 @@ impl Tap {
         }
         log.connections[self.connection].asked_to_cancel = false;
         if self.is_idle() {
+            self.session.settle();
             self.portals.clear();
             self.may_look_up_inside = false;
         }

@@ -1,0 +1,87 @@
+//! LISTEN and NOTIFY.
+
+use crate::messages::*;
+use crate::three_ways;
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn listeners_hear_a_notification_after_its_step() {
+    three_ways("", |server| {
+        let [mut a, mut b, mut deaf, mut sender] = [(); 4].map(|()| server.connect());
+        a.run("listen news");
+        b.run("listen news");
+        deaf.run("listen \"News\"");
+        assert!(a.is_silent());
+        sender.query("notify news, 'one'", "C ZI");
+        assert_eq!(a.hear("A"), ["A news one"]);
+        b.hear("A");
+        b.run("unlisten news");
+        sender.ask(
+            &[
+                statement("select pg_notify($1, $2)", &["news", "two"]),
+                sync(),
+            ],
+            "1 2 D C ZI",
+        );
+        a.hear("A");
+        a.query("notify news, 'own'", "C A ZI");
+        assert!(b.is_silent() && deaf.is_silent());
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_notification_waits_for_the_senders_commit() {
+    let schema = "create table t (n int);
+        create function tell() returns trigger language plpgsql
+            as $$begin perform pg_notify('news', new.n::text); return new; end$$;
+        create trigger tell after insert on t for each row execute function tell()";
+    three_ways(schema, |server| {
+        let (mut listener, mut sender) = (server.connect(), server.connect());
+        listener.run("listen news");
+        sender.run("begin; insert into t values (1); rollback");
+        sender.run("begin; insert into t values (2), (3)");
+        assert!(listener.is_silent());
+        sender.run("commit");
+        assert_eq!(listener.hear("A A"), ["A news 2", "A news 3"]);
+        sender.ask(
+            &[statement("insert into t values (4)", &[]), flush()],
+            "1 2 C",
+        );
+        assert!(listener.is_silent());
+        sender.ask(&[sync()], "ZI");
+        listener.hear("A");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_notification_waits_for_the_end_of_the_listeners_transaction() {
+    three_ways("", |server| {
+        let (mut listener, mut sender) = (server.connect(), server.connect());
+        listener.run("listen news");
+        listener.run("begin");
+        sender.run("notify news");
+        assert!(listener.is_silent());
+        listener.query("commit", "C A ZI");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_listen_that_is_undone_hears_nothing() {
+    three_ways("", |server| {
+        let [mut listener, mut undone, mut sender] = [(); 3].map(|()| server.connect());
+        listener.query(
+            "begin; listen news; savepoint a; select 1 / 0",
+            "C C C E22012 ZE",
+        );
+        listener.run("rollback to a; commit");
+        undone.run("begin; listen news; rollback");
+        undone.run("begin; savepoint a; listen news; rollback to a; commit");
+        undone.query("listen news; select 1 / 0", "C E22012 ZI");
+        sender.run("notify news");
+        listener.hear("A");
+        assert!(undone.is_silent());
+    });
+}
