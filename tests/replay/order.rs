@@ -176,7 +176,7 @@ async fn invented_names_match_up_to_a_consistent_renaming() {
     let renamed = program("\"x-1\"", "a", "\"x-1\"", "f2");
     replayed(&fixture, &[&renamed]).await.unwrap();
     let verdict = replayed(&fixture, &[&program("a", "b", "b", "f1")]).await;
-    assert_error(verdict, Mismatch, &["stands for something else"]);
+    assert_error(verdict, Mismatch, &["step 8", "- rollback to a"]);
 }
 
 #[test]

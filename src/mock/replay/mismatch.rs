@@ -163,6 +163,10 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
     if candidates.is_empty() && place.last.is_none() {
         candidates.extend(open().find(|(_, entry)| entry.is_required));
     }
+    // An unrecorded RELEASE or ROLLBACK TO works, but leaves the recorded path.
+    if let Some(last) = place.last.filter(|_| candidates.is_empty()) {
+        candidates.extend(open().find(|(index, entry)| *index == last + 1 && entry.in_transaction));
+    }
     let same_statement = candidates
         .iter()
         .filter(|(_, entry)| Some(entry.form) == request.sql.form);

@@ -1,4 +1,4 @@
-"""A lending library on Django: migrates, then runs the app's `tour` command."""
+"""A lending library on Django: creates its tables, then runs the app's `tour` command."""
 
 import os
 
@@ -8,5 +8,5 @@ from django.core.management import call_command
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "library.settings"
     django.setup()
-    call_command("migrate", no_color=True)
+    call_command("migrate", run_syncdb=True, no_color=True)
     call_command("tour")

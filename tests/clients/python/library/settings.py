@@ -15,5 +15,7 @@ DATABASES = {
     }
 }
 INSTALLED_APPS = ["django.contrib.contenttypes", "django.contrib.postgres", "library"]
+# Migrations store the time, and this program sends nothing volatile.
+MIGRATION_MODULES = {"contenttypes": None}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 TIME_ZONE = "UTC"
