@@ -4,27 +4,23 @@ use std::time::Duration;
 
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio_postgres::tls::NoTlsStream;
-use tokio_postgres::{Client, Config, NoTls};
+use tokio_postgres::Client;
 
-use super::config;
+#[cfg(feature = "mock")]
+use super::channel::Transport;
+use super::config::Config;
+use super::endpoint::Endpoint;
 use super::session::Connection;
+use super::target::Target;
 use crate::{Error, ErrorKind, Result};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// A stream that stands in for the socket.
-#[cfg(feature = "mock")]
-pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}
-
-#[cfg(feature = "mock")]
-impl<T: AsyncRead + AsyncWrite + Unpin + Send> Transport for T {}
 
 pub(super) enum Connector {
     Socket(Config),
     #[cfg(feature = "mock")]
     Transport(
-        Config,
+        Box<tokio_postgres::Config>,
         Box<dyn Fn() -> Result<Box<dyn Transport>> + Send + Sync>,
     ),
 }
@@ -55,43 +51,57 @@ impl Connector {
             return Err(Error::new(ErrorKind::Usage, message));
         }
         match self {
-            Self::Socket(config) => connect_socket(config.clone()).await,
+            Self::Socket(config) => connect_to_any(config).await,
             #[cfg(feature = "mock")]
-            Self::Transport(config, open) => match config.connect_raw(open()?, NoTls).await {
-                Ok(halves) => Ok(start(halves)),
-                Err(error) => Err(refused("the fixture's server", error.into())),
-            },
+            Self::Transport(config, open) => {
+                match config.connect_raw(open()?, tokio_postgres::NoTls).await {
+                    Ok(halves) => Ok(Connection::new(start(halves))),
+                    Err(error) => Err(refused("the fixture's server", error.into())),
+                }
+            }
         }
     }
 }
 
-async fn connect_socket(mut config: Config) -> Result<Connection> {
-    let per_host = *config
-        .get_connect_timeout()
-        .unwrap_or(&DEFAULT_CONNECT_TIMEOUT);
-    config.connect_timeout(per_host);
-    // The driver's own timeout ends when the socket is open, before the handshake.
-    let limit = per_host.saturating_mul(config::host_count(&config).try_into().unwrap_or(u32::MAX));
-    let error = match tokio::time::timeout(limit, config.connect(NoTls)).await {
-        Ok(Ok(halves)) => return Ok(start(halves)),
-        Ok(Err(error)) => error.into(),
-        Err(_) => Error::new(
-            ErrorKind::Connect,
-            format!("no answer within {limit:?} (`connect_timeout`)"),
-        ),
-    };
-    Err(refused(&config::addresses(&config), error))
+/// The error names every host, and is otherwise the last one's.
+async fn connect_to_any(config: &Config) -> Result<Connection> {
+    let mut failure = Error::new(ErrorKind::Connect, "");
+    for (endpoint, target) in config.candidates() {
+        let error = match connect_to(endpoint, target).await {
+            Ok(client) => return Ok(Connection::new(client)),
+            Err(error) => refused(&endpoint.to_string(), error),
+        };
+        let (kind, message) = (error.kind(), format!("{failure}\n{error}"));
+        failure = error.reworded(kind, message.trim_start().into());
+    }
+    Err(failure)
 }
 
-fn start<S>(
-    (client, connection): (Client, tokio_postgres::Connection<S, NoTlsStream>),
-) -> Connection
+async fn connect_to(endpoint: &Endpoint, target: Target) -> Result<Client> {
+    let settings = &endpoint.settings;
+    let login = async {
+        let client = start(
+            endpoint
+                .connect(&endpoint.login(&settings.database))
+                .await?,
+        );
+        target.check(&client).await.map(|()| client)
+    };
+    let limit = settings.connect_timeout.unwrap_or(DEFAULT_CONNECT_TIMEOUT);
+    tokio::time::timeout(limit, login).await.map_err(|_| {
+        let message = format!("no answer within {limit:?} (`connect_timeout`)");
+        Error::new(ErrorKind::Connect, message)
+    })?
+}
+
+fn start<S, T>((client, connection): (Client, tokio_postgres::Connection<S, T>)) -> Client
 where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    T: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
     // If this task fails, the client's calls report it.
     tokio::spawn(connection);
-    Connection::new(client)
+    client
 }
 
 fn refused(address: &str, error: Error) -> Error {

@@ -36,7 +36,9 @@ pub struct LiveHandle {
 impl LiveHandle {
     /// Connects with a URL or a `key=value` string, and fails at once if the server cannot be used.
     ///
-    /// `connect_timeout` covers the handshake too, and is 10 seconds unless the string sets it.
+    /// The options are libpq's, `sslmode` among them. What the string leaves out comes from the
+    /// `PG*` variables and `~/.pgpass`. `connect_timeout` covers the handshake too, and is
+    /// 10 seconds unless the string sets it.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
         let handle = Self::new(Connector::Socket(config::parse(url.as_ref())?));
         drop(handle.acquire().await?);
@@ -54,7 +56,7 @@ impl LiveHandle {
         config: tokio_postgres::Config,
         open: impl Fn() -> Result<Box<dyn super::Transport>> + Send + Sync + 'static,
     ) -> Self {
-        Self::new(Connector::Transport(config, Box::new(open)))
+        Self::new(Connector::Transport(Box::new(config), Box::new(open)))
     }
 
     fn new(connector: Connector) -> Self {

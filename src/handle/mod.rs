@@ -1,24 +1,34 @@
 //! The `Handle` trait, and its live side.
 
 mod cache;
+mod channel;
 mod config;
 mod connector;
 mod driver;
+mod endpoint;
 mod functions;
 mod live;
 mod pointers;
 mod session;
+mod target;
+#[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
+mod tls;
 mod transaction;
 
 use async_trait::async_trait;
 
-#[cfg(feature = "mock")]
-pub(crate) use connector::Transport;
 pub use functions::{exec, query, query_row};
 pub use live::LiveHandle;
 #[cfg(feature = "mock")]
 pub(crate) use pointers::forward;
 pub use transaction::Transaction;
+#[cfg(feature = "mock")]
+pub(crate) use {
+    channel::{Channel, Transport},
+    config::{Config, Environment, SslMode},
+    endpoint::{Encryption, Endpoint, LoginError},
+    target::Target,
+};
 
 use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 

@@ -57,8 +57,7 @@ async fn the_timeout_covers_the_handshake() {
 async fn a_bad_connection_string_is_explained_without_the_password() {
     let (_listener, url) = silent_server();
     for (url, part) in [
-        (format!("{url}?sslmode=require"), "no TLS"),
-        (format!("{url}?sslmode=verify-full"), "no TLS"),
+        (format!("{url}?sslmode=on"), "`verify-full`"),
         (format!("{url}?colour=red"), "unknown option `colour`"),
         (
             format!("{url}?a=b").replace("postgres:", "pg:"),
@@ -69,6 +68,20 @@ async fn a_bad_connection_string_is_explained_without_the_password() {
         (String::new(), "no host"),
     ] {
         assert_refused(&url, ErrorKind::Config, &[part]).await;
+    }
+}
+
+#[cfg(not(feature = "tls"))]
+#[tokio::test]
+async fn needing_tls_without_the_feature_names_the_feature() {
+    let (_listener, url) = silent_server();
+    for option in [
+        "sslmode=require",
+        "sslmode=verify-full",
+        "channel_binding=require",
+    ] {
+        let url = format!("{url}?{option}");
+        assert_refused(&url, ErrorKind::Config, &["feature `tls`"]).await;
     }
 }
 

@@ -167,7 +167,7 @@ fn check_login(recording: &Recording, startup: &Startup, reply: &Message) -> Res
         return Err(Notice::fatal("28P01", cause));
     }
     match startup.get("user") {
-        Some(user) if user != USER && Some(user) != recording.scratch.config().get_user() => {
+        Some(user) if user != USER && user != recording.scratch.user() => {
             let cause = format!(
                 "ysql records as the upstream's user, not as {user:?}: connect as {USER:?} and use SET ROLE"
             );

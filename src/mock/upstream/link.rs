@@ -4,11 +4,15 @@ use std::io;
 
 use bytes::BytesMut;
 use postgres_protocol::authentication::md5_hash;
-use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, ScramSha256};
+use postgres_protocol::authentication::sasl::{
+    ChannelBinding, SCRAM_SHA_256, SCRAM_SHA_256_PLUS, ScramSha256,
+};
 use postgres_protocol::message::frontend;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio_postgres::config::ChannelBinding::Require;
 
-use super::{Stream, endpoint::Endpoint, server::Server};
+use super::{Stream, server::Server};
+use crate::handle::{Channel, Encryption, Endpoint, LoginError};
 use crate::{Error, Result};
 
 /// Far above any message of a startup, and below any length that text spells by accident.
@@ -34,7 +38,9 @@ pub(crate) struct Link {
 pub(crate) struct CancelKey {
     pub process_id: i32,
     secret: i32,
-    endpoint: Endpoint,
+    server: Server,
+    /// The link's own, so that the secret of an encrypted one stays hidden.
+    encryption: Encryption,
 }
 
 /// Why there is no link.
@@ -58,18 +64,36 @@ impl From<io::Error> for Stop {
     }
 }
 
+impl LoginError for Stop {
+    fn broken(cause: io::Error) -> Self {
+        Self::Broken(cause)
+    }
+
+    fn is_denial(&self) -> bool {
+        matches!(self, Self::Refused(fields) if fields.contains(&(b'C', "28000".into())))
+    }
+
+    /// The client gets one answer, and the server's if there is one.
+    fn after(self, other: Self) -> Self {
+        match (&self, &other) {
+            (Self::Broken(_), Self::Refused(_)) => other,
+            _ => self,
+        }
+    }
+}
+
 impl Link {
     pub(super) async fn open(
         server: &Server,
         database: &str,
         parameters: &[(String, String)],
     ) -> Result<Self, Refusal> {
-        let endpoint = &server.endpoint;
-        let outcome = endpoint.in_time(handshake(server, database, parameters));
+        let log_in = |channel| handshake(channel, server, database, parameters);
+        let outcome = server.in_time(server.endpoint.negotiate(log_in));
         match outcome.await.map_err(Refusal::Failed)? {
             Ok(link) => Ok(link),
             Err(Stop::Refused(fields)) => Err(Refusal::Server(fields)),
-            Err(Stop::Broken(cause)) => Err(Refusal::Failed(endpoint.failure(cause))),
+            Err(Stop::Broken(cause)) => Err(Refusal::Failed(server.failure(cause))),
         }
     }
 }
@@ -78,7 +102,7 @@ impl CancelKey {
     /// Waits for the server to hang up: only then has the signal been sent.
     pub(super) async fn send(&self) -> Result<()> {
         let exchange = async {
-            let mut stream = self.endpoint.open().await?;
+            let mut stream = self.server.endpoint.open(self.encryption).await?.stream;
             let mut request = BytesMut::new();
             frontend::cancel_request(self.process_id, self.secret, &mut request);
             send(&mut stream, &mut request).await?;
@@ -86,19 +110,20 @@ impl CancelKey {
             drop(tokio::io::copy(&mut stream, &mut tokio::io::sink()).await);
             io::Result::Ok(())
         };
-        let outcome = self.endpoint.in_time(exchange).await?;
-        outcome.map_err(|cause| self.endpoint.failure(cause))
+        let outcome = self.server.in_time(exchange).await?;
+        outcome.map_err(|cause| self.server.failure(cause))
     }
 }
 
 async fn handshake(
+    channel: Channel,
     server: &Server,
     database: &str,
     parameters: &[(String, String)],
 ) -> Result<Link, Stop> {
-    let mut stream = server.endpoint.open().await?;
-    send(&mut stream, &mut startup(server, database, parameters)?).await?;
-    authenticate(&mut stream, server).await?;
+    let (mut stream, endpoint) = (channel.stream, &server.endpoint);
+    send(&mut stream, &mut startup(endpoint, database, parameters)?).await?;
+    authenticate(&mut stream, endpoint, channel.binding).await?;
     let mut parameters = Vec::new();
     let (mut process_id, mut secret) = (0, 0);
     loop {
@@ -119,7 +144,12 @@ async fn handshake(
     let key = CancelKey {
         process_id,
         secret,
-        endpoint: server.endpoint.clone(),
+        server: server.clone(),
+        encryption: if channel.is_encrypted {
+            Encryption::On
+        } else {
+            Encryption::Off
+        },
     };
     Ok(Link {
         stream,
@@ -128,9 +158,13 @@ async fn handshake(
     })
 }
 
-fn startup(server: &Server, database: &str, client: &[(String, String)]) -> io::Result<BytesMut> {
-    let mut options = Vec::from_iter(server.options.as_deref());
-    let user = server.user.as_deref().unwrap_or_default();
+fn startup(
+    endpoint: &Endpoint,
+    database: &str,
+    client: &[(String, String)],
+) -> io::Result<BytesMut> {
+    let mut options = Vec::from_iter(endpoint.settings.options.as_deref());
+    let user = endpoint.settings.user.as_str();
     let mut parameters = vec![("user", user), ("database", database)];
     for (name, value) in client {
         match name.as_str() {
@@ -149,23 +183,36 @@ fn startup(server: &Server, database: &str, client: &[(String, String)]) -> io::
     Ok(message)
 }
 
-async fn authenticate(stream: &mut Box<dyn Stream>, server: &Server) -> Result<(), Stop> {
+async fn authenticate(
+    stream: &mut Box<dyn Stream>,
+    endpoint: &Endpoint,
+    mut binding: Option<Vec<u8>>,
+) -> Result<(), Stop> {
     let password = || {
         let missing = || io::Error::other("it asks for a password, and the URL has none");
-        server.password.as_deref().ok_or_else(missing)
+        endpoint.password.as_deref().ok_or_else(missing)
     };
+    let mut must_bind = endpoint.settings.ssl.channel_binding == Require;
     let mut reply = BytesMut::new();
     loop {
         match auth_request(stream).await? {
+            (AUTH_SASL, offer) => {
+                let (mechanism, binding) = choose_mechanism(&offer, binding.take())?;
+                if must_bind && mechanism != SCRAM_SHA_256_PLUS {
+                    return Err(unbound().into());
+                }
+                scram(stream, mechanism, ScramSha256::new(password()?, binding)).await?;
+                must_bind = false;
+            }
+            _ if must_bind => return Err(unbound().into()),
             (AUTH_OK, _) => return Ok(()),
             (AUTH_CLEARTEXT, _) => frontend::password_message(password()?, &mut reply)?,
             (AUTH_MD5, salt) => {
                 let salt = salt.try_into().map_err(|_| not_postgres())?;
-                let user = server.user.as_deref().unwrap_or_default();
+                let user = &endpoint.settings.user;
                 let hash = md5_hash(user.as_bytes(), password()?, salt);
                 frontend::password_message(hash.as_bytes(), &mut reply)?;
             }
-            (AUTH_SASL, _) => scram(stream, password()?).await?,
             (method, _) => {
                 let cause = format!(
                     "it asks for authentication method {method}, \
@@ -178,10 +225,40 @@ async fn authenticate(stream: &mut Box<dyn Stream>, server: &Server) -> Result<(
     }
 }
 
-async fn scram(stream: &mut Box<dyn Stream>, password: &[u8]) -> Result<(), Stop> {
-    let mut scram = ScramSha256::new(password, ChannelBinding::unsupported());
+fn choose_mechanism(
+    offer: &[u8],
+    binding: Option<Vec<u8>>,
+) -> io::Result<(&'static str, ChannelBinding)> {
+    let offers = |name: &str| {
+        offer
+            .split(|&byte| byte == 0)
+            .any(|one| one == name.as_bytes())
+    };
+    match binding {
+        Some(hash) if offers(SCRAM_SHA_256_PLUS) => Ok((
+            SCRAM_SHA_256_PLUS,
+            ChannelBinding::tls_server_end_point(hash),
+        )),
+        _ if !offers(SCRAM_SHA_256) => Err(io::Error::other(
+            "it offers no SASL mechanism that ysql supports: allow scram-sha-256",
+        )),
+        // This tells a server whose offer was tampered with.
+        Some(_) => Ok((SCRAM_SHA_256, ChannelBinding::unrequested())),
+        None => Ok((SCRAM_SHA_256, ChannelBinding::unsupported())),
+    }
+}
+
+fn unbound() -> io::Error {
+    io::Error::other("it did not use channel binding, which takes TLS and scram-sha-256")
+}
+
+async fn scram(
+    stream: &mut Box<dyn Stream>,
+    mechanism: &str,
+    mut scram: ScramSha256,
+) -> Result<(), Stop> {
     let mut reply = BytesMut::new();
-    frontend::sasl_initial_response(SCRAM_SHA_256, scram.message(), &mut reply)?;
+    frontend::sasl_initial_response(mechanism, scram.message(), &mut reply)?;
     send(stream, &mut reply).await?;
     let (AUTH_SASL_CONTINUE, challenge) = auth_request(stream).await? else {
         return Err(not_postgres().into());

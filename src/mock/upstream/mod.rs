@@ -2,7 +2,6 @@
 
 mod binaries;
 mod copy;
-mod endpoint;
 mod leftovers;
 mod link;
 mod removal;
@@ -11,11 +10,12 @@ mod script;
 mod server;
 mod session;
 mod throwaway;
+mod variables;
 
 #[cfg(test)]
 mod tests;
 
-pub(crate) use endpoint::Stream;
+pub(crate) use crate::handle::Transport as Stream;
 pub(crate) use link::{CancelKey, Link, Refusal};
 pub(crate) use removal::Created;
 pub(crate) use scratch::Scratch;

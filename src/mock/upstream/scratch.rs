@@ -1,12 +1,12 @@
 //! One recording's database, from its creation to its removal.
 
+use std::env;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use tokio_postgres::Config;
-
 use super::leftovers::{self, Keeper};
-use super::{CancelKey, Created, Link, Refusal, copy, script, throwaway};
+use super::{CancelKey, Created, Link, Refusal, copy, script, throwaway, variables};
 use super::{server::Server, session::Session};
+use crate::handle::Config;
 use crate::mock::background;
 use crate::{Error, ErrorKind, Result};
 
@@ -30,8 +30,14 @@ impl Scratch {
     /// as it is. With no upstream, it is always a new, empty database on the throwaway server.
     pub async fn create(upstream: Option<&str>, in_place: bool) -> Result<Self> {
         let (upstream, in_place) = match upstream {
-            Some(upstream) => (upstream.to_owned(), in_place),
-            None => (throwaway::shared_url().await?, false),
+            Some(upstream) => (
+                variables::read(upstream, &|name| env::var_os(name))?,
+                in_place,
+            ),
+            None => {
+                let url = throwaway::shared_url().await?;
+                (Config::read(&url, &|_| None)?, false)
+            }
         };
         let name = leftovers::new_name()?;
         let server = Server::find(&upstream, in_place, &name).await?;
@@ -82,9 +88,9 @@ impl Scratch {
         self.0.server.url(self.name())
     }
 
-    /// The same as [`url`](Self::url), for tokio-postgres.
-    pub fn config(&self) -> Config {
-        self.0.server.config(self.name())
+    /// The upstream's user.
+    pub fn user(&self) -> &str {
+        &self.0.server.endpoint.settings.user
     }
 
     /// Runs set-up SQL on a connection of its own. An error starts with `label` and the line.

@@ -3,7 +3,7 @@
 use std::{error::Error as _, fmt, time::Duration};
 
 use tokio::task::JoinHandle;
-use tokio_postgres::{Client, NoTls, SimpleQueryMessage, config::SslMode, error::SqlState};
+use tokio_postgres::{Client, SimpleQueryMessage, error::SqlState};
 
 use super::server::Server;
 use crate::{Error, ErrorKind, Result};
@@ -68,24 +68,27 @@ pub(super) struct Session {
 impl Session {
     /// Opens `database` with the settings that an application gets. `label` is the application_name.
     pub async fn open(server: &Server, database: &str, label: &str) -> Result<Self> {
-        let endpoint = &server.endpoint;
-        let session = endpoint.in_time(Self::log_in(server, database, label));
-        session.await?.map_err(|cause| endpoint.failure(cause))
+        let session = server.in_time(Self::log_in(server, database, label));
+        session.await?.map_err(|cause| server.failure(cause))
     }
 
     /// Opens a database other than the upstream's own, if the user may, to leave that free for copies.
     /// Keep it briefly: someone else may want to copy this one.
     pub async fn open_aside(server: &Server, label: &str) -> Result<Self> {
-        let (endpoint, own) = (&server.endpoint, server.own_database());
+        let own = server.own_database();
         for database in ["postgres", "template1"] {
             if database == own {
                 continue;
             }
-            let session = endpoint.in_time(Self::log_in(server, database, label));
+            let session = server.in_time(Self::log_in(server, database, label));
             match session.await? {
                 Ok(session) => return session.with_own_limits(server).await,
-                Err(cause) if cause.code.is_none() || cause.is(&SqlState::INVALID_PASSWORD) => {
-                    return Err(endpoint.failure(cause));
+                Err(cause)
+                    if cause
+                        .code()
+                        .is_none_or(|code| *code == SqlState::INVALID_PASSWORD) =>
+                {
+                    return Err(server.failure(cause));
                 }
                 Err(_) => {}
             }
@@ -96,18 +99,15 @@ impl Session {
 
     /// Replaces the application's timeouts with ysql's.
     pub async fn with_own_limits(self, server: &Server) -> Result<Self> {
-        let endpoint = &server.endpoint;
-        let outcome = endpoint.in_time(self.run(OWN_LIMITS)).await?;
-        outcome.map_err(|cause| endpoint.failure(cause))?;
+        let outcome = server.in_time(self.run(OWN_LIMITS)).await?;
+        outcome.map_err(|cause| server.failure(cause))?;
         Ok(self)
     }
 
-    async fn log_in(server: &Server, database: &str, label: &str) -> Result<Self, Failure> {
-        let stream = server.endpoint.open().await.map_err(Failure::other)?;
-        let mut config = server.config(database);
-        // Encryption is the endpoint's business.
-        config.ssl_mode(SslMode::Disable).application_name(label);
-        let (client, connection) = config.connect_raw(stream, NoTls).await?;
+    async fn log_in(server: &Server, database: &str, label: &str) -> Result<Self> {
+        let mut login = server.endpoint.login(database);
+        login.application_name(label);
+        let (client, connection) = server.endpoint.connect(&login).await?;
         Ok(Self {
             client,
             database: database.into(),

@@ -5,17 +5,18 @@ use tokio::net::TcpListener;
 
 use super::*;
 use crate::ErrorKind;
-use crate::mock::upstream::{Link, Refusal, endpoint::Endpoint, server::Server};
+use crate::handle::Config;
+use crate::mock::upstream::{Link, Refusal, server::Server};
 
 #[tokio::test]
 async fn a_wrong_upstream_is_explained_without_its_password() {
     let cases = [
         ("mysql://u:hunter2@127.0.0.1:1/d?a=b", "no PostgreSQL URL"),
-        ("port=1 password=a hunter2=b", "no PostgreSQL URL"),
+        ("port=1 password=a hunter2=b", "unknown option"),
         ("postgres://u:a@hunter2@127.0.0.1:1/d", "%40"),
         ("postgres://u:hunter2/d", "`port`"),
         ("postgres://u:hunter2@127.0.0.1:1/d?colour=red", "`colour`"),
-        ("postgres://u:hunter2@127.0.0.1:1/d?sslmode=require", "TLS"),
+        ("postgres://u:hunter2@127.0.0.1:1/d?sslmode=on", "`require`"),
         ("user=u password=hunter2", "no host"),
         ("host=127.0.0.1 port=1,2 password=hunter2", "ports differ"),
     ];
@@ -47,17 +48,12 @@ async fn impostor(greeting: &'static [u8]) -> String {
             held.push(stream);
         }
     });
-    format!("postgres://u@{address}/d")
+    format!("postgres://u@{address}/d?sslmode=disable")
 }
 
 async fn link_error(url: &str) -> Error {
-    let server = Server {
-        endpoint: Endpoint::all(&url.parse().unwrap()).unwrap().remove(0),
-        user: Some("u".into()),
-        password: None,
-        options: None,
-        database: None,
-    };
+    let endpoint = Config::read(url, &|_| None).unwrap().endpoints.remove(0);
+    let server = Server { endpoint };
     match Link::open(&server, "d", &[]).await {
         Err(Refusal::Failed(error)) => error,
         _ => panic!("the handshake should fail"),
@@ -66,7 +62,7 @@ async fn link_error(url: &str) -> Error {
 
 #[tokio::test]
 async fn a_silent_server_times_out() {
-    let url = impostor(b"").await + "?connect_timeout=1";
+    let url = impostor(b"").await + "&connect_timeout=1";
     let (created, linked) = tokio::join!(create_error(&url), link_error(&url));
     assert_says(&created, &["no answer in 1 s"]);
     assert_says(&linked, &["no answer in 1 s"]);

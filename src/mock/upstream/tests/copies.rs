@@ -9,7 +9,10 @@ async fn a_copy_has_the_data_and_leaves_the_source_alone() {
     ask(&source.url, "create table t as select 1 as n").await;
     let scratch = source.copy().await;
     assert!(scratch.name().starts_with("ysql_scratch_"));
-    assert_eq!(scratch.config().get_dbname(), Some(scratch.name()));
+    assert_eq!(
+        ask(&scratch.url(), "select current_database()").await,
+        scratch.name()
+    );
     let sql = "insert into t values (2); table t";
     assert_eq!(ask(&scratch.url(), sql).await, "1,2");
     assert_eq!(ask(&source.url, "table t").await, "1");

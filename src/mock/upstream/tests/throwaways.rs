@@ -13,7 +13,10 @@ fn recordings_share_a_server_that_is_the_same_everywhere() {
     let checks = async {
         let (one, two) =
             tokio::try_join!(Scratch::create(None, false), Scratch::create(None, true))?;
-        assert_eq!(one.config().get_ports(), two.config().get_ports());
+        assert_eq!(
+            ask(&one.url(), "show port").await,
+            ask(&two.url(), "show port").await
+        );
         assert_ne!(one.name(), two.name());
         let sql = "show server_encoding; show timezone; show datestyle; show lc_monetary;
             show listen_addresses; show unix_socket_directories;

@@ -1,0 +1,81 @@
+//! A stream to the server on which encryption has been settled.
+
+use std::convert::Infallible;
+use std::future::{Ready, ready};
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
+
+/// A stream, whatever carries it.
+pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Transport for T {}
+
+/// Ready for a startup or cancel message.
+pub(crate) struct Channel {
+    pub stream: Box<dyn Transport>,
+    pub is_encrypted: bool,
+    /// The hash of the server's certificate, by which SCRAM proves that nobody sits in between.
+    pub binding: Option<Vec<u8>>,
+}
+
+impl Channel {
+    pub(super) fn plain(stream: impl Transport + 'static) -> Self {
+        Self {
+            stream: Box::new(stream),
+            is_encrypted: false,
+            binding: None,
+        }
+    }
+}
+
+/// Passes for the driver's TLS handshake, which is the only way to give it a channel binding.
+pub(super) struct Settled;
+
+impl TlsConnect<Channel> for Settled {
+    type Stream = Channel;
+    type Error = Infallible;
+    type Future = Ready<Result<Channel, Infallible>>;
+
+    fn connect(self, channel: Channel) -> Self::Future {
+        ready(Ok(channel))
+    }
+}
+
+impl TlsStream for Channel {
+    fn channel_binding(&self) -> ChannelBinding {
+        let binding = self.binding.clone();
+        binding.map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
+    }
+}
+
+impl AsyncRead for Channel {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for Channel {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}

@@ -1,0 +1,71 @@
+//! Every option that a connection string may have. A new one is a row here and a field of `Settings`.
+
+use Support::{Never, Only, Read};
+
+/// How far an option is supported.
+#[derive(Clone, Copy)]
+pub(super) enum Support {
+    Read,
+    /// These values ask for what ysql does anyway. To ignore another would weaken the connection.
+    Only(&'static [&'static str]),
+    Never,
+}
+
+/// The name, the variable that stands in for it (or nothing), and the support.
+pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
+    ("host", "PGHOST", Read),
+    ("hostaddr", "PGHOSTADDR", Read),
+    ("port", "PGPORT", Read),
+    ("dbname", "PGDATABASE", Read),
+    ("user", "PGUSER", Read),
+    ("password", "PGPASSWORD", Read),
+    ("passfile", "PGPASSFILE", Read),
+    ("options", "PGOPTIONS", Read),
+    ("application_name", "PGAPPNAME", Read),
+    ("fallback_application_name", "", Read),
+    ("connect_timeout", "PGCONNECT_TIMEOUT", Read),
+    ("keepalives", "", Read),
+    ("keepalives_idle", "", Read),
+    ("keepalives_interval", "", Read),
+    ("keepalives_count", "", Read),
+    ("tcp_user_timeout", "", Read),
+    ("target_session_attrs", "PGTARGETSESSIONATTRS", Read),
+    ("load_balance_hosts", "PGLOADBALANCEHOSTS", Read),
+    ("channel_binding", "PGCHANNELBINDING", Read),
+    ("sslmode", "PGSSLMODE", Read),
+    ("sslrootcert", "PGSSLROOTCERT", Read),
+    ("sslcert", "PGSSLCERT", Read),
+    ("sslkey", "PGSSLKEY", Read),
+    ("sslsni", "PGSSLSNI", Read),
+    ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION", Read),
+    ("ssl_max_protocol_version", "PGSSLMAXPROTOCOLVERSION", Read),
+    ("client_encoding", "", Only(&["UTF8", "UTF-8", "auto"])),
+    ("gssencmode", "PGGSSENCMODE", Only(&["disable", "prefer"])),
+    ("gssdelegation", "", Only(&["0"])),
+    (
+        "min_protocol_version",
+        "PGMINPROTOCOLVERSION",
+        Only(&["3.0"]),
+    ),
+    ("max_protocol_version", "", Only(&["3.0", "3.2", "latest"])),
+    ("replication", "", Only(&["false", "off", "no", "0"])),
+    ("requiressl", "PGREQUIRESSL", Only(&["0"])),
+    ("sslcertmode", "PGSSLCERTMODE", Only(&["allow"])),
+    ("sslcompression", "", Only(&["0"])),
+    ("sslnegotiation", "PGSSLNEGOTIATION", Only(&["postgres"])),
+    ("gsslib", "", Never),
+    ("krbsrvname", "", Never),
+    ("oauth_client_id", "", Never),
+    ("oauth_client_secret", "", Never),
+    ("oauth_issuer", "", Never),
+    ("oauth_scope", "", Never),
+    ("require_auth", "PGREQUIREAUTH", Never),
+    ("requirepeer", "PGREQUIREPEER", Never),
+    ("scram_client_key", "", Never),
+    ("scram_server_key", "", Never),
+    ("service", "PGSERVICE", Never),
+    ("sslcrl", "PGSSLCRL", Never),
+    ("sslcrldir", "PGSSLCRLDIR", Never),
+    ("sslkeylogfile", "", Never),
+    ("sslpassword", "", Never),
+];

@@ -1,0 +1,215 @@
+//! Reads connection strings as libpq does, for the pool and for recording.
+
+mod keywords;
+mod passfile;
+mod ssl;
+mod syntax;
+mod values;
+
+#[cfg(test)]
+mod tests;
+
+use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{env, fmt};
+
+pub(crate) use ssl::{Ssl, SslMode};
+pub(crate) use values::Environment;
+use values::Values;
+
+use super::endpoint::Endpoint;
+use super::target::{TARGETS, Target};
+use super::tls;
+use crate::{Error, ErrorKind, Result};
+
+const FORMS: &str =
+    "write `postgres://user:password@host:port/database` or `host=… user=… dbname=…`";
+const DEFAULT_PORT: u16 = 5432;
+
+/// A connection string, read and checked.
+pub(crate) struct Config {
+    /// At least one, in the order written.
+    pub endpoints: Vec<Endpoint>,
+    target: Target,
+    is_shuffled: bool,
+}
+
+/// What all the hosts of a string share.
+pub(crate) struct Settings {
+    pub user: String,
+    pub database: String,
+    pub options: Option<String>,
+    pub application_name: Option<String>,
+    pub connect_timeout: Option<Duration>,
+    pub tcp: Tcp,
+    pub ssl: Ssl,
+    /// Why the password file is ignored, for the error of a failed login.
+    pub passfile_warning: Option<String>,
+    /// The options on encryption as they were given, for a URL that is handed on.
+    #[cfg(feature = "mock")]
+    pub ssl_options: Vec<(&'static str, String)>,
+}
+
+/// How a dead peer is noticed. `None` leaves a value to the system.
+pub(crate) struct Tcp {
+    pub keepalives: bool,
+    pub idle: Option<Duration>,
+    pub interval: Option<Duration>,
+    pub count: Option<u32>,
+    pub user_timeout: Option<Duration>,
+}
+
+/// Takes what `text` leaves out from the process's environment.
+pub(crate) fn parse(text: &str) -> Result<Config> {
+    Config::read(text, &|name| env::var_os(name))
+}
+
+impl Config {
+    pub fn read(text: &str, environment: Environment) -> Result<Self> {
+        let values = Values::read(text, environment)?;
+        let home = environment("HOME").filter(|home| !home.is_empty());
+        let home = home.map(PathBuf::from);
+        let mut settings = Settings::read(&values, Ssl::read(&values, home.as_deref())?)?;
+
+        let password = values.bytes("password");
+        let passfile = values.path("passfile")?;
+        let passfile = passfile.or_else(|| Some(home?.join(".pgpass")));
+        let mut passwords = Vec::new();
+        if let (None, Some(path)) = (password, passfile) {
+            match passfile::read(&path) {
+                Ok(content) => passwords = content,
+                Err(cause) => {
+                    let warning = format!("{} is ignored, as {cause}", path.display());
+                    settings.passfile_warning = Some(warning);
+                }
+            }
+        }
+
+        let settings = Arc::new(settings);
+        let endpoint = |(host, address, port): Place| {
+            let login = [
+                &*host,
+                &port.to_string(),
+                &settings.database,
+                &settings.user,
+            ];
+            let password = password.map(Vec::from);
+            Endpoint {
+                password: password.or_else(|| passfile::find(&passwords, login)),
+                host,
+                address,
+                port,
+                settings: settings.clone(),
+            }
+        };
+        let endpoints = Vec::from_iter(places(&values)?.into_iter().map(endpoint));
+        if settings.ssl.is_required() && !endpoints.iter().all(Endpoint::is_unix) {
+            tls::check(&settings.ssl).map_err(invalid)?;
+        }
+        let orders = [("disable", false), ("random", true)];
+        Ok(Self {
+            endpoints,
+            target: (values.choice("target_session_attrs", &TARGETS)?).unwrap_or(Target::Any),
+            is_shuffled: values.choice("load_balance_hosts", &orders)? == Some(true),
+        })
+    }
+
+    /// Each host and port that `text` itself names.
+    #[cfg(feature = "mock")]
+    pub fn places(text: &str) -> Result<Vec<(String, u16)>> {
+        let places = places(&Values::read(text, &|_| None)?)?.into_iter();
+        Ok(places.map(|(host, _, port)| (host, port)).collect())
+    }
+
+    /// The servers to try for one connection, each with what it must turn out to be.
+    pub fn candidates(&self) -> Vec<(&Endpoint, Target)> {
+        let mut order = Vec::from_iter(0..self.endpoints.len());
+        if self.is_shuffled {
+            let random = RandomState::new();
+            order.sort_by_key(|index| random.hash_one(index));
+        }
+        let round = |target| order.iter().map(move |&at| (&self.endpoints[at], target));
+        self.target.rounds().into_iter().flat_map(round).collect()
+    }
+}
+
+impl Settings {
+    fn read(values: &Values, ssl: Ssl) -> Result<Self> {
+        let unnamed = |_| invalid("it names no user, and the system has no name for this one");
+        let user = match values.string("user")? {
+            Some(user) => user,
+            None => whoami::username().map_err(unnamed)?,
+        };
+        let positive = |name| Result::<_>::Ok(values.number(name)?.filter(|&number| number > 0));
+        let seconds = |number: u32| Duration::from_secs(number.into());
+        let timeout = |number| match number {
+            0 => Duration::MAX,
+            _ => seconds(number),
+        };
+        let fallback_name = values.string("fallback_application_name")?;
+        Ok(Self {
+            database: values.string("dbname")?.unwrap_or_else(|| user.clone()),
+            user,
+            options: values.string("options")?,
+            application_name: values.string("application_name")?.or(fallback_name),
+            connect_timeout: values.number("connect_timeout")?.map(timeout),
+            tcp: Tcp {
+                keepalives: values.number("keepalives")? != Some(0),
+                idle: positive("keepalives_idle")?.map(seconds),
+                interval: positive("keepalives_interval")?.map(seconds),
+                count: positive("keepalives_count")?,
+                user_timeout: positive("tcp_user_timeout")?.map(|ms| seconds(ms) / 1000),
+            },
+            ssl,
+            passfile_warning: None,
+            #[cfg(feature = "mock")]
+            ssl_options: (keywords::KEYWORDS.iter())
+                .filter(|(name, ..)| name.starts_with("ssl") || *name == "channel_binding")
+                .filter_map(|&(name, ..)| Some((name, values.string(name).ok()??)))
+                .collect(),
+        })
+    }
+}
+
+/// A host, the address that stands in for it, and a port.
+type Place = (String, Option<IpAddr>, u16);
+
+fn places(values: &Values) -> Result<Vec<Place>> {
+    let hosts = values.list::<String>("host", "text")?;
+    let addresses = values.list::<IpAddr>("hostaddr", "an IP address")?;
+    let ports = values.list::<NonZeroU16>("port", "a number from 1 to 65535")?;
+    let count = hosts.len().max(addresses.len()).max(1);
+    if !hosts.is_empty() && !addresses.is_empty() && hosts.len() != addresses.len() {
+        return Err(invalid(
+            "its hosts and hostaddrs differ in number: give one a host",
+        ));
+    }
+    if ports.len() > 1 && ports.len() != count {
+        return Err(invalid(
+            "its hosts and ports differ in number: give one a host",
+        ));
+    }
+    let place = |index: usize| {
+        let address = addresses.get(index).copied().flatten();
+        let host = hosts.get(index).cloned().flatten();
+        let host = host.or_else(|| address.map(|address| address.to_string()));
+        let host = host.ok_or_else(|| invalid(format!("it names no host: {FORMS}")))?;
+        // Such a host may well be the end of a password, or all of a URL.
+        if !host.starts_with('/') && host.contains(['@', '=']) {
+            let problem = "must be a name, an IP address or the folder of a socket";
+            return Err(values.wrong("host", problem));
+        }
+        let port = ports.get(index).or(ports.first()).copied().flatten();
+        Ok((host, address, port.map_or(DEFAULT_PORT, NonZeroU16::get)))
+    };
+    (0..count).map(place).collect()
+}
+
+fn invalid(problem: impl fmt::Display) -> Error {
+    let message = format!("cannot use the connection string: {problem}");
+    Error::new(ErrorKind::Config, message)
+}

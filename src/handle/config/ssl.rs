@@ -1,0 +1,98 @@
+//! The options on encryption.
+
+use std::path::{Path, PathBuf};
+
+use tokio_postgres::config::ChannelBinding;
+
+use super::values::Values;
+use crate::Result;
+
+/// From the weakest to the strongest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum SslMode {
+    Disable,
+    Allow,
+    Prefer,
+    Require,
+    VerifyCa,
+    VerifyFull,
+}
+
+const MODES: [(&str, SslMode); 6] = [
+    ("disable", SslMode::Disable),
+    ("allow", SslMode::Allow),
+    ("prefer", SslMode::Prefer),
+    ("require", SslMode::Require),
+    ("verify-ca", SslMode::VerifyCa),
+    ("verify-full", SslMode::VerifyFull),
+];
+
+const BINDINGS: [(&str, ChannelBinding); 3] = [
+    ("disable", ChannelBinding::Disable),
+    ("prefer", ChannelBinding::Prefer),
+    ("require", ChannelBinding::Require),
+];
+
+const MINOR_VERSIONS: [(&str, u8); 4] =
+    [("TLSv1", 0), ("TLSv1.1", 1), ("TLSv1.2", 2), ("TLSv1.3", 3)];
+
+#[cfg_attr(
+    not(feature = "tls"),
+    expect(dead_code, reason = "checked, but not used")
+)]
+pub(crate) struct Ssl {
+    pub mode: SslMode,
+    pub channel_binding: ChannelBinding,
+    pub has_system_roots: bool,
+    pub root_file: Option<PathBuf>,
+    pub certificate_file: Option<PathBuf>,
+    pub key_file: Option<PathBuf>,
+    /// Where those three are, if they are not named.
+    pub default_folder: Option<PathBuf>,
+    pub sends_name: bool,
+    /// The `x` of each TLS 1.x that is allowed.
+    pub minor_versions: std::ops::RangeInclusive<u8>,
+}
+
+impl Ssl {
+    pub(super) fn read(values: &Values, home: Option<&Path>) -> Result<Self> {
+        let has_system_roots = values.text("sslrootcert")? == Some("system");
+        let mode = match (values.choice("sslmode", &MODES)?, has_system_roots) {
+            (None | Some(SslMode::VerifyFull), true) => SslMode::VerifyFull,
+            // Anyone can get a public certificate for some other name.
+            (Some(_), true) => {
+                let problem = "must be `verify-full` with `sslrootcert=system`";
+                return Err(values.wrong("sslmode", problem));
+            }
+            (mode, false) => mode.unwrap_or(SslMode::Prefer),
+        };
+        let channel_binding = values.choice("channel_binding", &BINDINGS)?;
+        if channel_binding == Some(ChannelBinding::Require) && mode == SslMode::Disable {
+            let problem = "cannot be `require` with `sslmode=disable`";
+            return Err(values.wrong("channel_binding", problem));
+        }
+        let oldest = values.choice("ssl_min_protocol_version", &MINOR_VERSIONS)?;
+        let newest = values.choice("ssl_max_protocol_version", &MINOR_VERSIONS)?;
+        let minor_versions = oldest.unwrap_or(2).max(2)..=newest.unwrap_or(3);
+        if minor_versions.is_empty() {
+            let problem = "must be at least `TLSv1.2` and `ssl_min_protocol_version`";
+            return Err(values.wrong("ssl_max_protocol_version", problem));
+        }
+        Ok(Self {
+            mode,
+            channel_binding: channel_binding.unwrap_or(ChannelBinding::Prefer),
+            has_system_roots,
+            root_file: values.path("sslrootcert")?.filter(|_| !has_system_roots),
+            certificate_file: values.path("sslcert")?,
+            key_file: values.path("sslkey")?,
+            default_folder: home.map(|home| home.join(".postgresql")),
+            sends_name: values.number("sslsni")? != Some(0),
+            minor_versions,
+        })
+    }
+
+    /// Whether a connection over TCP is useless without TLS.
+    pub fn is_required(&self) -> bool {
+        self.mode >= SslMode::Require || self.channel_binding == ChannelBinding::Require
+    }
+}

@@ -1,0 +1,146 @@
+//! The two spellings of a connection string.
+//!
+//! A slip can put a piece of the password anywhere, so no error quotes a value.
+
+use percent_encoding::percent_decode_str;
+
+use super::{FORMS, invalid, keywords::KEYWORDS};
+use crate::{Error, Result, wording};
+
+/// Known options with their values, in the order written.
+pub(super) type Pairs = Vec<(&'static str, Vec<u8>)>;
+
+pub(super) fn pairs(text: &str) -> Result<Pairs> {
+    let text = text.trim();
+    let url = text.strip_prefix("postgres://");
+    match url.or_else(|| text.strip_prefix("postgresql://")) {
+        Some(rest) => url_pairs(rest),
+        None => keyword_pairs(text),
+    }
+}
+
+fn url_pairs(mut rest: &str) -> Result<Pairs> {
+    let stray_at =
+        || invalid("it has a stray `@`: in a value, write `@` as `%40` and `/` as `%2F`");
+    let mut pairs = Pairs::new();
+    if let Some((login, after)) = rest.split_once('@')
+        && !login.contains('/')
+    {
+        if login
+            .split_once('?')
+            .is_some_and(|(_, query)| query.contains('='))
+        {
+            return Err(stray_at());
+        }
+        let (user, password) = login.split_once(':').unwrap_or((login, ""));
+        pairs.extend([("user", decode(user)?), ("password", decode(password)?)]);
+        rest = after;
+    }
+    let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
+    if place.contains('@') {
+        return Err(stray_at());
+    }
+    let (servers, database) = place.split_once('/').unwrap_or((place, ""));
+    let servers = servers.split(',').map(host_and_port);
+    let (hosts, ports): (Vec<_>, Vec<_>) = servers.collect::<Result<_>>()?;
+    pairs.push(("host", decode(&hosts.join(","))?));
+    pairs.push(("port", decode(&ports.join(","))?));
+    pairs.push(("dbname", decode(database)?));
+    pairs.retain(|(_, value)| !value.is_empty());
+
+    let mut may_be_password = query.contains('@');
+    for parameter in query.split('&').filter(|text| !text.is_empty()) {
+        let (name, value) = match parameter {
+            "ssl=true" => ("sslmode", "require"),
+            _ => (parameter.split_once('='))
+                .ok_or_else(|| invalid("an option has no `=`: in a value, write `&` as `%26`"))?,
+        };
+        let name = keyword(&String::from_utf8_lossy(&decode(name)?), may_be_password)?;
+        may_be_password |= name.ends_with("password");
+        pairs.push((name, decode(value)?));
+    }
+    Ok(pairs)
+}
+
+fn host_and_port(server: &str) -> Result<(&str, &str)> {
+    let Some(bracketed) = server.strip_prefix('[') else {
+        return Ok(server.split_once(':').unwrap_or((server, "")));
+    };
+    let parts = bracketed.split_once("]:");
+    let parts = parts.or_else(|| Some((bracketed.strip_suffix(']')?, "")));
+    parts.ok_or_else(|| invalid("write an IPv6 address as `[::1]` or `[::1]:5432`"))
+}
+
+fn decode(text: &str) -> Result<Vec<u8>> {
+    let is_escape = |after: &str| {
+        let digits = after.as_bytes().get(..2);
+        digits.is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
+    };
+    if !text.split('%').skip(1).all(is_escape) {
+        return Err(invalid("it has a stray `%`: in a value, write it as `%25`"));
+    }
+    Ok(percent_decode_str(text).collect())
+}
+
+fn keyword_pairs(mut rest: &str) -> Result<Pairs> {
+    let mut pairs = Pairs::new();
+    let mut may_be_password = false;
+    while !rest.is_empty() {
+        let (name, after) = rest.split_once('=').ok_or_else(neither_form)?;
+        let name = name.trim_ascii_end();
+        if !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+            return Err(neither_form());
+        }
+        let name = keyword(name, may_be_password)?;
+        let after = after.trim_ascii_start();
+        may_be_password |= name.ends_with("password") && !after.starts_with('\'');
+        let (value, after) = keyword_value(after)?;
+        pairs.push((name, value.into_bytes()));
+        rest = after.trim_ascii_start();
+    }
+    Ok(pairs)
+}
+
+/// The value at the start of `text`, and what follows it.
+fn keyword_value(text: &str) -> Result<(String, &str)> {
+    let quoted = text.strip_prefix('\'');
+    let mut characters = quoted.unwrap_or(text).chars();
+    let mut value = String::new();
+    loop {
+        match (characters.next(), quoted) {
+            (Some('\\'), _) => value.extend(characters.next()),
+            (None, Some(_)) => return Err(invalid("a quoted value has no closing `'`")),
+            (Some('\''), Some(_)) | (None, None) => break,
+            (Some(space), None) if space.is_ascii_whitespace() => break,
+            (Some(character), _) => value.push(character),
+        }
+    }
+    Ok((value, characters.as_str()))
+}
+
+fn keyword(name: &str, may_be_password: bool) -> Result<&'static str> {
+    // tokio-postgres's own name for it.
+    if name == "keepalives_retries" {
+        return Ok("keepalives_count");
+    }
+    let names = Vec::from_iter(KEYWORDS.iter().map(|(name, ..)| *name));
+    if let Some(known) = names.iter().find(|known| **known == name) {
+        return Ok(known);
+    }
+    let advice = match wording::closest(name, &names) {
+        Some(known) => format!("did you mean `{known}`?"),
+        None if may_be_password => "remove it, or quote or escape the password".into(),
+        None => "remove it; a server setting goes in `options`, as `-c name=value`".into(),
+    };
+    Err(invalid(if may_be_password {
+        format!("unknown option, not shown since it may be part of the password: {advice}")
+    } else {
+        format!("unknown option `{name}`: {advice}")
+    }))
+}
+
+fn neither_form() -> Error {
+    invalid(format!(
+        "it is no PostgreSQL URL or key=value string: {FORMS}"
+    ))
+}

@@ -1,0 +1,242 @@
+//! One host of a connection string, and the only place that opens a socket to a server.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use socket2::{SockRef, TcpKeepalive};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
+use tokio_postgres::{Client, Connection, error::SqlState};
+
+use super::channel::{Channel, Settled};
+use super::config::{Settings, SslMode, Tcp};
+use super::tls;
+use crate::{Error, ErrorKind, Result};
+
+const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
+
+/// Not `Debug`: it holds the password.
+#[derive(Clone)]
+pub(crate) struct Endpoint {
+    /// A name, an IP address, or the folder of a Unix socket.
+    pub host: String,
+    /// Used in place of looking up `host`.
+    pub address: Option<IpAddr>,
+    pub port: u16,
+    pub password: Option<Vec<u8>>,
+    pub settings: Arc<Settings>,
+}
+
+/// What one try at a connection asks for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Encryption {
+    Off,
+    IfOffered,
+    On,
+}
+
+/// Why a login failed.
+pub(crate) trait LoginError {
+    fn broken(cause: io::Error) -> Self;
+
+    /// Whether the server gave SQLSTATE 28000, as when `pg_hba.conf` has no line for this transport.
+    fn is_denial(&self) -> bool;
+
+    /// Adds the reason why the other try failed.
+    fn after(self, other: Self) -> Self;
+}
+
+/// Why there is no channel.
+enum Unopened {
+    Socket(io::Error),
+    Handshake(io::Error),
+}
+
+impl Endpoint {
+    pub fn is_unix(&self) -> bool {
+        self.address.is_none() && self.host.starts_with('/')
+    }
+
+    /// What the driver needs to log in to `database` over a [`Channel`].
+    pub fn login(&self, database: &str) -> driver::Config {
+        let (mut config, settings) = (driver::Config::new(), &self.settings);
+        config.user(&settings.user).dbname(database);
+        config.channel_binding(settings.ssl.channel_binding);
+        // With these it sends no SSLRequest of its own, and calls `Settled`.
+        config.ssl_mode(driver::SslMode::Require);
+        config.ssl_negotiation(SslNegotiation::Direct);
+        if let Some(password) = &self.password {
+            config.password(password);
+        }
+        if let Some(options) = &settings.options {
+            config.options(options);
+        }
+        if let Some(name) = &settings.application_name {
+            config.application_name(name);
+        }
+        config
+    }
+
+    /// Connects the driver. `login` comes from [`Self::login`].
+    pub async fn connect(
+        &self,
+        login: &driver::Config,
+    ) -> Result<(Client, Connection<Channel, Channel>)> {
+        let log_in = |channel| async { Ok(login.connect_raw(channel, Settled).await?) };
+        let outcome = self.negotiate(log_in).await;
+        outcome.map_err(|error: Error| match &self.settings.passfile_warning {
+            Some(warning) => with_line(error, warning),
+            None => error,
+        })
+    }
+
+    /// Runs `log_in` on a new channel; for `allow` and `prefer`, on one of the other kind if need be.
+    pub async fn negotiate<T, E, F>(&self, log_in: impl Fn(Channel) -> F) -> Result<T, E>
+    where
+        E: LoginError,
+        F: Future<Output = Result<T, E>>,
+    {
+        let ssl = &self.settings.ssl;
+        let (first, second) = match ssl.mode {
+            _ if self.is_unix() || !tls::IS_BUILT_IN => (Encryption::Off, None),
+            _ if ssl.is_required() => (Encryption::On, None),
+            SslMode::Allow => (Encryption::Off, Some(Encryption::On)),
+            SslMode::Prefer => (Encryption::IfOffered, Some(Encryption::Off)),
+            _ => (Encryption::Off, None),
+        };
+        let (failure, may_retry) = match self.try_open(first).await {
+            Ok(channel) => {
+                let was_declined = first == Encryption::IfOffered && !channel.is_encrypted;
+                match log_in(channel).await {
+                    Err(failure) if failure.is_denial() => (failure, !was_declined),
+                    outcome => return outcome,
+                }
+            }
+            Err(Unopened::Handshake(cause)) => (E::broken(cause), true),
+            Err(Unopened::Socket(cause)) => (E::broken(cause), false),
+        };
+        let Some(second) = second.filter(|_| may_retry) else {
+            return Err(failure);
+        };
+        match self.open(second).await {
+            Ok(channel) => log_in(channel).await.map_err(|last| last.after(failure)),
+            // The server's own reason is the one that helps.
+            Err(cause) => Err(failure.after(E::broken(cause))),
+        }
+    }
+
+    pub async fn open(&self, encryption: Encryption) -> io::Result<Channel> {
+        let channel = self.try_open(encryption).await;
+        channel.map_err(|(Unopened::Socket(cause) | Unopened::Handshake(cause))| cause)
+    }
+
+    async fn try_open(&self, encryption: Encryption) -> Result<Channel, Unopened> {
+        #[cfg(unix)]
+        if self.is_unix() {
+            let socket = tokio::net::UnixStream::connect(self.to_string()).await;
+            return socket.map(Channel::plain).map_err(Unopened::Socket);
+        }
+        let mut socket = self.open_tcp().await.map_err(Unopened::Socket)?;
+        let is_agreed = agree_on_tls(&mut socket, encryption).await;
+        if !is_agreed.map_err(Unopened::Socket)? {
+            return Ok(Channel::plain(socket));
+        }
+        let ssl = &self.settings.ssl;
+        let channel = tls::handshake(socket, &self.host, ssl).await;
+        let mut channel = channel.map_err(Unopened::Handshake)?;
+        if ssl.channel_binding == ChannelBinding::Disable {
+            channel.binding = None;
+        }
+        Ok(channel)
+    }
+
+    async fn open_tcp(&self) -> io::Result<TcpStream> {
+        let socket = match self.address {
+            Some(address) => TcpStream::connect((address, self.port)).await?,
+            None => TcpStream::connect((&*self.host, self.port)).await?,
+        };
+        socket.set_nodelay(true)?;
+        watch_peer(&SockRef::from(&socket), &self.settings.tcp)?;
+        Ok(socket)
+    }
+}
+
+async fn agree_on_tls(socket: &mut TcpStream, encryption: Encryption) -> io::Result<bool> {
+    if encryption == Encryption::Off {
+        return Ok(false);
+    }
+    socket.write_all(&SSL_REQUEST).await?;
+    // One byte only: nothing that was sent in the clear may pass for encrypted.
+    let problem = match socket.read_u8().await? {
+        b'S' => return Ok(true),
+        b'N' if encryption == Encryption::IfOffered => return Ok(false),
+        b'N' => {
+            "it does not offer TLS: set `ssl = on` there, or see `sslmode` and `channel_binding`"
+        }
+        b'E' => "it answered the request for TLS with an error: see its log",
+        _ => "its answer does not follow the PostgreSQL protocol",
+    };
+    Err(io::Error::other(problem))
+}
+
+fn watch_peer(socket: &SockRef, tcp: &Tcp) -> io::Result<()> {
+    if cfg!(target_os = "linux") && tcp.user_timeout.is_some() {
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(tcp.user_timeout)?;
+    }
+    if !tcp.keepalives {
+        return Ok(());
+    }
+    let mut keepalive = TcpKeepalive::new();
+    if let Some(idle) = tcp.idle {
+        keepalive = keepalive.with_time(idle);
+    }
+    if let Some(interval) = tcp.interval {
+        keepalive = keepalive.with_interval(interval);
+    }
+    if let Some(count) = tcp.count {
+        keepalive = keepalive.with_retries(count);
+    }
+    socket.set_tcp_keepalive(&keepalive)
+}
+
+impl LoginError for Error {
+    fn broken(cause: io::Error) -> Self {
+        Self::new(ErrorKind::Connect, cause.to_string()).caused_by(Some(cause.into()))
+    }
+
+    fn is_denial(&self) -> bool {
+        self.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION)
+    }
+
+    fn after(self, other: Self) -> Self {
+        if self.to_string() == other.to_string() {
+            return self;
+        }
+        with_line(self, &format!("on the other try: {other}"))
+    }
+}
+
+fn with_line(error: Error, line: &str) -> Error {
+    let (kind, message) = (error.kind(), format!("{error}\n  {line}"));
+    error.reworded(kind, message)
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { host, port, .. } = self;
+        if self.is_unix() {
+            return write!(f, "{host}/.s.PGSQL.{port}");
+        } else if host.contains(':') {
+            write!(f, "[{host}]:{port}")?;
+        } else {
+            write!(f, "{host}:{port}")?;
+        }
+        match self.address {
+            Some(address) if address.to_string() != *host => write!(f, " ({address})"),
+            _ => Ok(()),
+        }
+    }
+}

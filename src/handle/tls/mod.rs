@@ -1,0 +1,94 @@
+//! TLS to the server, with libpq's rules.
+
+mod binding;
+mod files;
+mod verify;
+
+use std::io;
+use std::sync::Arc;
+
+use rustls::client::Resumption;
+use rustls::pki_types::ServerName;
+use rustls::sign::SingleCertAndKey;
+use rustls::version::{TLS12, TLS13};
+use rustls::{CertificateError, ClientConfig};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+
+use super::channel::Channel;
+use super::config::{Ssl, SslMode};
+use verify::Verifier;
+
+pub(super) const IS_BUILT_IN: bool = true;
+
+/// Finds what is wrong with the files before any server is asked.
+pub(super) fn check(ssl: &Ssl) -> io::Result<()> {
+    client_config(ssl).map(drop)
+}
+
+pub(super) async fn handshake(socket: TcpStream, host: &str, ssl: &Ssl) -> io::Result<Channel> {
+    let name = match ServerName::try_from(host.to_owned()) {
+        Ok(name) => name,
+        Err(_) if ssl.mode < SslMode::VerifyFull => socket.peer_addr()?.ip().into(),
+        Err(_) => return Err(io::Error::other("no certificate can name such a host")),
+    };
+    // Read anew each time, so that a pool picks up renewed files.
+    let connector = TlsConnector::from(Arc::new(client_config(ssl)?));
+    let stream = connector.connect(name, socket).await.map_err(explained)?;
+    let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default();
+    Ok(Channel {
+        binding: certificates.first().and_then(|own| binding::hash(own)),
+        stream: Box::new(stream),
+        is_encrypted: true,
+    })
+}
+
+fn client_config(ssl: &Ssl) -> io::Result<ClientConfig> {
+    #[expect(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but is light to build"
+    )]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let versions = [(2, &TLS12), (3, &TLS13)].into_iter();
+    let versions = versions.filter(|(minor, _)| ssl.minor_versions.contains(minor));
+    let verifier = Verifier {
+        roots: files::roots(ssl)?,
+        checks_name: ssl.mode == SslMode::VerifyFull,
+        algorithms: provider.signature_verification_algorithms,
+    };
+    let identity = files::identity(ssl, &provider)?;
+    let builder = ClientConfig::builder_with_provider(provider)
+        .with_protocol_versions(&Vec::from_iter(versions.map(|(_, version)| version)))
+        .map_err(io::Error::other)?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier));
+    let mut config = match identity {
+        Some(key) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key))),
+        None => builder.with_no_client_auth(),
+    };
+    config.enable_sni = ssl.sends_name;
+    config.alpn_protocols = vec![b"postgresql".into()];
+    config.resumption = Resumption::disabled();
+    Ok(config)
+}
+
+fn explained(cause: io::Error) -> io::Error {
+    let advice = match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(problem)) => match problem {
+            CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. } => {
+                "\n  the certificate is for another host: put its name in `host`, \
+                 and the address in `hostaddr` if need be"
+            }
+            CertificateError::UnknownIssuer | CertificateError::BadSignature => {
+                "\n  `sslrootcert` must hold the authority that signed the server's certificate"
+            }
+            CertificateError::Other(_) => {
+                "\n  the server needs an X.509 version 3 certificate that is no authority's, \
+                 or one that is itself in `sslrootcert`"
+            }
+            _ => "",
+        },
+        _ => "",
+    };
+    io::Error::other(format!("the TLS handshake failed: {cause}{advice}"))
+}

@@ -1,0 +1,132 @@
+//! Decides whether the server's certificate will do.
+
+use std::sync::Arc;
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use x509_cert::Certificate;
+use x509_cert::der::{Decode, Encode};
+use x509_cert::ext::pkix::SubjectAltName;
+
+#[derive(Debug)]
+pub(super) struct Roots {
+    pub store: Arc<RootCertStore>,
+    /// The certificates of the user's own file; none for the system's.
+    pub own: Vec<CertificateDer<'static>>,
+}
+
+#[derive(Debug)]
+pub(super) struct Verifier {
+    /// With none, any certificate will do.
+    pub roots: Option<Roots>,
+    pub checks_name: bool,
+    pub algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        host: &ServerName<'_>,
+        _ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        let Some(roots) = &self.roots else {
+            return Ok(ServerCertVerified::assertion());
+        };
+        // A self-signed certificate is usually marked as an authority, and a chain cannot end in one.
+        if roots.own.contains(certificate) {
+            check_dates(&parse(certificate)?, now)?;
+        } else {
+            let (parsed, all) = (certificate.try_into()?, self.algorithms.all);
+            verify_server_cert_signed_by_trust_anchor(
+                &parsed,
+                &roots.store,
+                intermediates,
+                now,
+                all,
+            )?;
+        }
+        if self.checks_name {
+            // Public authorities vouch only for the alternative names.
+            match sole_common_name(certificate).filter(|_| !roots.own.is_empty()) {
+                Some(name) if covers(&name, host) => {}
+                Some(_) => return Err(CertificateError::NotValidForName.into()),
+                None => verify_server_name(&ParsedCertificate::try_from(certificate)?, host)?,
+            }
+        }
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let key = match ParsedCertificate::try_from(certificate) {
+            Ok(parsed) => parsed.subject_public_key_info(),
+            // rustls reads no X.509 version 1, which is what a plain `openssl x509 -req` made for years.
+            Err(cause) => {
+                let parsed = parse(certificate)?;
+                let key = parsed.tbs_certificate().subject_public_key_info();
+                key.to_der().map_err(|_| cause)?.into()
+            }
+        };
+        crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}
+
+fn parse(certificate: &[u8]) -> Result<Certificate, CertificateError> {
+    Certificate::from_der(certificate).map_err(|_| CertificateError::BadEncoding)
+}
+
+fn check_dates(certificate: &Certificate, now: UnixTime) -> Result<(), CertificateError> {
+    let validity = certificate.tbs_certificate().validity();
+    if now.as_secs() < validity.not_before.to_unix_duration().as_secs() {
+        Err(CertificateError::NotValidYet)
+    } else if now.as_secs() > validity.not_after.to_unix_duration().as_secs() {
+        Err(CertificateError::Expired)
+    } else {
+        Ok(())
+    }
+}
+
+/// The common name of a certificate that has no alternative names.
+fn sole_common_name(certificate: &[u8]) -> Option<String> {
+    let certificate = parse(certificate).ok()?;
+    let content = certificate.tbs_certificate();
+    match content.get_extension::<SubjectAltName>() {
+        Ok(None) => Some(content.subject().common_name().ok()??.value().into()),
+        _ => None,
+    }
+}
+
+/// A leading `*.` stands for one label of a DNS name.
+fn covers(name: &str, host: &ServerName) -> bool {
+    let text = host.to_str();
+    match (name.strip_prefix("*."), text.split_once('.'), host) {
+        (Some(domain), Some((_, rest)), ServerName::DnsName(_)) => {
+            domain.eq_ignore_ascii_case(rest)
+        }
+        _ => name.eq_ignore_ascii_case(&text),
+    }
+}
