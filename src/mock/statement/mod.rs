@@ -10,7 +10,7 @@ mod vocabulary;
 mod words;
 
 pub(crate) use set::{Assignment, Setting};
-pub(crate) use split::split;
+pub(crate) use split::{first_statement, split};
 pub(crate) use words::{Word, Words};
 
 use super::wire::Notice;

@@ -7,7 +7,15 @@ use crate::sql::{TokenKind, tokens};
 
 /// Where each statement of `sql` lies, with its leading comments and without its semicolon.
 pub(crate) fn split(sql: &str) -> Vec<Range<usize>> {
-    let mut statements = Vec::new();
+    let after = |previous: &Range<usize>| {
+        let next = first_statement(&sql[previous.end..])?;
+        Some(previous.end + next.start..previous.end + next.end)
+    };
+    std::iter::successors(first_statement(sql), after).collect()
+}
+
+/// The first of those. It reads no further, so what follows need not be SQL.
+pub(crate) fn first_statement(sql: &str) -> Option<Range<usize>> {
     let (mut start, mut end) = (None, None);
     // Semicolons inside a rule's parentheses or a `BEGIN ATOMIC` body end nothing.
     let (mut parentheses, mut blocks) = (0usize, 0usize);
@@ -21,8 +29,10 @@ pub(crate) fn split(sql: &str) -> Vec<Range<usize>> {
                 continue;
             }
             TokenKind::Punct if is(";") && parentheses == 0 && blocks == 0 => {
-                statements.extend(start.take().zip(end.take()).map(|(from, to)| from..to));
-                previous = "";
+                if end.is_some() {
+                    break;
+                }
+                start = None;
                 continue;
             }
             TokenKind::Punct if is("(") => parentheses += 1,
@@ -39,6 +49,5 @@ pub(crate) fn split(sql: &str) -> Vec<Range<usize>> {
         start.get_or_insert(token.start);
         end = Some(token.start + token.text.len());
     }
-    statements.extend(start.zip(end).map(|(from, to)| from..to));
-    statements
+    Some(start?..end?)
 }

@@ -10,6 +10,7 @@ use futures_util::SinkExt;
 use tokio_postgres::{Client, error::ErrorPosition};
 
 use super::{Created, Scratch, session::Failure};
+use crate::mock::statement::first_statement;
 use crate::sql::{Token, TokenKind, tokens};
 use crate::{Error, ErrorKind, Result};
 
@@ -33,6 +34,8 @@ pub(super) async fn run(scratch: &Scratch, client: &Client, label: &str, sql: &s
                 name => return Err(failed(start, &format!("{name} is psql's: write plain SQL"))),
             }
         } else if statement.is_copy_from_stdin() {
+            let semicolon = tokens(&sql[done..]).find(|token| token.text == ";");
+            done += semicolon.map_or(0, |token| token.start);
             let (data, length) = copy_data(&sql[done..]);
             done += length;
             copy_in(client, statement.text, data).await
@@ -58,32 +61,20 @@ pub(super) async fn run(scratch: &Scratch, client: &Client, label: &str, sql: &s
 
 struct Statement<'a> {
     text: &'a str,
-    /// At least one, and no spaces or comments.
+    /// At least one, and no spaces or closed comments.
     tokens: Vec<Token<'a>>,
 }
 
 impl<'a> Statement<'a> {
-    /// Ends at a semicolon outside parentheses (a rule's actions) and outside `BEGIN ATOMIC … END`.
     fn first(sql: &'a str) -> Option<Self> {
-        let counts = |token: &Token| !matches!(token.kind, TokenKind::Space | TokenKind::Comment);
-        let mut taken: Vec<Token> = Vec::new();
-        let (mut parentheses, mut blocks) = (0_usize, 0_usize);
-        for token in tokens(sql).filter(counts) {
-            let previous = taken.last().copied();
-            taken.push(token);
-            let after = |word| previous.is_some_and(|previous| is(&previous, word));
-            match token.text {
-                "\\" if previous.is_none() => break,
-                ";" if parentheses == 0 && blocks == 0 => break,
-                "(" => parentheses += 1,
-                ")" => parentheses = parentheses.saturating_sub(1),
-                _ if parentheses > 0 || after(".") || after("as") => {}
-                _ if is(&token, "atomic") && after("begin") => blocks += 1,
-                _ if is(&token, "case") && blocks > 0 => blocks += 1,
-                _ if is(&token, "end") => blocks = blocks.saturating_sub(1),
-                _ => {}
-            }
-        }
+        let range = first_statement(sql)?;
+        // A statement ends in a comment only if that is never closed, which the server must see.
+        let counts = |token: &Token| match token.kind {
+            TokenKind::Space => false,
+            TokenKind::Comment => token.start + token.text.len() == range.end,
+            _ => token.start >= range.start,
+        };
+        let taken = Vec::from_iter(tokens(&sql[..range.end]).filter(counts));
         let (first, last) = (taken.first()?, taken.last()?);
         Some(Self {
             text: &sql[first.start..last.start + last.text.len()],

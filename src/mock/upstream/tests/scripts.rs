@@ -12,7 +12,7 @@ async fn a_script_runs_statement_by_statement() {
         create rule r as on insert to u do also (insert into t values ('r1'); insert into t values ('r2'));
         create function f() returns text begin atomic select 1 as end; select case when true then 'f' end; end;
         do $$ begin insert into t values (f()); end $$;
-        copy t (note) from stdin;\nit's; data\n\\.
+        copy t (note) from stdin\n;\nit's; data\n\\.
         begin; insert into u values (1); end;
         insert into t values ('last') /* no semicolon */";
     scratch.run_script("init.sql", sql).await.unwrap();
@@ -29,6 +29,7 @@ async fn a_failure_has_the_label_the_line_and_the_servers_message() {
         ("select 1;\nselect 'éééééé',\nnope", "line 3", "42703"),
         ("select 1;\n\n-- why\nselect 1 / 0", "line 4", "by zero"),
         ("select 1;\nselect 'open", "line 2", "unterminated"),
+        ("select 1;\n/* open", "line 2", "unterminated"),
         ("\n\\i other.sql", "line 2", "\\i is psql's"),
         ("begin;\nselect 1;\n", "line 2", "add COMMIT"),
         (
