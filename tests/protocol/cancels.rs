@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::client::Client;
 use crate::messages::*;
-use crate::{three_ways, with_steps};
+use crate::{both_modes, three_ways, with_steps};
 
 /// A cancel that comes before the statement has started is lost, so this repeats it.
 fn cancel_until_answered(c: &mut Client) {
@@ -64,6 +64,21 @@ fn a_fatal_error_ends_the_connection() {
             "select pg_terminate_backend(pg_backend_pid()), pg_sleep(60)",
             "T E57P01 .",
         );
+        server.connect().query("select 2", "T D C ZI");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_client_may_leave_instead_of_cancelling() {
+    let sleep = "do $$begin perform pg_sleep(60); end$$";
+    both_modes("", |server| {
+        for request in [query(sleep), [statement(sleep, &[]), sync()].concat()] {
+            let mut c = server.connect();
+            c.run("begin");
+            c.send(&[request]);
+            c.ignore_until_silent();
+        }
         server.connect().query("select 2", "T D C ZI");
     });
 }

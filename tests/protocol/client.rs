@@ -158,6 +158,12 @@ impl Client<'_> {
             .is_err_and(|error| matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut))
     }
 
+    pub fn ignore_until_silent(&mut self) {
+        while !self.is_silent() {
+            self.read().expect("the connection was closed");
+        }
+    }
+
     pub fn cancel(&self) {
         self.cancel_with(&self.cancel_key);
     }

@@ -299,3 +299,50 @@ fn a_statement_whose_columns_changed_is_stale() {
         c.ask(&[statement("select * from t", &[]), sync()], "1 2 C ZI");
     });
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn custom_types_are_recorded_in_a_pipeline_with_several_syncs() {
+    three_ways("create type mood as enum ('zoé')", |server| {
+        let mut c = server.connect_with(&[("client_encoding", "LATIN1")]);
+        let select = |sql: &str| {
+            [
+                parse("", sql),
+                bind_as("", "", &[], &[], &[BINARY]),
+                describe_portal(""),
+                execute("", 0),
+                sync(),
+            ]
+            .concat()
+        };
+        c.ask(
+            &[select("select enum_first(null::mood)"), query("select 2")],
+            "1 2 T D C ZI T D C ZI",
+        );
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_deferred_error_in_a_query_stops_the_statements_after_its_commit() {
+    three_ways(DEFERRED, |server| {
+        let mut c = server.connect();
+        c.query(
+            "begin; insert into t values (1), (1); commit; select 2",
+            "C C E23505 ZI",
+        );
+        c.query(
+            "insert into t values (1), (1); commit; select 2",
+            "C N E23505 ZI",
+        );
+        c.query(
+            "begin; insert into t values (1), (1); commit and chain; select 2",
+            "C C E23505 ZI",
+        );
+        c.query(
+            "insert into t values (1), (1); set application_name = 'a'",
+            "C E23505 ZI",
+        );
+        c.query("set application_name = 'a'", "C S ZI");
+    });
+}

@@ -85,3 +85,43 @@ fn a_listen_that_is_undone_hears_nothing() {
         assert!(undone.is_silent());
     });
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn equal_notifications_are_heard_as_often_as_they_are_committed() {
+    three_ways("", |server| {
+        let mut listener = server.connect_with(&[("client_encoding", "LATIN1")]);
+        let mut sender = server.connect();
+        listener.run("listen news");
+        for sql in [
+            "notify news, 'é'",
+            "notify news, 'é'; notify news, 'é'",
+            "begin; notify news, 'é'; commit and chain",
+        ] {
+            sender.run(sql);
+            assert_eq!(listener.hear("A"), [r"A news \xe9"]);
+            assert!(listener.is_silent());
+        }
+        sender.run("rollback");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_notification_is_not_given_to_an_earlier_one_that_was_never_heard() {
+    three_ways("", |server| {
+        let (mut listener, mut sender) = (server.connect(), server.connect());
+        listener.run("listen news");
+        listener.run("unlisten *");
+        sender.run("notify news");
+        listener.run("listen news");
+        sender.query("notify news; select 1 / 0", "C E22012 ZI");
+        sender.run("notify news; begin");
+        sender.run("rollback");
+        sender.run("notify news; begin");
+        assert!(listener.is_silent());
+        sender.run("commit");
+        listener.hear("A");
+        assert!(listener.is_silent());
+    });
+}

@@ -204,13 +204,42 @@ fn a_binary_cursor_sends_binary_to_a_simple_query() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn executing_a_cursor_that_sql_declared_fails_the_recording() {
-    let (_database, recording) = Recording::start(TABLE);
-    Server::run("recording", &recording.handle.url(), |server| {
+fn protocol_messages_for_what_sql_made_fail_the_recording() {
+    for request in [execute("c", 1), describe_statement("s")] {
+        let (_database, recording) = Recording::start(TABLE);
+        Server::run("recording", &recording.handle.url(), |server| {
+            let mut c = server.connect();
+            c.run("begin; declare c cursor for select n from t; prepare s as select 2");
+            c.ask(&[request.clone(), sync()], "E08P01 .");
+        });
+        let error = recording.handle.finish_blocking().unwrap_err().to_string();
+        assert!(error.contains("use EXECUTE or FETCH"), "{error}");
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn two_portals_take_turns_and_one_is_left_unfinished() {
+    three_ways(TABLE, |server| {
         let mut c = server.connect();
-        c.run("begin; declare c cursor for select n from t");
-        c.ask(&[execute("c", 1), sync()], "E08P01 .");
+        c.run("begin");
+        start(&mut c, "select 1 / (3 - n) from t");
+        c.ask(
+            &[
+                parse("", SELECT),
+                bind("q", "", &[]),
+                execute("q", 1),
+                sync(),
+            ],
+            "1 2 D s ZT",
+        );
+        c.run("savepoint a");
+        c.ask(
+            &[execute("p", 1), execute("q", 1), execute("p", 1), sync()],
+            "D s D s E22012 ZE",
+        );
+        c.run("rollback to a");
+        c.ask(&[execute("q", 1), execute("p", 1), sync()], "D s E55000 ZE");
+        c.run("rollback to a; delete from t; commit");
     });
-    let error = recording.handle.finish_blocking().unwrap_err().to_string();
-    assert!(error.contains("use EXECUTE or FETCH"), "{error}");
 }

@@ -153,6 +153,7 @@ fn close_transactions(observed: &mut Vec<Observed>) {
                 step,
                 raw,
                 connection: last.connection,
+                group: last.group,
                 transaction: Some(transaction),
                 span,
                 is_coloured: false,

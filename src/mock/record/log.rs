@@ -47,6 +47,8 @@ pub(super) struct Observed {
     pub step: Step,
     pub raw: Raw,
     pub connection: usize,
+    /// Equal for a connection's statements up to one ReadyForQuery, which share an implicit transaction.
+    pub group: u64,
     /// The index in the log of its transaction's BEGIN.
     pub transaction: Option<usize>,
     pub span: Span,

@@ -8,7 +8,7 @@ use crate::mock::fixture::{Role, Step};
 use crate::mock::statement::Kind;
 use crate::mock::value::Value;
 
-/// A commit that may have sent notifications: a lone statement, or a transaction's end.
+/// A commit that may have sent notifications: the last write of an implicit transaction, or an explicit one's end.
 struct Commit {
     index: usize,
     steps: Vec<usize>,
@@ -22,6 +22,12 @@ pub(super) fn attribute(log: &mut Log) {
         return;
     }
     let commits = commits(&log.observed);
+    // A listener may hear before the sender gets any answer, so only the time of sending is a bound.
+    let mut sent: HashMap<(usize, u64), Instant> = HashMap::new();
+    for each in &log.observed {
+        sent.entry((each.connection, each.group))
+            .or_insert(each.span.start);
+    }
     // By sender, channel and payload.
     let mut given: HashMap<(i32, &str, &str), Vec<Given>> = HashMap::new();
     for heard in &log.notifications {
@@ -44,11 +50,11 @@ pub(super) fn attribute(log: &mut Log) {
                 .process_id
                 == heard.sender
         };
-        let earlier = || {
-            commits
-                .iter()
-                .filter(|commit| observed[commit.index].span.start <= heard.at)
+        let was_sent = |commit: &&Commit| {
+            let each = &observed[commit.index];
+            sent[&(each.connection, each.group)] <= heard.at
         };
+        let earlier = || commits.iter().filter(was_sent);
         let spells_it = |commit: &&Commit| {
             could_hear(commit.index)
                 && same.iter().all(|(index, _)| *index != commit.index)
@@ -76,40 +82,68 @@ pub(super) fn attribute(log: &mut Log) {
 }
 
 fn commits(observed: &[Observed]) -> Vec<Commit> {
+    // The writes that are not committed yet, by connection.
     let mut open: HashMap<usize, Vec<usize>> = HashMap::new();
     let mut commits = Vec::new();
-    for (index, each) in observed.iter().enumerate() {
-        if each.step.role != Role::Execution || !each.step.succeeds() {
-            continue;
+    let commit_implicitly = |steps: Vec<usize>| {
+        let last = steps
+            .last()
+            .copied()
+            .filter(|&last| observed[last].transaction.is_none());
+        last.map(|index| Commit { index, steps })
+    };
+    let mut groups: HashMap<usize, u64> = HashMap::new();
+    let executions = observed
+        .iter()
+        .enumerate()
+        .filter(|(_, each)| each.step.role == Role::Execution);
+    for (index, each) in executions {
+        let (writes, step) = (open.entry(each.connection).or_default(), &each.step);
+        let is_new_group = groups.insert(each.connection, each.group) != Some(each.group);
+        let was_idle = each.transaction.is_none_or(|begin| begin == index);
+        if is_new_group && was_idle {
+            commits.extend(commit_implicitly(std::mem::take(writes)));
         }
-        match (each.transaction, &each.step.statement.kind) {
-            (None, Kind::Write | Kind::Schema | Kind::Listen(_)) => commits.push(Commit {
-                index,
-                steps: vec![index],
-            }),
-            (Some(transaction), Kind::Write | Kind::Schema | Kind::Listen(_)) => {
-                open.entry(transaction).or_default().push(index)
-            }
-            (Some(transaction), Kind::Commit | Kind::Chain { commits: true })
-                if each.step.answer.tag == "COMMIT" =>
+        match step.statement.kind {
+            _ if !step.succeeds() && (was_idle || step.ends_transaction()) => writes.clear(),
+            _ if !step.succeeds() => {}
+            Kind::Write | Kind::Schema | Kind::Listen(_) => writes.push(index),
+            Kind::Commit | Kind::Chain { commits: true }
+                if step.answer.tag == "COMMIT" && !writes.is_empty() =>
             {
-                commits.extend(
-                    open.remove(&transaction)
-                        .map(|steps| Commit { index, steps }),
-                );
+                let steps = std::mem::take(writes);
+                // If all writes came before the BEGIN, the fixture leaves this COMMIT out.
+                commits.push(commit_implicitly(steps.clone()).unwrap_or(Commit { index, steps }));
             }
+            Kind::Commit | Kind::Chain { .. } | Kind::Rollback => writes.clear(),
             _ => {}
         }
     }
+    commits.extend(open.into_values().filter_map(commit_implicitly));
+    commits.sort_by_key(|commit| commit.index);
     commits
 }
 
+/// When the listener last went from not listening to listening.
 fn listening_since(observed: &[Observed], heard: &Notification) -> Option<Instant> {
-    let listens = |each: &&Observed| {
-        each.connection == heard.listener
-            && matches!(&each.step.statement.kind, Kind::Listen(channel) if *channel == heard.channel)
-    };
-    observed.iter().find(listens).map(|each| each.span.start)
+    let (mut since, mut is_listening) = (None, false);
+    for each in observed {
+        if each.connection != heard.listener
+            || each.step.role == Role::Description
+            || each.span.start > heard.at
+        {
+            continue;
+        }
+        match &each.step.statement.kind {
+            Kind::Listen(channel) if *channel == heard.channel && !is_listening => {
+                (since, is_listening) = (Some(each.span.start), true);
+            }
+            Kind::Unlisten(Some(channel)) if *channel == heard.channel => is_listening = false,
+            Kind::Unlisten(None) | Kind::DiscardAll => is_listening = false,
+            _ => {}
+        }
+    }
+    since
 }
 
 fn sends(step: &Step, heard: &Notification) -> bool {

@@ -62,7 +62,7 @@ impl Turn<'_> {
         self.send_notifications();
     }
 
-    pub(super) fn send_notifications(&mut self) {
+    fn send_notifications(&mut self) {
         let state = &mut *self.state;
         let database = &state.session.context().database;
         for (channel, payload) in state.channels.notifications.drain(..) {

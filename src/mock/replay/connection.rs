@@ -16,7 +16,7 @@ use super::script::Script;
 use super::simple::Query;
 use super::{Door, Replay};
 use crate::mock::fixture::CopyData;
-use crate::mock::session::{self, Context, Session, Settings, Status, USER};
+use crate::mock::session::{Context, Session, Settings, Status};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
 
@@ -220,39 +220,7 @@ impl State {
         progress: &mut Progress,
         door: Door,
     ) -> Result<Self, Notice> {
-        let mut reported = script.server.clone();
-        reported.insert(
-            "session_authorization".into(),
-            startup.get("user").unwrap_or(USER).into(),
-        );
-        let options = session::options(startup.get("options").unwrap_or_default());
-        for (name, value) in options.iter().chain(&startup.parameters) {
-            let found = reported
-                .iter_mut()
-                .find(|(known, _)| known.eq_ignore_ascii_case(name));
-            match found {
-                // The server keeps the order of fields when only the style is given.
-                Some((_, style))
-                    if value.eq_ignore_ascii_case("iso")
-                        && name.eq_ignore_ascii_case("datestyle") =>
-                {
-                    *style = format!(
-                        "ISO,{}",
-                        style.split_once(',').map_or(" MDY", |(_, order)| order)
-                    );
-                }
-                Some((_, reported)) => reported.clone_from(value),
-                None => {}
-            }
-        }
-        let name = reported.entry("client_encoding".into()).or_default();
-        let encoding = Encoding::from_name(name).ok_or_else(|| {
-            Notice::fatal(
-                "22023",
-                format!("ysql does not know the client_encoding {name:?}: use UTF8"),
-            )
-        })?;
-        *name = encoding.name().into();
+        let (reported, encoding) = super::startup::parameters(startup, &script.server)?;
         let (context, reported) = (Context::at_startup(startup), Arc::new(reported));
         Ok(Self {
             process_id: progress.join(context.database.clone()),
@@ -413,7 +381,6 @@ impl Turn<'_> {
             self.commit_channels();
         }
         (self.state.skips_to_sync, self.state.is_between_requests) = (false, true);
-        self.send_notifications();
         self.deliver_notifications();
         backend::ready(self.out, self.state.session.status as u8);
     }

@@ -14,6 +14,7 @@ mod request;
 mod resolve;
 mod script;
 mod simple;
+mod startup;
 mod type_lookup;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -64,7 +64,8 @@ pub(super) fn classify(words: &Words<'_>) -> (Kind, Named) {
 /// Several statements in one step: the first failed, or they are the body of a rule or function.
 fn several(words: &Words<'_>, semicolon: usize) -> Kind {
     match words.at(0) {
-        "commit" | "end" if semicolon <= 2 => Kind::Commit,
+        "commit" | "end" if words.at(1) != "prepared" => Kind::Commit,
+        "prepare" if words.at(1) == "transaction" && semicolon == 3 => Kind::PrepareTransaction,
         verb if changes_schema(verb) => Kind::Schema,
         _ => Kind::Write,
     }

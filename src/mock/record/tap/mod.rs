@@ -2,6 +2,7 @@
 
 mod client;
 mod execution;
+mod failure;
 mod server;
 
 use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use tokio_postgres::types::Type;
 
+use super::execution::made_by_sql;
 use super::{Expected, Pending, Portal, Prepared, Tap};
 use crate::mock::fixture::{Copy, CopyData, Direction, Role};
 use crate::mock::record::catalog;
@@ -186,11 +187,8 @@ impl Tap {
         if frame.tag() == backend::PARAMETER_DESCRIPTION {
             let oids: Arc<[u32]> = frame.body().list(Reader::u32)?.into();
             self.sight(oids.iter().copied(), log);
-            if let Some(prepared) =
-                described.and_then(|(_, name, _)| self.statements.get_mut(&name))
-            {
-                prepared.raw.param_oids = oids;
-            }
+            let prepared = described.and_then(|(_, name, _)| self.statements.get_mut(&name));
+            prepared.ok_or_else(made_by_sql)?.raw.param_oids = oids;
             return Ok(());
         }
         let fields: Option<Arc<[Field]>> = match frame.tag() {
