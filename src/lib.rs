@@ -17,6 +17,8 @@ pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};
 pub use params::{Combined, Param, Params};
 pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowReader, Rows};
 pub use sql::{Expanded, expand};
+#[cfg(feature = "mock")]
+pub use ysql_derive::test;
 pub use ysql_derive::{FromRow, Params};
 
 /// The attribute for your own `impl Handle`.
@@ -35,7 +37,11 @@ pub mod prelude {
 #[doc(hidden)]
 pub mod __private {
     #[cfg(feature = "cli")]
+    pub use crate::mock::Timeline;
+    #[cfg(feature = "cli")]
     pub use crate::mock::shut_down;
+    #[cfg(feature = "mock")]
+    pub use crate::mock::{Origin, Test};
     pub use crate::params::{AnyValue, NamedParams};
 }
 

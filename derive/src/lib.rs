@@ -4,6 +4,7 @@ mod from_row;
 mod model;
 mod params;
 mod rename;
+mod test;
 
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
@@ -32,5 +33,28 @@ pub fn derive_from_row(input: TokenStream) -> TokenStream {
 pub fn derive_params(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
     let output = Model::parse(&input, "Params").map(|model| params::expand(&model));
+    output.unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Makes a test that replays its fixture, or records it if `YSQL_RECORD` is set.
+///
+/// The function is async or blocking, takes `&RecordedHandle` or `RecordedHandle`, and returns `()` or
+/// `Result<(), E>`. It needs no other test attribute, and works with `#[should_panic]` and `#[ignore]`.
+/// If it passes, the recording is saved or the replay is checked.
+///
+/// The fixture of `fn pays` in `tests/cart.rs` is `testdata/tests/cart/pays.json`.
+///
+/// | Option | Effect |
+/// |---|---|
+/// | `init = "schema.sql"` | runs this SQL before a recording |
+/// | `migrations = "migrations"` | runs the up migrations there, laid out as for sqlx or Diesel |
+/// | `setup = function` | runs an `async fn(&LiveHandle)`, or an `async fn(&str)` or `fn(&str)` with a URL |
+/// | `fixture = "path.json"` | uses this file instead |
+/// | `any_order` | lets the steps replay in any order |
+///
+/// Paths start at the package's folder. Set-up options may be repeated, and run in the order written.
+#[proc_macro_attribute]
+pub fn test(options: TokenStream, item: TokenStream) -> TokenStream {
+    let output = test::expand(options.into(), item.into());
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }

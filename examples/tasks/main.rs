@@ -42,7 +42,9 @@ async fn live(url: &str, command: &[&str]) -> Result<String, Box<dyn Error>> {
 }
 
 async fn demo() -> Result<String, Box<dyn Error>> {
-    let db = fixture("demo")
+    let package = env!("CARGO_MANIFEST_DIR");
+    let db = FixtureOptions::new(format!("{package}/testdata/examples/tasks/demo.json"))
+        .init_sql(store::SCHEMA)
         .record_command("YSQL_RECORD=1 cargo run --example tasks")
         .open()
         .await?;
@@ -65,11 +67,6 @@ async fn demo() -> Result<String, Box<dyn Error>> {
     }
     db.finish().await?;
     Ok(transcript.join("\n"))
-}
-
-fn fixture(name: &str) -> FixtureOptions {
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/tasks/testdata");
-    FixtureOptions::new(format!("{folder}/{name}.json")).init_sql(store::SCHEMA)
 }
 
 async fn run(db: &impl Handle, command: &[&str]) -> Result<String, Box<dyn Error>> {

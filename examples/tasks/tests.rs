@@ -1,8 +1,8 @@
 //! These need no database. `YSQL_RECORD=1 cargo test --example tasks` records them again.
 
 use serde_json::json;
+use ysql::RecordedHandle;
 
-use crate::fixture;
 use crate::store::{self, NewTask};
 
 fn task(title: &str) -> NewTask {
@@ -13,46 +13,41 @@ fn task(title: &str) -> NewTask {
     }
 }
 
-#[tokio::test]
-async fn an_added_task_is_listed() -> ysql::Result<()> {
-    let db = fixture("an_added_task_is_listed").open().await?;
-    let added = store::add(&db, &task("Water the plants")).await?;
+#[ysql::test(init = "examples/tasks/schema.sql")]
+async fn an_added_task_is_listed(db: &RecordedHandle) -> ysql::Result<()> {
+    let added = store::add(db, &task("Water the plants")).await?;
     assert_eq!((added.id, added.done), (1, false));
     assert_eq!(added.tags, ["home", "two words"]);
     assert_eq!(added.details, json!({"priority": 2}));
-    assert_eq!(store::list(&db).await?, [added]);
-    db.finish().await
+    assert_eq!(store::list(db).await?, [added]);
+    Ok(())
 }
 
-#[tokio::test]
-async fn an_empty_title_is_refused() -> ysql::Result<()> {
-    let db = fixture("an_empty_title_is_refused").open().await?;
-    let error = store::add(&db, &task("")).await.unwrap_err();
+#[ysql::test(init = "examples/tasks/schema.sql")]
+async fn an_empty_title_is_refused(db: &RecordedHandle) {
+    let error = store::add(db, &task("")).await.unwrap_err();
     assert_eq!(
         error.as_db_error().unwrap().constraint(),
         Some("tasks_title_check")
     );
-    db.finish().await
 }
 
-#[tokio::test]
-async fn a_task_is_removed_once() -> ysql::Result<()> {
-    let db = fixture("a_task_is_removed_once").open().await?;
-    let id = store::add(&db, &task("Water the plants")).await?.id;
-    assert!(store::remove(&db, id).await?);
-    assert!(!store::remove(&db, id).await?);
-    db.finish().await
+#[ysql::test(init = "examples/tasks/schema.sql")]
+async fn a_task_is_removed_once(db: &RecordedHandle) -> ysql::Result<()> {
+    let id = store::add(db, &task("Water the plants")).await?.id;
+    assert!(store::remove(db, id).await?);
+    assert!(!store::remove(db, id).await?);
+    Ok(())
 }
 
-#[tokio::test]
-async fn only_finished_tasks_are_archived() -> ysql::Result<()> {
-    let db = fixture("only_finished_tasks_are_archived").open().await?;
-    let finished = store::add(&db, &task("Water the plants")).await?;
-    let open = store::add(&db, &task("Feed the cat")).await?;
-    assert!(store::mark_done(&db, finished.id).await?);
-    assert_eq!(store::archive(&db).await?, 1);
-    assert_eq!(store::list(&db).await?, [open]);
-    db.finish().await
+#[ysql::test(init = "examples/tasks/schema.sql")]
+async fn only_finished_tasks_are_archived(db: &RecordedHandle) -> ysql::Result<()> {
+    let finished = store::add(db, &task("Water the plants")).await?;
+    let open = store::add(db, &task("Feed the cat")).await?;
+    assert!(store::mark_done(db, finished.id).await?);
+    assert_eq!(store::archive(db).await?, 1);
+    assert_eq!(store::list(db).await?, [open]);
+    Ok(())
 }
 
 #[tokio::test]

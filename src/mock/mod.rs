@@ -1,5 +1,6 @@
 //! Recording and replay.
 
+mod attribute;
 mod background;
 mod fixture;
 mod mode;
@@ -12,12 +13,17 @@ mod server;
 mod session;
 mod statement;
 mod text_file;
+#[cfg(feature = "cli")]
+mod timeline;
 mod upstream;
 mod value;
 mod wire;
 
+pub use attribute::{Origin, Test};
 pub use fixture::FixtureStore;
 pub use options::FixtureOptions;
 pub use recorded_handle::RecordedHandle;
+#[cfg(feature = "cli")]
+pub use timeline::Timeline;
 #[cfg(feature = "cli")]
 pub use upstream::shut_down;

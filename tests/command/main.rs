@@ -1,9 +1,11 @@
 //! The `ysql` command, run as a user runs it. The client is psql.
 
+mod check;
 #[path = "../support/command.rs"]
 mod command;
 mod record;
 mod replay;
+mod show;
 mod signals;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,11 +1,13 @@
 //! The `ysql` command.
 
+mod check;
 mod child;
 mod completions;
 mod outcome;
 mod record;
 mod replay;
 mod serve;
+mod show;
 mod signals;
 
 use std::process::ExitCode;
@@ -31,6 +33,8 @@ enum Action {
     Record(record::Record),
     Replay(replay::Replay),
     Serve(serve::Serve),
+    Show(show::Show),
+    Check(check::Check),
     Completions(completions::Completions),
 }
 
@@ -39,6 +43,8 @@ fn main() -> ExitCode {
         Action::Record(record) => record.run(),
         Action::Replay(replay) => replay.run(),
         Action::Serve(serve) => serve.run(),
+        Action::Show(show) => show.run(),
+        Action::Check(check) => check.run(),
         Action::Completions(completions) => completions.run(),
     };
     if let Err(error) = ysql::__private::shut_down() {

@@ -1,0 +1,17 @@
+//! `#[ysql::test]`.
+
+mod expand;
+mod function;
+mod options;
+
+use proc_macro2::TokenStream;
+use syn::Result;
+
+use function::Function;
+use options::Options;
+
+pub(crate) fn expand(options: TokenStream, item: TokenStream) -> Result<TokenStream> {
+    let options = Options::parse(options)?;
+    let function = Function::parse(item)?;
+    Ok(expand::expand(&options, &function))
+}

@@ -1,0 +1,72 @@
+//! Parses and validates what stands in the parentheses of `#[ysql::test(…)]`.
+
+use proc_macro2::TokenStream;
+use syn::meta::ParseNestedMeta;
+use syn::parse::Parser;
+use syn::{Error, Ident, LitStr, Path, Result, Token};
+
+const OPTIONS: &str = "`init`, `migrations`, `setup`, `fixture` and `any_order`";
+
+#[derive(Default)]
+pub(super) struct Options {
+    pub fixture: Option<LitStr>,
+    /// Calls on the test's builder, in the order written.
+    pub calls: Vec<(Ident, Argument)>,
+}
+
+pub(super) enum Argument {
+    None,
+    Text(LitStr),
+    Function(Path),
+}
+
+impl Options {
+    pub(super) fn parse(tokens: TokenStream) -> Result<Self> {
+        let mut options = Self::default();
+        syn::meta::parser(|option| options.add(&option)).parse2(tokens)?;
+        Ok(options)
+    }
+
+    fn add(&mut self, option: &ParseNestedMeta<'_>) -> Result<()> {
+        let name = option.path.require_ident()?.clone();
+        let twice = || Error::new(name.span(), "this option is given twice: remove one");
+        let argument = match name.to_string().as_str() {
+            "fixture" => {
+                let earlier = self.fixture.replace(text(option, "testdata/name.json")?);
+                return earlier.map_or(Ok(()), |_| Err(twice()));
+            }
+            "init" => Argument::Text(text(option, "schema.sql")?),
+            "migrations" => Argument::Text(text(option, "migrations")?),
+            "setup" => Argument::Function(function(option)?),
+            "any_order" => {
+                if !option.input.is_empty() && !option.input.peek(Token![,]) {
+                    return Err(option.error(format!("`{name}` takes no value: write it alone")));
+                }
+                if self.calls.iter().any(|(earlier, _)| *earlier == name) {
+                    return Err(twice());
+                }
+                Argument::None
+            }
+            _ => return Err(option.error(format!("unknown option: a test takes {OPTIONS}"))),
+        };
+        self.calls.push((name, argument));
+        Ok(())
+    }
+}
+
+fn text(option: &ParseNestedMeta<'_>, example: &str) -> Result<LitStr> {
+    let name = option.path.require_ident()?;
+    let message =
+        format!("`{name}` needs a string that is not empty, as in `{name} = {example:?}`");
+    match option.value().and_then(|value| value.parse::<LitStr>()) {
+        Ok(text) if !text.value().is_empty() => Ok(text),
+        Ok(empty) => Err(Error::new(empty.span(), message)),
+        Err(_) => Err(Error::new(name.span(), message)),
+    }
+}
+
+fn function(option: &ParseNestedMeta<'_>) -> Result<Path> {
+    let message = "`setup` needs a function's name with no quotes, as in `setup = add_users`";
+    let path = option.value().and_then(|value| value.parse());
+    path.map_err(|_| Error::new_spanned(&option.path, message))
+}

@@ -1,0 +1,101 @@
+//! What `#[ysql::test]` expands to.
+
+mod claim;
+mod migrations;
+mod origin;
+mod run;
+mod setup;
+
+use std::io;
+use std::path::PathBuf;
+
+pub use origin::Origin;
+use run::Outcome;
+use setup::Setup;
+
+use super::FixtureOptions;
+use super::fixture::{FileStore, FixtureStore};
+
+/// A recorded test. Each option of the attribute is a method.
+#[must_use]
+pub struct Test {
+    origin: Origin,
+    /// From the package's folder.
+    fixture: PathBuf,
+    options: FixtureOptions,
+    expected_panic: Option<&'static str>,
+}
+
+impl Test {
+    /// With no `fixture`, its path follows from `origin`.
+    pub fn new(origin: Origin, fixture: Option<&str>) -> Self {
+        let fixture = fixture.map_or_else(|| origin.fixture(), PathBuf::from);
+        let store = InPackage {
+            name: fixture.display().to_string(),
+            file: FileStore(origin.folder().join(&fixture)),
+        };
+        Self {
+            options: FixtureOptions::in_store(store).record_command(origin.record_command()),
+            origin,
+            fixture,
+            expected_panic: None,
+        }
+    }
+
+    /// Adds a file of set-up SQL.
+    pub fn init(self, file: &str) -> Self {
+        let file = self.origin.folder().join(file);
+        self.with(|options| options.init_file(file))
+    }
+
+    /// Adds the migrations in a folder.
+    pub fn migrations(self, folder: &str) -> Self {
+        match migrations::list(&self.origin.folder().join(folder)) {
+            Ok(files) => self.with(|options| files.iter().fold(options, FixtureOptions::init_file)),
+            // Replay needs no migrations, so only a recording fails.
+            Err(cause) => self
+                .with(|options| options.init_with(move |_| std::future::ready(Err(cause.clone())))),
+        }
+    }
+
+    /// Adds a set-up function.
+    pub fn setup<Form: 'static>(self, function: impl Setup<Form>) -> Self {
+        self.with(|options| options.init_with(move |url| setup::run(function, url)))
+    }
+
+    /// See [`FixtureOptions::any_order`].
+    pub fn any_order(self) -> Self {
+        self.with(|options| options.any_order(true))
+    }
+
+    /// The test passes by a panic whose message has `expected`.
+    pub fn should_panic(mut self, expected: &'static str) -> Self {
+        self.expected_panic = Some(expected);
+        self
+    }
+
+    fn with(mut self, change: impl FnOnce(FixtureOptions) -> FixtureOptions) -> Self {
+        self.options = change(self.options);
+        self
+    }
+}
+
+/// A file that messages call by its short path, and that stays put if the test changes directory.
+struct InPackage {
+    name: String,
+    file: FileStore,
+}
+
+impl FixtureStore for InPackage {
+    fn name(&self) -> String {
+        self.name.clone()
+    }
+
+    fn load(&self) -> io::Result<Option<Vec<u8>>> {
+        self.file.load()
+    }
+
+    fn save(&self, json: &[u8]) -> io::Result<()> {
+        self.file.save(json)
+    }
+}

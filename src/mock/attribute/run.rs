@@ -1,0 +1,133 @@
+//! Runs a test between the opening and the finishing of its fixture.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use tokio::runtime::{Builder, Runtime};
+
+use super::{Test, claim};
+use crate::RecordedHandle;
+
+type Panic = Box<dyn Any + Send>;
+
+/// What a test or a set-up function returns.
+#[diagnostic::on_unimplemented(
+    message = "a recorded test cannot return `{Self}`",
+    label = "return `()` or `Result<(), E>`"
+)]
+pub trait Outcome {
+    /// An error as the test harness would print it.
+    fn into_result(self) -> Result<(), String>;
+}
+
+impl Outcome for () {
+    fn into_result(self) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+impl<E: Debug> Outcome for Result<(), E> {
+    fn into_result(self) -> Result<(), String> {
+        self.map_err(|error| format!("{error:?}"))
+    }
+}
+
+/// How to leave the test function, other than by returning.
+enum Exit {
+    Fail(String),
+    /// With the test's own panic, which the harness judges.
+    Panic(Panic),
+}
+
+impl From<crate::Error> for Exit {
+    fn from(error: crate::Error) -> Self {
+        Self::Fail(error.to_string())
+    }
+}
+
+impl Test {
+    /// Runs an async test.
+    #[track_caller]
+    pub fn run<T: Outcome>(self, body: impl AsyncFn(RecordedHandle) -> T) {
+        self.exit(self.drive(&|runtime, db| runtime.block_on(body(db)).into_result()));
+    }
+
+    /// Runs a blocking test, outside any runtime.
+    #[track_caller]
+    pub fn run_blocking<T: Outcome>(self, body: impl Fn(RecordedHandle) -> T) {
+        self.exit(self.drive(&|_, db| body(db).into_result()));
+    }
+
+    #[track_caller]
+    fn exit(&self, outcome: Result<(), Exit>) {
+        match outcome {
+            Ok(()) => {}
+            Err(Exit::Panic(panic)) => resume_unwind(panic),
+            // Under `#[should_panic]` a panic would pass, and it is returning that fails.
+            Err(Exit::Fail(message)) if self.expected_panic.is_some() => eprintln!("{message}"),
+            Err(Exit::Fail(message)) => panic!("{message}"),
+        }
+    }
+
+    fn drive(&self, body: &Body<'_>) -> Result<(), Exit> {
+        claim::claim(&self.origin, &self.fixture).map_err(Exit::Fail)?;
+        let runtime = runtime().map_err(Exit::Fail)?;
+        let db = runtime.block_on(self.options.clone().open())?;
+        let expected_panic = self.attempt(&runtime, &db, body)?;
+        runtime.block_on(db.finish())?;
+        expected_panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)))
+    }
+
+    /// Runs the body once, and gives its panic if that was expected. If it fails, `db` is ended with nothing saved.
+    fn attempt(
+        &self,
+        runtime: &Runtime,
+        db: &RecordedHandle,
+        body: &Body<'_>,
+    ) -> Result<Option<Panic>, Exit> {
+        let ran = catch_unwind(AssertUnwindSafe(|| body(runtime, db.clone())));
+        let exit = match (ran, self.expected_panic) {
+            (Ok(Ok(())), None) => return Ok(None),
+            (Ok(Ok(())), Some(_)) => Exit::Fail("the test did not panic".into()),
+            (Ok(Err(error)), _) => Exit::Fail(error),
+            (Err(panic), Some(expected)) if text_of(&panic).contains(expected) => {
+                return Ok(Some(panic));
+            }
+            (Err(panic), _) => Exit::Panic(panic),
+        };
+        let said = match &exit {
+            Exit::Fail(message) => message,
+            Exit::Panic(panic) => text_of(panic),
+        };
+        if db.is_recording() {
+            eprintln!(
+                "ysql: the test failed, so {} was not saved",
+                self.fixture.display()
+            );
+            db.discard()
+                .unwrap_or_else(|error| eprintln!("ysql: {error}"));
+        } else if let Err(report) = runtime.block_on(db.finish()) {
+            // A mismatch that the code swallowed or reworded is the likely cause.
+            let report = report.to_string();
+            if !report.lines().take(1).any(|heading| said.contains(heading)) {
+                eprintln!("ysql: when the test failed: {report}");
+            }
+        }
+        Err(exit)
+    }
+}
+
+type Body<'a> = dyn Fn(&Runtime, RecordedHandle) -> Result<(), String> + 'a;
+
+pub(super) fn runtime() -> Result<Runtime, String> {
+    let runtime = Builder::new_current_thread().enable_all().build();
+    runtime.map_err(|cause| format!("cannot start a runtime: {cause}"))
+}
+
+fn text_of(panic: &Panic) -> &str {
+    let formatted = panic.downcast_ref::<String>().map(String::as_str);
+    formatted
+        .or_else(|| panic.downcast_ref::<&str>().copied())
+        .unwrap_or_default()
+}

@@ -1,0 +1,45 @@
+//! Tests that pass, until the others run them with a `FAULT`.
+
+use ysql::{LiveHandle, RecordedHandle};
+
+fn has_fault(name: &str) -> bool {
+    std::env::var("FAULT").is_ok_and(|faults| faults.split(' ').any(|fault| fault == name))
+}
+
+async fn set_up(_: &LiveHandle) {
+    assert!(!has_fault("set-up"), "boom in set-up");
+}
+
+async fn double(db: &RecordedHandle) -> ysql::Result<i32> {
+    let number = if has_fault("mismatch") { 4 } else { 3 };
+    let row = ysql::query_row(db, "select 2 * $1", &(number,)).await?;
+    row.scan_into()
+}
+
+#[ysql::test(setup = set_up)]
+async fn plain(db: &RecordedHandle) -> Result<(), &'static str> {
+    if !has_fault("unused") {
+        assert!(double(db).await.is_ok() || has_fault("mismatch"));
+    }
+    assert!(!has_fault("panic"), "boom");
+    if has_fault("error") {
+        Err("bust")
+    } else {
+        Ok(())
+    }
+}
+
+#[should_panic(expected = "boom")]
+#[ysql::test(setup = set_up, fixture = "testdata/tests/attribute/chosen.json")]
+async fn panicking(db: &RecordedHandle) {
+    let doubled = double(db).await;
+    assert!(!has_fault("panic"), "another panic");
+    assert!(has_fault("calm"), "boom: {doubled:?}");
+}
+
+#[ysql::test]
+#[ignore = "run by a_missing_fixture_fails_with_the_command_that_records_it"]
+#[should_panic]
+async fn ignored(db: &RecordedHandle) {
+    assert_eq!(double(db).await.unwrap(), 7);
+}
