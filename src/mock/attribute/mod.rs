@@ -99,3 +99,7 @@ impl FixtureStore for InPackage {
         self.file.save(json)
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/testing.md")]
+struct Guide;
