@@ -194,3 +194,18 @@ fn the_url_serves_any_runtime_and_shares_the_handles_fixture() {
     through_socket("truncate c");
     db.finish_blocking().unwrap();
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn tasks_that_kept_step_by_chance_need_not_in_replay() {
+    let reads = ["select 11", "select 12"];
+    let writes = ["delete from t where n = 1", "delete from t where n = 2"];
+    let fixture = Memory::default();
+    let db = fixture.record(TABLE).await;
+    for phase in [reads, writes] {
+        join_all(phase.map(|sql| run(&db, sql))).await;
+    }
+    db.finish().await.unwrap();
+    let one_by_one = [reads[0], writes[0], reads[1], writes[1]];
+    replayed(&fixture, &one_by_one).await.unwrap();
+}

@@ -81,9 +81,10 @@ pub(super) fn mark(units: &mut [Unit], log: &Log) {
 
 impl Run {
     /// A task can run alone by chance, so a stretch takes in neighbours that run the same statements.
+    /// By chance too, all tasks can be between two steps at once, so a stretch takes in the next.
     fn belongs_with(&self, other: &Self) -> bool {
         match (self.units > 1, other.units > 1) {
-            (true, true) => !self.shapes.is_disjoint(&other.shapes),
+            (true, true) => true,
             (true, false) => other.shapes.is_subset(&self.shapes),
             (false, true) => self.shapes.is_subset(&other.shapes),
             (false, false) => false,
