@@ -42,6 +42,7 @@ pub mod __private {
     pub use crate::mock::shut_down;
     #[cfg(feature = "mock")]
     pub use crate::mock::{Origin, Test};
+    pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
     pub use crate::params::{AnyValue, NamedParams};
 }
 

@@ -12,6 +12,7 @@ mod replay;
 mod server;
 mod session;
 mod statement;
+pub(crate) mod suite;
 mod text_file;
 #[cfg(feature = "cli")]
 mod timeline;

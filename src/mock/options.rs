@@ -32,8 +32,8 @@ type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Sen
 pub struct FixtureOptions {
     store: Arc<dyn FixtureStore>,
     upstream: Option<String>,
-    in_place: bool,
-    any_order: bool,
+    pub(super) in_place: bool,
+    pub(super) any_order: bool,
     init: Vec<Init>,
     record_command: Option<String>,
 }
@@ -140,6 +140,16 @@ impl FixtureOptions {
 
     /// Records the fixture. It is written by [`RecordedHandle::finish`].
     pub async fn record(self) -> Result<RecordedHandle> {
+        Ok(RecordedHandle::new(Mode::Record(Arc::new(Recorder {
+            recording: self.start_recording().await?,
+            store: self.store,
+            any_order: self.any_order,
+            outcome: Default::default(),
+        }))))
+    }
+
+    /// Makes a scratch database and sets it up.
+    pub(super) async fn start_recording(&self) -> Result<Arc<Recording>> {
         let from_environment = || {
             std::env::var("YSQL_UPSTREAM")
                 .ok()
@@ -159,12 +169,7 @@ impl FixtureOptions {
             let _ = background::run(async move { scratch.remove().await }).await;
             return Err(error);
         }
-        Ok(RecordedHandle::new(Mode::Record(Arc::new(Recorder {
-            recording: Recording::new(scratch, is_users_own)?,
-            store: self.store,
-            any_order: self.any_order,
-            outcome: Default::default(),
-        }))))
+        Recording::new(scratch, is_users_own)
     }
 
     /// Records if `YSQL_RECORD` is set to anything but nothing, `0` or `false`; else replays.

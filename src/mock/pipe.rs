@@ -25,8 +25,12 @@ pub(crate) struct Pipe {
 
 impl Pipe {
     pub(crate) fn new(replay: Arc<Replay>, door: Door) -> Self {
+        Self::around(Connection::new(replay, door))
+    }
+
+    pub(crate) fn around(connection: Connection) -> Self {
         Self {
-            connection: Connection::new(replay, door),
+            connection,
             read: 0,
             reader: None,
             timer: None,

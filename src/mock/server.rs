@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, TcpListener};
 use std::time::Duration;
 
+use tokio::net::TcpStream;
 use tokio::task::{AbortHandle, JoinSet};
 
 use super::background;
@@ -22,6 +23,19 @@ pub(super) struct Server {
 impl Server {
     /// Port 0 is any free one.
     pub(super) fn start(mode: Mode, port: u16) -> Result<Self> {
+        let password = match &mode {
+            Mode::Replay(_) => USER.into(),
+            Mode::Record(recorder) => recorder.recording.password().to_owned(),
+        };
+        Self::with(port, &password, move |socket| serve(mode.clone(), socket))
+    }
+
+    /// Gives each client to `serve`, whose tasks end with the server.
+    pub(super) fn with<F: Future<Output = ()> + Send + 'static>(
+        port: u16,
+        password: &str,
+        serve: impl Fn(TcpStream) -> F + Send + 'static,
+    ) -> Result<Self> {
         let runtime = background::runtime()?;
         let bind = || {
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
@@ -42,15 +56,11 @@ impl Server {
                 ),
             )
         })?;
-        let password = match &mode {
-            Mode::Replay(_) => USER,
-            Mode::Record(recorder) => recorder.recording.password(),
-        };
         let url = format!("postgres://{USER}:{password}@127.0.0.1:{port}/{DATABASE}");
         Ok(Self {
             url,
             port,
-            task: runtime.spawn(accept(listener, mode)).abort_handle(),
+            task: runtime.spawn(accept(listener, serve)).abort_handle(),
         })
     }
 }
@@ -61,23 +71,27 @@ impl Drop for Server {
     }
 }
 
-async fn accept(listener: tokio::net::TcpListener, mode: Mode) {
-    let mut replays = JoinSet::new();
+async fn accept<F: Future<Output = ()> + Send + 'static>(
+    listener: tokio::net::TcpListener,
+    serve: impl Fn(TcpStream) -> F,
+) {
+    let mut clients = JoinSet::new();
     loop {
-        let Ok((mut socket, _)) = listener.accept().await else {
+        let Ok((socket, _)) = listener.accept().await else {
             // Out of file descriptors, until some connection closes.
             tokio::time::sleep(Duration::from_millis(20)).await;
             continue;
         };
-        // Failures here concern this client alone, which sees its connection close.
         let _ = socket.set_nodelay(true);
-        match &mode {
-            Mode::Record(recorder) => drop(recorder.recording.accept(socket, Door::Socket)),
-            Mode::Replay(replay) => {
-                let pipe = Pipe::new(replay.clone(), Door::Socket);
-                while replays.try_join_next().is_some() {}
-                replays.spawn(async move { pipe.serve(&mut socket).await });
-            }
-        }
+        while clients.try_join_next().is_some() {}
+        clients.spawn(serve(socket));
+    }
+}
+
+/// Failures here concern this client alone, which sees its connection close.
+async fn serve(mode: Mode, mut socket: TcpStream) {
+    match mode {
+        Mode::Record(recorder) => drop(recorder.recording.accept(socket, Door::Socket)),
+        Mode::Replay(replay) => drop(Pipe::new(replay, Door::Socket).serve(&mut socket).await),
     }
 }

@@ -33,9 +33,18 @@ pub struct Child {
 impl Child {
     /// Runs it to its end against the server at `url`. A run that was interrupted has failed.
     pub fn run(&self, url: &str, signals: &Signals) -> Outcome {
+        self.run_with(url, &[], signals)
+    }
+
+    /// The same, with more environment variables.
+    pub fn run_with(&self, url: &str, variables: &[(&str, &OsStr)], signals: &Signals) -> Outcome {
         let name = quote(&self.words[0]);
         let failed = |cause| Failure::new(UNUSABLE, format!("cannot run {name}: {cause}"));
-        let mut child = self.command(url).spawn().map_err(failed)?;
+        let mut child = self
+            .command(url)
+            .envs(variables.iter().copied())
+            .spawn()
+            .map_err(failed)?;
         let mut interruption = None;
         let status = loop {
             if let Event::Signal(signal) = signals.next() {

@@ -4,11 +4,13 @@ mod check;
 mod child;
 mod completions;
 mod outcome;
+mod prune;
 mod record;
 mod replay;
 mod serve;
 mod show;
 mod signals;
+mod suite;
 
 use std::process::ExitCode;
 
@@ -35,6 +37,7 @@ enum Action {
     Serve(serve::Serve),
     Show(show::Show),
     Check(check::Check),
+    Prune(prune::Prune),
     Completions(completions::Completions),
 }
 
@@ -45,6 +48,7 @@ fn main() -> ExitCode {
         Action::Serve(serve) => serve.run(),
         Action::Show(show) => show.run(),
         Action::Check(check) => check.run(),
+        Action::Prune(prune) => prune.run(),
         Action::Completions(completions) => completions.run(),
     };
     if let Err(error) = ysql::__private::shut_down() {

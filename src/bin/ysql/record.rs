@@ -3,11 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
+use ysql::__private::SuiteRecording;
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::Child;
 use crate::outcome::{Failure, Outcome, counted, say, say_error};
 use crate::signals::Signals;
+use crate::suite;
 
 /// Run a command against a real PostgreSQL, and save what they say to each other
 ///
@@ -17,7 +19,7 @@ use crate::signals::Signals;
     after_help = "Example:\n  ysql record testdata/app.json --init schema.sql -- python app.py"
 )]
 pub struct Record {
-    /// The JSON file to write
+    /// The JSON file to write, or a directory for a fixture a test
     fixture: PathBuf,
     #[command(flatten)]
     options: Options,
@@ -45,6 +47,12 @@ pub struct Options {
 impl Record {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
+        if suite::is_directory(&self.fixture, true) {
+            let recording = self.options.start_suite(&self.fixture, 0, &signals)?;
+            let ran = self.child.run(recording.url(), &signals);
+            let recorded = suite::end_recording(recording, &self.fixture, ran)?;
+            return suite::save(recorded, None, &self.fixture);
+        }
         let db = self.options.start(&self.fixture, &signals)?;
         let url = db.listen(0).map_err(Failure::from);
         let ran = url.and_then(|url| self.child.run(&url, &signals));
@@ -54,14 +62,28 @@ impl Record {
 
 impl Options {
     pub fn start(&self, fixture: &Path, signals: &Signals) -> Result<RecordedHandle, Failure> {
+        let options = self.for_fixture(fixture);
+        Ok(signals.interruptible(|| options.record_blocking())??)
+    }
+
+    pub fn start_suite(
+        &self,
+        directory: &Path,
+        port: u16,
+        signals: &Signals,
+    ) -> Result<SuiteRecording, Failure> {
+        let (options, directory) = (self.for_fixture(directory), directory.to_owned());
+        Ok(signals.interruptible(move || SuiteRecording::start(&directory, options, port))??)
+    }
+
+    fn for_fixture(&self, fixture: &Path) -> FixtureOptions {
         let mut options = FixtureOptions::new(fixture)
             .in_place(self.in_place)
             .any_order(self.any_order);
         if let Some(upstream) = &self.upstream {
             options = options.upstream(upstream);
         }
-        let options = self.init.iter().fold(options, FixtureOptions::init_file);
-        Ok(signals.interruptible(|| options.record_blocking())??)
+        self.init.iter().fold(options, FixtureOptions::init_file)
     }
 }
 

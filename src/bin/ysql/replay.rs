@@ -3,11 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use ysql::__private::SuiteReplay;
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::{Child, quote};
 use crate::outcome::{Failure, MISMATCH, Outcome, counted, say, say_error};
 use crate::signals::Signals;
+use crate::suite;
 
 /// Run a command against a fixture, with no database
 ///
@@ -15,7 +17,7 @@ use crate::signals::Signals;
 #[derive(Args)]
 #[command(after_help = "Example:\n  ysql replay testdata/app.json -- python app.py")]
 pub struct Replay {
-    /// The JSON file to replay
+    /// The JSON file to replay, or a directory with a fixture a test
     fixture: PathBuf,
     #[command(flatten)]
     child: Child,
@@ -25,8 +27,14 @@ impl Replay {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
         let (fixture, command) = (quote(&self.fixture), self.child.typed());
+        let rerecord = format!("ysql record {fixture} -- {command}");
+        if suite::is_directory(&self.fixture, false) {
+            let replay = SuiteReplay::start(&self.fixture, rerecord, 0)?;
+            let ran = self.child.run(replay.url(), &signals);
+            return suite::end_replay(&replay, &self.fixture, ran);
+        }
         let db = FixtureOptions::new(&self.fixture)
-            .record_command(format!("ysql record {fixture} -- {command}"))
+            .record_command(rerecord)
             .load()?;
         let url = db.listen(0).map_err(Failure::from);
         let ran = url.and_then(|url| self.child.run(&url, &signals));

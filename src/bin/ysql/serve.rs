@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use ysql::__private::SuiteReplay;
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::quote;
 use crate::outcome::{Failure, Outcome, UNUSABLE, say};
 use crate::signals::Signals;
-use crate::{record, replay};
+use crate::{record, replay, suite};
 
 /// Replay or record on a port, for a program that you start yourself
 ///
@@ -21,7 +22,7 @@ use crate::{record, replay};
     after_help = "Example:\n  ysql serve testdata/app.json --port 5433"
 )]
 pub struct Serve {
-    /// The JSON file to replay or write
+    /// The JSON file to replay or write, or a directory with a fixture a test
     fixture: PathBuf,
     /// The port on 127.0.0.1; 0 is any free one
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -36,6 +37,9 @@ pub struct Serve {
 impl Serve {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
+        if suite::is_directory(&self.fixture, self.record) {
+            return self.run_suite(&signals);
+        }
         if self.record {
             let db = self.options.start(&self.fixture, &signals)?;
             let url = db.listen(self.port).map_err(Failure::from);
@@ -43,10 +47,26 @@ impl Serve {
             return record::end(&db, &self.fixture, served);
         }
         let db = FixtureOptions::new(&self.fixture)
-            .record_command(format!("ysql serve {} --record", quote(&self.fixture)))
+            .record_command(self.record_command())
             .load()?;
         let url = listen_or_discard(&db, self.port)?;
         replay::end(&db, &self.fixture, self.serve(&url, &signals))
+    }
+
+    fn run_suite(&self, signals: &Signals) -> Outcome {
+        let directory = &self.fixture;
+        if self.record {
+            let recording = self.options.start_suite(directory, self.port, signals)?;
+            let served = self.serve(recording.url(), signals);
+            let recorded = suite::end_recording(recording, directory, served)?;
+            return suite::save(recorded, None, directory);
+        }
+        let replay = SuiteReplay::start(directory, self.record_command(), self.port)?;
+        suite::end_replay(&replay, directory, self.serve(replay.url(), signals))
+    }
+
+    fn record_command(&self) -> String {
+        format!("ysql serve {} --record", quote(&self.fixture))
     }
 
     fn serve(&self, url: &str, signals: &Signals) -> Outcome {

@@ -35,7 +35,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
     let mut kept = housekeeping::assign_roles(&mut log);
     oids::forget_unused_type_oids(&log, &mut kept, &mut types);
     let epochs = Epochs::new(&log.observed);
-    let standing = housekeeping::place(&mut log.observed, &kept, &epochs);
+    let standing = housekeeping::place(&mut log.observed, &kept, &epochs, log.is_in_suite);
     let mut units = units(&log.observed, &kept);
     stretch::mark(&mut units, &log);
 
@@ -74,6 +74,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
     Ok(Fixture {
         server: log.server,
         any_order: false,
+        schema_before: None,
         types,
         housekeeping: after.remove(&None).unwrap_or_default(),
         steps,

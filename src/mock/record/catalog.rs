@@ -26,7 +26,7 @@ select pg_catalog.encode(pg_catalog.convert_to(pg_catalog.json_build_object(
 from pg_catalog.pg_type t join pg_catalog.pg_namespace n on n.oid = t.typnamespace
 where t.oid = any($1::oid[])";
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 pub(super) struct CatalogType {
     pub oid: u32,
     name: String,

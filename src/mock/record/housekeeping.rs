@@ -83,6 +83,7 @@ pub(super) fn place(
     observed: &mut [Observed],
     kept: &[bool],
     epochs: &Epochs,
+    is_in_suite: bool,
 ) -> Vec<(Anchor, usize)> {
     let with_role = |role| {
         (0..observed.len())
@@ -117,7 +118,7 @@ pub(super) fn place(
     let mut placed = Vec::new();
     let mut unsteady = Vec::new();
     for occurrences in requests.into_values() {
-        match distinct_answers(observed, &occurrences, epochs) {
+        match distinct_answers(observed, &occurrences, epochs, is_in_suite) {
             Some(distinct) => placed.extend(distinct),
             None => unsteady.extend(occurrences),
         }
@@ -135,6 +136,7 @@ fn distinct_answers(
     observed: &[Observed],
     occurrences: &[usize],
     epochs: &Epochs,
+    is_in_suite: bool,
 ) -> Option<Vec<(Anchor, usize)>> {
     let answer = |index: usize| -> &Answer { &observed[index].step.answer };
     let Kind::Lookup(subject) = observed[occurrences[0]].step.statement.kind else {
@@ -158,7 +160,7 @@ fn distinct_answers(
     let mut distinct: Vec<(Anchor, usize)> = by_anchor.into_iter().collect();
     if subject != Subject::Tables {
         distinct.dedup_by_key(|(_, index)| answer(*index));
-        distinct[0].0 = None;
+        distinct[0].0.take_if(|_| !is_in_suite);
     }
     Some(distinct)
 }

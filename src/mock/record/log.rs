@@ -32,8 +32,13 @@ pub(super) struct Log {
     /// Why the recording cannot be trusted.
     pub problem: Option<String>,
     pub warnings: BTreeSet<String>,
+    /// Whether other fixtures may borrow its look-ups, which must then stand where they were made.
+    pub is_in_suite: bool,
+    /// Whether the client learnt the OIDs of types, perhaps in another test.
+    pub keeps_type_oids: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Client {
     pub door: Door,
     pub key: CancelKey,
@@ -42,6 +47,7 @@ pub(super) struct Client {
 }
 
 /// One execution or description.
+#[derive(Clone)]
 pub(super) struct Observed {
     /// All but its types and values, which `raw` holds until the end.
     pub step: Step,

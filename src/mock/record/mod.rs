@@ -7,6 +7,7 @@ mod housekeeping;
 mod log;
 mod notifications;
 mod oids;
+mod parts;
 mod proxy;
 mod rename;
 mod stretch;
@@ -16,6 +17,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use log::Log;
+pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
 
 use super::fixture::Fixture;
@@ -33,6 +35,9 @@ pub(crate) struct Recording {
     /// Turns true at the end. Each connection holds a receiver, so it also counts them.
     stop: watch::Sender<bool>,
 }
+
+/// A test's name, or none for the set-up; its fixture; and warnings about it.
+pub(crate) type TestFixture = (Option<String>, Fixture, Vec<String>);
 
 /// Marks a call on the handle as in flight, until dropped.
 pub(crate) struct Call<'a>(&'a Recording);
@@ -63,10 +68,44 @@ impl Recording {
             client,
             door,
             Instant::now(),
+            None,
             self.stop.subscribe(),
         );
         super::background::runtime()?.spawn(connection);
         Ok(())
+    }
+
+    /// Serves a client that has logged in. Call it on ysql's own runtime.
+    pub(crate) fn take_over(self: &Arc<Self>, client: impl Stream + 'static, login: Login) {
+        let (accepted, stop) = (login.accepted, self.stop.subscribe());
+        let (recording, login) = (self.clone(), Some(login));
+        tokio::spawn(proxy::serve(
+            recording,
+            client,
+            Door::Socket,
+            accepted,
+            login,
+            stop,
+        ));
+    }
+
+    /// Follows a CancelRequest, if it is for one of this recording's connections.
+    pub(crate) async fn cancel(&self, process_id: i32, secret: i32) {
+        proxy::cancel(self, process_id, secret).await;
+    }
+
+    pub(crate) fn had_clients(&self) -> bool {
+        let log = self.log();
+        !log.connections.is_empty() || log.problem.is_some()
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        *self.stop.borrow()
+    }
+
+    /// Whether it is open, with no connection.
+    pub(crate) fn is_idle(&self) -> bool {
+        !self.is_closed() && self.stop.receiver_count() == 0
     }
 
     pub(crate) fn call(&self) -> Call<'_> {
@@ -83,23 +122,35 @@ impl Recording {
 
     /// What was recorded, and warnings about it. Call it once, after [`Self::close`].
     pub(crate) fn fixture(&self) -> Result<(Fixture, Vec<String>)> {
-        let mut log = std::mem::take(&mut *self.log());
-        let failed = |cause: String| {
-            Error::new(
-                ErrorKind::Record,
-                format!("the recording is incomplete: {cause}"),
-            )
-        };
-        if let Some(problem) = log.problem.take() {
-            return Err(failed(problem));
-        }
-        let warnings = std::mem::take(&mut log.warnings).into_iter().collect();
-        Ok((assemble::assemble(log).map_err(failed)?, warnings))
+        fixture_from(std::mem::take(&mut *self.log()))
+    }
+
+    /// The same for a suite: its set-up and then each test, and whether any had a second turn.
+    pub(crate) fn fixtures_by_test(&self) -> Result<(Vec<TestFixture>, bool)> {
+        let parts = parts::cut(std::mem::take(&mut *self.log()));
+        let fixtures = parts.logs.into_iter().map(|(test, log)| {
+            fixture_from(log).map(|(fixture, warnings)| (test, fixture, warnings))
+        });
+        Ok((fixtures.collect::<Result<_>>()?, parts.are_interleaved))
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {
         self.log.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+fn fixture_from(mut log: Log) -> Result<(Fixture, Vec<String>)> {
+    let failed = |cause: String| {
+        Error::new(
+            ErrorKind::Record,
+            format!("the recording is incomplete: {cause}"),
+        )
+    };
+    if let Some(problem) = log.problem.take() {
+        return Err(failed(problem));
+    }
+    let warnings = std::mem::take(&mut log.warnings).into_iter().collect();
+    Ok((assemble::assemble(log).map_err(failed)?, warnings))
 }
 
 impl Drop for Call<'_> {

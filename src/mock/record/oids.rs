@@ -27,7 +27,7 @@ pub(super) fn forget_unused_origins(observed: &mut [Observed]) {
 
 /// Drops the look-ups that `types` answers, and then the types' OIDs, unless anything else holds one.
 pub(super) fn forget_unused_type_oids(log: &Log, kept: &mut [bool], types: &mut Types) {
-    if types.definitions.is_empty() {
+    if types.definitions.is_empty() || log.keeps_type_oids {
         return;
     }
     let is_answered = |each: &Observed| {

@@ -24,18 +24,28 @@ const HANDSHAKE_TIME: Duration = Duration::from_secs(60);
 const GRACE: Duration = Duration::from_secs(2);
 const READ_SIZE: usize = 16 << 10;
 
+/// A client whose password a suite has checked.
+pub(crate) struct Login {
+    pub startup: Startup,
+    /// What it has sent since.
+    pub input: BytesMut,
+    pub accepted: Instant,
+}
+
 pub(super) async fn serve(
     recording: Arc<Recording>,
     mut client: impl Stream,
     door: Door,
     accepted: Instant,
+    login: Option<Login>,
     mut stop: watch::Receiver<bool>,
 ) {
-    let mut input = BytesMut::new();
+    let (startup, input) = login.map(|login| (login.startup, login.input)).unzip();
+    let mut input = input.unwrap_or_default();
     let opened = tokio::select! {
         biased;
         _ = stop.wait_for(|stopped| *stopped) => Err(Notice::fatal("57P03", "the recording has finished")),
-        opened = timeout(HANDSHAKE_TIME, open(&recording, &mut client, &mut input, door, accepted)) => opened.unwrap_or(Ok(None)),
+        opened = timeout(HANDSHAKE_TIME, open(&recording, &mut client, &mut input, door, accepted, startup)) => opened.unwrap_or(Ok(None)),
     };
     let mut last_words = Vec::new();
     match opened {
@@ -68,9 +78,14 @@ async fn open(
     input: &mut BytesMut,
     door: Door,
     accepted: Instant,
+    mut admitted: Option<Startup>,
 ) -> Result<Option<(Tap, Box<dyn Stream>)>, Notice> {
     let mut out = Vec::new();
+    let needs_password = door == Door::Socket && admitted.is_none();
     let mut startup = loop {
+        if let Some(startup) = admitted.take() {
+            break startup;
+        }
         match exchange(client, &mut out, input, Opening::take).await? {
             None => return Ok(None),
             Some(Opening::Encryption) => out.push(b'N'),
@@ -81,14 +96,15 @@ async fn open(
             }
         }
     };
-    startup.negotiate(&mut out)?;
-    if door == Door::Socket {
+    if needs_password {
+        startup.negotiate(&mut out)?;
         backend::ask_password(&mut out);
         let Some(frame) = exchange(client, &mut out, input, Frame::before_login).await? else {
             return Ok(None);
         };
-        check_login(recording, &startup, &Message::decode(&frame)?)?;
+        check_password(&recording.password, &Message::decode(&frame)?)?;
     }
+    check_user(recording, &startup)?;
     let context = Context::at_startup(&startup);
     let passed_on = startup
         .parameters
@@ -150,8 +166,8 @@ async fn open(
     Ok(Some((tap, stream)))
 }
 
-fn check_login(recording: &Recording, startup: &Startup, reply: &Message) -> Result<(), Notice> {
-    let expected = recording.password.as_bytes();
+pub(crate) fn check_password(expected: &str, reply: &Message) -> Result<(), Notice> {
+    let expected = expected.as_bytes();
     // Every byte is compared, so that the time taken tells nothing.
     let is_right = |given: &[u8]| {
         given.len() == expected.len()
@@ -166,6 +182,10 @@ fn check_login(recording: &Recording, startup: &Startup, reply: &Message) -> Res
             "password authentication failed: use the password in the URL that ysql hands out";
         return Err(Notice::fatal("28P01", cause));
     }
+    Ok(())
+}
+
+fn check_user(recording: &Recording, startup: &Startup) -> Result<(), Notice> {
     match startup.get("user") {
         Some(user) if user != USER && user != recording.scratch.user() => {
             let cause = format!(
@@ -196,7 +216,7 @@ fn refused(recording: &Recording, context: &Context, refusal: Refusal) -> Notice
     }
 }
 
-async fn cancel(recording: &Recording, process_id: i32, secret: i32) {
+pub(super) async fn cancel(recording: &Recording, process_id: i32, secret: i32) {
     let is_it =
         |client: &&mut Client| (client.key.process_id, client.secret) == (process_id, secret);
     let key = recording

@@ -14,7 +14,7 @@ use super::progress::Progress;
 use super::resolve::{Held, Patience};
 use super::script::Script;
 use super::simple::Query;
-use super::{Door, Replay};
+use super::{Door, Pool, Replay};
 use crate::mock::fixture::CopyData;
 use crate::mock::session::{Context, Session, Settings, Status};
 use crate::mock::value::Encoding;
@@ -50,6 +50,8 @@ pub(crate) struct Connection {
     /// For the shell to send and clear.
     pub output: Vec<u8>,
     state: Option<State>,
+    /// In a suite: the startup that was read already, the pool to join and the id to take.
+    arrival: Option<(Startup, Arc<dyn Pool>, i32)>,
     is_closed: bool,
 }
 
@@ -57,6 +59,7 @@ pub(crate) struct Connection {
 pub(super) struct State {
     pub process_id: i32,
     pub door: Door,
+    pub pool: Option<Arc<dyn Pool>>,
     pub session: Session,
     pub place: Place,
     pub encoding: Encoding,
@@ -99,8 +102,16 @@ impl Connection {
             input: BytesMut::new(),
             output: Vec::new(),
             state: None,
+            arrival: None,
             is_closed: false,
         }
+    }
+
+    /// A connection that follows `pool` from test to test.
+    pub(crate) fn in_pool(pool: Arc<dyn Pool>, process_id: i32, startup: Startup) -> Self {
+        let mut connection = Self::new(pool.current(), Door::Socket);
+        connection.arrival = Some((startup, pool, process_id));
+        connection
     }
 
     pub(crate) fn receive(&mut self, bytes: &[u8]) {
@@ -129,6 +140,13 @@ impl Connection {
         if flow == Flow::Closed {
             self.close(&mut progress);
         }
+        drop(progress);
+        if let Some(state) = &mut self.state
+            && let Some(next) = state.destination(&replay)
+        {
+            state.carry_over(&replay, &next);
+            self.replay = next;
+        }
         flow
     }
 
@@ -143,23 +161,23 @@ impl Connection {
             if let Some(state) = &mut self.state {
                 break state;
             }
-            match Opening::take(&mut self.input)? {
+            let (opening, pool) = match self.arrival.take() {
+                Some((startup, pool, id)) => (Some(Opening::Startup(startup)), Some((pool, id))),
+                None => (Opening::take(&mut self.input)?, None),
+            };
+            match opening {
                 None => return Ok(Flow::Input),
                 Some(Opening::Encryption) => self.output.push(b'N'),
                 Some(Opening::Cancel { process_id, secret }) => {
-                    if let Some(peer) = progress
-                        .peers
-                        .get_mut(&process_id)
-                        .filter(|_| secret == secret_of(process_id))
-                    {
-                        peer.is_cancelled = true;
-                        peer.wake();
-                    }
+                    cancel(progress, process_id, secret);
                     return Ok(Flow::Closed);
                 }
                 Some(Opening::Startup(mut startup)) => {
                     startup.negotiate(&mut self.output)?;
-                    let state = State::start(&startup, &replay.script, progress, self.door)?;
+                    let mut state = State::start(&startup, &replay.script, progress, self.door)?;
+                    if let Some((pool, process_id)) = pool {
+                        state.join(pool, process_id, progress);
+                    }
                     let key = (state.process_id, secret_of(state.process_id));
                     backend::welcome(&mut self.output, &*state.last_reported, key);
                     self.state = Some(state);
@@ -209,6 +227,14 @@ impl Drop for Connection {
     }
 }
 
+pub(super) fn cancel(progress: &mut Progress, process_id: i32, secret: i32) {
+    let peer = progress.peers.get_mut(&process_id);
+    if let Some(peer) = peer.filter(|_| secret == secret_of(process_id)) {
+        peer.is_cancelled = true;
+        peer.wake();
+    }
+}
+
 fn secret_of(process_id: i32) -> i32 {
     !process_id
 }
@@ -225,6 +251,7 @@ impl State {
         Ok(Self {
             process_id: progress.join(context.database.clone()),
             door,
+            pool: None,
             session: Session::new(context, reported.clone()),
             place: Place::default(),
             encoding,
@@ -281,6 +308,7 @@ impl Turn<'_> {
     }
 
     fn handle(&mut self, message: &Message) -> Result<(), Stop> {
+        self.keep_up_with_pool()?;
         if self.state.skips_to_sync && *message != Message::Sync {
             return Ok(());
         }

@@ -26,7 +26,8 @@ impl Turn<'_> {
             Some(form) => self.choose_description(form, sql, declared),
             None => housekeeping::description(&sql.statement, self.state.door)
                 .or_else(|| TypeLookup::parse(&sql.text).map(|lookup| lookup.description()))
-                .map(Arc::new),
+                .map(Arc::new)
+                .or_else(|| Some(self.borrowed_description(sql)?.description.clone())),
         };
         match description {
             Some(description) => Ok(description),

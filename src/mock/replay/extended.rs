@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 use super::answer::Delivery;
 use super::connection::{Stop, Turn};
 use super::request::{Request, Sql};
-use super::script::Epoch;
+use super::script::{Epoch, Script};
 use crate::mock::fixture::{Description, Phase, Step, with_row_count};
 use crate::mock::session::Status;
 use crate::mock::statement::{Kind, Statement, describe_cursor_sql};
@@ -22,10 +22,18 @@ pub(super) struct Prepared {
     epoch: Epoch,
     /// Whether the client has been told the columns.
     is_described: bool,
+    /// Whether an earlier test prepared it, perhaps in another schema.
+    is_inherited: bool,
+}
+
+impl Prepared {
+    pub(super) fn carry_over(&mut self, script: &Script) {
+        (self.sql, self.is_inherited) = (script.sql(&self.sql.text), true);
+    }
 }
 
 pub(super) struct Portal {
-    prepared: Arc<Prepared>,
+    pub prepared: Arc<Prepared>,
     params: Vec<Value>,
     formats: Formats,
     /// Once executed: its step, and how many rows have gone out.
@@ -89,6 +97,7 @@ impl Turn<'_> {
             description,
             epoch,
             is_described: false,
+            is_inherited: false,
         };
         self.state
             .statements
@@ -164,7 +173,7 @@ impl Turn<'_> {
             .sql
             .form
             .is_some_and(|form| self.script.forms[form].varies);
-        if !varies && self.state.session.status != Status::Failed {
+        if !varies && !prepared.is_inherited && self.state.session.status != Status::Failed {
             return Ok(());
         }
         let Some(step) = self.peek(portal.request())? else {
@@ -173,7 +182,8 @@ impl Turn<'_> {
         if step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind) {
             return self.fail_early(portal.request());
         }
-        let could_be_stale = prepared.is_described || prepared.epoch != self.epoch();
+        let could_be_stale =
+            prepared.is_described || prepared.is_inherited || prepared.epoch != self.epoch();
         let is_planned = prepared.sql.statement.name.is_none() && step.answer.failure.is_none();
         if could_be_stale && is_planned && !step.description.returns_the_same(&prepared.description)
         {

@@ -26,6 +26,7 @@ pub(crate) fn needs_no_fixture(statement: &Statement, door: Door) -> bool {
         }
         Kind::Empty | Kind::ResetAll | Kind::DiscardAll | Kind::UnlockAll | Kind::CloseAll => true,
         Kind::DeallocateAll | Kind::Deallocate | Kind::Unlisten(None) => true,
+        Kind::NameTest { .. } => true,
         _ => false,
     }
 }
@@ -59,10 +60,11 @@ pub(super) fn description(statement: &Statement, door: Door) -> Option<Descripti
     let column = match &statement.kind {
         Kind::Ping(name) => Some(Column::new(name, Type::INT4)),
         Kind::UnlockAll => Some(Column::new("pg_advisory_unlock_all", Type::VOID)),
+        Kind::NameTest { column, .. } => column.as_ref().map(|name| Column::new(name, Type::TEXT)),
         _ => None,
     };
     (controls_transaction || needs_no_fixture(statement, door)).then(|| Description {
-        param_types: Vec::new(),
+        param_types: vec![Type::TEXT; statement.placeholders],
         columns: column.map(|column| vec![column]),
     })
 }
@@ -145,6 +147,12 @@ impl Turn<'_> {
             Kind::DeallocateAll => tag = Some("DEALLOCATE ALL"),
             Kind::CloseAll => tag = Some("CLOSE CURSOR ALL"),
             Kind::Ping(_) => step.answer.rows = vec![vec![Value::Text("1".into())]],
+            Kind::NameTest {
+                column: Some(_), ..
+            } => {
+                let name = statement.named_test(request.params).unwrap_or_default();
+                step.answer.rows = vec![vec![Value::Text(name.into())]];
+            }
             Kind::UnlockAll => step.answer.rows = vec![vec![Value::Text(String::new())]],
             Kind::Set(assignments) => {
                 let report = |each: &Assignment| match (&each.name, &each.value) {

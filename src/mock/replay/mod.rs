@@ -9,6 +9,7 @@ mod housekeeping;
 mod mismatch;
 mod order;
 mod place;
+mod pool;
 mod progress;
 mod request;
 mod resolve;
@@ -21,6 +22,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub(crate) use connection::{Connection, Flow};
 pub(crate) use housekeeping::needs_no_fixture;
+pub(crate) use pool::{Pool, Wanted};
 use progress::Progress;
 use script::Script;
 pub(crate) use type_lookup::TypeLookup;
@@ -73,6 +75,11 @@ impl Replay {
             Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
             None => Ok(()),
         }
+    }
+
+    /// Follows a CancelRequest.
+    pub(crate) fn cancel(&self, process_id: i32, secret: i32) {
+        connection::cancel(&mut self.progress(), process_id, secret);
     }
 
     fn progress(&self) -> MutexGuard<'_, Progress> {

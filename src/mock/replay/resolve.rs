@@ -87,6 +87,9 @@ impl Turn<'_> {
             return Err(Notice::error("57014", "canceling statement due to user request").into());
         }
         self.follow(request, &held.found);
+        if step.succeeds() {
+            self.follow_test_name(request)?;
+        }
         Ok(step)
     }
 
@@ -132,6 +135,7 @@ impl Turn<'_> {
         } else {
             self.recorded_housekeeping(request)
                 .or_else(|| self.invariable_answer(request).map(Arc::new))
+                .or_else(|| self.borrowed_housekeeping(request))
         };
         match step {
             Some(step) => Ok(Some(Found { step, entry: None })),

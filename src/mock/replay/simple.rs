@@ -49,6 +49,10 @@ impl Turn<'_> {
             if query.takes_rest.take() == Some(true) || query.statements.is_empty() {
                 return Ok(());
             }
+            if let Err(stop) = self.keep_up_with_pool() {
+                self.state.query = Some(query);
+                return Err(stop);
+            }
         }
     }
 

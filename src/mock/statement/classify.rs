@@ -12,6 +12,9 @@ pub(super) fn classify(words: &Words<'_>) -> (Kind, Named) {
     if let Some(semicolon) = words.iter().position(|word| word.is(";")) {
         return (several(words, semicolon), None);
     }
+    if let Some(kind) = super::test_name::classify(words) {
+        return (kind, None);
+    }
     let named = |kind: Kind, space: NameSpace, at: usize| match words.get(at) {
         Some(word) if at > 0 && word.is_name() => (kind, Some((space, at))),
         _ => (Kind::Write, None),

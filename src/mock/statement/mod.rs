@@ -4,6 +4,7 @@ mod classify;
 mod select;
 mod set;
 mod split;
+mod test_name;
 #[cfg(test)]
 mod tests;
 mod vocabulary;
@@ -13,6 +14,7 @@ pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
 pub(crate) use words::{Word, Words};
 
+use super::value::Value;
 use super::wire::Notice;
 use crate::sql::{TokenKind, quote_identifier};
 
@@ -63,6 +65,11 @@ pub(crate) enum Kind {
     Set(Vec<Assignment>),
     /// Changes settings until the transaction ends.
     SetLocal,
+    /// Sets `ysql.test`, which is no setting that counts. A `SELECT` gives the name back in `column`.
+    NameTest {
+        name: Setting,
+        column: Option<String>,
+    },
     ResetAll,
     DiscardAll,
     UnlockAll,
@@ -171,6 +178,17 @@ impl Statement {
                 self.kind,
                 Kind::RollbackTo | Kind::Chain { .. } | Kind::Empty
             )
+    }
+
+    /// The test that it names, when run with `params`.
+    pub(crate) fn named_test<'a>(&'a self, params: &'a [Value]) -> Option<&'a str> {
+        let Kind::NameTest { name, .. } = &self.kind else {
+            return None;
+        };
+        match (name, params) {
+            (Setting::Text(name), _) | (_, [Value::Text(name)]) => Some(name),
+            _ => None,
+        }
     }
 
     pub(crate) fn changes_schema(&self) -> bool {

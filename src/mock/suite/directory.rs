@@ -1,0 +1,79 @@
+//! Finding and reading the fixtures of a directory.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::mock::fixture::Fixture;
+use crate::mock::text_file;
+use crate::{Error, ErrorKind, Result};
+
+/// Above the OIDs that a single fixture invents.
+const FIRST_SHARED_OID: u32 = 2_100_000_000;
+
+/// The files under `directory` that are valid fixtures, in order. Links are not followed.
+pub fn fixtures_in(directory: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = json_files(directory).map_err(|cause| {
+        let message = format!("cannot list {}: {cause}", directory.display());
+        Error::new(ErrorKind::Fixture, message)
+    })?;
+    files.retain(|file| read_quietly(file).is_some());
+    Ok(files)
+}
+
+pub(super) fn json_files(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    let (mut files, mut folders) = (Vec::new(), vec![directory.to_owned()]);
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            let (path, kind) = (entry.path(), entry.file_type()?);
+            if kind.is_dir() {
+                folders.push(path);
+            } else if kind.is_file() && path.extension().is_some_and(|end| end == "json") {
+                files.push(path);
+            }
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// The fixture in `file`, if it is one. This does not count as opening it.
+pub(super) fn read_quietly(file: &Path) -> Option<Fixture> {
+    parse(&fs::read(file).ok()?, file).ok()
+}
+
+pub(super) fn parse(bytes: &[u8], file: &Path) -> Result<Fixture> {
+    let name = file.display().to_string();
+    let text = text_file::decode(bytes).map_err(|cause| {
+        let message = format!("cannot use the fixture {name}, {cause}");
+        Error::new(ErrorKind::Fixture, message)
+    })?;
+    Fixture::from_json(&text, &name)
+}
+
+/// One OID for each custom type of a suite, since a driver remembers types from test to test.
+#[derive(Default)]
+pub(super) struct SharedOids(HashMap<String, u32>);
+
+impl SharedOids {
+    pub(super) fn give(&mut self, mut fixture: Fixture, file: &Path) -> Result<Fixture> {
+        let mut has_changed = false;
+        for (name, definition) in &mut fixture.types.definitions {
+            if definition.oid.is_none() {
+                let next = FIRST_SHARED_OID + 2 * self.0.len() as u32;
+                let oid = *self
+                    .0
+                    .entry(format!("{name} {definition:?}"))
+                    .or_insert(next);
+                (definition.oid, definition.array_oid) = (Some(oid), Some(oid + 1));
+                has_changed = true;
+            }
+        }
+        if has_changed {
+            // The steps hold their types, which only reading builds.
+            return parse(fixture.to_json().as_bytes(), file);
+        }
+        Ok(fixture)
+    }
+}

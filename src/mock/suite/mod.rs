@@ -1,0 +1,29 @@
+//! A directory with a fixture for each test of a suite, behind one socket.
+
+mod directory;
+mod door;
+mod name;
+mod neighbours;
+mod record;
+mod replay;
+mod schema;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use directory::fixtures_in;
+pub use record::{RecordedSuite, SuiteRecording};
+pub use replay::SuiteReplay;
+
+/// How much a run recorded or replayed.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Totals {
+    /// The fixtures that were opened.
+    pub fixtures: usize,
+    /// Their steps.
+    pub steps: usize,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,261 @@
+//! Replaying a directory.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+
+use indexmap::IndexMap;
+
+use super::directory::{self, SharedOids};
+use super::door::{self, Visitor};
+use super::name::{SET_UP, file_of};
+use super::neighbours::Neighbours;
+use super::schema::{Changes, FRESH, Schema};
+use super::{Totals, lock};
+use crate::error::MISMATCH_SQLSTATE;
+use crate::mock::background;
+use crate::mock::fixture::{FileStore, Fixture, FixtureStore, Step};
+use crate::mock::pipe::Pipe;
+use crate::mock::replay::{Connection, Labels, Pool, Replay, Wanted};
+use crate::mock::server::Server;
+use crate::mock::wire::{Notice, Opening};
+use crate::{Error, ErrorKind, Result};
+
+/// Replays the fixtures of a directory as clients ask for them.
+pub struct SuiteReplay {
+    suite: Arc<Suite>,
+    server: Server,
+}
+
+struct Suite {
+    directory: PathBuf,
+    rerecord: String,
+    /// Far above the ids that one replay hands out.
+    next_process_id: AtomicI32,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    opened: IndexMap<PathBuf, Opened>,
+    /// By the file of their set-up.
+    pools: HashMap<PathBuf, Arc<Connections>>,
+    oids: SharedOids,
+    /// Read when some fixture first lacks something.
+    neighbours: Option<Neighbours>,
+    /// For each answer that was borrowed, the files that hold it.
+    loans: BTreeSet<Vec<PathBuf>>,
+}
+
+struct Opened {
+    /// Empty if the fixture is unusable.
+    replay: Arc<Replay>,
+    problem: Option<String>,
+    changes: Changes,
+    /// The schema that it starts from in this run.
+    start: Schema,
+}
+
+/// The connections to one database name.
+struct Connections {
+    suite: Weak<Suite>,
+    current: Mutex<Arc<Replay>>,
+}
+
+impl SuiteReplay {
+    /// Listens on `port`; 0 is any free one. Messages give `rerecord` as the way to record.
+    pub fn start(directory: &Path, rerecord: String, port: u16) -> Result<Self> {
+        if !directory.is_dir() {
+            let directory = directory.display();
+            let message = format!("there is no directory {directory}\nto record it: {rerecord}");
+            return Err(Error::new(ErrorKind::Fixture, message));
+        }
+        let suite = Arc::new(Suite {
+            directory: directory.into(),
+            rerecord,
+            next_process_id: AtomicI32::new(1_000_000_000),
+            state: Mutex::default(),
+        });
+        let server = door::listen(suite.clone(), port, crate::mock::session::USER, serve)?;
+        Ok(Self { suite, server })
+    }
+
+    /// Where clients connect.
+    pub fn url(&self) -> &str {
+        &self.server.url
+    }
+
+    /// Checks each fixture that was opened, and gives an error for each that fails.
+    pub fn finish(&self) -> Result<Totals, Vec<Error>> {
+        let caught_up = background::block_on(async {
+            background::catch_up().await;
+            Ok(())
+        });
+        caught_up.map_err(|error| vec![error])?;
+        // A connection locks its replay first, so none may be locked while the suite is.
+        let opened: Vec<_> = (lock(&self.suite.state).opened.values())
+            .map(|opened| (opened.replay.clone(), opened.problem.clone()))
+            .collect();
+        let mut totals = Totals::default();
+        let mut errors = Vec::new();
+        for (replay, problem) in opened {
+            totals.fixtures += 1;
+            totals.steps += replay.steps();
+            let problem = problem.map(|message| Error::new(ErrorKind::Fixture, message));
+            errors.extend(problem.or_else(|| replay.check().err()));
+        }
+        // Loading tells an enclosing `ysql prune` that the run needs them.
+        let lenders = self.lenders().into_iter();
+        let failures = lenders.filter_map(|file| FileStore(file).load().err());
+        errors.extend(failures.map(|cause| Error::new(ErrorKind::Fixture, cause.to_string())));
+        if errors.is_empty() {
+            Ok(totals)
+        } else {
+            Err(errors)
+        }
+    }
+
+    /// The fixtures that clients asked for.
+    pub fn opened(&self) -> Vec<PathBuf> {
+        lock(&self.suite.state).opened.keys().cloned().collect()
+    }
+
+    /// Fixtures that were not opened, but hold housekeeping that no opened one has.
+    pub fn lenders(&self) -> Vec<PathBuf> {
+        let state = lock(&self.suite.state);
+        let mut needed: Vec<PathBuf> = Vec::new();
+        for files in &state.loans {
+            let is_kept =
+                |file| state.opened.contains_key::<PathBuf>(file) || needed.contains(file);
+            if !files.iter().any(is_kept) {
+                needed.extend(files.first().cloned());
+            }
+        }
+        needed
+    }
+}
+
+async fn serve(suite: Arc<Suite>, mut visitor: Visitor) {
+    let mut startup = match visitor.opening().await {
+        Ok(Some(Opening::Startup(startup))) => startup,
+        Ok(Some(Opening::Cancel { process_id, secret })) => {
+            let replays: Vec<_> = (lock(&suite.state).opened.values())
+                .map(|opened| opened.replay.clone())
+                .collect();
+            return replays
+                .iter()
+                .for_each(|replay| replay.cancel(process_id, secret));
+        }
+        Ok(_) => return,
+        Err(reason) => return visitor.refuse(reason).await,
+    };
+    let file = door::take_test(&mut startup).map_or(SET_UP.into(), |test| file_of(&test));
+    let pool = match suite.pool(suite.directory.join(file)) {
+        Ok(pool) => pool,
+        Err(cause) => {
+            return visitor
+                .refuse(Notice::fatal(MISMATCH_SQLSTATE, cause))
+                .await;
+        }
+    };
+    let process_id = suite.next_process_id.fetch_add(1, Ordering::Relaxed);
+    let mut connection = Connection::in_pool(pool, process_id, startup);
+    connection.receive(&visitor.input);
+    // A failure concerns this client alone, which sees its connection close.
+    let _ = Pipe::around(connection).serve(&mut visitor.socket).await;
+}
+
+impl Suite {
+    fn pool(self: &Arc<Self>, set_up: PathBuf) -> Result<Arc<Connections>, String> {
+        let mut state = lock(&self.state);
+        let opened = self.open(&mut state, &set_up, FRESH);
+        opened.problem.clone().map_or(Ok(()), Err)?;
+        let pool = Arc::new(Connections {
+            suite: Arc::downgrade(self),
+            current: Mutex::new(opened.replay.clone()),
+        });
+        Ok(state.pools.entry(set_up).or_insert(pool).clone())
+    }
+
+    fn open<'a>(&self, state: &'a mut State, file: &Path, start: Schema) -> &'a mut Opened {
+        state.opened.entry(file.into()).or_insert_with(|| {
+            let loaded = self
+                .load(file)
+                .and_then(|fixture| state.oids.give(fixture, file));
+            let problem = loaded.as_ref().err().map(Error::to_string);
+            let fixture = loaded.unwrap_or_default();
+            let labels = Labels {
+                fixture: file.display().to_string(),
+                rerecord: self.rerecord.clone(),
+            };
+            Opened {
+                changes: Changes::of(&fixture),
+                replay: Replay::new(fixture, labels),
+                problem,
+                start,
+            }
+        })
+    }
+
+    fn load(&self, file: &Path) -> Result<Fixture> {
+        let (name, rerecord) = (file.display(), &self.rerecord);
+        let message = match FileStore(file.into()).load() {
+            Ok(Some(bytes)) => return directory::parse(&bytes, file),
+            Ok(None) => format!("there is no fixture {name}\nto record it: {rerecord}"),
+            Err(cause) => format!("cannot read the fixture {name}: {cause}"),
+        };
+        Err(Error::new(ErrorKind::Fixture, message))
+    }
+
+    /// A file that is no valid fixture lends nothing, and fails only the test that opens it.
+    fn read_neighbours(&self, oids: &mut SharedOids) -> Neighbours {
+        let mut neighbours = Neighbours::default();
+        for file in directory::json_files(&self.directory).unwrap_or_default() {
+            if let Some(Ok(fixture)) =
+                directory::read_quietly(&file).map(|read| oids.give(read, &file))
+            {
+                neighbours.add(&file, fixture);
+            }
+        }
+        neighbours
+    }
+}
+
+impl State {
+    fn schema_of(&self, replay: &Replay, epoch: usize) -> Schema {
+        let mut opened = self.opened.values();
+        let opened = opened.rfind(|opened| std::ptr::eq(&*opened.replay, replay))?;
+        opened.changes.apply(opened.start, epoch)
+    }
+}
+
+impl Pool for Connections {
+    fn current(&self) -> Arc<Replay> {
+        lock(&self.current).clone()
+    }
+
+    fn switch(&self, test: &str, epoch_of: &dyn Fn(&Replay) -> usize) -> Result<(), String> {
+        let suite = self.suite.upgrade().ok_or("the replay has finished")?;
+        let (mut state, before) = (lock(&suite.state), self.current());
+        let schema = state.schema_of(&before, epoch_of(&before));
+        let opened = suite.open(&mut state, &suite.directory.join(file_of(test)), schema);
+        // On a second turn, others may have changed the schema in between.
+        if opened.changes.apply(opened.start, epoch_of(&opened.replay)) != schema {
+            opened.start = None;
+        }
+        *lock(&self.current) = opened.replay.clone();
+        opened.problem.clone().map_or(Ok(()), Err)
+    }
+
+    fn borrow(&self, wanted: &Wanted<'_>) -> Option<Arc<Step>> {
+        let suite = self.suite.upgrade()?;
+        let state = &mut *lock(&suite.state);
+        let schema = state.schema_of(wanted.replay, wanted.epoch);
+        let neighbours =
+            (state.neighbours).get_or_insert_with(|| suite.read_neighbours(&mut state.oids));
+        let (step, files) = neighbours.find(wanted, schema)?;
+        state.loans.insert(files);
+        Some(step)
+    }
+}

@@ -1,0 +1,115 @@
+//! Whether two tests see the same schema: they do if the same statements changed it, in the same order.
+
+use super::name::stable_hash;
+use crate::mock::fixture::{Fixture, Role, Step};
+use crate::mock::statement::Kind;
+
+/// A digest of the changes since the scratch database was made. `None` equals nothing.
+pub(super) type Schema = Option<u64>;
+
+pub(super) const FRESH: Schema = Some(0);
+
+/// The changes that one fixture makes, counted as replay counts them.
+pub(super) struct Changes {
+    /// The digest of each statement, and whether it makes an index.
+    digests: Vec<(u64, bool)>,
+    is_ordered: bool,
+    /// For each of the fixture's `steps`, how many changes come before it.
+    pub epochs: Vec<usize>,
+}
+
+impl Changes {
+    pub(super) fn of(fixture: &Fixture) -> Self {
+        let mut changes = Self {
+            digests: Vec::new(),
+            is_ordered: !fixture.any_order,
+            epochs: Vec::new(),
+        };
+        let mut at_begin = None;
+        for step in &fixture.steps {
+            let epoch = changes.digests.len();
+            changes.epochs.push(epoch);
+            if step.role != Role::Execution {
+                continue;
+            }
+            if step.moves_schema(at_begin.is_some_and(|before| before != epoch)) {
+                changes.add(step);
+            }
+            if step.statement.kind == Kind::Begin && step.succeeds() {
+                at_begin.get_or_insert(epoch);
+            } else if step.ends_transaction() {
+                at_begin = None;
+            }
+        }
+        changes
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.digests.len()
+    }
+
+    /// The schema after the first `epoch` changes.
+    pub(super) fn apply(&self, start: Schema, epoch: usize) -> Schema {
+        let is_known = self.is_ordered || epoch == 0 || epoch == self.count();
+        let passed = self.digests.get(..epoch).filter(|_| is_known)?;
+        Some(passed.iter().fold(start?, |schema, &(digest, is_index)| {
+            if is_index {
+                // Indexes may be made in any order.
+                schema.wrapping_add(digest)
+            } else {
+                stable_hash(schema, &digest.to_string())
+            }
+        }))
+    }
+
+    fn add(&mut self, step: &Step) {
+        let database = step.context.database.as_deref().unwrap_or_default();
+        let search_path = step.context.settings.get("search_path");
+        let parts = [
+            database,
+            search_path.map_or("", |path| path),
+            &step.statement.key,
+        ];
+        let is_index = step.statement.kind == Kind::CreateIndex;
+        self.digests
+            .push((parts.into_iter().fold(0, stable_hash), is_index));
+        self.is_ordered &= step.stretch.is_none();
+    }
+}
+
+/// The schema that `fixture` started from when it was recorded.
+pub(super) fn start_of(fixture: &Fixture, changes: &Changes) -> Schema {
+    match &fixture.schema_before {
+        Some(digest) => u64::from_str_radix(digest, 16).ok(),
+        // Outside a suite, the recorder moves look-ups ahead of the changes that they saw.
+        None => FRESH.filter(|_| changes.count() == 0),
+    }
+}
+
+/// Notes `start` in `fixture`, if a neighbour could need it.
+pub(super) fn note_start(fixture: &mut Fixture, changes: &Changes, start: Schema) {
+    let mut entries = fixture.housekeeping.iter().chain(&fixture.steps);
+    let lends = entries.any(|step| step.role != Role::Execution && !holds_in_any_schema(step));
+    if lends && start_of(fixture, changes) != start {
+        let digest = start.map_or("unknown".into(), |digest| format!("{digest:x}"));
+        fixture.schema_before = Some(digest);
+    }
+}
+
+/// Whether it is a `SET` whose value the server looks up in no catalog.
+pub(super) fn holds_in_any_schema(step: &Step) -> bool {
+    let tokens = || step.statement.tokens();
+    let names_object = |text: &str| {
+        let settings = [
+            "role",
+            "authorization",
+            "tablespace",
+            "text_search",
+            "access_method",
+        ];
+        settings.iter().any(|setting| text.contains(setting))
+    };
+    matches!(step.statement.kind, Kind::Set(_))
+        && !tokens().any(names_object)
+        && !names_object(&format!("{:?}", step.params))
+}
