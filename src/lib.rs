@@ -41,8 +41,9 @@ pub mod __private {
     #[cfg(feature = "cli")]
     pub use crate::mock::shut_down;
     #[cfg(feature = "mock")]
-    pub use crate::mock::{Origin, Test};
     pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
+    #[cfg(feature = "mock")]
+    pub use crate::mock::{Origin, Test};
     pub use crate::params::{AnyValue, NamedParams};
 }
 
