@@ -7,6 +7,7 @@ mod record;
 mod replay;
 mod show;
 mod signals;
+mod suite;
 #[path = "../support/mod.rs"]
 mod support;
 mod usage;
