@@ -37,6 +37,8 @@ pub mod prelude {
 #[doc(hidden)]
 pub mod __private {
     #[cfg(feature = "cli")]
+    pub use crate::mock::CLOCK_TICK;
+    #[cfg(feature = "cli")]
     pub use crate::mock::Timeline;
     #[cfg(feature = "cli")]
     pub use crate::mock::shut_down;

@@ -22,6 +22,7 @@ pub(super) enum Connector {
     Transport(
         Box<tokio_postgres::Config>,
         Box<dyn Fn() -> Result<Box<dyn Transport>> + Send + Sync>,
+        Option<super::session::Observer>,
     ),
 }
 
@@ -53,9 +54,13 @@ impl Connector {
         match self {
             Self::Socket(config) => connect_to_any(config).await,
             #[cfg(feature = "mock")]
-            Self::Transport(config, open) => {
+            Self::Transport(config, open, observer) => {
                 match config.connect_raw(open()?, tokio_postgres::NoTls).await {
-                    Ok(halves) => Ok(Connection::new(start(halves))),
+                    Ok(halves) => {
+                        let mut connection = Connection::new(start(halves));
+                        connection.observer.clone_from(observer);
+                        Ok(connection)
+                    }
                     Err(error) => Err(refused("the fixture's server", error.into())),
                 }
             }

@@ -55,8 +55,13 @@ impl LiveHandle {
     pub(crate) fn with_transport(
         config: tokio_postgres::Config,
         open: impl Fn() -> Result<Box<dyn super::Transport>> + Send + Sync + 'static,
+        observer: Option<super::session::Observer>,
     ) -> Self {
-        Self::new(Connector::Transport(Box::new(config), Box::new(open)))
+        Self::new(Connector::Transport(
+            Box::new(config),
+            Box::new(open),
+            observer,
+        ))
     }
 
     fn new(connector: Connector) -> Self {

@@ -11,7 +11,7 @@ use tokio_postgres::error::SqlState;
 use super::cache::{Prepared, StatementCache};
 use crate::params::{Binding, explain_untyped};
 use crate::sql::Verb;
-use crate::{Error, ErrorKind, Params, Result, Row, Rows, expand};
+use crate::{Error, ErrorKind, Expanded, Params, Result, Row, Rows, expand};
 
 /// A connection of ysql's own pool.
 pub(super) struct Connection {
@@ -19,7 +19,11 @@ pub(super) struct Connection {
     cache: StatementCache,
     /// Set while a statement runs, so it stays set if the caller gives up on one.
     unfit: AtomicBool,
+    pub(super) observer: Option<Observer>,
 }
+
+/// Told of each statement that is prepared.
+pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
 
 impl Connection {
     pub(super) fn new(client: Client) -> Self {
@@ -27,6 +31,7 @@ impl Connection {
             client,
             cache: StatementCache::new(),
             unfit: AtomicBool::new(false),
+            observer: None,
         }
     }
 
@@ -158,7 +163,13 @@ impl<'a> Session<'a> {
             verb,
             statement,
         });
-        if let Self::Own(Connection { cache, .. }) = self {
+        if let Self::Own(Connection {
+            cache, observer, ..
+        }) = self
+        {
+            observer
+                .iter()
+                .for_each(|observe| observe(&prepared.expanded));
             match verb {
                 Verb::Invalidate => cache.clear(),
                 Verb::Other => cache.insert(request.sql, prepared.clone()),

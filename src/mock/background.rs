@@ -50,3 +50,21 @@ pub(crate) async fn catch_up() {
 fn died() -> Error {
     Error::new(ErrorKind::Record, "ysql's background task panicked")
 }
+
+/// Runs `work` to its end. Not on ysql's own thread, which a set-up function may block; nor on this one, which may have a runtime.
+pub(crate) fn on_own_thread<T: Send>(work: impl Future<Output = Result<T>> + Send) -> Result<T> {
+    let run = || {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build();
+        let failed = |cause| {
+            Error::new(
+                ErrorKind::Record,
+                format!("cannot start a runtime: {cause}"),
+            )
+        };
+        runtime.map_err(failed)?.block_on(work)
+    };
+    std::thread::scope(|scope| scope.spawn(run).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}

@@ -9,19 +9,24 @@ mod pipe;
 mod record;
 mod recorded_handle;
 mod replay;
+mod save;
 mod server;
 mod session;
 mod statement;
 pub(crate) mod suite;
+mod template;
 mod text_file;
 #[cfg(feature = "cli")]
 mod timeline;
 mod upstream;
 mod value;
+mod volatile;
 mod wire;
 
 pub use attribute::{Origin, Test};
 pub use fixture::FixtureStore;
+#[cfg(feature = "cli")]
+pub use mode::CLOCK_TICK;
 pub use options::FixtureOptions;
 pub use recorded_handle::RecordedHandle;
 #[cfg(feature = "cli")]

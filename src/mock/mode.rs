@@ -1,15 +1,19 @@
 //! What stands behind a `RecordedHandle`: a replay or a recording.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::sync::OnceCell;
 
-use super::background;
-use super::fixture::FixtureStore;
 use super::record::Recording;
-use super::replay::{Replay, ambiguous_steps};
-use crate::mock::fixture::Fixture;
+use super::replay::Replay;
+use super::save::save;
+use super::volatile::Run;
+use super::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
+
+/// The pause between two runs, after which even a clock that counts seconds reads otherwise.
+pub const CLOCK_TICK: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub(super) enum Mode {
@@ -20,8 +24,9 @@ pub(super) enum Mode {
 /// A recording, and where it goes.
 pub(super) struct Recorder {
     pub recording: Arc<Recording>,
-    pub store: Arc<dyn FixtureStore>,
-    pub any_order: bool,
+    pub options: FixtureOptions,
+    /// The run before this one, if the work is recorded twice.
+    pub first_run: Mutex<Option<Run>>,
     /// The number of steps saved, or why none were.
     pub outcome: OnceCell<Result<usize, (ErrorKind, String)>>,
 }
@@ -71,25 +76,34 @@ impl Recorder {
         Ok(())
     }
 
-    fn save(&self) -> Result<usize> {
-        let name = self.store.name();
-        let (mut fixture, mut warnings) = self.recording.fixture()?;
-        fixture.any_order = self.any_order;
-        let json = fixture.to_json();
-        // A file that would not load must never replace one that does.
-        let fixture = Fixture::from_json(&json, &name)?;
-        warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
-            format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
-        }));
-        self.store.save(json.as_bytes()).map_err(|cause| {
-            Error::new(
-                ErrorKind::Fixture,
-                format!("cannot write the fixture {name}: {cause}; any earlier one is unchanged"),
-            )
-        })?;
-        warnings
-            .iter()
-            .for_each(|warning| eprintln!("ysql: warning: {name}: {warning}"));
-        Ok(fixture.executions().count())
+    /// Ends the recording, and gives it for a second run to be compared with.
+    pub(super) async fn end_first_run(self: Arc<Self>) -> Result<Run> {
+        let is_first = lock(&self.first_run).is_none();
+        let superseded = (
+            ErrorKind::Usage,
+            "this run was ended by `record_again`: finish the handle that it gave".into(),
+        );
+        if !is_first || self.outcome.set(Err(superseded)).is_err() {
+            let message =
+                "`record_again` follows a first run, which was neither finished nor discarded";
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        background::catch_up().await;
+        self.recording.close().await?;
+        self.options.check_twice()?;
+        tokio::time::sleep(CLOCK_TICK).await;
+        self.recording.fixture()
     }
+
+    fn save(&self) -> Result<usize> {
+        let (store, run) = (&*self.options.store, self.recording.fixture()?);
+        match lock(&self.first_run).take() {
+            Some(first) => save(store, &self.options, first, Some(run)),
+            None => save(store, &self.options, run, None),
+        }
+    }
+}
+
+fn lock(run: &Mutex<Option<Run>>) -> MutexGuard<'_, Option<Run>> {
+    run.lock().unwrap_or_else(PoisonError::into_inner)
 }

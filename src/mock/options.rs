@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::fixture::{FileStore, Fixture, FixtureStore};
+use super::fixture::{FileStore, Fixture, FixtureStore, Redaction};
 use super::mode::{Mode, Recorder};
 use super::record::Recording;
 use super::replay::{Labels, Replay};
 use super::upstream::Scratch;
+use super::volatile::{Rules, Run, Volatile};
 use super::{RecordedHandle, background, text_file};
 use crate::{Error, ErrorKind, Result};
 
@@ -30,10 +31,12 @@ type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Sen
 #[derive(Clone)]
 #[must_use]
 pub struct FixtureOptions {
-    store: Arc<dyn FixtureStore>,
+    pub(super) store: Arc<dyn FixtureStore>,
     upstream: Option<String>,
     pub(super) in_place: bool,
     pub(super) any_order: bool,
+    pub(super) volatile: Vec<Volatile>,
+    pub(super) redactions: Vec<Redaction>,
     init: Vec<Init>,
     record_command: Option<String>,
 }
@@ -58,6 +61,8 @@ impl FixtureOptions {
             upstream: None,
             in_place: false,
             any_order: false,
+            volatile: Vec::new(),
+            redactions: Vec::new(),
             init: Vec::new(),
             record_command: None,
         }
@@ -106,6 +111,42 @@ impl FixtureOptions {
         self
     }
 
+    /// Declares volatile the parameters of this name, and the values sent for columns of this name.
+    pub fn volatile_param(mut self, name: impl Into<String>) -> Self {
+        self.volatile.push(Volatile::Param(name.into()));
+        self
+    }
+
+    /// Declares volatile the values that are sent as this SQL type.
+    pub fn volatile_type(mut self, name: impl Into<String>) -> Self {
+        self.volatile.push(Volatile::Type(name.into()));
+        self
+    }
+
+    /// Declares volatile what `pattern`, or its first group, matches in a value that is sent.
+    pub fn volatile_regex(mut self, pattern: impl Into<String>) -> Self {
+        self.volatile.push(Volatile::Regex(pattern.into()));
+        self
+    }
+
+    /// Keeps out of the fixture what `pattern`, or its first group, matches.
+    pub fn redact_regex(mut self, pattern: impl Into<String>) -> Self {
+        self.redactions.push(Redaction::Regex(Some(pattern.into())));
+        self
+    }
+
+    /// Keeps out of the fixture the values of the columns, parameters and JSON keys of this name.
+    pub fn redact_column(mut self, name: impl Into<String>) -> Self {
+        self.redactions.push(Redaction::Column(name.into()));
+        self
+    }
+
+    /// Keeps out of the fixture the value of this environment variable.
+    pub fn redact_env(mut self, name: impl Into<String>) -> Self {
+        self.redactions.push(Redaction::Env(name.into()));
+        self
+    }
+
     /// The command that messages give for recording the fixture again.
     pub fn record_command(mut self, command: impl Into<String>) -> Self {
         self.record_command = Some(command.into());
@@ -128,7 +169,8 @@ impl FixtureOptions {
         })?;
         let text = text_file::decode(&bytes)
             .map_err(|cause| unusable(format!("cannot use the fixture {name}, {cause}")))?;
-        let fixture = Fixture::from_json(&text, &name)?;
+        let mut fixture = Fixture::from_json(&text, &name)?;
+        fixture.redactions.extend(self.redactions);
         Ok(RecordedHandle::new(Mode::Replay(Replay::new(
             fixture,
             Labels {
@@ -140,16 +182,32 @@ impl FixtureOptions {
 
     /// Records the fixture. It is written by [`RecordedHandle::finish`].
     pub async fn record(self) -> Result<RecordedHandle> {
+        self.record_after(None).await
+    }
+
+    pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
         Ok(RecordedHandle::new(Mode::Record(Arc::new(Recorder {
             recording: self.start_recording().await?,
-            store: self.store,
-            any_order: self.any_order,
+            options: self,
+            first_run: first_run.into(),
             outcome: Default::default(),
         }))))
     }
 
+    /// A second run in place would start from what the first one left.
+    pub(super) fn check_twice(&self) -> Result<()> {
+        let message = "each of two runs needs a fresh scratch database: do not record in place";
+        match self.in_place {
+            true => Err(Error::new(ErrorKind::Usage, message)),
+            false => Ok(()),
+        }
+    }
+
     /// Makes a scratch database and sets it up.
     pub(super) async fn start_recording(&self) -> Result<Arc<Recording>> {
+        // A bad rule shows before the work, and not after it.
+        Rules::new(&self.volatile, &self.redactions, &[])
+            .map_err(|cause| Error::new(ErrorKind::Config, cause))?;
         let from_environment = || {
             std::env::var("YSQL_UPSTREAM")
                 .ok()
@@ -183,21 +241,7 @@ impl FixtureOptions {
 
     /// [`Self::record`], for code with no runtime.
     pub fn record_blocking(self) -> Result<RecordedHandle> {
-        // Not on ysql's own thread, which a set-up function may block; nor on this one, which may have a runtime.
-        let record = || {
-            let runtime = tokio::runtime::Builder::new_current_thread()
-                .enable_all()
-                .build();
-            let runtime = runtime.map_err(|cause| {
-                Error::new(
-                    ErrorKind::Record,
-                    format!("cannot start a runtime: {cause}"),
-                )
-            })?;
-            runtime.block_on(self.record())
-        };
-        std::thread::scope(|scope| scope.spawn(record).join())
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        background::on_own_thread(self.record())
     }
 
     /// [`Self::open`], for code with no runtime.

@@ -17,7 +17,9 @@ use super::server::Server;
 use super::session::{DATABASE, USER};
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
-use crate::{Error, ErrorKind, Handle, LiveHandle, Params, Result, Row, Rows, Transaction};
+use crate::{
+    Error, ErrorKind, Expanded, Handle, LiveHandle, Params, Result, Row, Rows, Transaction,
+};
 
 /// A [`Handle`] that records to a fixture or replays one. Clones share it.
 ///
@@ -145,6 +147,25 @@ impl RecordedHandle {
         }
     }
 
+    /// Ends the first of two runs of the same work, and gives the handle for the second, on a fresh scratch database.
+    ///
+    /// That handle's [`finish`](Self::finish) saves the fixture, with a variable for whatever was sent differently.
+    /// It takes at least a second, so that clocks move on.
+    pub async fn record_again(&self) -> Result<Self> {
+        let Mode::Record(recorder) = &self.0.mode else {
+            let message = "only a recording can be made again: ask `is_recording` first";
+            return Err(Error::new(ErrorKind::Usage, message));
+        };
+        self.0.is_finished.store(true, Ordering::Relaxed);
+        let first = background::run(recorder.clone().end_first_run()).await?;
+        recorder.options.clone().record_after(Some(first)).await
+    }
+
+    /// [`Self::record_again`], for code with no runtime.
+    pub fn record_again_blocking(&self) -> Result<Self> {
+        background::on_own_thread(self.record_again())
+    }
+
     /// Ends with no check and no saving, as after a run that failed. It blocks while a recording cleans up.
     pub fn discard(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
@@ -183,8 +204,15 @@ impl RecordedHandle {
                 }
             }
         };
+        let observer = match &mode {
+            Mode::Replay(_) => None,
+            Mode::Record(recorder) => {
+                let recording = recorder.recording.clone();
+                Some(Arc::new(move |expanded: &Expanded| recording.note_names(expanded)) as _)
+            }
+        };
         Self(Arc::new(Shared {
-            live: LiveHandle::with_transport(config, open),
+            live: LiveHandle::with_transport(config, open, observer),
             mode,
             server: Mutex::new(None),
             is_finished: AtomicBool::new(false),
@@ -218,7 +246,7 @@ impl Drop for Shared {
                 if !is_panicking {
                     eprintln!(
                         "ysql: {} was not saved, because `finish` was not called",
-                        recorder.store.name()
+                        recorder.options.store.name()
                     );
                 }
                 if let Err(error) = background::block_on(recorder.clone().discard()) {

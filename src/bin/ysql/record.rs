@@ -3,13 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use ysql::__private::SuiteRecording;
+use ysql::__private::{CLOCK_TICK, SuiteRecording};
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::Child;
 use crate::outcome::{Failure, Outcome, counted, say, say_error};
 use crate::signals::Signals;
 use crate::suite;
+
+const SECOND_RUN: &str = "running it again, to see which values change";
 
 /// Run a command against a real PostgreSQL, and save what they say to each other
 ///
@@ -23,6 +25,9 @@ pub struct Record {
     fixture: PathBuf,
     #[command(flatten)]
     options: Options,
+    /// Run COMMAND twice, and make a variable of whatever it sends differently, such as UUIDs and times
+    #[arg(long, conflicts_with = "in_place")]
+    twice: bool,
     #[command(flatten)]
     child: Child,
 }
@@ -42,21 +47,55 @@ pub struct Options {
     /// Let the steps replay in any order, for concurrency that the recorder cannot see
     #[arg(long)]
     any_order: bool,
+    /// Make a variable of each value sent for a column of this name; may be repeated
+    #[arg(long, value_name = "NAME")]
+    volatile_param: Vec<String>,
+    /// Make a variable of each value sent as this SQL type; may be repeated
+    #[arg(long, value_name = "TYPE")]
+    volatile_type: Vec<String>,
+    /// Make a variable of what this matches in a value that is sent; may be repeated
+    #[arg(long, value_name = "REGEX")]
+    volatile_regex: Vec<String>,
+    /// Keep what this matches, or its first group, out of the fixture; may be repeated
+    #[arg(long, value_name = "REGEX")]
+    redact: Vec<String>,
+    /// Keep the values of this column or JSON key out of the fixture; may be repeated
+    #[arg(long, value_name = "NAME")]
+    redact_column: Vec<String>,
+    /// Keep the value of this environment variable out of the fixture; may be repeated
+    #[arg(long, value_name = "NAME")]
+    redact_env: Vec<String>,
 }
 
 impl Record {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
         if suite::is_directory(&self.fixture, true) {
-            let recording = self.options.start_suite(&self.fixture, 0, &signals)?;
-            let ran = self.child.run(recording.url(), &signals);
-            let recorded = suite::end_recording(recording, &self.fixture, ran)?;
-            return suite::save(recorded, None, &self.fixture);
+            return self.record_suite(&signals);
         }
-        let db = self.options.start(&self.fixture, &signals)?;
-        let url = db.listen(0).map_err(Failure::from);
-        let ran = url.and_then(|url| self.child.run(&url, &signals));
+        let run = |db: &RecordedHandle| self.child.run(&db.listen(0)?, &signals);
+        let mut db = self.options.start(&self.fixture, &signals)?;
+        let mut ran = run(&db);
+        if self.twice && ran.is_ok() {
+            say(SECOND_RUN);
+            db = signals.interruptible(move || db.record_again_blocking())??;
+            ran = run(&db);
+        }
         end(&db, &self.fixture, ran)
+    }
+
+    fn record_suite(&self, signals: &Signals) -> Outcome {
+        let run = || {
+            let recording = self.options.start_suite(&self.fixture, 0, signals)?;
+            let ran = self.child.run(recording.url(), signals);
+            suite::end_recording(recording, &self.fixture, ran)
+        };
+        let first = self.twice.then(run).transpose()?;
+        if self.twice {
+            say(SECOND_RUN);
+            signals.interruptible(|| std::thread::sleep(CLOCK_TICK))?;
+        }
+        suite::save(run()?, first, &self.fixture)
     }
 }
 
@@ -82,6 +121,18 @@ impl Options {
             .any_order(self.any_order);
         if let Some(upstream) = &self.upstream {
             options = options.upstream(upstream);
+        }
+        type Declare = fn(FixtureOptions, String) -> FixtureOptions;
+        let rules: [(&[String], Declare); 6] = [
+            (&self.volatile_param, FixtureOptions::volatile_param),
+            (&self.volatile_type, FixtureOptions::volatile_type),
+            (&self.volatile_regex, FixtureOptions::volatile_regex),
+            (&self.redact, FixtureOptions::redact_regex),
+            (&self.redact_column, FixtureOptions::redact_column),
+            (&self.redact_env, FixtureOptions::redact_env),
+        ];
+        for (values, declare) in rules {
+            options = values.iter().cloned().fold(options, declare);
         }
         self.init.iter().fold(options, FixtureOptions::init_file)
     }

@@ -73,11 +73,10 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
         .retain(|name, value| defaults.get(name) != Some(value));
     Ok(Fixture {
         server: log.server,
-        any_order: false,
-        schema_before: None,
         types,
         housekeeping: after.remove(&None).unwrap_or_default(),
         steps,
+        ..Fixture::default()
     })
 }
 

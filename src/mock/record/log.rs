@@ -32,6 +32,8 @@ pub(super) struct Log {
     /// Why the recording cannot be trusted.
     pub problem: Option<String>,
     pub warnings: BTreeSet<String>,
+    /// By SQL text; empty for a numbered parameter.
+    pub param_names: HashMap<Arc<str>, Vec<String>>,
     /// Whether other fixtures may borrow its look-ups, which must then stand where they were made.
     pub is_in_suite: bool,
     /// Whether the client learnt the OIDs of types, perhaps in another test.

@@ -20,10 +20,11 @@ use log::Log;
 pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
 
-use super::fixture::Fixture;
 use super::replay::Door;
+use super::template::Moment;
 use super::upstream::{Scratch, Stream, random_hex};
-use crate::{Error, ErrorKind, Result};
+use super::volatile::Run;
+use crate::{Error, ErrorKind, Expanded, Result};
 
 /// One recording, shared by all its connections.
 pub(crate) struct Recording {
@@ -32,12 +33,13 @@ pub(crate) struct Recording {
     /// What a client on the socket must present, since the recorder holds the upstream's credentials.
     password: String,
     log: Mutex<Log>,
+    started: Moment,
     /// Turns true at the end. Each connection holds a receiver, so it also counts them.
     stop: watch::Sender<bool>,
 }
 
-/// A test's name, or none for the set-up; its fixture; and warnings about it.
-pub(crate) type TestFixture = (Option<String>, Fixture, Vec<String>);
+/// A test's name, or none for the set-up, and what it sent.
+pub(crate) type TestFixture = (Option<String>, Run);
 
 /// Marks a call on the handle as in flight, until dropped.
 pub(crate) struct Call<'a>(&'a Recording);
@@ -49,6 +51,7 @@ impl Recording {
             in_place,
             password: random_hex::<16>()?,
             log: Mutex::default(),
+            started: Moment::now(),
             stop: watch::Sender::new(false),
         }))
     }
@@ -108,6 +111,13 @@ impl Recording {
         !self.is_closed() && self.stop.receiver_count() == 0
     }
 
+    /// Notes what the query layer calls the parameters of a statement.
+    pub(crate) fn note_names(&self, expanded: &Expanded) {
+        let mut names = vec![String::new(); expanded.positional_len()];
+        names.extend_from_slice(expanded.names());
+        self.log().param_names.insert(expanded.sql().into(), names);
+    }
+
     pub(crate) fn call(&self) -> Call<'_> {
         self.log().calls.enter(Instant::now());
         Call(self)
@@ -121,16 +131,17 @@ impl Recording {
     }
 
     /// What was recorded, and warnings about it. Call it once, after [`Self::close`].
-    pub(crate) fn fixture(&self) -> Result<(Fixture, Vec<String>)> {
-        fixture_from(std::mem::take(&mut *self.log()))
+    pub(crate) fn fixture(&self) -> Result<Run> {
+        run_from(std::mem::take(&mut *self.log()), self.started)
     }
 
     /// The same for a suite: its set-up and then each test, and whether any had a second turn.
     pub(crate) fn fixtures_by_test(&self) -> Result<(Vec<TestFixture>, bool)> {
         let parts = parts::cut(std::mem::take(&mut *self.log()));
-        let fixtures = parts.logs.into_iter().map(|(test, log)| {
-            fixture_from(log).map(|(fixture, warnings)| (test, fixture, warnings))
-        });
+        let fixtures = parts
+            .logs
+            .into_iter()
+            .map(|(test, log)| run_from(log, self.started).map(|run| (test, run)));
         Ok((fixtures.collect::<Result<_>>()?, parts.are_interleaved))
     }
 
@@ -139,7 +150,7 @@ impl Recording {
     }
 }
 
-fn fixture_from(mut log: Log) -> Result<(Fixture, Vec<String>)> {
+fn run_from(mut log: Log, started: Moment) -> Result<Run> {
     let failed = |cause: String| {
         Error::new(
             ErrorKind::Record,
@@ -149,8 +160,12 @@ fn fixture_from(mut log: Log) -> Result<(Fixture, Vec<String>)> {
     if let Some(problem) = log.problem.take() {
         return Err(failed(problem));
     }
-    let warnings = std::mem::take(&mut log.warnings).into_iter().collect();
-    Ok((assemble::assemble(log).map_err(failed)?, warnings))
+    Ok(Run {
+        warnings: std::mem::take(&mut log.warnings).into_iter().collect(),
+        param_names: std::mem::take(&mut log.param_names),
+        fixture: assemble::assemble(log).map_err(failed)?,
+        started,
+    })
 }
 
 impl Drop for Call<'_> {

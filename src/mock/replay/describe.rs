@@ -10,6 +10,7 @@ use super::script::{Epoch, Form};
 use super::{TypeLookup, housekeeping};
 use crate::mock::fixture::{Description, Phase, Step};
 use crate::mock::session::Status;
+use crate::mock::template::Fresh;
 
 impl Turn<'_> {
     /// The description for a Parse message, or the error that the Parse got.
@@ -57,6 +58,13 @@ impl Turn<'_> {
             types(step).all(|(ty, recorded)| ty.as_ref().is_none_or(|ty| are_alike(ty, &recorded)))
         };
 
+        let matcher = self.progress.matcher(script);
+        let has_same_sql =
+            |step: &Step| matcher.statement(&step.statement, &sql.statement, &mut Fresh::new());
+        let is_same = |step: &Step| {
+            has_same_sql(step) && matcher.context(&step.context, context, &mut Fresh::new())
+        };
+
         // Best is a step that could run right now.
         let in_block = form.executions[next..]
             .iter()
@@ -64,7 +72,7 @@ impl Turn<'_> {
         let mut due = in_block
             .take_while(|(_, entry)| entry.block == block)
             .filter(|(index, entry)| {
-                !self.progress.used[*index] && entry.path == path && entry.step.context == *context
+                !self.progress.used[*index] && entry.path == path && is_same(&entry.step)
             });
         if let Some((_, entry)) =
             due.find(|(_, entry)| entry.step.fails_at(Phase::Parse) || has_same_types(&entry.step))
@@ -79,6 +87,7 @@ impl Turn<'_> {
         let parsed = known.filter(|(_, step)| !step.fails_at(Phase::Parse));
         let best = parsed.min_by_key(|(recorded_in, step)| {
             (
+                !has_same_sql(step),
                 !has_alike_types(step),
                 step.context.database != context.database,
                 distance(*recorded_in, epoch),

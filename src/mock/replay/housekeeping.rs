@@ -11,6 +11,7 @@ use super::{Door, TypeLookup};
 use crate::mock::fixture::{Column, Description, Failure, Phase, Role, Step};
 use crate::mock::session::Status;
 use crate::mock::statement::{Assignment, Kind, Setting, Statement, Subject};
+use crate::mock::template::Fresh;
 use crate::mock::value::{Encoding, Value};
 use crate::mock::wire::Notice;
 
@@ -71,7 +72,7 @@ pub(super) fn description(statement: &Statement, door: Door) -> Option<Descripti
 
 impl Turn<'_> {
     /// The recorded housekeeping that answers `request` here.
-    pub(super) fn recorded_housekeeping(&self, request: Request<'_>) -> Option<Arc<Step>> {
+    pub(super) fn recorded_housekeeping(&self, request: Request<'_>) -> Option<(Arc<Step>, Fresh)> {
         let (statement, session) = (&request.sql.statement, &self.state.session);
         let is_redefinition =
             statement.kind == Kind::Prepare && self.state.place.definition(statement).is_some();
@@ -79,11 +80,16 @@ impl Turn<'_> {
             return None;
         }
         let (context, epoch) = (session.context(), self.epoch());
+        let matcher = self.progress.matcher(self.script);
+        let is_same_context =
+            |step: &Step| matcher.context(&step.context, context, &mut Fresh::new());
         let holds = |recorded_in, step: &Step| {
-            let shares = |name| step.context.settings.get(name) == context.settings.get(name);
-            step.context.database == context.database
+            let is_same = |was, is| matcher.optional(was, is, &mut Fresh::new());
+            let shares =
+                |name| is_same(step.context.settings.get(name), context.settings.get(name));
+            is_same(step.context.database.as_ref(), context.database.as_ref())
                 && match statement.kind {
-                    Kind::Lookup(Subject::Settings { tuning: false }) => step.context == *context,
+                    Kind::Lookup(Subject::Settings { tuning: false }) => is_same_context(step),
                     Kind::Lookup(Subject::Tables) => {
                         shares("search_path")
                             && shares("role")
@@ -94,15 +100,23 @@ impl Turn<'_> {
                 }
         };
         let standing = self.script.forms[request.sql.form?].standing.iter();
-        let fitting = standing.filter(|(recorded_in, step)| {
-            step.role == Role::Housekeeping
-                && request.has_values_of(step)
-                && holds(*recorded_in, step)
+        let fitting = standing.filter_map(|(recorded_in, step)| {
+            let mut fresh = Fresh::new();
+            let fits = step.role == Role::Housekeeping
+                && matcher.values(step, request, &mut fresh)
+                && holds(*recorded_in, step);
+            // For the variables of its settings, which an answer may show.
+            matcher.context(&step.context, context, &mut fresh);
+            fits.then_some((*recorded_in, step, fresh))
         });
-        let best = fitting.min_by_key(|(recorded_in, step)| {
-            (step.context != *context, distance(*recorded_in, epoch))
+        let best = fitting.min_by_key(|(recorded_in, step, fresh)| {
+            (
+                fresh.len(),
+                !is_same_context(step),
+                distance(*recorded_in, epoch),
+            )
         });
-        best.map(|(_, step)| step.clone())
+        best.map(|(_, step, fresh)| (step.clone(), fresh))
     }
 
     /// The answer that every server gives `request` in this state, if there is one.

@@ -2,16 +2,21 @@
 
 use std::fmt::Write;
 
+use indexmap::IndexSet;
 use similar::{ChangeTag, TextDiff};
 
 use super::Replay;
+use super::conceal::Concealer;
 use super::connection::Turn;
+use super::matcher::Matcher;
 use super::progress::Progress;
 use super::request::{Request, are_alike};
 use super::script::Entry;
-use crate::mock::fixture::{CopyData, Phase, Step, value_json};
+use crate::mock::fixture::{CopyData, Phase, Step};
 use crate::mock::session::{Context, DATABASE, Status};
+use crate::mock::template::{Fresh, Variables};
 use crate::mock::value::Value;
+use crate::mock::volatile::looks_generated;
 
 /// How many steps a message weighs or lists, and how much of a line it shows.
 const MAX_CANDIDATES: usize = 200;
@@ -21,17 +26,38 @@ const MAX_LINE: usize = 400;
 pub(super) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
     let mut lines = Vec::new();
     let expected = closest_expected(turn, request);
-    match expected.map(|index| &turn.script.entries[index]) {
-        Some(entry) if Some(entry.form) == request.sql.form => {
-            lines.extend(request.sql.text.trim().lines().map(String::from));
-            differences(turn, request, entry, &mut lines);
+    let (matcher, conceal) = (
+        turn.progress.matcher(turn.script),
+        Concealer::new(turn.script, turn.progress),
+    );
+    let entry = expected.map(|index| &turn.script.entries[index]);
+    let of_same_form = entry.filter(|entry| Some(entry.form) == request.sql.form);
+    let sql = conceal.sql(
+        request.sql.text.trim(),
+        of_same_form.map(|entry| &*entry.step.sql),
+    );
+    let is_same_sql = |entry: &Entry| {
+        matcher.statement(
+            &entry.step.statement,
+            &request.sql.statement,
+            &mut Fresh::new(),
+        )
+    };
+    match entry {
+        Some(entry) if of_same_form.is_some() && is_same_sql(entry) => {
+            lines.extend(sql.lines().map(String::from));
+            differences(turn, request, entry, &conceal, &mut lines);
         }
         other => {
             let recorded = other.map_or("", |entry| entry.step.sql.trim());
-            lines.extend(diff(recorded, request.sql.text.trim()));
+            lines.extend(diff(recorded, &sql));
             let params = request.params.iter().zip(request.types).enumerate();
             lines.extend(params.map(|(index, (value, ty))| {
-                format!("+ ${}: {}", index + 1, value_json(value, ty))
+                format!(
+                    "+ ${}: {}",
+                    index + 1,
+                    excerpt(&conceal.value(value, ty, None), 0)
+                )
             }));
             if other.is_none() {
                 lines.push("no step is left for this statement".into());
@@ -39,6 +65,11 @@ pub(super) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
         }
     }
     lines.extend(elsewhere(turn, request, expected));
+    lines.extend(
+        entry
+            .into_iter()
+            .flat_map(|entry| about_variables(turn, request, entry)),
+    );
     let place = match expected {
         Some(index) => format!(", step {}", index + 1),
         None if turn.script.entries.is_empty() => ", which has no steps".into(),
@@ -53,7 +84,59 @@ pub(super) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
     message(turn.replay, &place, &lines)
 }
 
-pub(super) fn unservable(replay: &Replay, step: &Step, cause: &str) -> String {
+/// What the step's variables are in this replay; or the advice to get some.
+fn about_variables(turn: &Turn<'_>, request: Request<'_>, entry: &Entry) -> Vec<String> {
+    let variables = &turn.script.variables;
+    let references = entry
+        .step
+        .request_texts()
+        .flat_map(|text| variables.references(text));
+    let in_request: IndexSet<usize> = references.map(|found| found.variable).collect();
+    let line = |&at: &usize| {
+        let (name, variable) = (variables.name(at), &variables.0[at]);
+        Some(
+            match (turn.progress.bindings.value(at), &variable.recorded) {
+                (Some(_), _) if variable.is_secret() => {
+                    format!("${{{name}}} is a secret that was sent before")
+                }
+                (Some(value), _) => format!(
+                    "${{{name}}} was {:?} earlier in this replay",
+                    excerpt(value, 0)
+                ),
+                (None, Some(recorded)) => {
+                    format!("${{{name}}} must be {recorded:?} or the present")
+                }
+                (None, None) => return None,
+            },
+        )
+    };
+    let conceal = Concealer::new(turn.script, turn.progress);
+    let mut lines: Vec<String> = in_request
+        .iter()
+        .filter_map(line)
+        .take(MAX_LISTED)
+        .map(|line| conceal.plain(&line))
+        .collect();
+    let mut sent = Step::new(request.sql.text.clone(), request.sql.statement.clone());
+    sent.params = request.params.to_vec();
+    let copied = request.copied.into_iter().flat_map(CopyData::texts);
+    let actual: Vec<&str> = sent
+        .request_texts()
+        .chain(copied)
+        .map(String::as_str)
+        .collect();
+    let recorded: Vec<&str> = entry.step.request_texts().map(String::as_str).collect();
+    if in_request.is_empty() && looks_generated(&actual.join(" "), &recorded.join(" ")) {
+        lines.push("a value looks like a random UUID or the present time: if it changes from run to run, record with --twice, or #[ysql::test(twice)]".into());
+    }
+    lines
+}
+
+pub(super) fn unservable(turn: &Turn<'_>, step: &Step, cause: &str) -> String {
+    let (replay, cause) = (
+        turn.replay,
+        &*Concealer::new(turn.script, turn.progress).plain(cause),
+    );
     let index = replay
         .script
         .entries
@@ -82,7 +165,7 @@ pub(super) fn final_report(replay: &Replay, progress: &Progress) -> Option<Strin
         lines.push(format!(
             "step {} was never used: {}",
             index + 1,
-            summary(&entry.step)
+            summary(&entry.step, &replay.script.variables)
         ));
     }
     if unused.len() > MAX_LISTED {
@@ -170,14 +253,20 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
     let same_statement = candidates
         .iter()
         .filter(|(_, entry)| Some(entry.form) == request.sql.form);
+    let matcher = turn.progress.matcher(script);
     let differing = |entry: &Entry| {
-        entry
-            .step
-            .params
-            .iter()
-            .zip(request.params)
-            .filter(|(a, b)| a != b)
-            .count()
+        let params = entry.step.params.iter().zip(request.params);
+        let is_same_sql = matcher.statement(
+            &entry.step.statement,
+            &request.sql.statement,
+            &mut Fresh::new(),
+        );
+        (
+            !is_same_sql,
+            params
+                .filter(|(a, b)| !matcher.value(a, b, &mut Fresh::new()))
+                .count(),
+        )
     };
     let tokens: Vec<&str> = request
         .sql
@@ -200,20 +289,34 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
 }
 
 /// How `request` differs from `entry`, of the same statement.
-fn differences(turn: &Turn<'_>, request: Request<'_>, entry: &Entry, lines: &mut Vec<String>) {
-    let step = &entry.step;
+fn differences(
+    turn: &Turn<'_>,
+    request: Request<'_>,
+    entry: &Entry,
+    conceal: &Concealer,
+    lines: &mut Vec<String>,
+) {
+    let (step, matcher, fresh) = (
+        &entry.step,
+        turn.progress.matcher(turn.script),
+        &mut Fresh::new(),
+    );
+    matcher.statement(&step.statement, &request.sql.statement, fresh);
     let recorded = step.params.iter().zip(&step.description.param_types);
     for (index, ((was, was_ty), (is, is_ty))) in recorded
         .zip(request.params.iter().zip(request.types))
         .enumerate()
     {
-        let (before, after) = contrast(&value_json(was, was_ty), &value_json(is, is_ty));
+        let (before, after) = contrast(
+            &matcher.variables.value_json(was, was_ty),
+            &conceal.value(is, is_ty, Some(was)),
+        );
         if *is != Value::Null && !are_alike(was_ty, is_ty) {
             lines.push(format!(
                 "${}: recorded {before} as {was_ty}, got {after} as {is_ty}",
                 index + 1
             ));
-        } else if was != is {
+        } else if !matcher.value(was, is, fresh) {
             lines.push(format!("${}: recorded {before}, got {after}", index + 1));
         }
     }
@@ -225,9 +328,11 @@ fn differences(turn: &Turn<'_>, request: Request<'_>, entry: &Entry, lines: &mut
         ));
     }
     if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
-        lines.extend(copy_difference(&copy.data, copied));
+        lines.extend(copy_difference(&copy.data, copied, matcher, conceal));
     }
-    context_differences(&step.context, turn.state.session.context(), lines);
+    if !matcher.context(&step.context, turn.state.session.context(), fresh) {
+        context_differences(&step.context, turn.state.session.context(), conceal, lines);
+    }
     let (statement, place) = (&request.sql.statement, &turn.state.place);
     if entry.alias != place.alias(statement) {
         let name = statement.name.as_ref().map_or("", |name| &name.text);
@@ -245,7 +350,12 @@ fn differences(turn: &Turn<'_>, request: Request<'_>, entry: &Entry, lines: &mut
     }
 }
 
-fn context_differences(recorded: &Context, actual: &Context, lines: &mut Vec<String>) {
+fn context_differences(
+    recorded: &Context,
+    actual: &Context,
+    conceal: &Concealer,
+    lines: &mut Vec<String>,
+) {
     if recorded.database != actual.database {
         let [was, is] =
             [recorded, actual].map(|context| context.database.as_deref().unwrap_or(DATABASE));
@@ -261,12 +371,21 @@ fn context_differences(recorded: &Context, actual: &Context, lines: &mut Vec<Str
             None => "the default".into(),
         });
         if was != is {
+            let is = match actual.settings.get(name) {
+                Some(_) => conceal.text(&is, Some(&was)),
+                None => is,
+            };
             lines.push(format!("setting {name}: recorded {was}, got {is}"));
         }
     }
 }
 
-fn copy_difference(recorded: &CopyData, actual: &CopyData) -> Option<String> {
+fn copy_difference(
+    recorded: &CopyData,
+    actual: &CopyData,
+    matcher: Matcher,
+    conceal: &Concealer,
+) -> Option<String> {
     if (*recorded == CopyData::Aborted) != (*actual == CopyData::Aborted) {
         let [was, is] = [recorded, actual].map(|data| {
             if *data == CopyData::Aborted {
@@ -278,8 +397,18 @@ fn copy_difference(recorded: &CopyData, actual: &CopyData) -> Option<String> {
         return Some(format!("COPY: recorded {was}, got {is}"));
     }
     let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
-    let row = (0..was.len().max(is.len())).find(|&row| was.get(row) != is.get(row))?;
-    let [was, is] = [&was, &is].map(|rows| rows.get(row).map_or("no such row", |row| row));
+    let fresh = &mut Fresh::new();
+    let mut is_same = |row: usize| match (recorded, actual) {
+        (CopyData::Lines(was), CopyData::Lines(is)) => {
+            matcher.optional(was.get(row), is.get(row), fresh)
+        }
+        _ => matcher.optional(was.get(row), is.get(row), fresh),
+    };
+    let row = (0..was.len().max(is.len())).find(|&row| !is_same(row))?;
+    let is = is
+        .get(row)
+        .map(|is| conceal.text(is, was.get(row).map(String::as_str)));
+    let [was, is] = [was.get(row), is.as_ref()].map(|row| row.map_or("no such row", |row| row));
     let (was, is) = contrast(was, is);
     Some(format!("COPY row {}: recorded {was}, got {is}", row + 1))
 }
@@ -287,10 +416,15 @@ fn copy_difference(recorded: &CopyData, actual: &CopyData) -> Option<String> {
 /// Where else in the fixture this very request stands.
 fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> Option<String> {
     let (script, state) = (turn.script, &*turn.state);
-    let form = &script.forms[request.sql.form?];
+    let (form, matcher) = (
+        &script.forms[request.sql.form?],
+        turn.progress.matcher(script),
+    );
     let is_equal = |index: &usize| {
         let step = &script.entries[*index].step;
-        step.context == *state.session.context() && request.has_values_of(step)
+        matcher
+            .request(step, request, state.session.context())
+            .is_some()
     };
     let equal = || form.executions.iter().copied().filter(is_equal);
     let unused = equal().find(|&index| !turn.progress.used[index]);
@@ -318,7 +452,7 @@ fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> 
         _ if form
             .standing
             .iter()
-            .any(|(_, step)| request.has_values_of(step)) =>
+            .any(|(_, step)| matcher.values(step, request, &mut Fresh::new())) =>
         {
             Some(
                 "this look-up was recorded under other settings, or in another state of the schema"
@@ -351,10 +485,12 @@ fn diff(recorded: &str, actual: &str) -> Vec<String> {
     changes.iter().map(line).collect()
 }
 
-fn summary(step: &Step) -> String {
+fn summary(step: &Step, variables: &Variables) -> String {
     let sql = step.sql.split_whitespace().collect::<Vec<_>>().join(" ");
     let params = step.params.iter().zip(&step.description.param_types);
-    let params: Vec<String> = params.map(|(value, ty)| value_json(value, ty)).collect();
+    let params: Vec<String> = params
+        .map(|(value, ty)| variables.value_json(value, ty))
+        .collect();
     let with = if params.is_empty() {
         String::new()
     } else {

@@ -2,10 +2,13 @@
 
 mod answer;
 mod channels;
+mod conceal;
 mod connection;
 mod describe;
 mod extended;
+mod family;
 mod housekeeping;
+mod matcher;
 mod mismatch;
 mod order;
 mod place;
@@ -16,12 +19,14 @@ mod resolve;
 mod script;
 mod simple;
 mod startup;
+mod twins;
 mod type_lookup;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub(crate) use connection::{Connection, Flow};
 pub(crate) use housekeeping::needs_no_fixture;
+pub(crate) use order::unit_ranges;
 pub(crate) use pool::{Pool, Wanted};
 use progress::Progress;
 use script::Script;

@@ -28,7 +28,7 @@ enum Freedom {
 }
 
 pub(super) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
-    let units = units(steps);
+    let units = units(&steps.iter().collect::<Vec<_>>());
     if any_order {
         return vec![Block {
             units,
@@ -81,7 +81,12 @@ fn freedom(block: &Block, steps: &[Step]) -> Option<Freedom> {
     }
 }
 
-fn units(steps: &[Step]) -> Vec<Unit> {
+/// The steps of each transaction and lone statement.
+pub(crate) fn unit_ranges(steps: &[&Step]) -> impl Iterator<Item = Range<usize>> + use<> {
+    units(steps).into_iter().map(|unit| unit.steps)
+}
+
+fn units(steps: &[&Step]) -> Vec<Unit> {
     let mut units = Vec::new();
     let mut start = 0;
     while let Some(first) = steps.get(start) {
@@ -102,7 +107,7 @@ fn units(steps: &[Step]) -> Vec<Unit> {
     units
 }
 
-fn transaction(steps: &[Step], begin: usize) -> Unit {
+fn transaction(steps: &[&Step], begin: usize) -> Unit {
     let (mut end, mut required_end) = (begin + 1, begin + 1);
     let mut has_failed = false;
     for step in &steps[begin + 1..] {

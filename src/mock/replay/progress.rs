@@ -3,13 +3,21 @@
 use std::collections::{HashMap, HashSet};
 use std::task::Waker;
 
+use super::family::Mask;
+use super::matcher::Matcher;
 use super::place::Place;
 use super::request::Request;
-use super::script::{Epoch, Script, request_digest};
+use super::script::{Epoch, Script, masked_digest, request_digest};
 use crate::mock::session::Context;
+use crate::mock::template::{Bindings, Fresh, Kind, Spelling, separates_words};
+use crate::mock::value::Value;
+
+/// The steps of a variable that has more than this many are not worth looking through.
+const FEW_USES: usize = 64;
 
 pub(super) struct Progress {
     pub used: Vec<bool>,
+    pub bindings: Bindings,
     /// The first block with a step still to come.
     pub block: usize,
     /// How many steps have been used; it tells a waiting connection that others get on.
@@ -47,6 +55,7 @@ impl Progress {
     pub(super) fn new(script: &Script) -> Self {
         let mut progress = Self {
             used: vec![false; script.entries.len()],
+            bindings: Bindings::default(),
             block: 0,
             taken: 0,
             remaining_in_block: script.blocks[0].required,
@@ -89,46 +98,128 @@ impl Progress {
         }
     }
 
-    /// The step that `request` is, if that may come now.
+    pub(super) fn matcher<'a>(&'a self, script: &'a Script) -> Matcher<'a> {
+        Matcher {
+            variables: &script.variables,
+            bindings: &self.bindings,
+        }
+    }
+
+    /// The step that `request` is, if that may come now, and the values that it gives to variables.
     pub(super) fn find(
         &self,
         script: &Script,
         place: &Place,
         context: &Context,
         request: Request<'_>,
-    ) -> Option<usize> {
+    ) -> Option<(usize, Fresh)> {
         let form = request.sql.form?;
-        let statement = &request.sql.statement;
+        let find_in = |(queue, mask): (usize, Option<&Mask>)| {
+            let fits = |index: usize| {
+                let entry = script.entries.get(index)?;
+                (entry.queue == queue && !self.used[index] && entry.form == form).then_some(())?;
+                Some((
+                    index,
+                    self.matcher(script)
+                        .request(&entry.step, request, context)?,
+                ))
+            };
+            // Staying with one recorded transaction keeps its answers consistent with each other.
+            let successor = place.last.map(|last| last + 1);
+            let mut candidates = successor
+                .into_iter()
+                .chain(self.uses_of_values(script, mask, request).iter().copied());
+            candidates
+                .find_map(fits)
+                .or_else(|| self.unused(script, queue).find_map(fits))
+        };
+        let unparsed = script.forms[form].varies.then_some(None);
+        let queues = unparsed.into_iter().chain([Some(request.params)]);
+        let queues =
+            queues.flat_map(|params| self.queues_for(script, place, context, request, params));
+        queues
+            .filter_map(find_in)
+            .min_by_key(|(index, fresh)| (fresh.len(), *index))
+    }
+
+    /// The queues in which the step for `request` may stand.
+    pub(super) fn queues_for<'a>(
+        &self,
+        script: &'a Script,
+        place: &Place,
+        context: &Context,
+        request: Request<'_>,
+        params: Option<&[Value]>,
+    ) -> Vec<(usize, Option<&'a Mask>)> {
+        let (Some(form), statement) = (request.sql.form, &request.sql.statement) else {
+            return Vec::new();
+        };
         let (block, path, alias) = (
             self.block_at(script, place),
             place.path(statement),
             place.alias(statement),
         );
-        let find_with = |params| {
-            let queue = script.queue(block, path, request_digest(form, alias, context, params))?;
-            let fits = |index: &usize| {
-                script.entries.get(*index).is_some_and(|entry| {
-                    entry.queue == queue
-                        && !self.used[*index]
-                        && entry.form == form
-                        && *entry.step.context == *context
-                        && request.has_values_of(&entry.step)
-                })
-            };
-            // Staying with one recorded transaction keeps its answers consistent with each other.
-            let successor = place.last.map(|last| last + 1).filter(fits);
-            successor.or_else(|| {
-                script.queues[queue][self.heads[queue]..]
-                    .iter()
-                    .copied()
-                    .find(fits)
-            })
+        let plain = script
+            .variables
+            .is_empty()
+            .then(|| (request_digest(form, alias, context, params), None));
+        let masked = |mask: &'a Mask| {
+            (
+                masked_digest(form, alias, mask.digest(statement, context, params)),
+                Some(mask),
+            )
         };
-        let unparsed = script.forms[form].varies.then(|| find_with(None)).flatten();
-        unparsed
+        let digests = plain
             .into_iter()
-            .chain(find_with(Some(request.params)))
-            .min()
+            .chain(script.forms[form].masks.iter().map(masked));
+        digests
+            .filter_map(|(digest, mask)| Some((script.queue(block, path, digest)?, mask)))
+            .collect()
+    }
+
+    pub(super) fn unused(&self, script: &Script, queue: usize) -> impl Iterator<Item = usize> {
+        let rest = script.queues[queue][self.heads[queue]..].iter();
+        rest.copied().filter(|&index| !self.used[index])
+    }
+
+    /// The few steps of a variable whose value is in `request`, so that a long queue need not be searched.
+    fn uses_of_values<'a>(
+        &self,
+        script: &'a Script,
+        mask: Option<&Mask>,
+        request: Request<'_>,
+    ) -> &'a [usize] {
+        let texts = mask.map(|mask| mask.covered(&request.sql.statement, request.params));
+        let values = texts
+            .iter()
+            .flatten()
+            .flat_map(|text| text.split(separates_words).chain([&**text]));
+        let owner = |value: &str| {
+            let as_uuid = || {
+                self.bindings
+                    .owner(&Spelling::default().read(Kind::Uuid, value)?)
+            };
+            self.bindings.owner(value).or_else(as_uuid)
+        };
+        let mut uses = values
+            .filter_map(owner)
+            .map(|variable| &script.uses[variable][..]);
+        uses.find(|uses| uses.len() <= FEW_USES).unwrap_or_default()
+    }
+
+    /// Makes each of two entries of one queue as used as the other was.
+    pub(super) fn exchange(&mut self, script: &Script, first: usize, second: usize) {
+        self.used.swap(first, second);
+        let queue = script.entries[first].queue;
+        let position = script.queues[queue].partition_point(|&index| index < first);
+        self.heads[queue] = self.heads[queue].min(position);
+    }
+
+    pub(super) fn bind(&mut self, fresh: Fresh) {
+        if !fresh.is_empty() {
+            self.bindings.bind(fresh);
+            self.waiting.drain(..).for_each(Waker::wake);
+        }
     }
 
     /// The first unused step that `request` is, in a block still to come.
@@ -146,8 +237,10 @@ impl Progress {
         executions[later..].iter().copied().find(|&index| {
             let entry = &script.entries[index];
             (entry.path, entry.alias) == (path, alias)
-                && *entry.step.context == *context
-                && request.has_values_of(&entry.step)
+                && self
+                    .matcher(script)
+                    .request(&entry.step, request, context)
+                    .is_some()
         })
     }
 

@@ -11,6 +11,7 @@ use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::fixture::{Phase, Step};
 use crate::mock::session::Status;
 use crate::mock::statement::Kind;
+use crate::mock::template::Fresh;
 use crate::mock::wire::{Notice, backend};
 
 /// How long a request that is ahead of its turn waits for other tasks to get on, near a stretch.
@@ -34,6 +35,7 @@ struct Found {
     step: Arc<Step>,
     /// `None` for housekeeping.
     entry: Option<usize>,
+    fresh: Fresh,
 }
 
 impl Turn<'_> {
@@ -105,9 +107,9 @@ impl Turn<'_> {
         self.end_abruptly(&step)
     }
 
-    pub(super) fn find_step(&self, request: Request<'_>) -> Option<usize> {
+    pub(super) fn find_step(&self, request: Request<'_>) -> Option<(usize, Fresh)> {
         let state = &*self.state;
-        let index =
+        let (index, fresh) =
             self.progress
                 .find(self.script, &state.place, state.session.context(), request)?;
         let entry = &self.script.entries[index];
@@ -117,30 +119,67 @@ impl Turn<'_> {
             Kind::Commit | Kind::PrepareTransaction => entry.step.answer.tag == "ROLLBACK",
             _ => entry.step.statement.runs_after_failure() || entry.step.answer.failure.is_some(),
         };
-        can_run.then_some(index)
+        can_run.then_some((index, fresh))
     }
 
     fn find(&mut self, request: Request<'_>) -> Result<Option<Found>, Stop> {
-        if let Some(index) = self.find_step(request) {
-            let step = self.script.entries[index].step.clone();
-            return Ok(Some(Found {
-                step,
-                entry: Some(index),
-            }));
+        let found = self.find_step(request);
+        let found = found.or_else(|| {
+            self.exchange_twins(request)
+                .then(|| self.find_step(request))?
+        });
+        if let Some((index, fresh)) = found {
+            let step = self.answer_of(&self.script.entries[index].step, request, &fresh)?;
+            let entry = Some(index);
+            return Ok(Some(Found { step, entry, fresh }));
         }
         let step = if self.state.session.status == Status::Failed
             && !request.sql.statement.runs_after_failure()
         {
             Some(Arc::new(housekeeping::refusal(request.sql)))
         } else {
-            self.recorded_housekeeping(request)
+            let recorded = self.recorded_housekeeping(request);
+            let answer = |(step, fresh)| self.answer_of(&step, request, &fresh);
+            recorded
+                .map(answer)
+                .transpose()?
                 .or_else(|| self.invariable_answer(request).map(Arc::new))
                 .or_else(|| self.borrowed_housekeeping(request))
         };
         match step {
-            Some(step) => Ok(Some(Found { step, entry: None })),
+            // Housekeeping has no place in time, so it gives no variable its value.
+            Some(step) => Ok(Some(Found {
+                step,
+                entry: None,
+                fresh: Fresh::new(),
+            })),
             None => self.wait_for_turn(request).map(|()| None),
         }
+    }
+
+    /// `step` with values in its answer. One that another task has yet to send is waited for.
+    fn answer_of(
+        &mut self,
+        step: &Arc<Step>,
+        request: Request<'_>,
+        fresh: &Fresh,
+    ) -> Result<Arc<Step>, Stop> {
+        if step.copy_in().is_some() && request.copied.is_none() {
+            return Ok(step.clone());
+        }
+        self.progress
+            .matcher(self.script)
+            .answer(step, fresh)
+            .or_else(|variable| {
+                if self.progress.mismatches == 0 && self.progress.peers.len() > 1 {
+                    self.wait(PATIENCE_NEAR_STRETCH)?;
+                }
+                let name = self.script.variables.name(variable);
+                Err(self.unservable(
+                    step,
+                    &format!("its answer holds ${{{name}}}, which has not been sent yet"),
+                ))
+            })
     }
 
     /// Holds back a request that comes later in the fixture, while another task may yet catch up.
@@ -162,6 +201,12 @@ impl Turn<'_> {
             0 | 1 => return Ok(()),
             _ => PATIENCE_IN_A_POOL,
         };
+        self.wait(patience)
+    }
+
+    /// Stops, unless no step has been used for as long as `patience`.
+    fn wait(&mut self, patience: Duration) -> Result<(), Stop> {
+        let (progress, state) = (&mut *self.progress, &mut *self.state);
         state
             .patience
             .take_if(|patience| patience.steps_taken != progress.taken);
@@ -189,7 +234,7 @@ impl Turn<'_> {
             copied: copied.as_ref(),
             ..request
         };
-        let found = match self.find(request) {
+        let mut found = match self.find(request) {
             Ok(Some(found)) => found,
             Ok(None) => return Err(self.mismatch(request)),
             Err(wait) => {
@@ -207,6 +252,7 @@ impl Turn<'_> {
         }
         self.state.patience = None;
         if let Some(index) = found.entry {
+            self.progress.bind(std::mem::take(&mut found.fresh));
             self.progress.take(self.script, index);
         }
         Ok(found)
@@ -266,7 +312,7 @@ impl Turn<'_> {
 
     /// A mismatch found only while answering with `step`.
     pub(super) fn unservable(&mut self, step: &Step, cause: &str) -> Stop {
-        let message = mismatch::unservable(self.replay, step, cause);
+        let message = mismatch::unservable(self, step, cause);
         self.report(message).into()
     }
 

@@ -1,14 +1,19 @@
 //! A fixture, indexed so that each request finds its step in constant time.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::conceal::Known;
+use super::family::{Families, Mask};
 use super::order::{self, Unit};
 use super::place::{Place, undefined_alias};
 use super::request::{Sql, digest};
-use crate::mock::fixture::{Description, Fixture, Phase, Role, Step, Types, default_server};
+use crate::mock::fixture::{
+    Description, Fixture, Phase, Redaction, Role, Step, Types, default_server,
+};
 use crate::mock::session::{Context, Settings};
 use crate::mock::statement::{Kind, Statement, split};
+use crate::mock::template::Variables;
 use crate::mock::value::Value;
 
 /// How many changes of the schema have been passed.
@@ -27,8 +32,14 @@ pub(super) struct Script {
     queue_at: HashMap<(usize, u64, u64), usize>,
     form_of_key: HashMap<String, usize>,
     known_sql: HashMap<Arc<str>, Sql>,
-    /// The first statements of the steps that hold several.
-    pub compound_heads: HashSet<String>,
+    /// The first statements of the steps that hold several; their verbs, if they have variables.
+    compound_heads: HashSet<String>,
+    families: Families,
+    pub variables: Variables,
+    /// For each variable, the entries that have it.
+    pub uses: Vec<Vec<usize>>,
+    pub redactions: Vec<Redaction>,
+    pub known: OnceLock<Known>,
     /// Whether the schema changes in a stretch, where epochs have no fixed order.
     pub has_unordered_schema: bool,
 }
@@ -46,6 +57,10 @@ pub(super) struct Entry {
     pub in_transaction: bool,
     pub epoch: Epoch,
     pub epoch_after: Epoch,
+    /// Each variable in the request and the answer, in order.
+    pub variables: Vec<usize>,
+    /// With variables, a digest of the request and the answer that leaves out which they are.
+    pub likeness: u64,
 }
 
 pub(super) struct Block {
@@ -64,6 +79,8 @@ pub(super) struct Form {
     pub first_description: Option<Arc<Description>>,
     /// Whether it has several descriptions, or fails before it is executed.
     pub varies: bool,
+    /// In a fixture with variables, where they stand in its executions.
+    pub masks: Vec<Mask>,
 }
 
 /// The digest that finds a request's queue. `params` is `None` for a statement that fails at Parse.
@@ -76,9 +93,19 @@ pub(super) fn request_digest(
     digest((form, alias, context, params))
 }
 
+/// The same in a fixture with variables.
+pub(super) fn masked_digest(form: usize, alias: u64, mask_digest: u64) -> u64 {
+    digest((form, alias, mask_digest))
+}
+
 impl Script {
     pub(super) fn new(fixture: Fixture) -> Self {
+        let all = fixture.housekeeping.iter().chain(&fixture.steps);
         let mut script = Self {
+            families: Families::new(all, &fixture.variables),
+            uses: vec![Vec::new(); fixture.variables.0.len()],
+            variables: fixture.variables.with_environment(),
+            redactions: fixture.redactions,
             types: fixture.types,
             server: default_server(),
             ..Self::default()
@@ -135,15 +162,28 @@ impl Script {
     }
 
     pub(super) fn sql(&self, text: &str) -> Sql {
-        self.known_sql.get(text).cloned().unwrap_or_else(|| {
+        let known = self
+            .known_sql
+            .get(text)
+            .filter(|_| !self.variables.are_in(text));
+        known.cloned().unwrap_or_else(|| {
             let statement = Arc::new(Statement::parse(text));
-            let form = self.form_of_key.get(&statement.key).copied();
+            let form = self
+                .form_of_key
+                .get(&*self.families.key(&statement, &self.variables))
+                .copied();
             Sql {
                 text: text.into(),
                 statement,
                 form,
             }
         })
+    }
+
+    /// Whether a step of several statements may start with this one.
+    pub(super) fn may_head_several(&self, statement: &Statement) -> bool {
+        let mut keys = statement.tokens().take(1).chain([&*statement.key]);
+        keys.any(|key| self.compound_heads.contains(key))
     }
 
     pub(super) fn queue(&self, block: usize, path: u64, request: u64) -> Option<usize> {
@@ -163,12 +203,27 @@ impl Script {
             let first = &self.entries[*queue.first()?];
             let differs = |&index: &usize| {
                 let other = &self.entries[index];
-                other.identity == first.identity && other.step.answer != first.step.answer
+                other.identity == first.identity
+                    && match first.variables[..] {
+                        [] => other.step.answer != first.step.answer,
+                        _ => {
+                            other.likeness != first.likeness
+                                && self.is_anonymous(index)
+                                && self.is_anonymous(queue[0])
+                        }
+                    }
             };
             let is_ambiguous = self.blocks[first.block].is_stretch && queue.iter().any(differs);
             is_ambiguous.then(|| (queue[0] + 1, first.step.sql.clone()))
         };
         self.queues.iter().filter_map(ambiguous).collect()
+    }
+
+    /// Whether an entry's request has no variable that an earlier one could have given a value.
+    fn is_anonymous(&self, index: usize) -> bool {
+        let texts = self.entries[index].step.request_texts();
+        let mut references = texts.flat_map(|text| self.variables.references(text));
+        references.all(|found| self.uses[found.variable].first() == Some(&index))
     }
 
     /// The form of `step`, which takes note of its description.
@@ -191,7 +246,11 @@ impl Script {
     fn add_sql(&mut self, step: &Step) -> usize {
         let form = *self
             .form_of_key
-            .entry(step.statement.key.clone())
+            .entry(
+                self.families
+                    .key(&step.statement, &self.variables)
+                    .into_owned(),
+            )
             .or_insert(self.forms.len());
         if form == self.forms.len() {
             self.forms.push(Form::default());
@@ -199,8 +258,12 @@ impl Script {
         if step.sql.contains(';')
             && let [head, _, ..] = &split(&step.sql)[..]
         {
-            self.compound_heads
-                .insert(Statement::parse(&step.sql[head.clone()]).key);
+            let head = self.variables.statement(&step.sql[head.clone()]);
+            let verb = head
+                .tokens()
+                .next()
+                .filter(|_| self.variables.are_in(&head.key));
+            self.compound_heads.insert(verb.unwrap_or(&head.key).into());
         }
         let sql = Sql {
             text: step.sql.clone(),
@@ -245,6 +308,11 @@ impl Indexer {
             } else if entry.in_transaction && !entry.step.is_refused_after_failure() {
                 self.place.pass(statement, entry.identity);
             }
+            for &variable in &entry.variables {
+                if script.uses[variable].last() != Some(&index) {
+                    script.uses[variable].push(index);
+                }
+            }
             script.forms[entry.form].executions.push(index);
             script.queues[entry.queue].push(index);
             script.entries.push(entry);
@@ -275,7 +343,23 @@ impl Indexer {
             _ => self.place.alias(&step.statement),
         };
         let params = (!step.fails_at(Phase::Parse)).then_some(&step.params[..]);
-        let request = request_digest(form, alias, &step.context, params);
+        let request = if script.variables.is_empty() {
+            request_digest(form, alias, &step.context, params)
+        } else {
+            let (mask, masks) = (
+                Mask::of(&step, &script.variables),
+                &mut script.forms[form].masks,
+            );
+            let request = masked_digest(
+                form,
+                alias,
+                mask.digest(&step.statement, &step.context, params),
+            );
+            if !masks.contains(&mask) {
+                masks.push(mask);
+            }
+            request
+        };
         let (block, path) = (script.blocks.len(), self.place.path(&step.statement));
         let queue = *script
             .queue_at
@@ -284,10 +368,31 @@ impl Indexer {
         if queue == script.queues.len() {
             script.queues.push(Vec::new());
         }
+        let mut identity = step
+            .copy_in()
+            .map_or(request, |copy| digest((request, &copy.data)));
+        let (mut variables, mut likeness) = (Vec::new(), 0);
+        if !script.variables.is_empty() {
+            let anonymous = |text: &String| script.variables.anonymous(text);
+            let references = step
+                .texts()
+                .flat_map(|text| script.variables.references(text));
+            variables.extend(references.map(|found| found.variable));
+            // Leaving out which variables they are keeps transactions that open alike candidates.
+            identity = digest((
+                request,
+                step.request_texts().map(anonymous).collect::<Vec<_>>(),
+            ));
+            let answer = step
+                .answer_texts()
+                .into_iter()
+                .map(|(cell, text)| (cell, anonymous(text)));
+            likeness = digest((identity, &step.answer.tag, answer.collect::<Vec<_>>()));
+        }
         Entry {
-            identity: step
-                .copy_in()
-                .map_or(request, |copy| digest((request, &copy.data))),
+            identity,
+            variables,
+            likeness,
             step: Arc::new(step),
             form,
             alias,

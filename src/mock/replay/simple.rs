@@ -62,9 +62,7 @@ impl Turn<'_> {
             return self.script.sql(&query.text);
         };
         let single = self.script.sql(&query.text[range.clone()]);
-        if query.statements.len() == 1
-            || !self.script.compound_heads.contains(&single.statement.key)
-        {
+        if query.statements.len() == 1 || !self.script.may_head_several(&single.statement) {
             return single;
         }
         let rest = self.script.sql(&query.text[range.start..]);

@@ -1,7 +1,7 @@
 //! A statement's tokens, normalised.
 
 use std::borrow::Cow;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use crate::sql::{TokenKind, tokens};
 
@@ -10,6 +10,8 @@ use crate::sql::{TokenKind, tokens};
 pub(crate) struct Word<'a> {
     pub kind: TokenKind,
     pub text: Cow<'a, str>,
+    /// Where it stands in the SQL.
+    pub span: Range<usize>,
 }
 
 impl Word<'_> {
@@ -60,6 +62,7 @@ impl<'a> Words<'a> {
             words.push(Word {
                 kind: token.kind,
                 text,
+                span: token.start..token.start + token.text.len(),
             });
         }
         while words.pop_if(|word| word.is(";")).is_some() {}

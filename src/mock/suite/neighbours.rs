@@ -34,6 +34,10 @@ impl Neighbours {
                 (Kind::Lookup(_), _) | (_, Role::Description) => changes.apply(start, epoch),
                 _ => continue,
             };
+            // Variables have values only in their own replay.
+            if step.texts().any(|text| fixture.variables.are_in(text)) {
+                continue;
+            }
             // Each test has its own answer to that.
             if step.sql.contains("ysql.test") && step.description.columns.is_some() {
                 continue;

@@ -11,10 +11,12 @@ use super::door::{self, Visitor};
 use super::name::{SET_UP, file_of};
 use super::schema::{self, Changes, FRESH};
 use super::{Totals, lock};
-use crate::mock::fixture::{FileStore, Fixture, FixtureStore};
+use crate::mock::fixture::FileStore;
 use crate::mock::record::{Login, Recording, TestFixture, check_password};
+use crate::mock::save::save;
 use crate::mock::server::Server;
 use crate::mock::upstream::random_hex;
+use crate::mock::volatile::Run;
 use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
 use crate::mock::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
@@ -31,8 +33,7 @@ pub struct SuiteRecording {
 /// The fixtures of one run, not yet saved.
 pub struct RecordedSuite {
     options: FixtureOptions,
-    /// With their warnings.
-    fixtures: IndexMap<PathBuf, (Fixture, Vec<String>)>,
+    fixtures: IndexMap<PathBuf, Run>,
 }
 
 struct Suite {
@@ -95,14 +96,14 @@ impl SuiteRecording {
         };
         let mut taken = HashMap::new();
         for (set_up, recording) in recordings.iter().filter(|(_, each)| each.had_clients()) {
-            for (test, fixture, warnings) in fixtures_of(recording)? {
+            for (test, run) in fixtures_of(recording)? {
                 let name = test.as_deref().or(set_up.as_deref());
                 let file = suite.directory.join(name.map_or(SET_UP.into(), file_of));
                 let folded = file.display().to_string().to_lowercase();
                 if let Some(other) = taken.insert(folded, file.clone()) {
                     return Err(clash(&file, &other));
                 }
-                recorded.fixtures.insert(file, (fixture, warnings));
+                recorded.fixtures.insert(file, run);
             }
         }
         recorded.fixtures.sort_keys();
@@ -115,12 +116,12 @@ fn fixtures_of(recording: &Recording) -> Result<Vec<TestFixture>> {
     let (mut fixtures, are_interleaved) = recording.fixtures_by_test()?;
     let changes: Vec<_> = fixtures
         .iter()
-        .map(|(_, fixture, _)| Changes::of(fixture))
+        .map(|(_, run)| Changes::of(&run.fixture))
         .collect();
     let is_unknown = are_interleaved && changes.iter().skip(1).any(|each| each.count() > 0);
     let mut start = FRESH;
-    for ((_, fixture, _), changes) in fixtures.iter_mut().zip(&changes) {
-        schema::note_start(fixture, changes, start);
+    for ((_, run), changes) in fixtures.iter_mut().zip(&changes) {
+        schema::note_start(&mut run.fixture, changes, start);
         start = changes
             .apply(start, changes.count())
             .filter(|_| !is_unknown);
@@ -141,24 +142,35 @@ fn clash(file: &Path, other: &Path) -> Error {
 impl RecordedSuite {
     /// Writes the fixtures. `first` is an earlier run of the same tests, which shows what is volatile.
     pub fn save(self, first: Option<Self>) -> Result<Totals> {
-        drop(first);
+        let mut earlier = first.map(|first| first.fixtures);
+        let mut names = earlier
+            .iter()
+            .flat_map(|earlier| earlier.keys())
+            .chain(self.fixtures.keys());
+        let is_in_both = |file: &PathBuf| {
+            self.fixtures.contains_key(file)
+                && earlier
+                    .as_ref()
+                    .is_none_or(|earlier| earlier.contains_key(file))
+        };
+        if let Some(file) = names.find(|file| !is_in_both(file)) {
+            let message = format!(
+                "only one of the two runs had a test for {}: give the test a name that does not change",
+                file.display()
+            );
+            return Err(Error::new(ErrorKind::Record, message));
+        }
         let mut totals = Totals::default();
-        for (file, (mut fixture, warnings)) in self.fixtures {
-            fixture.any_order = self.options.any_order;
-            let store = FileStore(file);
-            let json = fixture.to_json();
-            Fixture::from_json(&json, &store.name())?;
-            if store.load().ok().flatten().as_deref() != Some(json.as_bytes()) {
-                store.save(json.as_bytes()).map_err(|cause| {
-                    let message = format!("cannot write the fixture {}: {cause}", store.name());
-                    Error::new(ErrorKind::Fixture, message)
-                })?;
-            }
-            for warning in warnings {
-                eprintln!("ysql: warning: {}: {warning}", store.name());
-            }
+        for (file, run) in self.fixtures {
+            let (first, second) = match earlier
+                .as_mut()
+                .and_then(|earlier| earlier.swap_remove(&file))
+            {
+                Some(first) => (first, Some(run)),
+                None => (run, None),
+            };
+            totals.steps += save(&FileStore(file), &self.options, first, second)?;
             totals.fixtures += 1;
-            totals.steps += fixture.executions().count();
         }
         Ok(totals)
     }

@@ -21,6 +21,7 @@ use tokio_postgres::types::Type;
 pub(crate) use builtin::{builtin_name, builtin_type, type_size};
 pub(crate) use encoding::Encoding;
 pub(crate) use hex::{from_hex, to_hex};
+pub(crate) use scalar::calendar;
 
 use codec::Codec;
 use converter::{Converter, Purpose};

@@ -3,7 +3,7 @@
 const DAYS_IN_400_YEARS: i64 = 146_097;
 
 /// The day number of a date, if there is such a date.
-pub(super) fn day_number(year: i64, month: i64, day: i64) -> Option<i64> {
+pub(crate) fn day_number(year: i64, month: i64, day: i64) -> Option<i64> {
     let exists = (1..=12).contains(&month) && (1..=month_length(year, month)).contains(&day);
     exists.then(|| {
         new_year(year)
@@ -16,7 +16,7 @@ pub(super) fn day_number(year: i64, month: i64, day: i64) -> Option<i64> {
 }
 
 /// The year, month and day of a day number.
-pub(super) fn date(day_number: i64) -> (i64, i64, i64) {
+pub(crate) fn date(day_number: i64) -> (i64, i64, i64) {
     // The estimate is at most a year off.
     let mut year = 2001 + (day_number * 400).div_euclid(DAYS_IN_400_YEARS);
     while new_year(year) > day_number {

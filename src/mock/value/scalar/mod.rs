@@ -4,7 +4,7 @@
 //! A decoder refuses what the server refuses. Comparing parameters relies on both.
 
 pub(super) mod bytes;
-mod calendar;
+pub(crate) mod calendar;
 pub(super) mod datetime;
 pub(super) mod float;
 pub(super) mod geometry;

@@ -1,0 +1,139 @@
+//! When a request equals a step that may have variables.
+
+use std::sync::Arc;
+
+use super::request::{Request, are_alike};
+use crate::mock::fixture::{CopyData, Phase, Step};
+use crate::mock::session::Context;
+use crate::mock::statement::Statement;
+use crate::mock::template::{Bindings, Fresh, Variables, literal};
+use crate::mock::value::Value;
+
+/// Each comparison takes the recorded side first, and adds to `fresh` the values that it implies.
+#[derive(Clone, Copy)]
+pub(super) struct Matcher<'a> {
+    pub variables: &'a Variables,
+    pub bindings: &'a Bindings,
+}
+
+impl Matcher<'_> {
+    /// The values that variables take if `request`, of the same form, is `step`.
+    pub(super) fn request(
+        self,
+        step: &Step,
+        request: Request<'_>,
+        context: &Context,
+    ) -> Option<Fresh> {
+        let mut fresh = Fresh::new();
+        (self.values(step, request, &mut fresh) && self.context(&step.context, context, &mut fresh))
+            .then_some(fresh)
+    }
+
+    /// All but the context.
+    pub(super) fn values(self, step: &Step, request: Request<'_>, fresh: &mut Fresh) -> bool {
+        if self.variables.is_empty() {
+            return request.has_values_of(step);
+        }
+        if !self.statement(&step.statement, &request.sql.statement, fresh) {
+            return false;
+        }
+        if step.fails_at(Phase::Parse) {
+            return true;
+        }
+        let recorded = step.params.iter().zip(&step.description.param_types);
+        let mut params = recorded.zip(request.params.iter().zip(request.types));
+        step.params.len() == request.params.len()
+            && params.all(|((was, was_ty), (is, is_ty))| {
+                self.value(was, is, fresh) && (*is == Value::Null || are_alike(was_ty, is_ty))
+            })
+            && request.copied.is_none_or(|data| {
+                step.copy_in()
+                    .is_some_and(|copy| self.copied(&copy.data, data, fresh))
+            })
+    }
+
+    pub(super) fn statement(
+        self,
+        recorded: &Statement,
+        actual: &Statement,
+        fresh: &mut Fresh,
+    ) -> bool {
+        if recorded.key == actual.key && !self.variables.are_in(&recorded.key) {
+            return true;
+        }
+        let mut theirs = actual.tokens();
+        let mut is_same = |was: &str, is: &str| match (literal(was), literal(is)) {
+            (Some(was), Some(is)) => self.text(&was, &is, fresh),
+            (Some(_), None) | (None, Some(_)) => false,
+            (None, None) => self.text(was, is, fresh),
+        };
+        recorded
+            .tokens()
+            .all(|was| theirs.next().is_some_and(|is| is_same(was, is)))
+            && theirs.next().is_none()
+    }
+
+    pub(super) fn value(self, recorded: &Value, actual: &Value, fresh: &mut Fresh) -> bool {
+        match (recorded, actual) {
+            (Value::Text(was), Value::Text(is)) => self.text(was, is, fresh),
+            _ => recorded == actual,
+        }
+    }
+
+    pub(super) fn context(self, recorded: &Context, actual: &Context, fresh: &mut Fresh) -> bool {
+        recorded.settings.len() == actual.settings.len()
+            && self.optional(recorded.database.as_ref(), actual.database.as_ref(), fresh)
+            && (recorded.settings.iter())
+                .all(|(name, value)| self.optional(Some(value), actual.settings.get(name), fresh))
+    }
+
+    pub(super) fn optional(
+        self,
+        recorded: Option<&String>,
+        actual: Option<&String>,
+        fresh: &mut Fresh,
+    ) -> bool {
+        match (recorded, actual) {
+            (Some(was), Some(is)) => self.text(was, is, fresh),
+            _ => recorded == actual,
+        }
+    }
+
+    fn copied(self, recorded: &CopyData, actual: &CopyData, fresh: &mut Fresh) -> bool {
+        let is_same_shape = match (recorded, actual) {
+            (CopyData::Lines(was), CopyData::Lines(is)) => was.len() == is.len(),
+            (CopyData::Tuples(was), CopyData::Tuples(is)) => {
+                let nulls = |tuple: &Vec<Option<String>>| {
+                    tuple.iter().map(Option::is_none).collect::<Vec<_>>()
+                };
+                was.iter().map(nulls).eq(is.iter().map(nulls))
+            }
+            _ => std::mem::discriminant(recorded) == std::mem::discriminant(actual),
+        };
+        let mut texts = recorded.texts().into_iter().zip(actual.texts());
+        is_same_shape && texts.all(|(was, is)| self.text(was, is, fresh))
+    }
+
+    pub(super) fn text(self, recorded: &str, actual: &str, fresh: &mut Fresh) -> bool {
+        self.bindings.admit(self.variables, recorded, actual, fresh)
+    }
+
+    /// `step` with values for the variables in its answer; or one that has none yet.
+    pub(super) fn answer(self, step: &Arc<Step>, fresh: &Fresh) -> Result<Arc<Step>, usize> {
+        let has_variables = || {
+            step.answer_texts()
+                .iter()
+                .any(|(_, text)| self.variables.are_in(text))
+        };
+        if self.variables.is_empty() || !has_variables() {
+            return Ok(step.clone());
+        }
+        let mut filled = Step::clone(step);
+        for (_, text) in filled.answer_texts_mut() {
+            if self.variables.are_in(text) {
+                *text = self.bindings.fill(self.variables, text, fresh)?;
+            }
+        }
+        Ok(Arc::new(filled))
+    }
+}

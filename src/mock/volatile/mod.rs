@@ -1,0 +1,75 @@
+//! Turning the values that change from run to run, and secrets, into variables.
+
+mod align;
+mod atoms;
+mod columns;
+mod draft;
+mod echo;
+mod naming;
+mod pair;
+mod requests;
+mod rules;
+mod secrets;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub(crate) use atoms::looks_generated;
+use draft::Draft;
+use naming::Names;
+pub(crate) use rules::{Rules, Volatile};
+
+use super::fixture::Fixture;
+use super::template::Moment;
+
+/// One run of the work that is recorded.
+pub(crate) struct Run {
+    pub fixture: Fixture,
+    pub warnings: Vec<String>,
+    pub started: Moment,
+    /// The names that a `Handle` had for the parameters of each SQL text.
+    pub param_names: HashMap<Arc<str>, Vec<String>>,
+}
+
+/// The first run's fixture with its variables, and what to tell the user.
+pub(crate) fn generalise(
+    mut first: Run,
+    mut second: Option<Run>,
+    rules: &Rules,
+) -> Result<(Fixture, Vec<String>), String> {
+    let mut warnings = std::mem::take(&mut first.warnings);
+    if second.is_none() && rules.is_empty() && !secrets::may_hold_password(&first.fixture) {
+        warnings.extend(requests::hint(&first.fixture));
+        return Ok((first.fixture, warnings));
+    }
+    let mut names = Names::avoiding(&first.fixture);
+    let mut drafts = Draft::take_all(&mut first);
+    let mut others = second.as_mut().map(Draft::take_all);
+    // Secrets go first, so that no later message can show one.
+    let mut secrets = secrets::Secrets::find(&drafts, rules)?;
+    secrets.replace(&mut drafts, &mut names)?;
+    if let Some(others) = &mut others {
+        secrets::Secrets::find(others, rules)?.replace(others, &mut names.clone())?;
+    }
+    let others = others
+        .map(|others| pair::pair(&mut drafts, others))
+        .transpose()?;
+    let origins = requests::Finder::new(&first, second.as_ref(), rules, &mut names)
+        .find(&mut drafts, others.as_deref());
+    warnings.extend(echo::replace(
+        &mut drafts,
+        others.as_deref(),
+        &origins,
+        &names.variables,
+    ));
+
+    let mut fixture = first.fixture;
+    fixture.redactions = rules.to_store(secrets.values());
+    fixture.variables = names.variables;
+    Draft::put_back(drafts, &mut fixture);
+    secrets.check_gone(&fixture)?;
+    if second.is_none() {
+        warnings.extend(requests::hint(&fixture));
+    }
+    Ok((fixture, warnings))
+}
