@@ -176,10 +176,11 @@ fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
     let is_work = |&index: &usize| {
         let step = &observed[index].step;
         !step.succeeds()
-            || !matches!(
-                step.statement.kind,
-                Kind::Begin | Kind::Commit | Kind::Rollback
-            )
+            || !(step.statement.is_about_savepoint()
+                || matches!(
+                    step.statement.kind,
+                    Kind::Begin | Kind::Commit | Kind::Rollback
+                ))
     };
     let with_work = grouped
         .into_values()

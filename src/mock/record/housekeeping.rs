@@ -36,8 +36,9 @@ pub(super) fn assign_roles(log: &mut Log) -> Vec<bool> {
 fn describes_itself(step: &Step, door: Door) -> bool {
     matches!(
         step.statement.kind,
-        Kind::Begin | Kind::Commit | Kind::Rollback | Kind::RollbackTo | Kind::Release
-    ) || needs_no_fixture(&step.statement, door)
+        Kind::Begin | Kind::Commit | Kind::Rollback
+    ) || step.statement.is_about_savepoint()
+        || needs_no_fixture(&step.statement, door)
         || TypeLookup::parse(&step.sql)
             .is_some_and(|lookup| lookup.description().returns_the_same(&step.description))
 }
@@ -180,6 +181,7 @@ fn distinct_prepares(
             let step = &observed[before].step;
             kept[before]
                 && step.role == Role::Execution
+                && !step.statement.is_about_savepoint()
                 && !matches!(
                     step.statement.kind,
                     Kind::Begin | Kind::Commit | Kind::Rollback

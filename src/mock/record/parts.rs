@@ -35,13 +35,16 @@ pub(super) fn cut(mut log: Log) -> Parts {
     let mut transactions: HashMap<usize, usize> = HashMap::new();
     let mut current = 0;
     for each in &observed {
-        // A transaction belongs to the test in which its work starts, and so does its BEGIN.
+        // A transaction belongs to the test in which its work starts, with its BEGIN and savepoints.
         if let Some(begin) = each.transaction.filter(|_| is_work(each)) {
             transactions.entry(begin).or_insert_with(|| {
-                owners
-                    .get_mut(begin)
-                    .into_iter()
-                    .for_each(|owner| *owner = current);
+                for (owner, early) in owners.iter_mut().zip(&observed).skip(begin) {
+                    let statement = &early.step.statement;
+                    let leads_in = statement.kind == Kind::Begin || statement.is_about_savepoint();
+                    if leads_in && early.transaction == Some(begin) {
+                        *owner = current;
+                    }
+                }
                 current
             });
         }
@@ -145,6 +148,7 @@ fn is_work(each: &Observed) -> bool {
         && match step.statement.kind {
             _ if !step.succeeds() => true,
             Kind::Begin | Kind::Commit | Kind::Rollback => false,
+            _ if step.statement.is_about_savepoint() => false,
             Kind::Set(_) | Kind::Prepare | Kind::Lookup(_) => each.is_coloured,
             _ => !needs_no_fixture(&step.statement, Door::Socket),
         }

@@ -54,10 +54,9 @@ fn reported_value(assignment: &Assignment) -> Option<(&str, Option<&str>)> {
 
 /// The description of a statement that replay can answer with no fixture.
 pub(super) fn description(statement: &Statement, door: Door) -> Option<Description> {
-    let controls_transaction = matches!(
-        statement.kind,
-        Kind::Begin | Kind::Commit | Kind::Rollback | Kind::RollbackTo | Kind::Release
-    );
+    let controls_transaction =
+        matches!(statement.kind, Kind::Begin | Kind::Commit | Kind::Rollback)
+            || statement.is_about_savepoint();
     let column = match &statement.kind {
         Kind::Ping(name) => Some(Column::new(name, Type::INT4)),
         Kind::UnlockAll => Some(Column::new("pg_advisory_unlock_all", Type::VOID)),
@@ -119,6 +118,15 @@ impl Turn<'_> {
         best.map(|(_, step, fresh)| (step.clone(), fresh))
     }
 
+    /// Whether it makes or ends a savepoint in a transaction that is still empty.
+    pub(super) fn leads_into_work(&self, statement: &Statement) -> bool {
+        let (place, status) = (&self.state.place, self.state.session.status);
+        statement.is_about_savepoint()
+            && status == Status::InTransaction
+            && place.last.is_none()
+            && (statement.kind == Kind::Savepoint || place.definition(statement).is_some())
+    }
+
     /// The answer that every server gives `request` in this state, if there is one.
     pub(super) fn invariable_answer(&self, request: Request<'_>) -> Option<Step> {
         let (sql, state) = (request.sql, &*self.state);
@@ -154,6 +162,7 @@ impl Turn<'_> {
             }
             Kind::Commit if status == Status::Failed => tag = Some("ROLLBACK"),
             Kind::Commit if state.place.last.is_some() => return None,
+            Kind::Savepoint if !self.leads_into_work(statement) => return None,
             Kind::RollbackTo | Kind::Release if !is_defined => return None,
             Kind::Deallocate if !is_defined && !is_prepared() => return None,
             Kind::DiscardAll if status != Status::Idle => return None,

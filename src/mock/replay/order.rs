@@ -108,13 +108,15 @@ fn units(steps: &[&Step]) -> Vec<Unit> {
 }
 
 fn transaction(steps: &[&Step], begin: usize) -> Unit {
-    let (mut end, mut required_end) = (begin + 1, begin + 1);
+    let leads_in = |step: &&&Step| step.statement.is_about_savepoint() && step.succeeds();
+    let work = begin + 1 + steps[begin + 1..].iter().take_while(leads_in).count();
+    let (mut end, mut required_end) = (work, work);
     let mut has_failed = false;
-    for step in &steps[begin + 1..] {
+    for step in &steps[work..] {
         end += 1;
         let commits_nothing = step.statement.kind == Kind::Commit
             && step.succeeds()
-            && (has_failed || end == begin + 2);
+            && (has_failed || end == work + 1);
         if !step.only_unwinds() && !commits_nothing {
             required_end = end;
         }
@@ -125,7 +127,7 @@ fn transaction(steps: &[&Step], begin: usize) -> Unit {
     }
     Unit {
         steps: begin..end,
-        required: begin + 1..required_end,
+        required: work..required_end,
         is_transaction: true,
     }
 }

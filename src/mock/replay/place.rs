@@ -28,6 +28,8 @@ struct Meaning {
 pub(super) struct Place {
     path: Path,
     savepoints: Vec<(String, u64)>,
+    /// Whether the transaction has done more than make and end savepoints.
+    has_work: bool,
     names: HashMap<(NameSpace, String), Meaning>,
     /// The transaction's latest step.
     pub last: Option<usize>,
@@ -76,6 +78,8 @@ impl Place {
 
     /// Moves past a step of the transaction, known by its `identity`.
     pub(super) fn pass(&mut self, statement: &Statement, identity: u64) {
+        let identity = self.identity(statement, identity);
+        self.has_work |= !statement.is_about_savepoint();
         if statement.kind == Kind::CreateIndex {
             self.path.indexes = self.path.indexes.wrapping_add(identity);
         } else {
@@ -89,7 +93,7 @@ impl Place {
 
     pub(super) fn end_transaction(&mut self) {
         self.path = Path::default();
-        self.last = None;
+        (self.last, self.has_work) = (None, false);
         self.savepoints.clear();
         self.names.retain(|_, meaning| meaning.outlives_transaction);
     }
@@ -110,7 +114,7 @@ impl Place {
             return;
         };
         let key = (name.space, name.text.clone());
-        let alias = digest((self.path(statement), identity));
+        let alias = digest((self.path(statement), self.identity(statement, identity)));
         let savepoint = self.savepoint(&name.text).unwrap_or(self.savepoints.len());
         let options = || statement.tokens().take_while(|token| *token != "for");
         match statement.kind {
@@ -147,6 +151,14 @@ impl Place {
             }
             _ => {}
         }
+    }
+
+    /// Savepoints ahead of any work use no step, since the transaction may stay empty. They still count in its path.
+    fn identity(&self, statement: &Statement, of_step: u64) -> u64 {
+        if statement.is_about_savepoint() && !self.has_work {
+            return digest((&statement.key, self.savepoints.len()));
+        }
+        of_step
     }
 
     fn meaning(&self, statement: &Statement) -> Option<&Meaning> {

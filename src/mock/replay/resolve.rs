@@ -109,6 +109,9 @@ impl Turn<'_> {
 
     pub(super) fn find_step(&self, request: Request<'_>) -> Option<(usize, Fresh)> {
         let state = &*self.state;
+        if self.leads_into_work(&request.sql.statement) {
+            return None;
+        }
         let (index, fresh) =
             self.progress
                 .find(self.script, &state.place, state.session.context(), request)?;
@@ -286,10 +289,8 @@ impl Turn<'_> {
                 state.place.pass(statement, entry.identity);
                 state.place.last = found.entry;
             }
-            // Unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.
-            (_, _, None) if matches!(statement.kind, Kind::RollbackTo | Kind::Release) => {
-                state.place.pass(statement, 0)
-            }
+            // After work and unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.
+            (_, _, None) if statement.is_about_savepoint() => state.place.pass(statement, 0),
             _ => {}
         }
         if step.answer.failure.is_none() {

@@ -191,6 +191,13 @@ impl Statement {
         }
     }
 
+    pub(crate) fn is_about_savepoint(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Savepoint | Kind::Release | Kind::RollbackTo
+        )
+    }
+
     pub(crate) fn changes_schema(&self) -> bool {
         matches!(self.kind, Kind::Schema | Kind::CreateIndex)
     }

@@ -66,3 +66,24 @@ fn neighbours_lend_neither_steps_nor_answers_that_they_disagree_on() {
         .replay_script("show work_mem;")
         .expect(1, &["mismatch"]);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn a_transaction_of_savepoints_alone_is_housekeeping() {
+    let folder = Folder::new();
+    let empty = "begin; savepoint a; show work_mem; release a; commit;";
+    let work = "begin; savepoint b; delete from t; rollback to b; table t; commit;";
+    folder
+        .record_script(&format!("{empty}{work}"))
+        .expect(0, &["6 steps"]);
+    for script in [work.into(), format!("{empty}{empty}{work}{empty}")] {
+        folder.replay_script(&script).expect(0, &[]);
+    }
+    for script in [
+        work.replace("savepoint b;", ""),
+        work.replace("savepoint b;", "savepoint b; savepoint c;"),
+        format!("savepoint a; {work}"),
+    ] {
+        folder.replay_script(&script).expect(1, &["mismatch"]);
+    }
+}
