@@ -4,6 +4,7 @@
 
 #[path = "../support/command.rs"]
 mod command;
+mod examples;
 #[path = "../support/mod.rs"]
 mod support;
 
