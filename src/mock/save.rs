@@ -6,6 +6,13 @@ use super::volatile::{self, Rules, Run};
 use super::{FixtureOptions, text_file};
 use crate::{Error, ErrorKind, Result};
 
+/// A fixture that is ready to be written.
+pub(super) struct Draft {
+    pub fixture: Fixture,
+    warnings: Vec<String>,
+    old: Option<Fixture>,
+}
+
 /// Makes the fixture of one run, or of two of the same work, and stores it. Gives its number of steps.
 pub(super) fn save(
     store: &dyn FixtureStore,
@@ -13,33 +20,60 @@ pub(super) fn save(
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    let name = store.name();
-    let unrecordable =
-        |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
-    let old = stored(store);
-    let stored_rules = old.as_ref().map_or(&[][..], |old| &old.redactions);
-    let rules =
-        Rules::new(&options.volatile, &options.redactions, stored_rules).map_err(unrecordable)?;
-    let (mut fixture, mut warnings) =
-        volatile::generalise(first, second, &rules).map_err(unrecordable)?;
-    fixture.any_order = options.any_order;
-    let json = fixture.to_json();
-    // A file that would not load must never replace one that does.
-    let fixture = Fixture::from_json(&json, &name)?;
-    warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
-        format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
+    Draft::new(store, options, first, second)?.write(store)
+}
+
+impl Draft {
+    pub(super) fn new(
+        store: &dyn FixtureStore,
+        options: &FixtureOptions,
+        first: Run,
+        second: Option<Run>,
+    ) -> Result<Self> {
+        let name = store.name();
+        let unrecordable =
+            |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
+        let old = stored(store);
+        let stored_rules = old.as_ref().map_or(&[][..], |old| &old.redactions);
+        let rules = Rules::new(&options.volatile, &options.redactions, stored_rules)
+            .map_err(unrecordable)?;
+        let (mut fixture, mut warnings) =
+            volatile::generalise(first, second, &rules).map_err(unrecordable)?;
+        fixture.any_order = options.any_order;
+        let json = fixture.to_json();
+        // A file that would not load must never replace one that does.
+        let fixture = Fixture::from_json(&json, &name)?;
+        warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
+            format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
     }));
-    if old.is_none_or(|old| old.to_json() != json) {
-        store.save(json.as_bytes()).map_err(|cause| {
-            let message =
-                format!("cannot write the fixture {name}: {cause}; any earlier one is unchanged");
-            Error::new(ErrorKind::Fixture, message)
-        })?;
+        Ok(Self {
+            fixture,
+            warnings,
+            old,
+        })
     }
-    for warning in warnings {
-        eprintln!("ysql: warning: {name}: {warning}");
+
+    /// Gives the number of steps.
+    pub(super) fn write(self, store: &dyn FixtureStore) -> Result<usize> {
+        let Self {
+            fixture,
+            warnings,
+            old,
+        } = self;
+        let (name, json) = (store.name(), fixture.to_json());
+        if old.is_none_or(|old| old.to_json() != json) {
+            store.save(json.as_bytes()).map_err(|cause| {
+                let message = format!(
+                    "cannot write the fixture {name}: {cause}; any earlier one is unchanged"
+                );
+                Error::new(ErrorKind::Fixture, message)
+            })?;
+        }
+        for warning in warnings {
+            eprintln!("ysql: warning: {name}: {warning}");
+        }
+        Ok(fixture.executions().count())
     }
-    Ok(fixture.executions().count())
 }
 
 /// The fixture that is being replaced. Recording again is the cure for a broken one, so that is none.

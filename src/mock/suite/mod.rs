@@ -5,13 +5,15 @@ mod door;
 mod name;
 mod neighbours;
 mod record;
+mod recorded;
 mod replay;
 mod schema;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use directory::fixtures_in;
-pub use record::{RecordedSuite, SuiteRecording};
+pub use record::SuiteRecording;
+pub use recorded::RecordedSuite;
 pub use replay::SuiteReplay;
 
 /// How much a run recorded or replayed.

@@ -1,6 +1,5 @@
 //! Recording a directory: a scratch database for each database name, and a fixture for each test.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -8,15 +7,10 @@ use indexmap::IndexMap;
 use tokio::sync::OnceCell;
 
 use super::door::{self, Visitor};
-use super::name::{SET_UP, file_of};
-use super::schema::{self, Changes, FRESH};
-use super::{Totals, lock};
-use crate::mock::fixture::FileStore;
-use crate::mock::record::{Login, Recording, TestFixture, check_password};
-use crate::mock::save::save;
+use super::{RecordedSuite, lock};
+use crate::mock::record::{Login, Recording, check_password};
 use crate::mock::server::Server;
 use crate::mock::upstream::random_hex;
-use crate::mock::volatile::Run;
 use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
 use crate::mock::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
@@ -28,12 +22,6 @@ const MAX_IDLE_DATABASES: usize = 32;
 pub struct SuiteRecording {
     suite: Arc<Suite>,
     server: Server,
-}
-
-/// The fixtures of one run, not yet saved.
-pub struct RecordedSuite {
-    options: FixtureOptions,
-    fixtures: IndexMap<PathBuf, Run>,
 }
 
 struct Suite {
@@ -90,89 +78,11 @@ impl SuiteRecording {
         if let Some(problem) = lock(&suite.problem).take() {
             return Err(Error::new(ErrorKind::Record, problem));
         }
-        let mut recorded = RecordedSuite {
-            options: suite.options.clone(),
-            fixtures: IndexMap::new(),
-        };
-        let mut taken = HashMap::new();
+        let mut recorded = RecordedSuite::new(suite.options.clone());
         for (set_up, recording) in recordings.iter().filter(|(_, each)| each.had_clients()) {
-            for (test, run) in fixtures_of(recording)? {
-                let name = test.as_deref().or(set_up.as_deref());
-                let file = suite.directory.join(name.map_or(SET_UP.into(), file_of));
-                let folded = file.display().to_string().to_lowercase();
-                if let Some(other) = taken.insert(folded, file.clone()) {
-                    return Err(clash(&file, &other));
-                }
-                recorded.fixtures.insert(file, run);
-            }
+            recorded.add(&suite.directory, set_up.as_deref(), recording)?;
         }
-        recorded.fixtures.sort_keys();
         Ok(recorded)
-    }
-}
-
-/// The fixtures of one database's pool, each knowing the schema that it started from.
-fn fixtures_of(recording: &Recording) -> Result<Vec<TestFixture>> {
-    let (mut fixtures, are_interleaved) = recording.fixtures_by_test()?;
-    let changes: Vec<_> = fixtures
-        .iter()
-        .map(|(_, run)| Changes::of(&run.fixture))
-        .collect();
-    let is_unknown = are_interleaved && changes.iter().skip(1).any(|each| each.count() > 0);
-    let mut start = FRESH;
-    for ((_, run), changes) in fixtures.iter_mut().zip(&changes) {
-        schema::note_start(&mut run.fixture, changes, start);
-        start = changes
-            .apply(start, changes.count())
-            .filter(|_| !is_unknown);
-    }
-    Ok(fixtures)
-}
-
-fn clash(file: &Path, other: &Path) -> Error {
-    let (file, other) = (file.display().to_string(), other.display().to_string());
-    let message = if file == other {
-        format!("tests on two databases are both recorded to {file}: rename one")
-    } else {
-        format!("{file} and {other} are one file where case does not count: rename a test")
-    };
-    Error::new(ErrorKind::Record, message)
-}
-
-impl RecordedSuite {
-    /// Writes the fixtures. `first` is an earlier run of the same tests, which shows what is volatile.
-    pub fn save(self, first: Option<Self>) -> Result<Totals> {
-        let mut earlier = first.map(|first| first.fixtures);
-        let mut names = earlier
-            .iter()
-            .flat_map(|earlier| earlier.keys())
-            .chain(self.fixtures.keys());
-        let is_in_both = |file: &PathBuf| {
-            self.fixtures.contains_key(file)
-                && earlier
-                    .as_ref()
-                    .is_none_or(|earlier| earlier.contains_key(file))
-        };
-        if let Some(file) = names.find(|file| !is_in_both(file)) {
-            let message = format!(
-                "only one of the two runs had a test for {}: give the test a name that does not change",
-                file.display()
-            );
-            return Err(Error::new(ErrorKind::Record, message));
-        }
-        let mut totals = Totals::default();
-        for (file, run) in self.fixtures {
-            let (first, second) = match earlier
-                .as_mut()
-                .and_then(|earlier| earlier.swap_remove(&file))
-            {
-                Some(first) => (first, Some(run)),
-                None => (run, None),
-            };
-            totals.steps += save(&FileStore(file), &self.options, first, second)?;
-            totals.fixtures += 1;
-        }
-        Ok(totals)
     }
 }
 

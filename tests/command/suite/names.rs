@@ -139,3 +139,37 @@ fn a_missing_fixture_fails_with_the_command_that_records_it() {
         folder.replay_script(script).expect(2, &told);
     }
 }
+
+/// Records twice, or replays: one steady test, and then `script`, which may use the process id.
+fn with_process_id(folder: &Folder, action: &[&str], script: &str) -> Ran {
+    let script = format!("psql -XAtqd ysql-a -c 'select 2' && psql -XAtqd {script}");
+    folder.ysql(&[action, &["--", "sh", "-c", &script]].concat())
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn twice_pairs_the_fixtures_by_name() {
+    let folder = Folder::new();
+    let script =
+        r#"ysql-b -c "set ysql.test = c" -c "select 'id-$$', 'fixed'" | grep -x "id-$$|.*""#;
+    let record =
+        || with_process_id(&folder, &["record", "d", "--twice"], script).expect(0, &["3 fixtures"]);
+    record();
+    let recorded = folder.read("d/c.json");
+    with_process_id(&folder, &["replay", "d"], script).expect(0, &[]);
+    with_process_id(&folder, &["replay", "d"], &script.replace("fixed", "other"))
+        .expect(1, &["mismatch in d/c.json"]);
+    record();
+    assert_eq!(folder.read("d/c.json"), recorded);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn twice_writes_nothing_if_the_runs_differ_in_names_or_shape() {
+    let folder = Folder::new();
+    let record = |script| with_process_id(&folder, &["record", "d", "--twice"], script);
+    record("ysql-$$ -c 'select 3'").expect(2, &["only one of the two runs"]);
+    let script = r#"ysql-b -c "$(test -e seen && echo checkpoint || echo select 3; touch seen)""#;
+    record(script).expect(2, &["cannot record d/b.json"]);
+    assert!(!folder.path("d").exists());
+}

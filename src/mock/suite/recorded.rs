@@ -1,0 +1,135 @@
+//! From a suite's recordings to its files.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+
+use super::Totals;
+use super::name::{SET_UP, file_of};
+use super::schema::{self, Changes, FRESH};
+use crate::mock::FixtureOptions;
+use crate::mock::fixture::FileStore;
+use crate::mock::record::Recording;
+use crate::mock::save::Draft;
+use crate::mock::volatile::Run;
+use crate::{Error, ErrorKind, Result};
+
+/// The fixtures of one run, not yet saved.
+pub struct RecordedSuite {
+    options: FixtureOptions,
+    pools: Vec<Pool>,
+    /// Each file, by its name in lower case.
+    files: HashMap<String, PathBuf>,
+}
+
+/// What ran on one database.
+struct Pool {
+    /// The set-up, and then the tests in order.
+    runs: IndexMap<PathBuf, Run>,
+    are_interleaved: bool,
+}
+
+impl RecordedSuite {
+    pub(super) fn new(options: FixtureOptions) -> Self {
+        let (pools, files) = Default::default();
+        Self {
+            options,
+            pools,
+            files,
+        }
+    }
+
+    /// Adds the recording of the database that `set_up` names.
+    pub(super) fn add(
+        &mut self,
+        directory: &Path,
+        set_up: Option<&str>,
+        recording: &Recording,
+    ) -> Result<()> {
+        let (tests, are_interleaved) = recording.fixtures_by_test()?;
+        let mut runs = IndexMap::new();
+        for (test, run) in tests {
+            let file = directory.join(test.as_deref().or(set_up).map_or(SET_UP.into(), file_of));
+            let folded = file.display().to_string().to_lowercase();
+            if let Some(other) = self.files.insert(folded, file.clone()) {
+                return Err(clash(&file, &other));
+            }
+            runs.insert(file, run);
+        }
+        self.pools.push(Pool {
+            runs,
+            are_interleaved,
+        });
+        Ok(())
+    }
+
+    /// Writes the fixtures, if all can be made. `first` is an earlier run of the same tests, which shows what is volatile.
+    pub fn save(self, first: Option<Self>) -> Result<Totals> {
+        if let Some(first) = &first {
+            self.check_has_tests_of(first)?;
+            first.check_has_tests_of(&self)?;
+        }
+        let earlier = first.into_iter().flat_map(|first| first.pools);
+        let mut earlier: HashMap<_, _> = earlier.flat_map(|pool| pool.runs).collect();
+        let mut drafts = Vec::new();
+        for pool in self.pools {
+            let from = drafts.len();
+            for (file, run) in pool.runs {
+                let (first, second) = match earlier.remove(&file) {
+                    Some(first) => (first, Some(run)),
+                    None => (run, None),
+                };
+                let store = FileStore(file);
+                drafts.push((Draft::new(&store, &self.options, first, second)?, store));
+            }
+            note_schemas(&mut drafts[from..], pool.are_interleaved);
+        }
+        let mut totals = Totals::default();
+        for (draft, store) in drafts {
+            totals.steps += draft.write(&store)?;
+            totals.fixtures += 1;
+        }
+        Ok(totals)
+    }
+
+    fn check_has_tests_of(&self, other: &Self) -> Result<()> {
+        let lacks = |(folded, file): &(&String, &PathBuf)| self.files.get(*folded) != Some(file);
+        let Some((_, file)) = other.files.iter().filter(lacks).min() else {
+            return Ok(());
+        };
+        let message = format!(
+            "only one of the two runs had a test for {}: give the test a name that does not change",
+            file.display()
+        );
+        Err(Error::new(ErrorKind::Record, message))
+    }
+}
+
+/// Tells each fixture of a pool the schema that it started from.
+/// It follows redaction, so that the digest neither changes with a volatile value nor hints at a secret.
+fn note_schemas(pool: &mut [(Draft, FileStore)], are_interleaved: bool) {
+    let changes: Vec<_> = pool
+        .iter()
+        .map(|(draft, _)| Changes::of(&draft.fixture))
+        .collect();
+    let is_unknown = are_interleaved && changes.iter().skip(1).any(|each| each.count() > 0);
+    let mut start = FRESH;
+    for ((draft, _), changes) in pool.iter_mut().zip(&changes) {
+        // A set-up is never interleaved with its tests, so its own start is known.
+        schema::note_start(&mut draft.fixture, changes, start);
+        start = changes
+            .apply(start, changes.count())
+            .filter(|_| !is_unknown);
+    }
+}
+
+fn clash(file: &Path, other: &Path) -> Error {
+    let (file, other) = (file.display().to_string(), other.display().to_string());
+    let message = if file == other {
+        format!("tests on two databases are both recorded to {file}: rename one")
+    } else {
+        format!("{file} and {other} are one file where case does not count: rename a test")
+    };
+    Error::new(ErrorKind::Record, message)
+}
