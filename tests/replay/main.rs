@@ -5,9 +5,11 @@ mod behaviour;
 mod mismatches;
 mod order;
 mod recording;
+mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
 mod types;
+mod volatile;
 
 use std::io;
 use std::sync::{Arc, Mutex};
