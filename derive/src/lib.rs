@@ -51,8 +51,12 @@ pub fn derive_params(input: TokenStream) -> TokenStream {
 /// | `setup = function` | runs an `async fn(&LiveHandle)`, or an `async fn(&str)` or `fn(&str)` with a URL |
 /// | `fixture = "path.json"` | uses this file instead |
 /// | `any_order` | lets the steps replay in any order |
+/// | `twice` | records two runs, and lets vary in replay what they sent differently |
+/// | `volatile_param`, `volatile_type`, `volatile_regex` | with `= "…"`, declare values that vary, as in `FixtureOptions` |
+/// | `redact_regex`, `redact_column`, `redact_env` | with `= "…"`, keep secrets out of the fixture, as in `FixtureOptions` |
 ///
-/// Paths start at the package's folder. Set-up options may be repeated, and run in the order written.
+/// Paths start at the package's folder. Options with a value may be repeated, except `fixture`.
+/// Set-up runs in the order written.
 #[proc_macro_attribute]
 pub fn test(options: TokenStream, item: TokenStream) -> TokenStream {
     let output = test::expand(options.into(), item.into());

@@ -297,7 +297,7 @@ fn read_script(path: &Path) -> Result<String> {
         .into_owned())
 }
 
-fn is_asked_to_record() -> bool {
+pub(super) fn is_asked_to_record() -> bool {
     std::env::var_os("YSQL_RECORD")
         .is_some_and(|value| !["", "0", "false"].iter().any(|off| value == *off))
 }

@@ -219,6 +219,11 @@ impl RecordedHandle {
         }))
     }
 
+    /// Whether replay has refused a request, which is more than leaving steps unused.
+    pub(super) fn had_mismatch(&self) -> bool {
+        matches!(&self.0.mode, Mode::Replay(replay) if replay.had_mismatch())
+    }
+
     fn is_listening(&self) -> bool {
         let server = self.0.server.lock();
         server.unwrap_or_else(PoisonError::into_inner).is_some()

@@ -2,6 +2,7 @@
 
 mod forms;
 mod subjects;
+mod variables;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -42,6 +43,7 @@ impl Package {
                 ("YSQL_RECORD", record),
                 ("FAULT", fault),
             ])
+            .env("CARGO_PKG_LICENSE", env!("CARGO_PKG_LICENSE"))
             .env_remove("YSQL_UPSTREAM")
             .env_remove("RUST_TEST_NOCAPTURE")
             .output()
@@ -86,6 +88,8 @@ fn a_test_that_fails_tells_of_a_mismatch_before_it() {
     let run = |fault, parts| package.run("subjects::plain", "0", fault, parts);
     run("mismatch panic", &[FAILED, "boom", "recorded 3, got 4"]);
     run("mismatch error", &[FAILED, "bust", "recorded 3, got 4"]);
+    let cut_short = run("unused panic", &[FAILED, "boom"]);
+    assert!(!cut_short.contains("replay mismatch"), "{cut_short}");
 }
 
 #[test]
@@ -144,4 +148,27 @@ fn every_form_records_in_parallel_and_replays_without_its_set_up() {
     package.run("forms::", "0", "", &["ok. 5 passed"]);
     let parts = [FAILED, "cannot use the migrations in"];
     package.run("forms::set_up_runs", "1", "", &parts);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn generated_values_replay_and_secrets_stay_out_of_a_new_recording() {
+    let package = Package::with(&["tests/attribute/schema.sql"]);
+    package.run("variables::", "1", "", &["ok. 3 passed"]);
+    package.run("variables::", "0", "", &["ok. 3 passed"]);
+    let fixture = package.read("testdata/tests/attribute/variables/secrets_replay.json");
+    for secret in ["secret-", env!("CARGO_PKG_LICENSE")] {
+        assert!(!fixture.contains(secret), "{fixture}");
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn twice_saves_nothing_if_the_second_run_fails() {
+    let package = Package::with(&[]);
+    package.run("subjects::repeated", "1", "second", &[FAILED, "boom"]);
+    assert!(!package.path("testdata").exists());
+    package.run("subjects::repeated", "1", "", &[PASSED]);
+    package.run("subjects::repeated", "0", "second", &[PASSED]);
+    package.run("subjects::repeated", "0", "mismatch", &[FAILED, "got 4"]);
 }

@@ -1,5 +1,7 @@
 //! Tests that pass, until the others run them with a `FAULT`.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use ysql::{LiveHandle, RecordedHandle};
 
 fn has_fault(name: &str) -> bool {
@@ -42,4 +44,12 @@ async fn panicking(db: &RecordedHandle) {
 #[should_panic]
 async fn ignored(db: &RecordedHandle) {
     assert_eq!(double(db).await.unwrap(), 7);
+}
+
+#[ysql::test(twice)]
+async fn repeated(db: &RecordedHandle) {
+    static HAS_RUN: AtomicBool = AtomicBool::new(false);
+    assert_eq!(double(db).await.unwrap(), 6);
+    let is_second = HAS_RUN.swap(true, Ordering::Relaxed);
+    assert!(!(is_second && has_fault("second")), "boom");
 }

@@ -31,6 +31,7 @@ pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
             Argument::None => quote!(.#method()),
             Argument::Text(text) => quote!(.#method(#text)),
             Argument::Function(path) => quote!(.#method(#path)),
+            Argument::Rule(text) => quote!(.with(|__options| __options.#method(#text))),
         });
     let expected_panic = function.expected_panic.iter();
     let db = Ident::new("db", Span::mixed_site().located_at(sig.inputs.span()));

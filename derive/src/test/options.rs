@@ -5,7 +5,8 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Error, Ident, LitStr, Path, Result, Token};
 
-const OPTIONS: &str = "`init`, `migrations`, `setup`, `fixture` and `any_order`";
+const OPTIONS: &str = "`init`, `migrations`, `setup`, `fixture`, `any_order`, `twice`, \
+    `volatile_param`, `volatile_type`, `volatile_regex`, `redact_regex`, `redact_column` and `redact_env`";
 
 #[derive(Default)]
 pub(super) struct Options {
@@ -18,6 +19,8 @@ pub(super) enum Argument {
     None,
     Text(LitStr),
     Function(Path),
+    /// For the method of `FixtureOptions` that has the option's name.
+    Rule(LitStr),
 }
 
 impl Options {
@@ -29,21 +32,27 @@ impl Options {
 
     fn add(&mut self, option: &ParseNestedMeta<'_>) -> Result<()> {
         let name = option.path.require_ident()?.clone();
-        let twice = || Error::new(name.span(), "this option is given twice: remove one");
+        let repeated = || Error::new(name.span(), "this option is given twice: remove one");
         let argument = match name.to_string().as_str() {
             "fixture" => {
                 let earlier = self.fixture.replace(text(option, "testdata/name.json")?);
-                return earlier.map_or(Ok(()), |_| Err(twice()));
+                return earlier.map_or(Ok(()), |_| Err(repeated()));
             }
             "init" => Argument::Text(text(option, "schema.sql")?),
             "migrations" => Argument::Text(text(option, "migrations")?),
             "setup" => Argument::Function(function(option)?),
-            "any_order" => {
+            "volatile_param" => Argument::Rule(text(option, "created_at")?),
+            "volatile_type" => Argument::Rule(text(option, "uuid")?),
+            "volatile_regex" => Argument::Rule(text(option, "order-[0-9]+")?),
+            "redact_regex" => Argument::Rule(text(option, "key_[a-z0-9]+")?),
+            "redact_column" => Argument::Rule(text(option, "password")?),
+            "redact_env" => Argument::Rule(text(option, "API_KEY")?),
+            "any_order" | "twice" => {
                 if !option.input.is_empty() && !option.input.peek(Token![,]) {
                     return Err(option.error(format!("`{name}` takes no value: write it alone")));
                 }
                 if self.calls.iter().any(|(earlier, _)| *earlier == name) {
-                    return Err(twice());
+                    return Err(repeated());
                 }
                 Argument::None
             }

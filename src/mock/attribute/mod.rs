@@ -15,15 +15,19 @@ use setup::Setup;
 
 use super::FixtureOptions;
 use super::fixture::{FileStore, FixtureStore};
+use super::options::is_asked_to_record;
 
-/// A recorded test. Each option of the attribute is a method.
+/// A recorded test. The options of the attribute are calls on it.
 #[must_use]
 pub struct Test {
     origin: Origin,
     /// From the package's folder.
     fixture: PathBuf,
     options: FixtureOptions,
+    is_twice: bool,
     expected_panic: Option<&'static str>,
+    /// Why it cannot start.
+    problem: Option<String>,
 }
 
 impl Test {
@@ -38,7 +42,9 @@ impl Test {
             options: FixtureOptions::in_store(store).record_command(origin.record_command()),
             origin,
             fixture,
+            is_twice: false,
             expected_panic: None,
+            problem: None,
         }
     }
 
@@ -49,12 +55,16 @@ impl Test {
     }
 
     /// Adds the migrations in a folder.
-    pub fn migrations(self, folder: &str) -> Self {
+    pub fn migrations(mut self, folder: &str) -> Self {
+        if !is_asked_to_record() {
+            return self;
+        }
         match migrations::list(&self.origin.folder().join(folder)) {
             Ok(files) => self.with(|options| files.iter().fold(options, FixtureOptions::init_file)),
-            // Replay needs no migrations, so only a recording fails.
-            Err(cause) => self
-                .with(|options| options.init_with(move |_| std::future::ready(Err(cause.clone())))),
+            Err(problem) => {
+                self.problem.get_or_insert(problem);
+                self
+            }
         }
     }
 
@@ -68,13 +78,20 @@ impl Test {
         self.with(|options| options.any_order(true))
     }
 
+    /// A recording runs the test twice.
+    pub fn twice(mut self) -> Self {
+        self.is_twice = true;
+        self
+    }
+
     /// The test passes by a panic whose message has `expected`.
     pub fn should_panic(mut self, expected: &'static str) -> Self {
         self.expected_panic = Some(expected);
         self
     }
 
-    fn with(mut self, change: impl FnOnce(FixtureOptions) -> FixtureOptions) -> Self {
+    /// For the options that are methods of [`FixtureOptions`].
+    pub fn with(mut self, change: impl FnOnce(FixtureOptions) -> FixtureOptions) -> Self {
         self.options = change(self.options);
         self
     }

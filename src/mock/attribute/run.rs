@@ -71,9 +71,18 @@ impl Test {
     }
 
     fn drive(&self, body: &Body<'_>) -> Result<(), Exit> {
+        if let Some(problem) = &self.problem {
+            return Err(Exit::Fail(problem.clone()));
+        }
         claim::claim(&self.origin, &self.fixture).map_err(Exit::Fail)?;
-        let runtime = runtime().map_err(Exit::Fail)?;
-        let db = runtime.block_on(self.options.clone().open())?;
+        let mut runtime = new_runtime().map_err(Exit::Fail)?;
+        let mut db = runtime.block_on(self.options.clone().open())?;
+        if self.is_twice && db.is_recording() {
+            self.attempt(&runtime, &db, body)?;
+            db = runtime.block_on(db.record_again())?;
+            // No task of the first run lives on into the second.
+            runtime = new_runtime().map_err(Exit::Fail)?;
+        }
         let expected_panic = self.attempt(&runtime, &db, body)?;
         runtime.block_on(db.finish())?;
         expected_panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)))
@@ -107,11 +116,13 @@ impl Test {
             );
             db.discard()
                 .unwrap_or_else(|error| eprintln!("ysql: {error}"));
-        } else if let Err(report) = runtime.block_on(db.finish()) {
+        } else if let Err(report) = runtime.block_on(db.finish())
+            && db.had_mismatch()
+        {
             // A mismatch that the code swallowed or reworded is the likely cause.
             let report = report.to_string();
             if !report.lines().take(1).any(|heading| said.contains(heading)) {
-                eprintln!("ysql: when the test failed: {report}");
+                eprintln!("ysql: before the test failed: {report}");
             }
         }
         Err(exit)
@@ -120,7 +131,7 @@ impl Test {
 
 type Body<'a> = dyn Fn(&Runtime, RecordedHandle) -> Result<(), String> + 'a;
 
-pub(super) fn runtime() -> Result<Runtime, String> {
+pub(super) fn new_runtime() -> Result<Runtime, String> {
     let runtime = Builder::new_current_thread().enable_all().build();
     runtime.map_err(|cause| format!("cannot start a runtime: {cause}"))
 }

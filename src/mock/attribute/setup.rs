@@ -1,7 +1,7 @@
 //! The forms of function that `setup = …` takes.
 
 use super::Outcome;
-use super::run::runtime;
+use super::run::new_runtime;
 use crate::LiveHandle;
 
 /// A set-up function. `Form` only keeps the implementations apart.
@@ -23,7 +23,7 @@ where
     F: AsyncFn(&LiveHandle) -> T + Copy + Send + Sync + 'static,
 {
     fn call(self, url: &str) -> Result<(), String> {
-        runtime()?.block_on(async {
+        new_runtime()?.block_on(async {
             let db = LiveHandle::connect(url).await;
             let db = db.map_err(|error| error.to_string())?;
             self(&db).await.into_result()
@@ -36,7 +36,7 @@ where
     F: AsyncFn(&str) -> T + Copy + Send + Sync + 'static,
 {
     fn call(self, url: &str) -> Result<(), String> {
-        runtime()?.block_on(self(url)).into_result()
+        new_runtime()?.block_on(self(url)).into_result()
     }
 }
 

@@ -87,6 +87,10 @@ impl Replay {
         connection::cancel(&mut self.progress(), process_id, secret);
     }
 
+    pub(crate) fn had_mismatch(&self) -> bool {
+        self.progress().first_mismatch.is_some()
+    }
+
     fn progress(&self) -> MutexGuard<'_, Progress> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -48,6 +48,16 @@ impl Timeline {
             let note = format!("; --all shows {} more of housekeeping", hidden.len());
             page.lines[0].push_str(&note);
         }
+        let variables: Vec<_> = fixture
+            .variables
+            .0
+            .keys()
+            .map(|name| format!("${{{name}}}"))
+            .collect();
+        if !variables.is_empty() {
+            page.lines
+                .push(format!("variables: {}", variables.join(", ")));
+        }
         for run in shown.chunk_by(|a, b| a.stretch == b.stretch) {
             page.add_run(run);
         }
