@@ -128,3 +128,21 @@ fn show_refuses_a_bad_fixture() {
     let ran = folder.ysql(&["show", "f.json"]);
     assert_eq!(ran.expect(2, &["f.json", "sqll"]).out, "");
 }
+
+#[test]
+fn show_lists_variables_and_prints_them_by_name() {
+    let folder = Folder::new();
+    let step = json!({
+        "sql": "select $1",
+        "param_types": ["uuid"],
+        "params": ["${id}"],
+        "columns": [{"name": "a", "type": "uuid"}],
+        "rows": [["${id}"]]
+    });
+    let fixture = json!({"ysql": 1, "steps": [step], "volatile": {"id": "uuid"}});
+    folder.write("f.json", fixture);
+    let shown = folder.ysql(&["show", "f.json"]).expect(0, &[]).out;
+    for line in ["variables: ${id}\n", "$1 = \"${id}\" (uuid)\n", "  ${id}\n"] {
+        assert!(shown.contains(line), "{shown}");
+    }
+}

@@ -1,5 +1,7 @@
 //! The lines of one step: its SQL, what was sent with it, and the answer.
 
+use tokio_postgres::types::Type;
+
 use super::table;
 use crate::mock::fixture::{Copy, CopyData, Direction, Role, Step, Types, value_json};
 use crate::mock::value::{Value, to_hex};
@@ -14,7 +16,12 @@ pub(super) fn lines(step: &Step, types: &Types, all: bool) -> Vec<String> {
     let mut details = Vec::new();
     let params = step.params.iter().zip(&step.description.param_types);
     for (index, (value, ty)) in params.enumerate() {
-        let (value, ty) = (value_json(value, ty), types.name_of(ty));
+        let value = match value {
+            // With a variable in it, it is not yet a value of its type.
+            Value::Text(text) if text.contains("${") => value_json(value, &Type::TEXT),
+            _ => value_json(value, ty),
+        };
+        let ty = types.name_of(ty);
         details.push(format!("${} = {value} ({ty})", index + 1));
     }
     details.extend(step.copy.iter().flat_map(|data| copy(data, limit)));
