@@ -62,6 +62,7 @@ pub(super) fn stable_hash(seed: u64, text: &str) -> u64 {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
     use std::path::{Component, Path};
 
     use proptest::prelude::*;
@@ -90,9 +91,10 @@ mod tests {
         #[test]
         fn names_get_files_of_their_own_inside_the_directory(
             start in "(a{0,700}|(a/){0,400})",
-            ends in prop::collection::hash_set("([./:@+ %\\\\a\0é~]|%2E|\\.json){0,4}", 40),
+            ends in prop::collection::vec("([./:@+ %\\\\a\0é~]|%2E|\\.json){0,4}", 40),
         ) {
-            let files: std::collections::HashSet<_> =
+            let ends: HashSet<_> = ends.into_iter().collect();
+            let files: HashSet<_> =
                 ends.iter().map(|end| file_of(&format!("{start}{end}"))).collect();
             prop_assert_eq!(files.len(), ends.len());
             for file in files {
