@@ -7,6 +7,7 @@ mod command;
 mod examples;
 #[path = "../support/mod.rs"]
 mod support;
+mod twice;
 
 use std::process::Command;
 
@@ -28,8 +29,7 @@ fn three_ways(language: &str, name: &str) {
     assert_eq!(ysql("record").expect(0, &["recorded"]).out, live);
     assert_eq!(folder.names(), ["f.json"]);
 
-    let replays = std::env::var("YSQL_TEST_REPLAYS").map_or(3, |count| count.parse().unwrap());
-    for round in 1..=replays {
+    for round in 1..=replays() {
         let replayed = ysql("replay");
         if replayed.code != Some(0) || replayed.out != live {
             let kept = format!("{}/{name}.json", env!("CARGO_TARGET_TMPDIR"));
@@ -38,6 +38,10 @@ fn three_ways(language: &str, name: &str) {
             assert_eq!(replayed.expect(0, &[]).out, live);
         }
     }
+}
+
+fn replays() -> usize {
+    std::env::var("YSQL_TEST_REPLAYS").map_or(3, |count| count.parse().unwrap())
 }
 
 fn run_live(program: &mut Command) -> String {
