@@ -506,3 +506,47 @@ async fn bad_variables_and_rules_are_refused_and_undeclared_ones_are_text() {
         &["no regex"],
     );
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_order_of_a_list_after_in_does_not_count_and_its_values_do() {
+    let work = async |db: &RecordedHandle, order: [usize; 3], notes: [&str; 2]| {
+        let ids = [
+            Uuid::new_v4(),
+            Uuid::new_v4(),
+            Uuid::from_u128(1 << 127),
+            Uuid::max(),
+        ];
+        db.exec("insert into t (id) values ($1), ($2)", &(ids[0], ids[1]))
+            .await?;
+        let ([a, b, c], [x, y]) = (order.map(|at| ids[at]), notes);
+        db.query("select 1 from t where id in ($1, $2, $3)", &(a, b, c))
+            .await?;
+        run(
+            db,
+            &format!("select 1 from t where id in ('{a}'::uuid, '{b}'::uuid, '{c}'::uuid)"),
+        )
+        .await?;
+        db.query("select 1 from t where note in ($1, $2)", &(x, y))
+            .await?;
+        run(
+            db,
+            &format!("delete from t where note not in ('{x}', '{y}')"),
+        )
+        .await
+    };
+    let fixture =
+        twice(async |db| assert_eq!(work(db, [0, 1, 2], ["x", "y"]).await.unwrap(), 0)).await;
+    let db = fixture.replay();
+    work(&db, [2, 1, 0], ["y", "x"]).await.unwrap();
+    db.finish().await.unwrap();
+    for (order, notes) in [
+        ([0, 0, 2], ["x", "y"]),
+        ([0, 1, 3], ["x", "y"]),
+        ([0, 1, 2], ["x", "x"]),
+    ] {
+        let db = fixture.replay();
+        assert_error(work(&db, order, notes).await, Mismatch, &[]);
+        db.discard().unwrap();
+    }
+}

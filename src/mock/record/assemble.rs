@@ -116,6 +116,8 @@ fn decode(observed: &mut Observed, types: &Types) {
         .enumerate()
         .map(param)
         .collect();
+    step.statement
+        .sort_listed(&mut step.params, &description.param_types);
     let (fields, columns) = (
         raw.fields.as_deref().unwrap_or_default(),
         description.columns.as_deref().unwrap_or_default(),

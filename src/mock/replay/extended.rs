@@ -130,13 +130,14 @@ impl Turn<'_> {
             let format: Format = bind.param_formats.get(index);
             Value::from_wire(bytes.as_deref(), format, ty, self.state.encoding).canonical(ty)
         };
-        let params = bind
+        let mut params: Vec<Value> = bind
             .params
             .iter()
             .zip(types)
             .enumerate()
             .map(param)
             .collect();
+        prepared.sql.statement.sort_listed(&mut params, types);
         let portal = Portal {
             prepared,
             params,

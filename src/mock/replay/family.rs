@@ -10,7 +10,7 @@ use super::request::digest;
 use crate::mock::fixture::Step;
 use crate::mock::session::Context;
 use crate::mock::statement::Statement;
-use crate::mock::template::{Class, Variables, class_of, literal};
+use crate::mock::template::{Class, Variables, class_of, lists_with_variables, literal};
 use crate::mock::value::Value;
 
 #[derive(Default)]
@@ -105,9 +105,29 @@ impl Mask {
             .database
             .iter()
             .chain(step.context.settings.values());
+        let tokens: Vec<&str> = step.statement.tokens().collect();
+        // A value may stand anywhere in its list.
+        let listed_params = step.statement.listed_params.iter();
+        let listed_params = listed_params.filter(|list| {
+            list.iter()
+                .filter_map(|&at| step.params.get(at))
+                .any(is_variable)
+        });
+        let joined = |mut own: Vec<usize>, lists: Vec<Vec<usize>>| {
+            own.extend(lists.into_iter().flatten());
+            own.sort_unstable();
+            own.dedup();
+            own
+        };
         Self {
-            tokens: positions(step.statement.tokens().map(|token| variables.are_in(token))),
-            params: positions(step.params.iter().map(is_variable)),
+            tokens: joined(
+                positions(tokens.iter().map(|token| variables.are_in(token))),
+                lists_with_variables(&tokens, variables),
+            ),
+            params: joined(
+                positions(step.params.iter().map(is_variable)),
+                listed_params.cloned().collect(),
+            ),
             context: context.any(|text| variables.are_in(text)),
         }
     }

@@ -1,12 +1,14 @@
 //! When a request equals a step that may have variables.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::request::{Request, are_alike};
 use crate::mock::fixture::{CopyData, Phase, Step};
 use crate::mock::session::Context;
 use crate::mock::statement::Statement;
-use crate::mock::template::{Bindings, Fresh, Variables, literal};
+use crate::mock::template::{Bindings, Fresh, Variables, lists_with_variables, literal};
 use crate::mock::value::Value;
 
 /// Each comparison takes the recorded side first, and adds to `fresh` the values that it implies.
@@ -40,8 +42,24 @@ impl Matcher<'_> {
         if step.fails_at(Phase::Parse) {
             return true;
         }
+        let mut sent: Vec<&Value> = request.params.iter().collect();
+        for list in &step.statement.listed_params {
+            fn text(value: Option<&Value>) -> Option<Cow<'_, str>> {
+                match value? {
+                    Value::Text(text) => Some(text.into()),
+                    _ => None,
+                }
+            }
+            self.line_up(
+                list,
+                |at| text(step.params.get(at)),
+                &mut sent,
+                |value| text(Some(value)),
+                fresh,
+            );
+        }
         let recorded = step.params.iter().zip(&step.description.param_types);
-        let mut params = recorded.zip(request.params.iter().zip(request.types));
+        let mut params = recorded.zip(sent.into_iter().zip(request.types));
         step.params.len() == request.params.len()
             && params.all(|((was, was_ty), (is, is_ty))| {
                 self.value(was, is, fresh) && (*is == Value::Null || are_alike(was_ty, is_ty))
@@ -61,16 +79,55 @@ impl Matcher<'_> {
         if recorded.key == actual.key && !self.variables.are_in(&recorded.key) {
             return true;
         }
-        let mut theirs = actual.tokens();
+        let [ours, mut theirs] = [recorded, actual].map(|each| each.tokens().collect::<Vec<_>>());
+        let content = |token| Some(literal(token).unwrap_or(Cow::Borrowed(token)));
+        for list in lists_with_variables(&ours, self.variables) {
+            self.line_up(&list, |at| content(ours[at]), &mut theirs, content, fresh);
+        }
         let mut is_same = |was: &str, is: &str| match (literal(was), literal(is)) {
             (Some(was), Some(is)) => self.text(&was, &is, fresh),
             (Some(_), None) | (None, Some(_)) => false,
             (None, None) => self.text(was, is, fresh),
         };
-        recorded
-            .tokens()
-            .all(|was| theirs.next().is_some_and(|is| is_same(was, is)))
-            && theirs.next().is_none()
+        ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(was, is)| is_same(was, is))
+    }
+
+    /// Moves each item of an `IN` list that was sent to the place of the recorded one whose value it has.
+    fn line_up<'t, T: Copy>(
+        self,
+        list: &[usize],
+        recorded: impl Fn(usize) -> Option<Cow<'t, str>>,
+        sent: &mut [T],
+        text: impl Fn(T) -> Option<Cow<'t, str>>,
+        fresh: &Fresh,
+    ) {
+        let items = list.iter().map(|&at| sent.get(at).copied());
+        let Some(mut items) = items.map(|item| item.map(Some)).collect::<Option<Vec<_>>>() else {
+            return;
+        };
+        let mut places: HashMap<_, Vec<usize>> = HashMap::new();
+        for (index, item) in items
+            .iter()
+            .flatten()
+            .enumerate()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .rev()
+        {
+            places.entry(text(*item)).or_default().push(index);
+        }
+        let known = |&at: &usize| {
+            let value = self
+                .bindings
+                .fill(self.variables, &recorded(at)?, fresh)
+                .ok()?;
+            items[places.get_mut(&Some(value.into()))?.pop()?].take()
+        };
+        let placed: Vec<Option<T>> = list.iter().map(known).collect();
+        let mut rest = items.into_iter().flatten();
+        for (&at, item) in list.iter().zip(placed) {
+            sent[at] = item.or_else(|| rest.next()).unwrap_or(sent[at]);
+        }
     }
 
     pub(super) fn value(self, recorded: &Value, actual: &Value, fresh: &mut Fresh) -> bool {

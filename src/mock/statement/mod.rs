@@ -1,6 +1,7 @@
 //! What recording and replay need to know of one SQL statement, read from its tokens alone.
 
 mod classify;
+mod lists;
 mod select;
 mod set;
 mod split;
@@ -10,6 +11,7 @@ mod tests;
 mod vocabulary;
 mod words;
 
+pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
 pub(crate) use words::{Word, Words};
@@ -30,6 +32,8 @@ pub(crate) struct Statement {
     pub name: Option<Name>,
     /// The highest `$n` in it.
     pub placeholders: usize,
+    /// The parameters of each `IN` list, by index.
+    pub listed_params: Vec<Vec<usize>>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -140,6 +144,10 @@ impl Statement {
             kind,
             name,
             placeholders: placeholders.unwrap_or(0),
+            listed_params: match placeholders {
+                Some(2..) => lists::listed_params(&words.texts()),
+                _ => Vec::new(),
+            },
         }
     }
 

@@ -6,7 +6,7 @@ use std::ops::{Deref, Range};
 use crate::sql::{TokenKind, tokens};
 
 /// A token that counts: in lower case unless quoted, and with no dollar-quote tag.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Word<'a> {
     pub kind: TokenKind,
     pub text: Cow<'a, str>,
@@ -66,7 +66,27 @@ impl<'a> Words<'a> {
             });
         }
         while words.pop_if(|word| word.is(";")).is_some() {}
-        Self(words)
+        let mut words = Self(words);
+        if words.iter().any(|word| word.is("in")) && !matches!(words.at(0), "create" | "alter") {
+            words.sort_lists();
+        }
+        words
+    }
+
+    /// In a definition the order would stay, for the catalog to show.
+    fn sort_lists(&mut self) {
+        let is_literal = |at: usize| matches!(self[at].kind, TokenKind::String | TokenKind::Number);
+        for list in super::in_lists(&self.texts(), is_literal) {
+            let mut items: Vec<Word<'a>> = list.iter().map(|&at| self[at].clone()).collect();
+            items.sort_by(|a, b| a.text.cmp(&b.text));
+            list.into_iter()
+                .zip(items)
+                .for_each(|(at, item)| self.0[at] = item);
+        }
+    }
+
+    pub(super) fn texts(&self) -> Vec<&str> {
+        self.iter().map(|word| &*word.text).collect()
     }
 
     /// The text at `index`; empty past the end.

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use bindings::{Bindings, Fresh};
 pub(crate) use moment::{DAY, Moment, SECOND};
 pub(crate) use spelling::{Spelling, Style, json_escaped, uuid_length};
-pub(crate) use texts::{Class, class_of, literal};
+pub(crate) use texts::{Class, class_of, lists_with_variables, literal};
 
 use super::statement::Statement;
 

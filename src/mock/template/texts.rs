@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::{Kind, Variables};
 use crate::mock::fixture::{CopyData, Direction, Step};
+use crate::mock::statement::in_lists;
 use crate::mock::value::Value;
 
 /// A row and a column of the result; `None` for the other texts of an answer.
@@ -131,4 +132,17 @@ pub(crate) fn class_of(token: &str, variables: &Variables) -> Class {
         [b'a'..=b'z' | b'_' | b'"' | 0x80.., ..] => Class::Name,
         _ => Class::Other,
     }
+}
+
+/// The positions of the values in each `IN` list of a key that has a variable in it.
+pub(crate) fn lists_with_variables(tokens: &[&str], variables: &Variables) -> Vec<Vec<usize>> {
+    let is_literal = |at: usize| {
+        matches!(
+            class_of(tokens[at], variables),
+            Class::String | Class::Number
+        )
+    };
+    let mut lists = in_lists(tokens, is_literal);
+    lists.retain(|list| list.iter().any(|&at| variables.are_in(tokens[at])));
+    lists
 }

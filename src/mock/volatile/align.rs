@@ -23,8 +23,10 @@ struct Piece<'a> {
     start: usize,
 }
 
+type Cuts = fn(&Atom) -> bool;
+
 /// What a text is cut at, from the outside in, and the kind of a piece that cannot be cut so.
-const LEVELS: [(fn(&Atom) -> bool, Kind); 3] = [
+const LEVELS: [(Cuts, Kind); 3] = [
     (|atom| matches!(atom.text, "\"" | "\t"), Kind::Text),
     (
         |atom| atom.sort == Sort::Mark && atom.text.chars().all(separates_words),
@@ -91,7 +93,7 @@ impl<'a> Piece<'a> {
         Self { atoms, start }
     }
 
-    fn positions(self, cuts: fn(&Atom) -> bool) -> Vec<usize> {
+    fn positions(self, cuts: Cuts) -> Vec<usize> {
         (0..self.atoms.len())
             .filter(|&at| cuts(&self.atoms[at]))
             .collect()

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Run;
 use super::columns::{self, Use};
+use super::requests::spliced;
 use crate::mock::fixture::{CopyData, Direction, Fixture, Role, Step};
 use crate::mock::statement::Words;
 use crate::mock::template::{Class, Variables, class_of, literal};
@@ -149,7 +150,7 @@ impl Draft {
         let Self {
             mut step, sites, ..
         } = self;
-        let (mut sql, mut copied_to) = (String::new(), 0);
+        let mut changes = Vec::new();
         let (old_sql, mut copied) = (step.sql.clone(), Vec::new());
         let words = std::cell::LazyCell::new(|| Words::of(&old_sql));
         for Site { place, text, .. } in sites {
@@ -158,12 +159,9 @@ impl Draft {
                 _ if !variables.are_in(&text) => {}
                 Place::Token(at, class) => {
                     let Some(word) = words.get(at) else { continue };
-                    sql.push_str(&old_sql[copied_to..word.span.start]);
-                    sql.push_str(&match class {
-                        Class::String => format!("'{}'", text.replace('\'', "''")),
-                        _ => text,
-                    });
-                    copied_to = word.span.end;
+                    let quoted =
+                        (class == Class::String).then(|| format!("'{}'", text.replace('\'', "''")));
+                    changes.push((word.span.clone(), quoted.unwrap_or(text)));
                 }
                 Place::Param(index) => step.params[index] = Value::Text(text),
                 Place::Database => Arc::make_mut(&mut step.context).database = Some(text),
@@ -172,8 +170,9 @@ impl Draft {
                 }
             }
         }
-        if copied_to > 0 {
-            step.sql = (sql + &old_sql[copied_to..]).into();
+        if !changes.is_empty() {
+            changes.sort_by_key(|(span, _)| span.start);
+            step.sql = spliced(&old_sql, changes).into();
             step.statement = Arc::new(variables.statement(&step.sql));
         }
         if let Some(copy) = step

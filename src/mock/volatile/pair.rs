@@ -9,8 +9,8 @@ use super::atoms::blurred;
 use super::draft::{Draft, Place};
 use crate::mock::fixture::Step;
 use crate::mock::replay::unit_ranges;
-use crate::mock::statement::Kind;
-use crate::mock::template::Class;
+use crate::mock::statement::{Kind, in_lists};
+use crate::mock::template::{Class, Variables, class_of};
 use crate::mock::value::Value;
 
 /// How many units of one shape are weighed as a partner.
@@ -57,10 +57,58 @@ pub(super) fn pair(first: &mut [Draft], second: Vec<Draft>) -> Result<Vec<Option
     {
         for (&index, &other) in unit.steps.iter().zip(&partner.steps) {
             others[index] = second[other].take();
+            others[index]
+                .iter_mut()
+                .for_each(|other| line_up_lists(&first[index], other));
         }
     }
     mark_stretches(first, &ours, &theirs, &order);
     Ok(others)
+}
+
+/// Sorting a list after `IN` puts a constant at different places among random values. This undoes that.
+fn line_up_lists(ours: &Draft, theirs: &mut Draft) {
+    let statement = &ours.step.statement;
+    let tokens: Vec<&str> = statement.tokens().collect();
+    let is_literal = |at: usize| {
+        matches!(
+            class_of(tokens[at], &Variables::default()),
+            Class::String | Class::Number
+        )
+    };
+    let literals = in_lists(&tokens, is_literal)
+        .into_iter()
+        .map(|list| (list, false));
+    for (list, are_params) in literals.chain(
+        statement
+            .listed_params
+            .iter()
+            .map(|list| (list.clone(), true)),
+    ) {
+        let members: HashSet<usize> = list.into_iter().collect();
+        let is_listed = |at: &usize| match ours.sites[*at].place {
+            Place::Token(index, _) => !are_params && members.contains(&index),
+            Place::Param(index) => are_params && members.contains(&index),
+            _ => false,
+        };
+        let sites: Vec<usize> = (0..ours.sites.len().min(theirs.sites.len()))
+            .filter(is_listed)
+            .collect();
+        let own: HashSet<&String> = sites.iter().map(|&at| &ours.sites[at].text).collect();
+        let texts = sites.iter().map(|&at| theirs.sites[at].text.clone());
+        let (shared, rest): (Vec<String>, Vec<String>) = texts.partition(|text| own.contains(text));
+        let (shared, mut rest): (HashSet<String>, _) =
+            (shared.into_iter().collect(), rest.into_iter());
+        for at in sites {
+            let text = &ours.sites[at].text;
+            let partner = if shared.contains(text) {
+                None
+            } else {
+                rest.next()
+            };
+            theirs.sites[at].text = partner.unwrap_or(text.clone());
+        }
+    }
 }
 
 fn names(drafts: &[Draft]) -> HashSet<String> {
