@@ -41,6 +41,8 @@ pub enum ErrorKind {
     Fixture,
     /// Replay got something other than what was recorded.
     Mismatch,
+    /// The database no longer answers as a fixture says.
+    Drift,
     /// A recording could not be set up or carried through.
     Record,
     /// Anything else, such as an answer that the driver cannot read.

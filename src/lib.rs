@@ -40,12 +40,12 @@ pub mod __private {
     pub use crate::mock::CLOCK_TICK;
     #[cfg(feature = "cli")]
     pub use crate::mock::Timeline;
-    #[cfg(feature = "cli")]
-    pub use crate::mock::shut_down;
     #[cfg(feature = "mock")]
     pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
     #[cfg(feature = "mock")]
     pub use crate::mock::{Origin, Test};
+    #[cfg(feature = "cli")]
+    pub use crate::mock::{shut_down, suite::SET_UP, verify_in_suite};
     pub use crate::params::{AnyValue, NamedParams};
 }
 

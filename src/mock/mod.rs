@@ -6,6 +6,7 @@ mod fixture;
 mod mode;
 mod options;
 mod pipe;
+mod quiet;
 mod record;
 mod recorded_handle;
 mod replay;
@@ -20,6 +21,7 @@ mod text_file;
 mod timeline;
 mod upstream;
 mod value;
+mod verify;
 mod volatile;
 mod wire;
 
@@ -33,3 +35,5 @@ pub use recorded_handle::RecordedHandle;
 pub use timeline::Timeline;
 #[cfg(feature = "cli")]
 pub use upstream::shut_down;
+#[cfg(feature = "cli")]
+pub use verify::verify_in_suite;

@@ -8,8 +8,10 @@ use futures_util::future::BoxFuture;
 
 use super::fixture::{FileStore, Fixture, FixtureStore, Redaction};
 use super::mode::{Mode, Recorder};
+use super::quiet::Prelude;
 use super::record::Recording;
 use super::replay::{Labels, Replay};
+use super::template::Moment;
 use super::upstream::Scratch;
 use super::volatile::{Rules, Run, Volatile};
 use super::{RecordedHandle, background, text_file};
@@ -157,19 +159,7 @@ impl FixtureOptions {
     pub fn load(self) -> Result<RecordedHandle> {
         let name = self.store.name();
         let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
-        let unusable = |message: String| Error::new(ErrorKind::Fixture, message);
-        let bytes = self
-            .store
-            .load()
-            .map_err(|cause| unusable(format!("cannot read the fixture {name}: {cause}")))?;
-        let bytes = bytes.ok_or_else(|| {
-            unusable(format!(
-                "there is no fixture {name}\nto record it: {rerecord}"
-            ))
-        })?;
-        let text = text_file::decode(&bytes)
-            .map_err(|cause| unusable(format!("cannot use the fixture {name}, {cause}")))?;
-        let mut fixture = Fixture::from_json(&text, &name)?;
+        let mut fixture = read_fixture(&*self.store, Some(&rerecord))?;
         fixture.redactions.extend(self.redactions);
         Ok(RecordedHandle::new(Mode::Replay(Replay::new(
             fixture,
@@ -221,13 +211,13 @@ impl FixtureOptions {
         let scratch =
             background::run(async move { Scratch::create(upstream.as_deref(), in_place).await })
                 .await?;
-        let scratch = Arc::new(scratch);
+        let (scratch, started) = (Arc::new(scratch), Moment::now());
         if let Err(error) = self.initialise(&scratch).await {
             // The first error is the one to tell; a later run clears a database that stays behind.
             let _ = background::run(async move { scratch.remove().await }).await;
             return Err(error);
         }
-        Recording::new(scratch, is_users_own)
+        Recording::new(scratch, is_users_own, started)
     }
 
     /// Records if `YSQL_RECORD` is set to anything but nothing, `0` or `false`; else replays.
@@ -250,6 +240,23 @@ impl FixtureOptions {
             self.record_blocking()
         } else {
             self.load()
+        }
+    }
+
+    /// What is known of the set-up of a run.
+    pub(super) fn prelude(&self, started: Moment) -> Prelude {
+        let sql = self.init.iter().filter_map(|init| match init {
+            Init::Sql(sql) => Some(sql.clone()),
+            Init::File(path) => read_script(path).ok(),
+            Init::Callback(_) => None,
+        });
+        Prelude {
+            started,
+            sql: sql.collect::<Vec<_>>().join("\n"),
+            has_function: self
+                .init
+                .iter()
+                .any(|init| matches!(init, Init::Callback(_))),
         }
     }
 
@@ -282,6 +289,24 @@ impl fmt::Debug for FixtureOptions {
             .field("fixture", &self.store.name())
             .finish_non_exhaustive()
     }
+}
+
+pub(super) fn read_fixture(store: &dyn FixtureStore, rerecord: Option<&str>) -> Result<Fixture> {
+    let name = store.name();
+    let unusable = |message: String| Error::new(ErrorKind::Fixture, message);
+    let bytes = store
+        .load()
+        .map_err(|cause| unusable(format!("cannot read the fixture {name}: {cause}")))?;
+    let bytes = bytes.ok_or_else(|| {
+        let advice = rerecord.map(|command| format!("\nto record it: {command}"));
+        unusable(format!(
+            "there is no fixture {name}{}",
+            advice.unwrap_or_default()
+        ))
+    })?;
+    let text = text_file::decode(&bytes)
+        .map_err(|cause| unusable(format!("cannot use the fixture {name}, {cause}")))?;
+    Fixture::from_json(&text, &name)
 }
 
 fn read_script(path: &Path) -> Result<String> {

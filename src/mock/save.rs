@@ -2,8 +2,9 @@
 
 use super::fixture::{Fixture, FixtureStore};
 use super::replay::ambiguous_steps;
+use super::template::Moment;
 use super::volatile::{self, Rules, Run};
-use super::{FixtureOptions, text_file};
+use super::{FixtureOptions, quiet, text_file};
 use crate::{Error, ErrorKind, Result};
 
 /// A fixture that is ready to be written.
@@ -11,6 +12,7 @@ pub(super) struct Draft {
     pub fixture: Fixture,
     warnings: Vec<String>,
     old: Option<Fixture>,
+    started: Moment,
 }
 
 /// Makes the fixture of one run, or of two of the same work, and stores it. Gives its number of steps.
@@ -20,7 +22,32 @@ pub(super) fn save(
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    Draft::new(store, options, first, second)?.write(store)
+    let mut draft = Draft::new(store, options, first, second)?;
+    quieten(vec![&mut draft], options);
+    draft.write(store)
+}
+
+/// Keeps what still holds of the old fixtures, in the drafts of one database.
+pub(super) fn quieten(drafts: Vec<&mut Draft>, options: &FixtureOptions) {
+    let Some(first) = drafts.iter().find(|draft| draft.old.is_some()) else {
+        return;
+    };
+    let pairs: Vec<_> = drafts
+        .iter()
+        .map(|draft| (draft.old.as_ref(), &draft.fixture))
+        .collect();
+    let Some(settled) = quiet::settle(&pairs, &options.prelude(first.started)) else {
+        return;
+    };
+    let loaded = settled
+        .iter()
+        .map(|fixture| Fixture::from_json(&fixture.to_json(), ""));
+    if let Ok(loaded) = loaded.collect::<Result<Vec<_>>>() {
+        drafts
+            .into_iter()
+            .zip(loaded)
+            .for_each(|(draft, fixture)| draft.fixture = fixture);
+    }
 }
 
 impl Draft {
@@ -33,7 +60,7 @@ impl Draft {
         let name = store.name();
         let unrecordable =
             |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
-        let old = stored(store);
+        let (old, started) = (stored(store), first.started);
         let stored_rules = old.as_ref().map_or(&[][..], |old| &old.redactions);
         let rules = Rules::new(&options.volatile, &options.redactions, stored_rules)
             .map_err(unrecordable)?;
@@ -50,6 +77,7 @@ impl Draft {
             fixture,
             warnings,
             old,
+            started,
         })
     }
 
@@ -59,6 +87,7 @@ impl Draft {
             fixture,
             warnings,
             old,
+            ..
         } = self;
         let (name, json) = (store.name(), fixture.to_json());
         if old.is_none_or(|old| old.to_json() != json) {

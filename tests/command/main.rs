@@ -11,6 +11,7 @@ mod suite;
 #[path = "../support/mod.rs"]
 mod support;
 mod usage;
+mod verify;
 
 use command::{Folder, Ran};
 

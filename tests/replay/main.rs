@@ -4,11 +4,13 @@ mod bad_fixtures;
 mod behaviour;
 mod mismatches;
 mod order;
+mod quiet;
 mod recording;
 mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
 mod types;
+mod verify;
 mod volatile;
 
 use std::io;

@@ -42,7 +42,7 @@ impl Check {
 }
 
 /// The file itself, or the fixtures below a directory.
-fn fixtures(path: &Path) -> Vec<Result<PathBuf, String>> {
+pub fn fixtures(path: &Path) -> Vec<Result<PathBuf, String>> {
     if !path.is_dir() {
         return vec![Ok(path.into())];
     }

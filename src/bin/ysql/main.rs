@@ -11,6 +11,7 @@ mod serve;
 mod show;
 mod signals;
 mod suite;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -19,7 +20,7 @@ use clap::{Parser, Subcommand};
 const EXIT_CODES: &str = "\
 Exit codes:
   COMMAND's own, if it failed
-  1  a mismatch
+  1  a mismatch, or drift
   2  wrong usage, an unusable fixture, or a recording that could not be made";
 
 /// Record what a program says to PostgreSQL, and replay it with no database.
@@ -35,6 +36,7 @@ enum Action {
     Record(record::Record),
     Replay(replay::Replay),
     Serve(serve::Serve),
+    Verify(verify::Verify),
     Show(show::Show),
     Check(check::Check),
     Prune(prune::Prune),
@@ -46,6 +48,7 @@ fn main() -> ExitCode {
         Action::Record(record) => record.run(),
         Action::Replay(replay) => replay.run(),
         Action::Serve(serve) => serve.run(),
+        Action::Verify(verify) => verify.run(),
         Action::Show(show) => show.run(),
         Action::Check(check) => check.run(),
         Action::Prune(prune) => prune.run(),

@@ -16,14 +16,7 @@ use crate::mock::value::Value;
 use crate::mock::wire::backend::Field;
 
 pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
-    let used = log.observed.iter().flat_map(|observed| {
-        let columns = observed
-            .raw
-            .fields
-            .iter()
-            .flat_map(|fields| fields.iter().map(|field| field.type_oid));
-        columns.chain(observed.raw.param_oids.iter().copied())
-    });
+    let used = log.observed.iter().flat_map(|each| each.raw.type_oids());
     let mut types = catalog::types(&log.types, used)?;
     log.observed
         .iter_mut()
@@ -73,6 +66,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
         .retain(|name, value| defaults.get(name) != Some(value));
     Ok(Fixture {
         server: log.server,
+        declares_types: log.declares_types,
         types,
         housekeeping: after.remove(&None).unwrap_or_default(),
         steps,
@@ -81,7 +75,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
 }
 
 /// Reads the raw values, now that their types are known.
-fn decode(observed: &mut Observed, types: &Types) {
+pub(super) fn decode(observed: &mut Observed, types: &Types) {
     let Observed { step, raw, .. } = observed;
     let column = |field: &Field| Column {
         name: field.name.clone(),

@@ -38,6 +38,7 @@ pub(super) struct Log {
     pub is_in_suite: bool,
     /// Whether the client learnt the OIDs of types, perhaps in another test.
     pub keeps_type_oids: bool,
+    pub declares_types: bool,
 }
 
 #[derive(Clone)]
@@ -75,6 +76,13 @@ pub(super) struct Raw {
 }
 
 impl Raw {
+    pub(super) fn type_oids(&self) -> impl Iterator<Item = u32> {
+        let fields = self.fields.iter().flat_map(|fields| fields.iter());
+        fields
+            .map(|field| field.type_oid)
+            .chain(self.param_oids.iter().copied())
+    }
+
     pub(super) fn empty(encoding: Encoding) -> Self {
         Self {
             encoding,

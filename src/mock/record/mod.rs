@@ -4,6 +4,7 @@ mod assemble;
 mod catalog;
 mod epochs;
 mod housekeeping;
+mod latest;
 mod log;
 mod notifications;
 mod oids;
@@ -45,13 +46,13 @@ pub(crate) type TestFixture = (Option<String>, Run);
 pub(crate) struct Call<'a>(&'a Recording);
 
 impl Recording {
-    pub(crate) fn new(scratch: Arc<Scratch>, in_place: bool) -> Result<Arc<Self>> {
+    pub(crate) fn new(scratch: Arc<Scratch>, in_place: bool, started: Moment) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
             scratch,
             in_place,
             password: random_hex::<16>()?,
             log: Mutex::default(),
-            started: Moment::now(),
+            started,
             stop: watch::Sender::new(false),
         }))
     }

@@ -27,6 +27,7 @@ pub(super) fn cut(mut log: Log) -> Parts {
         types: log.types.clone(),
         is_in_suite: true,
         keeps_type_oids,
+        declares_types: log.declares_types,
         ..Log::default()
     };
     let mut logs = IndexMap::from([(None, blank())]);

@@ -26,6 +26,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub(crate) use connection::{Connection, Flow};
 pub(crate) use housekeeping::needs_no_fixture;
+pub(crate) use order::blocks;
 pub(crate) use order::unit_ranges;
 pub(crate) use pool::{Pool, Wanted};
 use progress::Progress;

@@ -6,7 +6,7 @@ use crate::mock::fixture::Step;
 use crate::mock::statement::Kind;
 
 /// A transaction or a lone statement.
-pub(super) struct Unit {
+pub(crate) struct Unit {
     pub steps: Range<usize>,
     /// The steps that replay must use. A BEGIN is not among them, as an empty transaction is
     /// housekeeping; nor are final rollbacks, as closing the connection does the same.
@@ -15,7 +15,7 @@ pub(super) struct Unit {
 }
 
 /// Units that may come in any order among themselves.
-pub(super) struct Block {
+pub(crate) struct Block {
     pub units: Vec<Unit>,
     /// Whether work overlapped in it.
     pub is_stretch: bool,
@@ -27,7 +27,7 @@ enum Freedom {
     Indexes,
 }
 
-pub(super) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
+pub(crate) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
     let units = units(&steps.iter().collect::<Vec<_>>());
     if any_order {
         return vec![Block {

@@ -12,6 +12,8 @@ mod schema;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use directory::fixtures_in;
+#[cfg(feature = "cli")]
+pub use name::SET_UP;
 pub use record::SuiteRecording;
 pub use recorded::RecordedSuite;
 pub use replay::SuiteReplay;

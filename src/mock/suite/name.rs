@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 /// The fixture of what a pool on the default database does before it names a test.
-pub(super) const SET_UP: &str = "_setup.json";
+pub const SET_UP: &str = "_setup.json";
 /// In bytes, well below what file systems allow for one name and for a path.
 const MAX_SEGMENT: usize = 140;
 const MAX_PATH: usize = 600;

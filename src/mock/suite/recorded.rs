@@ -11,7 +11,7 @@ use super::schema::{self, Changes, FRESH};
 use crate::mock::FixtureOptions;
 use crate::mock::fixture::FileStore;
 use crate::mock::record::Recording;
-use crate::mock::save::Draft;
+use crate::mock::save::{Draft, quieten};
 use crate::mock::volatile::Run;
 use crate::{Error, ErrorKind, Result};
 
@@ -83,6 +83,8 @@ impl RecordedSuite {
                 let store = FileStore(file);
                 drafts.push((Draft::new(&store, &self.options, first, second)?, store));
             }
+            let of_pool = drafts[from..].iter_mut().map(|(draft, _)| draft);
+            quieten(of_pool.collect(), &self.options);
             note_schemas(&mut drafts[from..], pool.are_interleaved);
         }
         let mut totals = Totals::default();

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Expected, Pending, Sql, Tap};
 use crate::mock::fixture::CopyData;
 use crate::mock::record::log::Log;
-use crate::mock::statement::split;
+use crate::mock::statement::{Kind, split};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Malformed, Message, Target};
 
@@ -41,6 +41,8 @@ impl Tap {
                 types,
             } => {
                 let sql = Sql::new(&self.encoding.decode(&bytes));
+                let is_work = !matches!(sql.statement.kind, Kind::Lookup(_) | Kind::Set(_));
+                log.declares_types |= is_work && types.iter().any(|oid| *oid != 0);
                 if self.rename.applies_to(&sql.statement) {
                     self.catalog_statements.insert(name.clone());
                 } else {

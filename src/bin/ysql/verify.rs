@@ -1,0 +1,103 @@
+//! `ysql verify`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueHint};
+use ysql::__private::{SET_UP, verify_in_suite};
+use ysql::{ErrorKind, FixtureOptions};
+
+use crate::check::fixtures;
+use crate::outcome::{Failure, MISMATCH, Outcome, UNUSABLE, counted, say, say_error};
+use crate::signals::Signals;
+
+/// Send the statements of fixtures to a real PostgreSQL, and show what has drifted
+///
+/// No application runs. Each fixture gets a scratch database, which is dropped afterwards.
+#[derive(Args)]
+#[command(after_help = "Example:\n  ysql verify testdata --init schema.sql")]
+pub struct Verify {
+    /// Files, or directories to search for *.json
+    #[arg(required = true, value_name = "FIXTURE")]
+    paths: Vec<PathBuf>,
+    /// The server whose database is copied, as a URL or key=value string [default: $YSQL_UPSTREAM, or a throwaway server]
+    #[arg(long, value_name = "URL", value_hint = ValueHint::Url)]
+    upstream: Option<String>,
+    /// SQL that runs before each fixture; may be repeated
+    #[arg(long, value_name = "FILE")]
+    init: Vec<PathBuf>,
+}
+
+impl Verify {
+    pub fn run(self) -> Outcome {
+        let signals = Signals::catch()?;
+        let (mut files, mut drifted, mut unusable) = (Vec::new(), 0, 0);
+        for path in &self.paths {
+            let mut found = fixtures(path);
+            found.sort_by_key(|file| !file.as_ref().is_ok_and(|file| file.ends_with(SET_UP)));
+            for file in found {
+                match file {
+                    Ok(file) => files.push((set_up_of(&file, path), file)),
+                    Err(problem) => {
+                        unusable += 1;
+                        say_error(problem);
+                    }
+                }
+            }
+        }
+        let total = files.len();
+        for (done, (set_up, file)) in files.into_iter().enumerate() {
+            if total > 1 {
+                say(format_args!("[{}/{total}] {}", done + 1, file.display()));
+            }
+            let options = self.options(&file);
+            let verified = signals.interruptible(move || match set_up {
+                Some(set_up) => verify_in_suite(options, &set_up),
+                None => options.verify_blocking(),
+            })?;
+            let Err(error) = verified else { continue };
+            match error.kind() {
+                ErrorKind::Drift => drifted += 1,
+                ErrorKind::Fixture => unusable += 1,
+                // A bad upstream or set-up would fail them all.
+                _ => return Err(error.into()),
+            }
+            say_error(error);
+        }
+        let total = counted(total, "fixture");
+        match (drifted, unusable) {
+            (0, 0) => say(format_args!("no drift in {total}")),
+            (_, 0) => {
+                return Err(Failure::new(
+                    MISMATCH,
+                    format!("drift in {drifted} of {total}"),
+                ));
+            }
+            _ => {
+                let message = format!(
+                    "{}, and drift in {drifted} of {total}",
+                    counted(unusable, "problem")
+                );
+                return Err(Failure::new(UNUSABLE, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn options(&self, file: &Path) -> FixtureOptions {
+        let options = self
+            .upstream
+            .iter()
+            .fold(FixtureOptions::new(file), FixtureOptions::upstream);
+        self.init.iter().fold(options, FixtureOptions::init_file)
+    }
+}
+
+/// The nearest set-up fixture: beside `file`, or above it inside `named`.
+fn set_up_of(file: &Path, named: &Path) -> Option<PathBuf> {
+    let folders = file.ancestors().skip(1).enumerate();
+    let inside = folders.take_while(|(up, folder)| *up == 0 || folder.starts_with(named));
+    inside
+        .map(|(_, folder)| folder.join(SET_UP))
+        .find(|set_up| set_up.is_file())
+        .filter(|_| !file.ends_with(SET_UP))
+}

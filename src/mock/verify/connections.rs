@@ -1,0 +1,244 @@
+//! One connection for each database, put into the state that each step was recorded in.
+
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use tokio_postgres::types::{Kind as TypeKind, Type};
+
+use super::client::{Client, Extent, Observed};
+use crate::mock::fixture::{Failure, Phase, Step, Types};
+use crate::mock::record::Recording;
+use crate::mock::session::{Settings, Status};
+use crate::mock::statement::{Kind, NameSpace, Setting};
+use crate::mock::value::Value;
+use crate::sql::quote_identifier;
+
+/// Who we are limits what may be set, so these go first when undone and last when made.
+const IDENTITIES: [&str; 2] = ["session_authorization", "role"];
+
+pub(super) struct Connections {
+    recording: Arc<Recording>,
+    open: HashMap<Option<String>, Connection>,
+    /// The recorded `SET`s and `PREPARE`s, which are sent when a step needs them.
+    pub housekeeping: Vec<Step>,
+}
+
+struct Connection {
+    client: Client,
+    /// The statement that each name is prepared as.
+    prepared: HashMap<String, String>,
+    temporary_tables: HashSet<String>,
+}
+
+impl Connections {
+    pub(super) fn new(recording: Arc<Recording>) -> Self {
+        Self {
+            recording,
+            open: HashMap::new(),
+            housekeeping: Vec::new(),
+        }
+    }
+
+    pub(super) fn has_failed(&self, step: &Step) -> bool {
+        self.open
+            .get(&step.context.database)
+            .is_some_and(|open| open.client.session.status == Status::Failed)
+    }
+
+    /// Fails the transaction that `step` is in, as its recorded error did; or ends it, if `step` does.
+    pub(super) async fn abort(&mut self, step: &Step) -> Result<(), String> {
+        let open = self.open.get_mut(&step.context.database);
+        if let Some(open) =
+            open.filter(|open| open.client.session.status != Status::Idle && !open.client.is_closed)
+        {
+            open.client
+                .run(
+                    if step.ends_transaction() {
+                        "rollback"
+                    } else {
+                        "select 1 / 0"
+                    },
+                    &[],
+                )
+                .await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn send(
+        &mut self,
+        step: &Step,
+        declares_types: bool,
+        extent: Extent,
+    ) -> Result<Observed, String> {
+        let database = &step.context.database;
+        // A database that is in use can be neither dropped nor copied.
+        let is_about_database = step.statement.tokens().nth(1) == Some("database");
+        self.open.retain(|name, open| {
+            !open.client.is_closed && (name == database || !is_about_database)
+        });
+        let open = match self.open.entry(database.clone()) {
+            Entry::Occupied(open) => open.into_mut(),
+            Entry::Vacant(place) => match Client::open(&self.recording, database.as_deref()).await?
+            {
+                Ok(client) => place.insert(Connection {
+                    client,
+                    prepared: HashMap::new(),
+                    temporary_tables: HashSet::new(),
+                }),
+                Err(error) if database.is_none() => return Err(error.field(b'M').into()),
+                Err(error) => {
+                    let mut step = Step::new(step.sql.clone(), step.statement.clone());
+                    step.answer.failure = Some(Failure {
+                        error,
+                        phase: Phase::Parse,
+                    });
+                    return Ok(Observed {
+                        step,
+                        types: Types::default(),
+                    });
+                }
+            },
+        };
+        let mut declared = Vec::new();
+        if open.client.session.status != Status::Failed {
+            open.adopt(&step.context.settings, &self.housekeeping)
+                .await?;
+            open.prepare_for(step, &self.housekeeping).await?;
+            for ty in step
+                .description
+                .param_types
+                .iter()
+                .filter(|_| declares_types)
+            {
+                declared.push(open.oid_of(ty).await?);
+            }
+        }
+        open.client.send(step, &declared, extent).await
+    }
+}
+
+impl Connection {
+    async fn adopt(&mut self, wanted: &Settings, housekeeping: &[Step]) -> Result<(), String> {
+        let settings = |this: &Self| this.client.session.context().settings.clone();
+        if settings(self) == *wanted {
+            return Ok(());
+        }
+        let is_identity = |name: &String| IDENTITIES.iter().position(|identity| identity == name);
+        let mut undone: Vec<String> = settings(self)
+            .into_keys()
+            .filter(|name| is_identity(name).is_some() || !wanted.contains_key(name))
+            .collect();
+        undone.sort_by_key(|name| std::cmp::Reverse(is_identity(name)));
+        for name in undone {
+            let parts: Vec<_> = name.split('.').map(quote_identifier).collect();
+            self.client
+                .run(&format!("reset {}", parts.join(".")), &[])
+                .await?;
+        }
+        let present = settings(self);
+        let mut missing: Vec<_> = wanted
+            .iter()
+            .filter(|(name, value)| present.get(*name) != Some(value))
+            .collect();
+        missing.sort_by_key(|(name, _)| is_identity(name));
+        for (name, value) in missing {
+            // The recorded statement has the quotes that the value has lost.
+            let sets_it = |step: &&Step| {
+                matches!(&step.statement.kind, Kind::Set(all) if matches!(&all[..], [only]
+                    if only.name == Setting::Text(name.clone()) && only.value == Some(Setting::Text(value.clone()))))
+            };
+            match housekeeping.iter().find(sets_it) {
+                Some(step) => self.client.run(&step.sql, &[]).await?,
+                None => {
+                    self.client
+                        .run("select set_config($1, $2, false)", &[name, value])
+                        .await?
+                }
+            };
+        }
+        Ok(())
+    }
+
+    /// Makes up for the recording's having had other connections than this one.
+    async fn prepare_for(&mut self, step: &Step, housekeeping: &[Step]) -> Result<(), String> {
+        let statement = &step.statement;
+        let tokens: Vec<&str> = statement.tokens().take(4).collect();
+        if let (["create", "temp" | "temporary", "table", name], true) =
+            (&tokens[..], step.succeeds())
+            && *name != "if"
+            && !self.temporary_tables.insert((*name).into())
+        {
+            self.client
+                .run(&format!("drop table if exists pg_temp.{name} cascade"), &[])
+                .await?;
+        }
+        let is_unknown = step
+            .answer
+            .failure
+            .as_ref()
+            .is_some_and(|failure| failure.error.code() == "26000");
+        let Some(name) = statement
+            .name
+            .as_ref()
+            .filter(|name| name.space == NameSpace::Prepared)
+        else {
+            return Ok(());
+        };
+        let defines = |other: &&Step| {
+            other.statement.kind == Kind::Prepare && other.statement.name.as_ref() == Some(name)
+        };
+        let is_prepare = statement.kind == Kind::Prepare
+            && step
+                .answer
+                .failure
+                .as_ref()
+                .is_none_or(|failure| failure.error.code() != "42P05");
+        let wanted = housekeeping
+            .iter()
+            .rfind(defines)
+            .filter(|_| !is_unknown && !is_prepare);
+        if self.prepared.get(&name.text) == wanted.map(|step| &step.statement.key) {
+            return Ok(());
+        }
+        if self.prepared.remove(&name.text).is_some() {
+            self.client
+                .run(&format!("deallocate {}", quote_identifier(&name.text)), &[])
+                .await?;
+        }
+        if let Some(wanted) = wanted
+            && self.client.run(&wanted.sql, &[]).await?.succeeds()
+        {
+            self.prepared
+                .insert(name.text.clone(), wanted.statement.key.clone());
+        }
+        Ok(())
+    }
+
+    /// Zero for a type that is gone, which leaves it to the server.
+    async fn oid_of(&mut self, ty: &Type) -> Result<u32, String> {
+        if Type::from_oid(ty.oid()).is_some() {
+            return Ok(ty.oid());
+        }
+        let (named, suffix) = match ty.kind() {
+            TypeKind::Array(element) => (element, "[]"),
+            _ => (ty, ""),
+        };
+        let name = format!(
+            "{}.{}{suffix}",
+            quote_identifier(named.schema()),
+            quote_identifier(named.name())
+        );
+        let found = self
+            .client
+            .run("select pg_catalog.to_regtype($1)::oid", &[&name])
+            .await?;
+        Ok(
+            match found.answer.rows.first().and_then(|row| row.first()) {
+                Some(Value::Text(oid)) => oid.parse().unwrap_or(0),
+                _ => 0,
+            },
+        )
+    }
+}

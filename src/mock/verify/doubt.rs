@@ -1,0 +1,147 @@
+//! When another answer than the recorded one proves no drift.
+
+use std::collections::{HashMap, HashSet};
+
+use super::values::Values;
+use crate::mock::fixture::{Fixture, Step};
+use crate::mock::quiet::tables;
+use crate::mock::statement::Kind as StatementKind;
+use crate::mock::template::Kind;
+
+const RACE: &str = "it depends on the timing of work that overlapped";
+const MADE_UP: &str = "it depends on a value that the fixture does not hold";
+const OTHER_SESSIONS: &str = "it depends on other sessions";
+
+#[derive(Default)]
+pub(super) struct Doubts {
+    stretches: HashMap<usize, Stretch>,
+    /// The tables whose rows may differ from the recording's, and why.
+    unsure: HashMap<String, &'static str>,
+}
+
+#[derive(Default)]
+struct Stretch {
+    writes: usize,
+    written: HashSet<String>,
+    changes_schema: bool,
+}
+
+/// Whether the step failed because of another connection, or of what its own did before.
+pub(super) fn failed_by_circumstance(step: &Step) -> bool {
+    let error = step.answer.failure.as_ref().map(|failure| &failure.error);
+    let is_circumstance = error.is_some_and(|error| {
+        matches!(
+            error.code(),
+            "40001" | "40P01" | "55P03" | "55006" | "57014"
+        ) || error.is_fatal()
+            || error.is_stale_plan()
+    });
+    is_circumstance || step.answer.disconnect
+}
+
+impl Doubts {
+    pub(super) fn start(&mut self, fixture: &Fixture) {
+        self.stretches.clear();
+        for step in fixture.executions().filter(|step| writes(step)) {
+            if let Some(number) = step.stretch {
+                let stretch = self.stretches.entry(number).or_default();
+                stretch.writes += 1;
+                stretch
+                    .written
+                    .extend(tables(&step.statement).map(String::from));
+                stretch.changes_schema |= step.statement.changes_schema();
+            }
+        }
+    }
+
+    /// Follows a step, which may leave other rows than it did when it was recorded.
+    pub(super) fn pass(&mut self, step: &Step, doubt: Option<&'static str>) {
+        let is_race = self.stretch(step).is_some_and(|stretch| stretch.writes > 1);
+        if let Some(cause) = doubt.or(is_race.then_some(RACE)).filter(|_| writes(step)) {
+            self.unsure
+                .extend(tables(&step.statement).map(|table| (table.into(), cause)));
+        }
+    }
+
+    /// Why the columns and types of `step` may differ.
+    pub(super) fn about_schema(&self, step: &Step) -> Option<&'static str> {
+        self.stretch(step)
+            .filter(|stretch| stretch.changes_schema)
+            .map(|_| RACE)
+    }
+
+    /// Why the rows or the error of `actual` may differ from those of `step`.
+    pub(super) fn about_data(
+        &self,
+        step: &Step,
+        actual: &Step,
+        values: &Values,
+    ) -> Option<&'static str> {
+        let class = |step: &Step| {
+            Some(
+                step.answer
+                    .failure
+                    .as_ref()?
+                    .error
+                    .code()
+                    .get(..2)?
+                    .to_owned(),
+            )
+        };
+        // A missing column, a wrong type and a lack of rights come whatever the data.
+        if [step, actual]
+            .iter()
+            .any(|step| matches!(class(step).as_deref(), Some("42" | "0A" | "3D" | "3F")))
+        {
+            return self.about_schema(step);
+        }
+        let statement = &step.statement;
+        let is_refused = matches!(class(actual).as_deref(), Some("22" | "23"));
+        let compares = statement
+            .tokens()
+            .any(|token| matches!(token, "<" | ">" | "<=" | ">=" | "between" | "order"));
+        let is_unfit = values.made_up_in(step).any(|variable| match variable.kind {
+            _ if variable.is_secret() => {
+                is_refused || statement.tokens().any(|token| token == "where")
+            }
+            Kind::Uuid => false,
+            _ => is_refused || compares,
+        });
+        let is_shared = |stretch: &Stretch| {
+            let mut tables = tables(statement).peekable();
+            tables.peek().is_none() || tables.any(|table| stretch.written.contains(table))
+        };
+        let sees_sessions = |token: &str| {
+            token.contains("advisory")
+                || token.starts_with("pg_stat")
+                || matches!(
+                    token,
+                    "pg_locks"
+                        | "pg_terminate_backend"
+                        | "pg_cancel_backend"
+                        | "pg_prepared_statements"
+                        | "pg_cursors"
+                )
+        };
+        let causes = [
+            tables(statement).find_map(|table| self.unsure.get(table).copied()),
+            self.stretch(step).is_some_and(is_shared).then_some(RACE),
+            (step.stretch.is_some() && statement.kind == StatementKind::Fetch).then_some(RACE),
+            is_unfit.then_some(MADE_UP),
+            statement
+                .tokens()
+                .any(sees_sessions)
+                .then_some(OTHER_SESSIONS),
+        ];
+        causes.into_iter().flatten().next()
+    }
+
+    /// Its stretch, if anything in that writes.
+    fn stretch(&self, step: &Step) -> Option<&Stretch> {
+        self.stretches.get(&step.stretch?)
+    }
+}
+
+fn writes(step: &Step) -> bool {
+    step.statement.kind == StatementKind::Write || step.statement.changes_schema()
+}

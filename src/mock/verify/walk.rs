@@ -1,0 +1,245 @@
+//! Sending a fixture's steps in their order, and judging each answer.
+
+use std::sync::Arc;
+
+use super::client::{Extent, Observed};
+use super::connections::Connections;
+use super::diff;
+use super::doubt::{Doubts, failed_by_circumstance};
+use super::values::Values;
+use crate::mock::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
+use crate::mock::quiet::{Follower, Prelude};
+use crate::mock::record::Recording;
+use crate::mock::statement::{Kind, Subject};
+use crate::mock::template::Variables;
+use crate::mock::value::Value;
+
+/// One scratch database, on which fixtures run one after another.
+pub(super) struct Walk {
+    connections: Connections,
+    follower: Follower,
+    doubts: Doubts,
+    /// The custom types as the server last described them.
+    types: Types,
+}
+
+/// What came of one fixture.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// Where each drift is, and its diff.
+    pub drifts: Vec<(String, String)>,
+    /// Where an answer differed without proving drift, and why it does not.
+    pub doubts: Vec<(String, &'static str)>,
+}
+
+impl Walk {
+    pub(super) fn new(recording: Arc<Recording>, prelude: &Prelude) -> Self {
+        Self {
+            connections: Connections::new(recording),
+            follower: Follower::new(prelude),
+            doubts: Doubts::default(),
+            types: Types::default(),
+        }
+    }
+
+    pub(super) async fn run(&mut self, fixture: &Fixture) -> Result<Findings, String> {
+        self.follower.start(fixture);
+        self.doubts.start(fixture);
+        let (mut findings, mut values) = (Findings::default(), Values::new(&fixture.variables));
+        let entries: Vec<&Step> = fixture.housekeeping.iter().chain(&fixture.steps).collect();
+        let mut number = 0;
+        for run in entries.chunk_by(|a, b| a.role != Role::Execution && b.role != Role::Execution) {
+            let mut due = Vec::new();
+            for &step in run {
+                match (step.role, &step.statement.kind) {
+                    (Role::Housekeeping, Kind::Set(_) | Kind::Prepare) => {
+                        values.generate_for(step)?;
+                        self.connections
+                            .housekeeping
+                            .push(self.request(step, &values));
+                    }
+                    // Such a look-up stands ahead of the schema that it saw.
+                    (Role::Housekeeping, kind) if *kind != Kind::Lookup(Subject::Tables) => {}
+                    _ => due.push(step),
+                }
+            }
+            // A look-up by OID must follow the one that gave the OID.
+            while let Some(at) = due
+                .iter()
+                .position(|step| step.role == Role::Execution || !self.follower.lacks_oid(step))
+            {
+                let step = due.remove(at);
+                number += usize::from(step.role == Role::Execution);
+                let place = match (step.role, number) {
+                    (Role::Execution, _) => format!("step {number}"),
+                    (_, 0) => "housekeeping".into(),
+                    _ => format!("housekeeping after step {number}"),
+                };
+                self.check(fixture, step, place, &mut values, &mut findings)
+                    .await?;
+            }
+        }
+        for (name, recorded) in &fixture.types.definitions {
+            let drift = self
+                .types
+                .definitions
+                .get(name)
+                .and_then(|actual| diff::of_type(recorded, actual));
+            findings
+                .drifts
+                .extend(drift.map(|diff| (format!("type {name}"), diff)));
+        }
+        Ok(findings)
+    }
+
+    /// `step` as the application would send it now.
+    fn request(&self, step: &Step, values: &Values) -> Step {
+        let mut request = step.clone();
+        request.rewrite_request(&Variables::default(), |text| {
+            values.fill(&self.follower.hand_back(text, values.variables))
+        });
+        request
+    }
+
+    async fn check(
+        &mut self,
+        fixture: &Fixture,
+        step: &Step,
+        place: String,
+        values: &mut Values<'_>,
+        findings: &mut Findings,
+    ) -> Result<(), String> {
+        values.generate_for(step)?;
+        let request = self.request(step, values);
+        let had_failed = self.connections.has_failed(&request);
+        let is_aborted = step
+            .copy_in()
+            .is_some_and(|copy| copy.data == CopyData::Aborted);
+        // A recorded process id may be a stranger's by now.
+        let signals = step
+            .statement
+            .tokens()
+            .any(|token| matches!(token, "pg_terminate_backend" | "pg_cancel_backend"));
+        let is_withheld = failed_by_circumstance(step)
+            || is_aborted
+            || signals
+            || (step.succeeds() && self.follower.lacks_oid(step));
+        let only_describes = step.role == Role::Description
+            || (step.fails_at(Phase::Parse) && step.statement.placeholders > 0);
+        if is_withheld && (step.description.columns.is_none() && step.params.is_empty()) {
+            return self.fail_as_recorded(&request).await;
+        }
+        let extent = if is_withheld || only_describes {
+            Extent::Describe
+        } else {
+            Extent::Execute
+        };
+        let mut observed = self
+            .connections
+            .send(&request, fixture.declares_types, extent)
+            .await?;
+        if observed.step.succeeds() {
+            self.fail_as_recorded(&request).await?;
+        }
+        self.types = observed.types.clone();
+        if had_failed {
+            // All that it says follows from the error before it.
+            self.doubts
+                .pass(step, Some("it depends on a transaction that failed"));
+            return Ok(());
+        }
+
+        values.learn_secrets(step, &observed.step);
+        let expected = expectation(step, &mut observed, extent, is_withheld, values);
+        let mut agreement = self.follower.compare(
+            (&expected, &fixture.types),
+            (&observed.step, &observed.types),
+        );
+        agreement.description |= !is_described(step) || !is_described(&observed.step);
+        let doubt = match (agreement.description, agreement.outcome) {
+            (true, true) => {
+                self.doubts.pass(step, None);
+                return Ok(());
+            }
+            (false, _) => self.doubts.about_schema(step),
+            (true, false) => self.doubts.about_data(step, &observed.step, values),
+        };
+        self.doubts.pass(step, doubt);
+        match doubt {
+            Some(cause) => findings.doubts.push((place, cause)),
+            None => {
+                let diff = diff::of_step(fixture, step, observed, &agreement, values);
+                findings
+                    .drifts
+                    .push((place, format!("  {}\n{diff}", diff::on_one_line(&step.sql))));
+            }
+        }
+        Ok(())
+    }
+
+    async fn fail_as_recorded(&mut self, step: &Step) -> Result<(), String> {
+        match step.succeeds() {
+            true => Ok(()),
+            false => self.connections.abort(step).await,
+        }
+    }
+}
+
+/// A statement that fails may do so before its types are known.
+fn is_described(step: &Step) -> bool {
+    step.succeeds() || (!step.fails_at(Phase::Parse) && *step.description != Description::default())
+}
+
+/// What `observed` should be, with both in the spelling to compare by.
+fn expectation(
+    step: &Step,
+    observed: &mut Observed,
+    extent: Extent,
+    is_withheld: bool,
+    values: &Values,
+) -> Step {
+    let mut expected = step.clone();
+    expected
+        .answer_texts_mut()
+        .into_iter()
+        .for_each(|(_, text)| *text = values.fill(text));
+    if extent == Extent::Describe && observed.step.succeeds() && (is_withheld || step.succeeds()) {
+        expected.answer = observed.step.answer.clone();
+        expected.copy = None;
+    }
+    // An origin only tells what a table's OID is now.
+    let mut origins = step.columns().iter().map(|column| column.origin);
+    for column in Arc::make_mut(&mut observed.step.description)
+        .columns
+        .iter_mut()
+        .flatten()
+    {
+        column.origin = origins
+            .next()
+            .flatten()
+            .zip(column.origin)
+            .map(|((_, number), (table, _))| (table, number));
+    }
+    for step in [&mut expected, &mut observed.step] {
+        let description = step.description.clone();
+        for row in &mut step.answer.rows {
+            let columns = description.columns.iter().flatten();
+            *row = std::mem::take(row)
+                .into_iter()
+                .zip(columns)
+                .map(|(value, column)| match value {
+                    Value::Text(_) => value.canonical(&column.ty),
+                    other => other,
+                })
+                .collect();
+        }
+        // These depend on the protocol, and on what a client sent with the statement.
+        step.answer.failure.iter_mut().for_each(|failure| {
+            failure
+                .error
+                .fields
+                .retain(|(code, _)| !b"PW".contains(code))
+        });
+    }
+    expected
+}
