@@ -25,6 +25,8 @@ pub enum ErrorKind {
     Closed,
     /// Every connection of the pool stayed in use for too long.
     PoolTimeout,
+    /// A statement ran past its time limit. If [`Error::code`] is set, the server has cancelled it.
+    Timeout,
     /// The server refused a statement; [`Error::code`] says why.
     Database,
     /// `commit` rolled back, because a statement in the transaction had failed.
@@ -88,6 +90,36 @@ impl Error {
     /// Everything that the server said, if the error came from it.
     pub fn as_db_error(&self) -> Option<&DbError> {
         self.0.server.as_ref()
+    }
+
+    /// The constraint that was violated.
+    pub fn constraint(&self) -> Option<&str> {
+        self.as_db_error()?.constraint()
+    }
+
+    /// The table that the server names.
+    pub fn table(&self) -> Option<&str> {
+        self.as_db_error()?.table()
+    }
+
+    /// The column that the server names, as for a NULL where none is allowed.
+    pub fn column(&self) -> Option<&str> {
+        self.as_db_error()?.column()
+    }
+
+    /// Whether a unique constraint or a primary key was violated.
+    pub fn is_unique_violation(&self) -> bool {
+        self.code() == Some(&SqlState::UNIQUE_VIOLATION)
+    }
+
+    /// Whether a foreign key was violated.
+    pub fn is_foreign_key_violation(&self) -> bool {
+        self.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION)
+    }
+
+    /// Whether it is a serialization failure or a deadlock, after which the transaction can be run again.
+    pub fn is_conflict(&self) -> bool {
+        matches!(self.code().map(SqlState::code), Some("40001" | "40P01"))
     }
 
     pub(crate) fn caused_by(mut self, cause: Option<Cause>) -> Self {

@@ -11,7 +11,11 @@ mod sql;
 mod wording;
 
 pub use error::{Error, ErrorKind, Result};
-pub use handle::{Handle, LiveHandle, Transaction, exec, query, query_row};
+pub use handle::{
+    Batch, Connection, Handle, Isolation, LiveHandle, RowStream, Statement, Timed, Transaction,
+    TransactionOptions, exec, ping, prepare, query, query_row, script, stream, timeout,
+    transaction,
+};
 #[cfg(feature = "mock")]
 pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};
 pub use params::{Combined, Param, Params};

@@ -6,11 +6,9 @@ use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_postgres::Client;
 
-#[cfg(feature = "mock")]
-use super::channel::Transport;
 use super::config::Config;
 use super::endpoint::Endpoint;
-use super::session::Connection;
+use super::own_client::{OwnClient, Peer};
 use super::target::Target;
 use crate::{Error, ErrorKind, Result};
 
@@ -21,21 +19,21 @@ pub(super) enum Connector {
     #[cfg(feature = "mock")]
     Transport(
         Box<tokio_postgres::Config>,
-        Box<dyn Fn() -> Result<Box<dyn Transport>> + Send + Sync>,
-        Option<super::session::Observer>,
+        super::own_client::Opener,
+        Option<super::own_client::Observer>,
     ),
 }
 
 impl Manager for Connector {
-    type Type = Connection;
+    type Type = OwnClient;
     type Error = Error;
 
     // Boxed, or the handshake's large future would be part of every query's.
-    async fn create(&self) -> Result<Connection> {
+    async fn create(&self) -> Result<OwnClient> {
         Box::pin(self.connect()).await
     }
 
-    async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<Error> {
+    async fn recycle(&self, connection: &mut OwnClient, _: &Metrics) -> RecycleResult<Error> {
         if connection.is_reusable() {
             Ok(())
         } else {
@@ -45,7 +43,7 @@ impl Manager for Connector {
 }
 
 impl Connector {
-    async fn connect(&self) -> Result<Connection> {
+    async fn connect(&self) -> Result<OwnClient> {
         if tokio::runtime::Handle::try_current().is_err() {
             let message =
                 "ysql needs a Tokio runtime: call it under `#[tokio::main]` or `#[tokio::test]`";
@@ -57,7 +55,8 @@ impl Connector {
             Self::Transport(config, open, observer) => {
                 match config.connect_raw(open()?, tokio_postgres::NoTls).await {
                     Ok(halves) => {
-                        let mut connection = Connection::new(start(halves));
+                        let mut connection =
+                            OwnClient::new(start(halves), Peer::Fixture(open.clone()));
                         connection.observer.clone_from(observer);
                         Ok(connection)
                     }
@@ -69,11 +68,11 @@ impl Connector {
 }
 
 /// The error names every host, and is otherwise the last one's.
-async fn connect_to_any(config: &Config) -> Result<Connection> {
+async fn connect_to_any(config: &Config) -> Result<OwnClient> {
     let mut failure = Error::new(ErrorKind::Connect, "");
     for (endpoint, target) in config.candidates() {
         let error = match connect_to(endpoint, target).await {
-            Ok(client) => return Ok(Connection::new(client)),
+            Ok(client) => return Ok(OwnClient::new(client, Peer::Server(endpoint.clone()))),
             Err(error) => refused(&endpoint.to_string(), error),
         };
         let (kind, message) = (error.kind(), format!("{failure}\n{error}"));

@@ -6,9 +6,11 @@ use async_trait::async_trait;
 use deadpool_postgres::{Pool, PoolError, TimeoutType};
 use tokio_postgres::Client;
 
+use super::connection::Link;
 use super::session::{Request, Scope, Session};
-use super::transaction::Link;
-use crate::{Error, ErrorKind, Handle, Params, Result, Rows, Transaction};
+use crate::{
+    Connection, Error, ErrorKind, Handle, Params, Result, Rows, Transaction, TransactionOptions,
+};
 
 /// A client is one connection, so `begin` isolates nothing from others who share the client:
 /// their statements run inside the transaction.
@@ -28,7 +30,14 @@ impl Handle for Client {
     }
 
     async fn begin(&self) -> Result<Transaction<'_>> {
-        Transaction::begin_on(Link::Borrowed(Session::Foreign(self))).await
+        TransactionOptions::new().begin(self).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        Ok(Connection::new(
+            Link::Borrowed(Session::Foreign(self)),
+            Scope::Held,
+        ))
     }
 }
 
@@ -43,7 +52,13 @@ impl Handle for tokio_postgres::Transaction<'_> {
     }
 
     async fn begin(&self) -> Result<Transaction<'_>> {
-        Transaction::savepoint_on(self.client()).await
+        TransactionOptions::new().begin(self).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        let mut connection = self.client().acquire().await?;
+        connection.depth = Some(0);
+        Ok(connection)
     }
 }
 
@@ -58,7 +73,14 @@ impl Handle for Pool {
     }
 
     async fn begin(&self) -> Result<Transaction<'_>> {
-        Transaction::begin_on(Link::Deadpool(Box::new(acquire(self).await?))).await
+        TransactionOptions::new().begin(self).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        Ok(Connection::new(
+            Link::Deadpool(Box::new(acquire(self).await?)),
+            Scope::Lent,
+        ))
     }
 }
 

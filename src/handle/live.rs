@@ -8,10 +8,13 @@ use deadpool::Runtime;
 use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
 use super::config;
+use super::connection::Link;
 use super::connector::Connector;
 use super::session::{Request, Scope, Session};
-use super::transaction::Link;
-use crate::{Error, ErrorKind, Handle, Params, Result, Rows, Transaction};
+use crate::{
+    Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction,
+    TransactionOptions,
+};
 
 /// Not derived from the number of cores, so that a program behaves alike on every machine.
 const POOL_SIZE: usize = 10;
@@ -41,13 +44,21 @@ impl LiveHandle {
     /// 10 seconds unless the string sets it.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
         let handle = Self::new(Connector::Socket(config::parse(url.as_ref())?));
-        drop(handle.acquire().await?);
+        drop(handle.get().await?);
         Ok(handle)
     }
 
     /// Starts a transaction. Unlike [`Handle::begin`], the result does not borrow the handle.
     pub async fn begin(&self) -> Result<Transaction<'static>> {
-        Transaction::begin_on(Link::Pooled(Box::new(self.acquire().await?))).await
+        Transaction::begin_on(self.acquire().await?, &TransactionOptions::new()).await
+    }
+
+    /// Takes one connection out of the pool. Unlike [`Handle::acquire`], the result does not borrow the handle.
+    pub async fn acquire(&self) -> Result<Connection<'static>> {
+        Ok(Connection::new(
+            Link::Pooled(Box::new(self.get().await?)),
+            Scope::Lent,
+        ))
     }
 
     /// A pool that gets its streams from `open`, when it first needs them.
@@ -55,11 +66,11 @@ impl LiveHandle {
     pub(crate) fn with_transport(
         config: tokio_postgres::Config,
         open: impl Fn() -> Result<Box<dyn super::Transport>> + Send + Sync + 'static,
-        observer: Option<super::session::Observer>,
+        observer: Option<super::own_client::Observer>,
     ) -> Self {
         Self::new(Connector::Transport(
             Box::new(config),
-            Box::new(open),
+            std::sync::Arc::new(open),
             observer,
         ))
     }
@@ -79,7 +90,7 @@ impl LiveHandle {
         }
     }
 
-    async fn acquire(&self) -> Result<Object<Connector>> {
+    async fn get(&self) -> Result<Object<Connector>> {
         // The first try needs no timer.
         for wait in [Duration::ZERO, WAIT_LIMIT] {
             let timeouts = Timeouts {
@@ -101,8 +112,9 @@ impl LiveHandle {
     }
 
     async fn run(&self, request: Request<'_>) -> Result<Rows> {
-        let connection = self.acquire().await?;
-        Session::Own(&connection).run(request, Scope::Lent).await
+        let own = self.get().await?;
+        let session = Session::Own(&own);
+        session.guarded(session.run(request, Scope::Lent)).await
     }
 }
 
@@ -112,12 +124,20 @@ impl Handle for LiveHandle {
         self.run(Request::query(sql, params)).await
     }
 
+    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
+        super::first_row(self.run(Request::query_row(sql, params)).await?, sql)
+    }
+
     async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
         Ok(self.run(Request::exec(sql, params)).await?.rows_affected())
     }
 
     async fn begin(&self) -> Result<Transaction<'_>> {
         LiveHandle::begin(self).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        LiveHandle::acquire(self).await
     }
 }
 

@@ -1,27 +1,45 @@
 //! The `Handle` trait, and its live side.
 
+mod batch;
 mod cache;
 mod channel;
 mod config;
+mod connection;
 mod connector;
 mod driver;
 mod endpoint;
 mod functions;
 mod live;
+mod own_client;
 mod pointers;
+mod script;
 mod session;
+mod statement;
+mod stream;
 mod target;
+mod timed;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
+#[cfg_attr(not(feature = "tracing"), path = "untraced.rs")]
+mod trace;
+mod tracker;
 mod transaction;
+mod transaction_options;
 
 use async_trait::async_trait;
 
+pub use batch::Batch;
+pub use connection::Connection;
 pub use functions::{exec, query, query_row};
 pub use live::LiveHandle;
 #[cfg(feature = "mock")]
 pub(crate) use pointers::forward;
+pub use script::{ping, script};
+pub use statement::{Statement, prepare};
+pub use stream::{RowStream, stream};
+pub use timed::{Timed, timeout};
 pub use transaction::Transaction;
+pub use transaction_options::{Isolation, TransactionOptions, transaction};
 #[cfg(feature = "mock")]
 pub(crate) use {
     channel::{Channel, Transport},
@@ -56,6 +74,10 @@ use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 ///     async fn begin(&self) -> Result<Transaction<'_>> {
 ///         self.0.begin().await
 ///     }
+///
+///     async fn acquire(&self) -> Result<ysql::Connection<'_>> {
+///         self.0.acquire().await
+///     }
 /// }
 /// ```
 #[async_trait]
@@ -68,8 +90,7 @@ pub trait Handle: Send + Sync {
 
     /// Runs one statement and returns its first row, or an error of kind [`ErrorKind::NoRows`].
     async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        let first = self.query(sql, params).await?.into_iter().next();
-        first.ok_or_else(|| Error::new(ErrorKind::NoRows, format!("no row for: {sql}")))
+        first_row(self.query(sql, params).await?, sql)
     }
 
     /// Runs one statement and returns how many rows it changed.
@@ -77,6 +98,16 @@ pub trait Handle: Send + Sync {
 
     /// Starts a transaction, or a savepoint if this is a transaction already.
     async fn begin(&self) -> Result<Transaction<'_>>;
+
+    /// Takes one connection. Streams, batches, scripts, COPY and the like get theirs from here,
+    /// so a handle of your own supports them by forwarding this.
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        let name = crate::wording::short_type_name(std::any::type_name::<Self>());
+        let message = format!(
+            "`{name}` gives no connection, which this call needs: implement `Handle::acquire` for it"
+        );
+        Err(Error::new(ErrorKind::Usage, message))
+    }
 
     /// Reaches the handle inside a deadpool client or transaction, an `Arc` or a lock guard.
     ///
@@ -96,4 +127,9 @@ pub trait Handle: Send + Sync {
     {
         self
     }
+}
+
+fn first_row(rows: Rows, sql: &str) -> Result<Row> {
+    let first = rows.into_iter().next();
+    first.ok_or_else(|| Error::new(ErrorKind::NoRows, format!("no row for: {sql}")))
 }

@@ -28,6 +28,10 @@ macro_rules! forward {
             async fn begin(&self) -> Result<Transaction<'_>> {
                 Handle::begin(&**self).await
             }
+
+            async fn acquire(&self) -> Result<$crate::Connection<'_>> {
+                Handle::acquire(&**self).await
+            }
         }
     )+};
 }
@@ -42,4 +46,5 @@ forward! {
     ['a] Box<dyn Handle + Send + Sync + 'a>;
     [] Arc<LiveHandle>;
     ['a] Arc<Transaction<'a>>;
+    ['a] Arc<crate::Connection<'a>>;
 }

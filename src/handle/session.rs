@@ -2,51 +2,25 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use futures_util::{FutureExt, TryStreamExt};
-use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
+use tokio_postgres::{Client, NoTls, RowStream};
 
-use super::cache::{Prepared, StatementCache};
+use super::cache::Prepared;
+use super::own_client::OwnClient;
+use super::trace::Span;
 use crate::params::{Binding, explain_untyped};
 use crate::sql::Verb;
-use crate::{Error, ErrorKind, Expanded, Params, Result, Row, Rows, expand};
-
-/// A connection of ysql's own pool.
-pub(super) struct Connection {
-    client: Client,
-    cache: StatementCache,
-    /// Set while a statement runs, so it stays set if the caller gives up on one.
-    unfit: AtomicBool,
-    pub(super) observer: Option<Observer>,
-}
-
-/// Told of each statement that is prepared.
-pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
-
-impl Connection {
-    pub(super) fn new(client: Client) -> Self {
-        Self {
-            client,
-            cache: StatementCache::new(),
-            unfit: AtomicBool::new(false),
-            observer: None,
-        }
-    }
-
-    /// False if it is closed, or if the next caller would wait behind an abandoned statement.
-    pub(super) fn is_reusable(&self) -> bool {
-        !self.unfit.load(Ordering::Relaxed) && !self.client.is_closed()
-    }
-}
+use crate::{Error, ErrorKind, Params, Result, Row, Rows, expand};
 
 /// One statement to run.
 #[derive(Clone, Copy)]
 pub(super) struct Request<'a> {
-    sql: &'a str,
-    params: &'a dyn Params,
-    keep_rows: bool,
+    pub sql: &'a str,
+    pub params: &'a dyn Params,
+    /// How many rows the caller wants.
+    kept: usize,
 }
 
 impl<'a> Request<'a> {
@@ -54,7 +28,15 @@ impl<'a> Request<'a> {
         Self {
             sql,
             params,
-            keep_rows: true,
+            kept: usize::MAX,
+        }
+    }
+
+    pub(super) fn query_row(sql: &'a str, params: &'a dyn Params) -> Self {
+        Self {
+            sql,
+            params,
+            kept: 1,
         }
     }
 
@@ -62,15 +44,21 @@ impl<'a> Request<'a> {
         Self {
             sql,
             params,
-            keep_rows: false,
+            kept: 0,
         }
     }
+}
+
+/// A statement whose rows are coming.
+pub(super) struct Started {
+    pub prepared: Arc<Prepared>,
+    pub rows: RowStream,
 }
 
 /// Whose connection a statement runs on.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scope {
-    /// A pool's, lent for this one statement, and so outside any transaction.
+    /// A pool's, which must go back outside any transaction.
     Lent,
     /// The caller's, perhaps inside a transaction.
     Held,
@@ -79,33 +67,47 @@ pub(super) enum Scope {
 /// A borrowed connection.
 #[derive(Clone, Copy)]
 pub(super) enum Session<'a> {
-    Own(&'a Connection),
+    Own(&'a OwnClient),
     /// A client that ysql did not open, and on which it keeps nothing.
     Foreign(&'a Client),
 }
 
 impl<'a> Session<'a> {
-    pub(super) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
-        let Self::Own(connection) = self else {
-            return self.prepare_and_execute(request, scope).await;
+    /// Waits for `work`. If that is dropped or loses the connection, the pool will not lend it again.
+    pub(super) async fn guarded<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let Self::Own(own) = self else {
+            return work.await;
         };
-        let was_unfit = connection.unfit.swap(true, Ordering::Relaxed);
-        let result = self.run_cached(&connection.cache, request, scope).await;
-        let unfit = result
-            .as_ref()
-            .is_err_and(|error| was_unfit || error.ends_connection());
-        connection.unfit.store(unfit, Ordering::Relaxed);
+        let was_busy = own.set_busy(true);
+        let result = work.await;
+        own.set_busy(
+            result
+                .as_ref()
+                .is_err_and(|error| was_busy || error.ends_connection()),
+        );
         result
     }
 
-    /// Runs transaction control, in one round trip.
+    pub(super) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
+        let span = Span::of_statement(self, request.sql, request.params);
+        let result = match self.start(request, scope).await {
+            Ok(started) => started.collect(request).await,
+            Err(error) => Err(error),
+        };
+        span.end(result.as_ref().map(|rows| Some(rows.rows_affected())));
+        result
+    }
+
+    /// Runs SQL that has no parameters and whose rows do not matter, in one round trip.
     pub(super) async fn command(self, sql: &str) -> Result<()> {
+        let span = Span::of_statement(self, sql, &());
         let result = self.client().batch_execute(sql).await.map_err(Error::from);
-        if let (Self::Own(connection), Err(error)) = (self, &result) {
-            connection
-                .unfit
-                .fetch_or(error.ends_connection(), Ordering::Relaxed);
+        if let (Self::Own(own), Err(error)) = (self, &result)
+            && error.ends_connection()
+        {
+            own.retire();
         }
+        span.end(result.as_ref().map(|()| None));
         result
     }
 
@@ -115,47 +117,74 @@ impl<'a> Session<'a> {
         let _ = self.client().batch_execute(sql).now_or_never();
     }
 
-    fn client(self) -> &'a Client {
+    pub(super) async fn cancel(self) -> Result<()> {
         match self {
-            Self::Own(connection) => &connection.client,
+            Self::Own(own) => own.cancel().await,
+            Self::Foreign(client) => Ok(client.cancel_token().cancel_query(NoTls).await?),
+        }
+    }
+
+    pub(super) fn client(self) -> &'a Client {
+        match self {
+            Self::Own(own) => &own.client,
             Self::Foreign(client) => client,
         }
     }
 
-    async fn run_cached(
-        self,
-        cache: &StatementCache,
-        request: Request<'_>,
-        scope: Scope,
-    ) -> Result<Rows> {
-        if let Some(prepared) = cache.get(request.sql) {
+    pub(super) fn own(self) -> Option<&'a OwnClient> {
+        match self {
+            Self::Own(own) => Some(own),
+            Self::Foreign(_) => None,
+        }
+    }
+
+    pub(super) async fn start(self, request: Request<'_>, scope: Scope) -> Result<Started> {
+        if let Some(prepared) = self.cached(request.sql) {
             let bindings = Binding::all(&prepared.expanded, prepared.verb, request.params)?;
-            let error = match self.execute(&prepared, &bindings, request).await {
-                Ok(rows) => return Ok(rows),
+            let error = match self.send(&prepared, &bindings).await {
+                Ok(rows) => return Ok(Started { prepared, rows }),
                 Err(error) => error,
             };
-            let stale_plan = is_stale_plan(&error);
-            if stale_plan {
-                // Other statements are likely to use the table that changed.
-                cache.clear();
-            } else if may_be_outdated(&error) {
-                cache.remove(request.sql);
-            }
             // A value may have been refused for a type that its column no longer has. Then nothing
             // was sent, while a stale plan has failed any transaction around it.
-            if !(error.kind() == ErrorKind::Params || (stale_plan && scope == Scope::Lent)) {
+            let is_stale_plan = self.forget_outdated(request.sql, &error);
+            if !(error.kind() == ErrorKind::Params || (is_stale_plan && scope == Scope::Lent)) {
                 return Err(error);
             }
         }
         // Boxed, to keep the future of the usual path small.
-        Box::pin(self.prepare_and_execute(request, scope)).await
+        Box::pin(self.prepare_and_send(request, scope)).await
     }
 
-    async fn prepare_and_execute(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
-        let verb = Verb::of(request.sql);
+    pub(super) fn cached(self, sql: &str) -> Option<Arc<Prepared>> {
+        self.own()?.cache.get(sql)
+    }
+
+    /// Drops from the cache what `error` casts doubt on. Gives whether it is a stale plan.
+    pub(super) fn forget_outdated(self, sql: &str, error: &Error) -> bool {
+        let is_stale = is_stale_plan(error);
+        match self.own() {
+            // Other statements are likely to use the table that changed.
+            Some(own) if is_stale => own.cache.clear(),
+            Some(own) if may_be_outdated(error) => own.cache.remove(sql),
+            _ => {}
+        }
+        is_stale
+    }
+
+    /// Prepares `sql` afresh. With `params`, it checks them first, so that a mistake fails no transaction.
+    pub(super) async fn prepare(
+        self,
+        sql: &str,
+        params: Option<&dyn Params>,
+        scope: Scope,
+    ) -> Result<Arc<Prepared>> {
+        let verb = Verb::of(sql);
         refuse_unsupported(verb, scope)?;
-        let expanded = expand(request.sql)?;
-        let bindings = Binding::all(&expanded, verb, request.params)?;
+        let expanded = expand(sql)?;
+        if let Some(params) = params {
+            Binding::all(&expanded, verb, params)?;
+        }
         let statement = self.client().prepare(expanded.sql()).await;
         let statement = statement.map_err(|error| explain_untyped(error.into(), &expanded))?;
         let prepared = Arc::new(Prepared {
@@ -163,47 +192,53 @@ impl<'a> Session<'a> {
             verb,
             statement,
         });
-        if let Self::Own(Connection {
+        if let Some(OwnClient {
             cache, observer, ..
-        }) = self
+        }) = self.own()
         {
             observer
                 .iter()
                 .for_each(|observe| observe(&prepared.expanded));
             match verb {
                 Verb::Invalidate => cache.clear(),
-                Verb::Other => cache.insert(request.sql, prepared.clone()),
+                Verb::Other => cache.insert(sql, prepared.clone()),
                 Verb::Begin | Verb::ClientCopy | Verb::Define => {}
             }
         }
-        self.execute(&prepared, &bindings, request).await
+        Ok(prepared)
     }
 
-    async fn execute(
+    async fn prepare_and_send(self, request: Request<'_>, scope: Scope) -> Result<Started> {
+        let prepared = self
+            .prepare(request.sql, Some(request.params), scope)
+            .await?;
+        let bindings = Binding::all(&prepared.expanded, prepared.verb, request.params)?;
+        let rows = self.send(&prepared, &bindings).await?;
+        Ok(Started { prepared, rows })
+    }
+
+    /// The request is queued when this is first polled.
+    pub(super) async fn send(
         self,
         prepared: &Prepared,
         bindings: &[Binding<'_>],
-        request: Request<'_>,
-    ) -> Result<Rows> {
-        let Prepared {
-            expanded,
-            statement,
-            ..
-        } = prepared;
-        Binding::check_count(bindings, statement.params())?;
-        let stream = self.client().query_raw(statement, bindings).await;
-        let mut stream = pin!(stream.map_err(|error| Binding::explain(error, expanded))?);
-        let mut rows = Vec::new();
+    ) -> Result<RowStream> {
+        Binding::check_count(bindings, prepared.statement.params())?;
+        let rows = self.client().query_raw(&prepared.statement, bindings).await;
+        rows.map_err(|error| Binding::explain(error, &prepared.expanded))
+    }
+}
+
+impl Started {
+    pub(super) async fn collect(self, request: Request<'_>) -> Result<Rows> {
+        let (mut stream, mut rows) = (pin!(self.rows), Vec::new());
         while let Some(row) = stream.try_next().await? {
-            if request.keep_rows {
+            if rows.len() < request.kept {
                 rows.push(Row::from(row));
             }
         }
-        Ok(Rows::new(
-            statement.clone(),
-            rows,
-            stream.rows_affected().unwrap_or(0),
-        ))
+        let affected = stream.rows_affected().unwrap_or(0);
+        Ok(Rows::new(self.prepared.statement.clone(), rows, affected))
     }
 }
 
@@ -214,7 +249,7 @@ fn refuse_unsupported(verb: Verb, scope: Scope) -> Result<()> {
             "BEGIN on a pool would leave a shared connection inside a transaction: call `begin()` instead"
         }
         Verb::ClientCopy => {
-            "COPY with STDIN or STDOUT cannot run as a query: use `copy_in` or `copy_out` of a tokio-postgres client"
+            "COPY with STDIN or STDOUT cannot run as a query: use `ysql::copy_in` or `ysql::copy_out`"
         }
         _ => return Ok(()),
     };

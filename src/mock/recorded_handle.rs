@@ -18,7 +18,8 @@ use super::session::{DATABASE, USER};
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
 use crate::{
-    Error, ErrorKind, Expanded, Handle, LiveHandle, Params, Result, Row, Rows, Transaction,
+    Connection, Error, ErrorKind, Expanded, Handle, LiveHandle, Params, Result, Row, Rows,
+    Transaction,
 };
 
 /// A [`Handle`] that records to a fixture or replays one. Clones share it.
@@ -127,6 +128,12 @@ impl RecordedHandle {
     pub async fn begin(&self) -> Result<Transaction<'static>> {
         let _call = self.call();
         self.0.live.begin().await
+    }
+
+    /// Takes one connection. Unlike [`Handle::acquire`], the result does not borrow the handle.
+    pub async fn acquire(&self) -> Result<Connection<'static>> {
+        let _call = self.call();
+        self.0.live.acquire().await
     }
 
     /// Saves a recording; or checks that a replay had no mismatch and used every step.
@@ -269,6 +276,11 @@ impl Handle for RecordedHandle {
         self.0.live.query(sql, params).await
     }
 
+    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
+        let _call = self.call();
+        self.0.live.query_row(sql, params).await
+    }
+
     async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
         let _call = self.call();
         self.0.live.exec(sql, params).await
@@ -276,6 +288,10 @@ impl Handle for RecordedHandle {
 
     async fn begin(&self) -> Result<Transaction<'_>> {
         RecordedHandle::begin(self).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        RecordedHandle::acquire(self).await
     }
 }
 

@@ -63,6 +63,19 @@ impl<'a> Binding<'a> {
         }
     }
 
+    #[cfg(feature = "tracing")]
+    pub(crate) fn shown(&self) -> String {
+        format!("{:?}", self.param.0.as_sql())
+    }
+
+    /// Whether the driver will be able to send `bindings`.
+    pub(crate) fn can_be_sent(bindings: &[Self], types: &[Type]) -> bool {
+        let mut scratch = BytesMut::new();
+        let mut pairs = bindings.iter().zip(types);
+        bindings.len() == types.len()
+            && pairs.all(|(binding, ty)| binding.to_sql(ty, &mut scratch).is_ok())
+    }
+
     /// Converts the driver's error, and names the placeholder if a value was at fault.
     pub(crate) fn explain(error: tokio_postgres::Error, expanded: &Expanded) -> Error {
         let Some(refused) = error

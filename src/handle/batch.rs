@@ -1,0 +1,226 @@
+//! Several statements in one round trip.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, maybe_done};
+
+use super::cache::Prepared;
+use super::script::Outline;
+use super::session::{Request, Scope, Session, Started};
+use super::trace::Span;
+use crate::params::Binding;
+use crate::{Error, ErrorKind, Handle, Params, Result, Rows};
+
+/// Statements that are sent together, and succeed or fail together.
+///
+/// All are prepared before the first one runs, so none can use a table that an earlier one creates.
+///
+/// ```
+/// async fn move_user(h: &impl ysql::Handle, id: i32) -> ysql::Result<u64> {
+///     let mut batch = ysql::Batch::new();
+///     batch.add("insert into former select * from users where id = $1", (id,));
+///     batch.add("delete from users where $=id", ysql::params! { id });
+///     Ok(batch.run(h).await?[1].rows_affected())
+/// }
+/// ```
+#[derive(Default)]
+#[must_use = "a batch does nothing until it is run"]
+pub struct Batch<'a> {
+    statements: Vec<(&'a str, Box<dyn Params + Send + 'a>)>,
+}
+
+impl<'a> Batch<'a> {
+    /// An empty batch.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a statement. `params` may be a value or a reference.
+    pub fn add(&mut self, sql: &'a str, params: impl Params + Send + 'a) -> &mut Self {
+        self.statements.push((sql, Box::new(params)));
+        self
+    }
+
+    /// How many statements it has.
+    pub fn len(&self) -> usize {
+        self.statements.len()
+    }
+
+    /// Whether it has none.
+    pub fn is_empty(&self) -> bool {
+        self.statements.is_empty()
+    }
+
+    /// Gives the rows of each statement, or the first error. Outside a transaction it makes one of its own.
+    pub async fn run(&self, handle: &(impl Handle + ?Sized)) -> Result<Vec<Rows>> {
+        if self.is_empty() {
+            return Ok(Vec::new());
+        }
+        let connection = handle.acquire().await?;
+        let (session, is_own_transaction) = (connection.session(), connection.depth.is_none());
+        let run = async {
+            let span = Span::of_batch(session, self.len());
+            let mut result = self.try_once(session, is_own_transaction).await;
+            // As for one statement: a value refused for an outdated type, or a stale plan that nothing else saw.
+            if matches!(&result, Err(failure) if failure.may_retry) {
+                result = self.try_once(session, is_own_transaction).await;
+            }
+            let result = result.map_err(|failure| failure.error);
+            span.end(result.as_ref().map(|_| None));
+            result
+        };
+        connection.perform(run).await
+    }
+
+    async fn try_once(
+        &self,
+        session: Session<'_>,
+        is_own_transaction: bool,
+    ) -> Result<Vec<Rows>, Failure> {
+        let prepared = self.prepare(session).await?;
+        let mut statements: Vec<BoxFuture<'_, Result<Option<Rows>, Failure>>> = Vec::new();
+        let control = |sql| {
+            async move {
+                Ok(session
+                    .client()
+                    .batch_execute(sql)
+                    .await
+                    .map(|()| None)
+                    .map_err(Error::from)?)
+            }
+            .boxed()
+        };
+        statements.extend(is_own_transaction.then(|| control("BEGIN")));
+        for (index, (sql, params)) in self.statements.iter().enumerate() {
+            let (prepared, was_cached) = &prepared[sql];
+            let failed = move |error, may_retry| Failure {
+                may_retry,
+                error: numbered(error, index, self.len()),
+            };
+            let bindings = Binding::all(&prepared.expanded, prepared.verb, &**params)
+                .map_err(|error| failed(error, false))?;
+            // Once the first statement is queued, none may be left out, or the rest would commit without it.
+            if !Binding::can_be_sent(&bindings, prepared.statement.params()) {
+                session.own().inspect(|own| own.cache.remove(sql));
+                let unsent = Error::new(ErrorKind::Params, "a value could not be sent");
+                return Err(failed(
+                    session
+                        .send(prepared, &bindings)
+                        .await
+                        .err()
+                        .unwrap_or(unsent),
+                    *was_cached,
+                ));
+            }
+            let run = async move {
+                let rows = session.send(prepared, &bindings).await?;
+                Started {
+                    prepared: prepared.clone(),
+                    rows,
+                }
+                .collect(Request::query(sql, &**params))
+                .await
+            };
+            let explain = move |error| {
+                let is_stale_plan = session.forget_outdated(sql, &error);
+                failed(error, is_stale_plan && is_own_transaction)
+            };
+            statements.push(
+                run.map(move |result| result.map(Some).map_err(explain))
+                    .boxed(),
+            );
+        }
+        statements.extend(is_own_transaction.then(|| control("COMMIT")));
+        let results: Result<Vec<_>, _> = pipeline(statements).await.into_iter().collect();
+        if is_own_transaction
+            && matches!(&results, Err(failure) if failure.error.kind() == ErrorKind::Mismatch)
+        {
+            session.queue("ROLLBACK");
+        }
+        Ok(results?.into_iter().flatten().collect())
+    }
+
+    /// Each distinct statement, and whether it came from the cache.
+    async fn prepare(&self, session: Session<'_>) -> Result<HashMap<&str, (Arc<Prepared>, bool)>> {
+        let mut prepared = HashMap::new();
+        for (index, (sql, params)) in self.statements.iter().enumerate() {
+            if prepared.contains_key(sql) {
+                continue;
+            }
+            let outline = Outline::of(sql);
+            if outline.begins || outline.ends {
+                let message = "a batch is one transaction: leave out BEGIN, COMMIT and ROLLBACK";
+                return Err(numbered(
+                    Error::new(ErrorKind::Usage, message),
+                    index,
+                    self.len(),
+                ));
+            }
+            let entry = match session.cached(sql) {
+                Some(cached) => (cached, true),
+                None => {
+                    let fresh = session.prepare(sql, Some(&**params), Scope::Held).await;
+                    (
+                        fresh.map_err(|error| numbered(error, index, self.len()))?,
+                        false,
+                    )
+                }
+            };
+            prepared.insert(*sql, entry);
+        }
+        Ok(prepared)
+    }
+}
+
+struct Failure {
+    error: Error,
+    may_retry: bool,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self {
+            error,
+            may_retry: false,
+        }
+    }
+}
+
+fn numbered(error: Error, index: usize, count: usize) -> Error {
+    let (kind, message) = (
+        error.kind(),
+        format!(
+            "{error}\n  in statement {} of a batch of {count}",
+            index + 1
+        ),
+    );
+    error.reworded(kind, message)
+}
+
+/// Queues all requests before it waits for any, with no chance to be dropped in between.
+async fn pipeline<T>(requests: Vec<BoxFuture<'_, T>>) -> Vec<T> {
+    let mut requests: Vec<_> = requests
+        .into_iter()
+        .map(|request| Box::pin(maybe_done(request)))
+        .collect();
+    for request in &mut requests {
+        request.now_or_never();
+    }
+    let mut results = Vec::with_capacity(requests.len());
+    for mut request in requests {
+        request.as_mut().await;
+        results.extend(request.as_mut().take_output());
+    }
+    results
+}
+
+impl fmt::Debug for Batch<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list()
+            .entries(self.statements.iter().map(|(sql, _)| sql))
+            .finish()
+    }
+}

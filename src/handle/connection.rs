@@ -1,0 +1,162 @@
+//! One connection, held by its caller. All that needs more than one statement is built on it.
+
+use std::fmt;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use deadpool::managed::Object;
+use tokio::time::timeout;
+
+use super::connector::Connector;
+use super::session::{Request, Scope, Session};
+use super::tracker::Tracker;
+use crate::{Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction, TransactionOptions};
+
+/// A cancel that comes between two messages is lost, so it is sent this often, this far apart.
+const CANCELS: (usize, Duration) = (5, Duration::from_secs(1));
+
+/// One connection of a [`Handle`], for work that needs a session: temporary tables, `SET`, advisory locks.
+///
+/// Dropping it returns it to its pool as it is; [`close`](Self::close) does not.
+/// Calls on it run one at a time. From a transaction it is that transaction.
+///
+/// ```
+/// async fn staged(h: &impl ysql::Handle) -> ysql::Result<u64> {
+///     let connection = h.acquire().await?;
+///     ysql::exec(&connection, "create temp table staged as select * from users", &()).await?;
+///     let deleted = ysql::exec(&connection, "delete from staged", &()).await?;
+///     connection.close();
+///     Ok(deleted)
+/// }
+/// ```
+pub struct Connection<'a> {
+    link: Link<'a>,
+    pub(super) tracker: Arc<Tracker>,
+    pub(super) scope: Scope,
+    /// 0 in a transaction, 1 in a savepoint of it, and so on.
+    pub(super) depth: Option<usize>,
+    /// How long a call may take.
+    pub(super) time_limit: Option<Duration>,
+}
+
+/// How the connection is held.
+pub(super) enum Link<'a> {
+    Pooled(Box<Object<Connector>>),
+    Deadpool(Box<deadpool_postgres::Client>),
+    Borrowed(Session<'a>),
+}
+
+impl<'a> Connection<'a> {
+    /// Makes sure that the pool does not lend this connection again, so that what was set on it ends.
+    ///
+    /// A driver's own client, which ysql only borrows, stays open.
+    pub fn close(self) {
+        match self.link {
+            Link::Pooled(own) => drop(Object::take(*own)),
+            Link::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
+            Link::Borrowed(Session::Own(own)) => own.retire(),
+            Link::Borrowed(Session::Foreign(_)) => {}
+        }
+    }
+
+    pub(super) fn new(link: Link<'a>, scope: Scope) -> Self {
+        Self {
+            link,
+            tracker: Arc::default(),
+            scope,
+            depth: None,
+            time_limit: None,
+        }
+    }
+
+    pub(super) fn session(&self) -> Session<'_> {
+        match &self.link {
+            Link::Pooled(own) => Session::Own(own),
+            Link::Deadpool(client) => Session::Foreign(client),
+            Link::Borrowed(session) => *session,
+        }
+    }
+
+    /// Runs `work`, which talks to the server, in its turn and within the time limit.
+    pub(super) async fn perform<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let turn = self.tracker.take_turn().await?;
+        let result = self.in_time(self.session().guarded(work)).await;
+        turn.end(result.as_ref().err());
+        result
+    }
+
+    /// Waits for `work`, and cancels it on the server when the time is up.
+    pub(super) async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let Some(limit) = self.time_limit else {
+            return work.await;
+        };
+        let mut work = pin!(work);
+        if let Ok(result) = timeout(limit, &mut work).await {
+            return result;
+        }
+        let mut cause = "the server did not answer".to_owned();
+        for _ in 0..CANCELS.0 {
+            if let Ok(Err(error)) = timeout(CANCELS.1, Box::pin(self.session().cancel())).await {
+                cause = error.to_string();
+            }
+            match timeout(CANCELS.1, &mut work).await {
+                Ok(Err(error)) if error.code().is_some_and(|code| code.code() == "57014") => {
+                    let message =
+                        format!("the statement was cancelled on the server after {limit:?}");
+                    return Err(error.reworded(ErrorKind::Timeout, message));
+                }
+                Ok(result) => return result,
+                Err(_) => {}
+            }
+        }
+        let message = format!(
+            "the statement took over {limit:?} and could not be cancelled, so it may still run: {cause}"
+        );
+        Err(Error::new(ErrorKind::Timeout, message))
+    }
+
+    pub(super) async fn run(&self, request: Request<'_>) -> Result<Rows> {
+        self.perform(self.session().run(request, self.scope)).await
+    }
+
+    pub(super) fn borrow(&self) -> Connection<'_> {
+        Connection {
+            link: Link::Borrowed(self.session()),
+            tracker: self.tracker.clone(),
+            ..*self
+        }
+    }
+}
+
+#[async_trait]
+impl Handle for Connection<'_> {
+    async fn query(&self, sql: &str, params: &dyn Params) -> Result<Rows> {
+        self.run(Request::query(sql, params)).await
+    }
+
+    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
+        super::first_row(self.run(Request::query_row(sql, params)).await?, sql)
+    }
+
+    async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
+        Ok(self.run(Request::exec(sql, params)).await?.rows_affected())
+    }
+
+    async fn begin(&self) -> Result<Transaction<'_>> {
+        Transaction::begin_on(self.borrow(), &TransactionOptions::new()).await
+    }
+
+    async fn acquire(&self) -> Result<Connection<'_>> {
+        Ok(self.borrow())
+    }
+}
+
+impl fmt::Debug for Connection<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection")
+            .field("in_transaction", &self.depth.is_some())
+            .finish_non_exhaustive()
+    }
+}

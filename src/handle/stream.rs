@@ -1,0 +1,132 @@
+//! Rows one at a time, in constant memory.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_util::{Stream, StreamExt};
+use tokio_postgres::Column;
+
+use super::session::{Request, Started};
+use super::trace::Span;
+use super::tracker::{Hold, Turn};
+use crate::{Connection, Error, Handle, Params, Result, Row};
+
+/// The rows of a statement, read from the server as they are asked for. It is a `futures` stream too.
+///
+/// It keeps its connection until its end. In a transaction, other calls fail until then.
+#[must_use = "rows are read only when they are asked for"]
+pub struct RowStream<'a> {
+    statement: tokio_postgres::Statement,
+    open: Option<Open<'a>>,
+}
+
+struct Open<'a> {
+    rows: Pin<Box<tokio_postgres::RowStream>>,
+    turn: Turn,
+    _hold: Hold,
+    span: Span,
+    connection: Connection<'a>,
+}
+
+/// Runs one statement and gives its rows as they come.
+///
+/// ```
+/// async fn total(h: &impl ysql::Handle) -> ysql::Result<i64> {
+///     let mut rows = ysql::stream(h, "select amount from payments", &()).await?;
+///     let mut total = 0;
+///     while let Some(row) = rows.try_next().await? {
+///         total += row.get::<i64>(0)?;
+///     }
+///     Ok(total)
+/// }
+/// ```
+pub async fn stream<'a>(
+    handle: &'a (impl Handle + ?Sized),
+    sql: &str,
+    params: &(impl Params + ?Sized),
+) -> Result<RowStream<'a>> {
+    let connection = handle.acquire().await?;
+    let turn = connection.tracker.take_turn().await?;
+    let (session, request) = (connection.session(), Request::query(sql, &params));
+    let span = Span::of_statement(session, sql, &params);
+    match connection
+        .in_time(session.guarded(session.start(request, connection.scope)))
+        .await
+    {
+        Ok(Started { prepared, rows }) => {
+            if let Some(own) = session.own() {
+                own.set_busy(true);
+            }
+            let (rows, _hold) = (Box::pin(rows), turn.hold("stream"));
+            let open = Some(Open {
+                rows,
+                turn: turn.without_queue(),
+                _hold,
+                span,
+                connection,
+            });
+            Ok(RowStream {
+                statement: prepared.statement.clone(),
+                open,
+            })
+        }
+        Err(error) => {
+            turn.end(Some(&error));
+            span.end(Err(&error));
+            Err(error)
+        }
+    }
+}
+
+impl RowStream<'_> {
+    /// The next row, or `None` after the last.
+    pub async fn try_next(&mut self) -> Result<Option<Row>> {
+        self.next().await.transpose()
+    }
+
+    /// The names and types of the columns.
+    pub fn columns(&self) -> &[Column] {
+        self.statement.columns()
+    }
+}
+
+impl Stream for RowStream<'_> {
+    type Item = Result<Row>;
+
+    #[inline]
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Row>>> {
+        let Some(open) = &mut self.open else {
+            return Poll::Ready(None);
+        };
+        let error = match ready!(open.rows.as_mut().poll_next(context)) {
+            Some(Ok(row)) => return Poll::Ready(Some(Ok(row.into()))),
+            Some(Err(error)) => Some(Error::from(error)),
+            None => None,
+        };
+        self.open
+            .take()
+            .into_iter()
+            .for_each(|open| open.end(error.as_ref()));
+        Poll::Ready(error.map(Err))
+    }
+}
+
+impl Open<'_> {
+    fn end(self, error: Option<&Error>) {
+        if let Some(own) = self.connection.session().own() {
+            own.set_busy(error.is_some_and(Error::ends_connection));
+        }
+        self.span
+            .end(error.map_or(Ok(self.rows.rows_affected()), Err));
+        self.turn.end(error);
+    }
+}
+
+impl fmt::Debug for RowStream<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RowStream")
+            .field("is_open", &self.open.is_some())
+            .finish_non_exhaustive()
+    }
+}
