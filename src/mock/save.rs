@@ -64,12 +64,20 @@ impl Draft {
         let stored_rules = old.as_ref().map_or(&[][..], |old| &old.redactions);
         let rules = Rules::new(&options.volatile, &options.redactions, stored_rules)
             .map_err(unrecordable)?;
+        let stretches = joins(&first.fixture);
         let (mut fixture, mut warnings) =
             volatile::generalise(first, second, &rules).map_err(unrecordable)?;
         fixture.any_order = options.any_order;
         let json = fixture.to_json();
         // A file that would not load must never replace one that does.
-        let fixture = Fixture::from_json(&json, &name)?;
+        let fixture = Fixture {
+            // A second run in another order makes the timing of the first tell nothing.
+            clear_starts: fixture
+                .clear_starts
+                .take()
+                .filter(|_| joins(&fixture) == stretches),
+            ..Fixture::from_json(&json, &name)?
+        };
         warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
             format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
     }));
@@ -103,6 +111,14 @@ impl Draft {
         }
         Ok(fixture.executions().count())
     }
+}
+
+/// Whether each step shares a stretch with the next.
+fn joins(fixture: &Fixture) -> Vec<bool> {
+    let pairs = fixture.executions().zip(fixture.executions().skip(1));
+    pairs
+        .map(|(step, next)| step.stretch.is_some() && step.stretch == next.stretch)
+        .collect()
 }
 
 /// The fixture that is being replaced. Recording again is the cure for a broken one, so that is none.

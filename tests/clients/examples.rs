@@ -150,3 +150,21 @@ fn two_branches_that_each_record_another_test_merge() {
     example.git(&["merge", "--no-edit", "first"]);
     example.replay(&["pytest"]).expect(0, &["in 4 fixtures"]);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL and the clients: run tests/run"]
+fn the_examples_have_no_drift_and_recording_them_again_changes_nothing() {
+    for (name, language, options, tests) in [
+        ("pytest", "python", &INIT[..], &["pytest"][..]),
+        ("node-test", "node", &[], &["node", "--test"]),
+    ] {
+        let example = Example::copy(name, language);
+        example
+            .folder
+            .ysql(&[&["verify", "testdata"], options].concat())
+            .expect(0, &["no drift in 4 fixtures"]);
+        example.record(options, tests);
+        assert_eq!(example.git(&["diff"]), "");
+        assert_eq!(example.commit(), "");
+    }
+}

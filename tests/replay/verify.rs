@@ -133,11 +133,13 @@ async fn settings_cursors_and_failed_transactions_run_as_recorded() {
             "set search_path = \"App\", public",
             "select * from users",
             "reset search_path",
+            "insert into users (name) values ('Undone'); insert into users (name) values ('Ada')",
+            "select count(*) from users",
             "prepare aged (int) as select name from users where age = $1; execute aged (36)",
             "begin; savepoint a; insert into users (name) values ('Ada')",
             "rollback to a; declare c cursor for select name from users; fetch 1 from c; commit",
         ] {
-            assert_eq!(client.batch_execute(sql).await.is_err(), sql.starts_with("begin"));
+            assert_eq!(client.batch_execute(sql).await.is_err(), sql.ends_with("('Ada')"));
         }
     })
     .await;

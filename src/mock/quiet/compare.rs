@@ -57,6 +57,7 @@ impl Comparison<'_> {
         let phase = |step: &Step| step.answer.failure.as_ref().map(|failure| failure.phase);
         (left.suspended, left.disconnect, timing(old), phase(old))
             == (right.suspended, right.disconnect, timing(new), phase(new))
+            && left.undone == right.undone
             && self.attempt(|this| {
                 this.same_request(old, new)
                     && this.same_description(old, new)

@@ -1,5 +1,6 @@
 //! A fixture cut into what can be paired: units, and the entries that stand between steps.
 
+use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
@@ -14,6 +15,7 @@ pub(super) struct Layout<'a> {
     /// Housekeeping and descriptions.
     pub standing: Vec<Entry<'a>>,
     pub units: Vec<Unit>,
+    pub clear_starts: Option<&'a HashSet<usize>>,
 }
 
 pub(super) struct Entry<'a> {
@@ -81,6 +83,7 @@ impl<'a> Layout<'a> {
             executions,
             standing,
             units,
+            clear_starts: fixture.clear_starts.as_ref(),
         }
     }
 }

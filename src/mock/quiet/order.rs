@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::layout::Layout;
+use super::layout::{Layout, Unit};
 use super::pairing::{Counterpart, Pairing};
 use crate::mock::fixture::Answer;
 
@@ -80,25 +80,24 @@ impl Orders<'_> {
             .collect();
         let Some(olds) = olds else { return false };
         let blocks: Vec<_> = olds.chunk_by(|a, b| a.block == b.block).collect();
-        let [earlier @ .., _] = &blocks[..] else {
-            return true;
+        let is_stretch = |block: &[&Unit]| block.iter().any(|unit| unit.stretch.is_some());
+        let Some(clear_starts) = self.new.clear_starts else {
+            return blocks.len() == 1;
         };
-        // Next to a stretch, replay holds back a request that comes early. That cannot help
-        // if a transaction before it waits for it.
-        let is_stretch = |at: usize| {
-            blocks
-                .get(at)
-                .is_some_and(|block| block.iter().any(|unit| unit.stretch.is_some()))
+        let mut passed = 0;
+        let is_kept_apart = |two: &[&[&Unit]]| {
+            passed += two[0].len();
+            // Next to a stretch, replay holds back a request that comes early. That cannot help
+            // if a transaction before it waits for it.
+            let is_held_back = (is_stretch(two[0]) || is_stretch(two[1]))
+                && two[0].iter().all(|unit| unit.steps.len() == 1);
+            let is_clear = clear_starts.contains(&self.new.units[units[passed]].steps.start);
+            two[0][0].block < two[1][0].block && (is_clear || is_held_back)
         };
-        blocks
-            .windows(2)
-            .all(|two| two[0][0].block + 1 == two[1][0].block)
-            && (1..blocks.len()).all(|at| is_stretch(at - 1) || is_stretch(at))
-            && earlier
-                .iter()
-                .copied()
-                .flatten()
-                .all(|unit| unit.steps.len() == 1)
+        // With no old stretch, the program has only now become concurrent.
+        blocks.len() == 1
+            || (blocks.iter().any(|block| is_stretch(block))
+                && blocks.windows(2).all(is_kept_apart))
     }
 
     /// Sorts units that may come in any order into their old one. A new unit stays behind its neighbour.

@@ -21,6 +21,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
     log.observed
         .iter_mut()
         .for_each(|observed| decode(observed, &types));
+    mark_undone(&mut log.observed);
     close_transactions(&mut log.observed);
     notifications::attribute(&mut log);
     oids::forget_unused_origins(&mut log.observed);
@@ -31,6 +32,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
     let standing = housekeeping::place(&mut log.observed, &kept, &epochs, log.is_in_suite);
     let mut units = units(&log.observed, &kept);
     stretch::mark(&mut units, &log);
+    let clear_starts = Some(stretch::clear_starts(&units));
 
     let mut after: HashMap<Option<usize>, Vec<Step>> = HashMap::new();
     for (anchor, index) in standing {
@@ -70,6 +72,7 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
         types,
         housekeeping: after.remove(&None).unwrap_or_default(),
         steps,
+        clear_starts,
         ..Fixture::default()
     })
 }
@@ -126,6 +129,32 @@ pub(super) fn decode(observed: &mut Observed, types: &Types) {
     step.description = Arc::new(description);
     if step.answer.tag.is_empty() {
         step.answer.tag = step.default_tag();
+    }
+}
+
+/// Statements that are sent together share an implicit transaction, which an error rolls back.
+fn mark_undone(observed: &mut [Observed]) {
+    // By connection: its latest group, and the steps of that from the first write on.
+    let mut pending: HashMap<usize, (u64, Vec<usize>)> = HashMap::new();
+    for index in 0..observed.len() {
+        let each = &observed[index];
+        let (group, steps) = pending.entry(each.connection).or_default();
+        if std::mem::replace(group, each.group) != each.group || each.transaction.is_some() {
+            steps.clear();
+        }
+        let statement = &each.step.statement;
+        let writes = statement.kind == Kind::Write || statement.changes_schema();
+        if each.step.role != Role::Execution || each.transaction.is_some() {
+            continue;
+        } else if !each.step.succeeds() {
+            steps
+                .drain(..)
+                .for_each(|step| observed[step].step.answer.undone = true);
+        } else if statement.ends_transaction() {
+            steps.clear();
+        } else if writes || (statement.kind == Kind::Read && !steps.is_empty()) {
+            steps.push(index);
+        }
     }
 }
 

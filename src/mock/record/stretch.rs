@@ -79,6 +79,17 @@ pub(super) fn mark(units: &mut [Unit], log: &Log) {
         .for_each(|(unit, number)| unit.stretch = number);
 }
 
+/// The executions that start a unit after all earlier units have ended.
+pub(super) fn clear_starts(units: &[Unit]) -> HashSet<usize> {
+    let (mut starts, mut executions, mut busy_until) = (HashSet::new(), 0, None);
+    for unit in units {
+        starts.extend((busy_until <= Some(unit.span.start)).then_some(executions));
+        executions += unit.steps.len();
+        busy_until = busy_until.max(Some(unit.span.end));
+    }
+    starts
+}
+
 impl Run {
     /// A task can run alone by chance, so a stretch takes in neighbours that run the same statements.
     /// By chance too, all tasks can be between two steps at once, so a stretch takes in the next.

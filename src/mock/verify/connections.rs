@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::client::{Client, Extent, Observed};
-use crate::mock::fixture::{Failure, Phase, Step, Types};
+use crate::mock::fixture::{Failure, Phase, Role, Step, Types};
 use crate::mock::record::Recording;
 use crate::mock::session::{Settings, Status};
 use crate::mock::statement::{Kind, NameSpace, Setting};
@@ -29,6 +29,9 @@ struct Connection {
     /// The statement that each name is prepared as.
     prepared: HashMap<String, String>,
     temporary_tables: HashSet<String>,
+    cursors: HashSet<String>,
+    /// Whether its transaction stands for an implicit one that failed.
+    will_undo: bool,
 }
 
 impl Connections {
@@ -43,7 +46,7 @@ impl Connections {
     pub(super) fn has_failed(&self, step: &Step) -> bool {
         self.open
             .get(&step.context.database)
-            .is_some_and(|open| open.client.session.status == Status::Failed)
+            .is_some_and(|open| open.client.session.status == Status::Failed && !open.will_undo)
     }
 
     /// Fails the transaction that `step` is in, as its recorded error did; or ends it, if `step` does.
@@ -66,6 +69,30 @@ impl Connections {
         Ok(())
     }
 
+    /// Whether `step` names a portal of the protocol, whose name and position a fixture does not hold.
+    pub(super) async fn is_about_portal(&mut self, step: &Step) -> Result<bool, String> {
+        let cursor = step
+            .statement
+            .name
+            .as_ref()
+            .filter(|name| name.space == NameSpace::Cursor && step.succeeds());
+        let (Some(cursor), Some(open)) = (cursor, self.open.get_mut(&step.context.database)) else {
+            return Ok(false);
+        };
+        if step.statement.kind == Kind::Declare || open.cursors.contains(&cursor.text) {
+            open.cursors.insert(cursor.text.clone());
+            return Ok(false);
+        }
+        let found = open
+            .client
+            .run(
+                "select from pg_catalog.pg_cursors where name = $1",
+                &[&cursor.text],
+            )
+            .await?;
+        Ok(found.succeeds() && found.answer.rows.is_empty())
+    }
+
     pub(super) async fn send(
         &mut self,
         step: &Step,
@@ -86,6 +113,8 @@ impl Connections {
                     client,
                     prepared: HashMap::new(),
                     temporary_tables: HashSet::new(),
+                    cursors: HashSet::new(),
+                    will_undo: false,
                 }),
                 Err(error) if database.is_none() => return Err(error.field(b'M').into()),
                 Err(error) => {
@@ -102,6 +131,7 @@ impl Connections {
             },
         };
         let mut declared = Vec::new();
+        open.group(step).await?;
         if open.client.session.status != Status::Failed {
             open.adopt(&step.context.settings, &self.housekeeping)
                 .await?;
@@ -115,11 +145,38 @@ impl Connections {
                 declared.push(open.oid_of(ty).await?);
             }
         }
-        open.client.send(step, &declared, extent).await
+        let observed = open.client.send(step, &declared, extent).await?;
+        if open.will_undo && !step.succeeds() {
+            open.undo().await?;
+        }
+        Ok(observed)
     }
 }
 
 impl Connection {
+    /// Puts the steps that an error undid into one transaction with it.
+    async fn group(&mut self, step: &Step) -> Result<(), String> {
+        if step.answer.undone && self.client.session.status == Status::Idle {
+            self.will_undo = self.client.run("begin", &[]).await?.succeeds();
+        } else if self.will_undo && step.fails_at(Phase::Sync) {
+            self.client
+                .run("set constraints all immediate", &[])
+                .await?;
+        } else if self.will_undo
+            && !step.answer.undone
+            && step.succeeds()
+            && step.role == Role::Execution
+        {
+            self.undo().await?;
+        }
+        Ok(())
+    }
+
+    async fn undo(&mut self) -> Result<(), String> {
+        self.will_undo = false;
+        self.client.run("rollback", &[]).await.map(drop)
+    }
+
     async fn adopt(&mut self, wanted: &Settings, housekeeping: &[Step]) -> Result<(), String> {
         let settings = |this: &Self| this.client.session.context().settings.clone();
         if settings(self) == *wanted {

@@ -62,7 +62,7 @@ impl FixtureOptions {
             let others = (!others.is_empty())
                 .then(|| format!("; so too for {}", count(others.len(), "more step")));
             eprintln!(
-                "ysql: warning: {name}, {place}: another answer is not taken for drift, as {cause}{}",
+                "ysql: warning: {name}, {place}: the answer is not verified, as {cause}{}",
                 others.unwrap_or_default()
             );
         }

@@ -111,6 +111,12 @@ impl Walk {
     ) -> Result<(), String> {
         values.generate_for(step)?;
         let request = self.request(step, values);
+        if self.connections.is_about_portal(&request).await? {
+            findings
+                .doubts
+                .push((place, "it names a portal of the driver's"));
+            return Ok(());
+        }
         let had_failed = self.connections.has_failed(&request);
         let is_aborted = step
             .copy_in()
