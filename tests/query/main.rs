@@ -2,11 +2,13 @@
 
 mod connecting;
 mod drivers;
+mod dropping;
 mod expansion;
 mod handles;
 mod placeholders;
 mod pool;
 mod scanning;
+mod spans;
 #[path = "../support/mod.rs"]
 mod support;
 mod transactions;

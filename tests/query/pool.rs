@@ -164,7 +164,11 @@ async fn statements_that_would_spoil_a_connection_are_refused() {
         assert_error(h.exec(sql, &()).await, ErrorKind::Usage, &["`begin()`"]);
     }
     for sql in ["copy t from stdin", "copy (select 1) to STDOUT"] {
-        assert_error(h.exec(sql, &()).await, ErrorKind::Usage, &["`copy_in`"]);
+        assert_error(
+            h.exec(sql, &()).await,
+            ErrorKind::Usage,
+            &["`ysql::copy_in`"],
+        );
     }
     assert_error(
         h.exec("select '\0'", &()).await,

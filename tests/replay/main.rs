@@ -2,6 +2,7 @@
 
 mod bad_fixtures;
 mod behaviour;
+mod calls;
 mod mismatches;
 mod order;
 mod quiet;
@@ -9,6 +10,7 @@ mod recording;
 mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
+mod transactions;
 mod types;
 mod verify;
 mod volatile;
