@@ -10,6 +10,7 @@ use deadpool::managed::Object;
 use tokio::time::timeout;
 
 use super::connector::Connector;
+use super::own_client::Peer;
 use super::session::{Request, Scope, Session};
 use super::tracker::Tracker;
 use crate::{Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction, TransactionOptions};
@@ -58,6 +59,17 @@ impl<'a> Connection<'a> {
             Link::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
             Link::Borrowed(Session::Own(own)) => own.retire(),
             Link::Borrowed(Session::Foreign(_)) => {}
+        }
+    }
+
+    /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
+    pub(super) fn abandon(self) {
+        if let (Link::Pooled(own), None) = (self.link, self.depth)
+            && matches!(own.peer, Peer::Server(_))
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            let own = Object::take(*own);
+            runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
         }
     }
 

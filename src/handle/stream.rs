@@ -15,6 +15,7 @@ use crate::{Connection, Error, Handle, Params, Result, Row};
 /// The rows of a statement, read from the server as they are asked for. It is a `futures` stream too.
 ///
 /// It keeps its connection until its end. In a transaction, other calls fail until then.
+/// Dropping it early cancels the statement, if it runs directly on a `LiveHandle`; else the rest is read and discarded.
 #[must_use = "rows are read only when they are asked for"]
 pub struct RowStream<'a> {
     statement: tokio_postgres::Statement,
@@ -109,6 +110,15 @@ impl Stream for RowStream<'_> {
             .into_iter()
             .for_each(|open| open.end(error.as_ref()));
         Poll::Ready(error.map(Err))
+    }
+}
+
+impl Drop for RowStream<'_> {
+    fn drop(&mut self) {
+        self.open
+            .take()
+            .into_iter()
+            .for_each(|open| open.connection.abandon());
     }
 }
 

@@ -86,7 +86,7 @@ async fn a_script() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn an_endless_stream_gives_its_first_rows_and_frees_the_pool() {
+async fn an_endless_stream_gives_its_first_rows_and_stops_when_dropped() {
     let h = crate::live().await;
     let mut rows = ysql::stream(&h, "select generate_series(1, 1e12::int8)", &())
         .await
@@ -101,5 +101,12 @@ async fn an_endless_stream_gives_its_first_rows_and_frees_the_pool() {
         1
     );
     drop(rows);
-    assert_eq!(value::<i32>(&h, "select 7").await, 7);
+    let running = "select count(*) from pg_stat_activity where state = 'active' and query like '%1e' || '12%'";
+    for _ in 0..600 {
+        if value::<i64>(&h, running).await == 0 {
+            return;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+    }
+    panic!("the statement still runs");
 }
