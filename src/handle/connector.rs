@@ -1,11 +1,11 @@
 //! Opens the pool's connections.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio_postgres::Client;
 
+use super::channel::Wiring;
 use super::config::Config;
 use super::endpoint::Endpoint;
 use super::own_client::{OwnClient, Peer};
@@ -14,8 +14,9 @@ use crate::{Error, ErrorKind, Result};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
+#[derive(Clone)]
 pub(super) enum Connector {
-    Socket(Config),
+    Socket(Arc<Config>),
     #[cfg(feature = "mock")]
     Transport(
         Box<tokio_postgres::Config>,
@@ -30,7 +31,9 @@ impl Manager for Connector {
 
     // Boxed, or the handshake's large future would be part of every query's.
     async fn create(&self) -> Result<OwnClient> {
-        Box::pin(self.connect()).await
+        let mut connection = Box::pin(self.connect()).await?;
+        connection.origin = Some(self.clone());
+        Ok(connection)
     }
 
     async fn recycle(&self, connection: &mut OwnClient, _: &Metrics) -> RecycleResult<Error> {
@@ -43,7 +46,7 @@ impl Manager for Connector {
 }
 
 impl Connector {
-    async fn connect(&self) -> Result<OwnClient> {
+    pub(super) async fn connect(&self) -> Result<OwnClient> {
         if tokio::runtime::Handle::try_current().is_err() {
             let message =
                 "ysql needs a Tokio runtime: call it under `#[tokio::main]` or `#[tokio::test]`";
@@ -53,10 +56,17 @@ impl Connector {
             Self::Socket(config) => connect_to_any(config).await,
             #[cfg(feature = "mock")]
             Self::Transport(config, open, observer) => {
-                match config.connect_raw(open()?, tokio_postgres::NoTls).await {
+                let mut wiring = Wiring::default();
+                match config
+                    .connect_raw(wiring.wrap(open()?), tokio_postgres::NoTls)
+                    .await
+                {
                     Ok(halves) => {
-                        let mut connection =
-                            OwnClient::new(start(halves), Peer::Fixture(open.clone()));
+                        let mut connection = OwnClient::new(
+                            wiring.start(halves),
+                            wiring,
+                            Peer::Fixture(open.clone()),
+                        );
                         connection.observer.clone_from(observer);
                         Ok(connection)
                     }
@@ -72,7 +82,7 @@ async fn connect_to_any(config: &Config) -> Result<OwnClient> {
     let mut failure = Error::new(ErrorKind::Connect, "");
     for (endpoint, target) in config.candidates() {
         let error = match connect_to(endpoint, target).await {
-            Ok(client) => return Ok(OwnClient::new(client, Peer::Server(endpoint.clone()))),
+            Ok(connection) => return Ok(connection),
             Err(error) => refused(&endpoint.to_string(), error),
         };
         let (kind, message) = (error.kind(), format!("{failure}\n{error}"));
@@ -81,31 +91,25 @@ async fn connect_to_any(config: &Config) -> Result<OwnClient> {
     Err(failure)
 }
 
-async fn connect_to(endpoint: &Endpoint, target: Target) -> Result<Client> {
+async fn connect_to(endpoint: &Endpoint, target: Target) -> Result<OwnClient> {
     let settings = &endpoint.settings;
     let login = async {
-        let client = start(
-            endpoint
-                .connect(&endpoint.login(&settings.database))
-                .await?,
-        );
-        target.check(&client).await.map(|()| client)
+        let (mut wiring, login) = (Wiring::default(), endpoint.login(&settings.database));
+        let halves = endpoint.connect_through(&login, |stream| wiring.wrap(stream));
+        let halves = halves.await?;
+        let client = wiring.start(halves);
+        target.check(&client).await?;
+        Ok(OwnClient::new(
+            client,
+            wiring,
+            Peer::Server(endpoint.clone()),
+        ))
     };
     let limit = settings.connect_timeout.unwrap_or(DEFAULT_CONNECT_TIMEOUT);
     tokio::time::timeout(limit, login).await.map_err(|_| {
         let message = format!("no answer within {limit:?} (`connect_timeout`)");
         Error::new(ErrorKind::Connect, message)
     })?
-}
-
-fn start<S, T>((client, connection): (Client, tokio_postgres::Connection<S, T>)) -> Client
-where
-    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    T: AsyncRead + AsyncWrite + Unpin + Send + 'static,
-{
-    // If this task fails, the client's calls report it.
-    tokio::spawn(connection);
-    client
 }
 
 fn refused(address: &str, error: Error) -> Error {

@@ -10,7 +10,7 @@ use tokio::net::TcpStream;
 use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
 use tokio_postgres::{Client, Connection, error::SqlState};
 
-use super::channel::{Channel, Settled};
+use super::channel::{Channel, Settled, Transport};
 use super::config::{Settings, SslMode, Tcp};
 use super::tls;
 use crate::{Error, ErrorKind, Result};
@@ -80,11 +80,24 @@ impl Endpoint {
     }
 
     /// Connects the driver. `login` comes from [`Self::login`].
+    #[cfg(feature = "mock")]
     pub async fn connect(
         &self,
         login: &driver::Config,
     ) -> Result<(Client, Connection<Channel, Channel>)> {
-        let log_in = |channel| async { Ok(login.connect_raw(channel, Settled).await?) };
+        self.connect_through(login, |stream| stream).await
+    }
+
+    /// Connects the driver, with `wrap` around the stream.
+    pub async fn connect_through(
+        &self,
+        login: &driver::Config,
+        wrap: impl Fn(Box<dyn Transport>) -> Box<dyn Transport>,
+    ) -> Result<(Client, Connection<Channel, Channel>)> {
+        let log_in = |mut channel: Channel| {
+            channel.stream = wrap(channel.stream);
+            async { Ok(login.connect_raw(channel, Settled).await?) }
+        };
         let outcome = self.negotiate(log_in).await;
         outcome.map_err(|error: Error| match &self.settings.passfile_warning {
             Some(warning) => with_line(error, warning),

@@ -43,7 +43,7 @@ impl LiveHandle {
     /// `PG*` variables and `~/.pgpass`. `connect_timeout` covers the handshake too, and is
     /// 10 seconds unless the string sets it.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
-        let handle = Self::new(Connector::Socket(config::parse(url.as_ref())?));
+        let handle = Self::new(Connector::Socket(config::parse(url.as_ref())?.into()));
         drop(handle.get().await?);
         Ok(handle)
     }

@@ -7,7 +7,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 use tokio_postgres::Client;
 
 use super::cache::StatementCache;
-use super::channel::Settled;
+use super::channel::{Settled, Wiring};
+use super::connector::Connector;
 use super::endpoint::Endpoint;
 use crate::{Expanded, Result};
 
@@ -21,6 +22,9 @@ pub(crate) type Opener = Arc<dyn Fn() -> Result<Box<dyn super::Transport>> + Sen
 pub(super) struct OwnClient {
     pub client: Client,
     pub cache: StatementCache,
+    pub wiring: Wiring,
+    /// Opens another connection like this one, outside the pool, for a listener.
+    pub origin: Option<Connector>,
     pub peer: Peer,
     pub observer: Option<Observer>,
     /// Whether spans show the values that are sent.
@@ -39,10 +43,12 @@ pub(super) enum Peer {
 }
 
 impl OwnClient {
-    pub(super) fn new(client: Client, peer: Peer) -> Self {
+    pub(super) fn new(client: Client, wiring: Wiring, peer: Peer) -> Self {
         Self {
             client,
             cache: StatementCache::new(),
+            wiring,
+            origin: None,
             peer,
             observer: None,
             traces_values: false,

@@ -1,5 +1,7 @@
 //! A stream to the server on which encryption has been settled.
 
+mod wiring;
+
 use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::io;
@@ -8,6 +10,8 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
+
+pub(super) use wiring::Wiring;
 
 /// A stream, whatever carries it.
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}

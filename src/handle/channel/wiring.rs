@@ -1,0 +1,130 @@
+//! What ysql puts around the driver on a connection of its own, for COPY and LISTEN.
+
+use std::future::poll_fn;
+use std::io;
+use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock, Weak};
+use std::task::{Context, Poll, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
+
+use super::Transport;
+
+/// Execute of the unnamed portal with no row limit, and the tag of the Sync after it.
+const EXECUTE_AND_SYNC: &[u8] = b"E\0\0\0\x09\0\0\0\0\0S";
+const FLUSH: u8 = b'H';
+
+/// Takes a connection's notifications. It is dropped when the connection ends.
+pub(crate) type Subscriber = Box<dyn Fn(Notification) + Send + Sync>;
+
+/// Made before a connection: [`Self::wrap`] its stream, then [`Self::start`] it.
+#[derive(Default)]
+pub(crate) struct Wiring {
+    defers_sync: Arc<AtomicBool>,
+    subscriber: Weak<OnceLock<Subscriber>>,
+}
+
+impl Wiring {
+    pub(crate) fn wrap(&self, stream: Box<dyn Transport>) -> Box<dyn Transport> {
+        Box::new(Wrapped {
+            stream,
+            defers_sync: self.defers_sync.clone(),
+            sync_at: None,
+        })
+    }
+
+    /// Spawns the task that drives the connection. If it fails, the client's calls report it.
+    pub(crate) fn start<S, T>(
+        &mut self,
+        (client, mut connection): (Client, Connection<S, T>),
+    ) -> Client
+    where
+        S: Transport + 'static,
+        T: Transport + 'static,
+    {
+        let subscriber = Arc::new(OnceLock::<Subscriber>::new());
+        self.subscriber = Arc::downgrade(&subscriber);
+        tokio::spawn(async move {
+            while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
+                if let (AsyncMessage::Notification(notification), Some(take)) =
+                    (message, subscriber.get())
+                {
+                    take(notification);
+                    // In a burst, the reader needs turns too.
+                    tokio::task::consume_budget().await;
+                }
+            }
+        });
+        client
+    }
+
+    /// Only the first subscriber counts. Others, and one that comes too late, are dropped at once.
+    pub(crate) fn subscribe(&self, subscriber: Subscriber) {
+        if let Some(slot) = self.subscriber.upgrade() {
+            let _ = slot.set(subscriber);
+        }
+    }
+
+    /// Turns the Sync after the next Execute, which must start a `COPY FROM STDIN`, into a Flush.
+    ///
+    /// The driver sends one Sync there and one after the data, and expects one answer. A server that
+    /// refuses the COPY before it reads any data answers both, and the driver loses the connection.
+    pub(crate) fn defer_sync(&self) {
+        self.defers_sync.store(true, Ordering::Release);
+    }
+}
+
+struct Wrapped {
+    stream: Box<dyn Transport>,
+    defers_sync: Arc<AtomicBool>,
+    /// Where the Sync to be replaced stands, among the bytes that are not written yet.
+    sync_at: Option<usize>,
+}
+
+impl AsyncWrite for Wrapped {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        // The driver offers a request whole, and all before this one have been answered.
+        if self.defers_sync.load(Ordering::Acquire)
+            && let Some(start) = bytes
+                .windows(EXECUTE_AND_SYNC.len())
+                .position(|window| window == EXECUTE_AND_SYNC)
+        {
+            self.defers_sync.store(false, Ordering::Release);
+            self.sync_at = Some(start + EXECUTE_AND_SYNC.len() - 1);
+        }
+        let Some(at) = self.sync_at else {
+            return Pin::new(&mut self.stream).poll_write(context, bytes);
+        };
+        let mut changed = bytes.to_vec();
+        if let Some(tag) = changed.get_mut(at) {
+            *tag = FLUSH;
+        }
+        let written = ready!(Pin::new(&mut self.stream).poll_write(context, &changed))?;
+        self.sync_at = at.checked_sub(written);
+        Poll::Ready(Ok(written))
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
+impl AsyncRead for Wrapped {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
