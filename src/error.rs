@@ -33,6 +33,8 @@ pub enum ErrorKind {
     RolledBack,
     /// `query_row` found no row.
     NoRows,
+    /// `query_one` or `query_opt` found more than one row.
+    TooManyRows,
     /// A placeholder is malformed, or the values do not fit the placeholders. Nothing ran.
     Params,
     /// A column is missing, or does not fit the Rust type that was asked for.

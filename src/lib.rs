@@ -1,6 +1,7 @@
 //! Plain SQL on PostgreSQL, recorded once and replayed with no database.
 #![warn(missing_docs)]
 
+mod convert;
 mod error;
 mod handle;
 #[cfg(feature = "mock")]
@@ -13,17 +14,17 @@ mod wording;
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{
     Batch, Connection, Handle, Isolation, LiveHandle, RowStream, Statement, Timed, Transaction,
-    TransactionOptions, exec, ping, prepare, query, query_row, script, stream, timeout,
-    transaction,
+    TransactionOptions, exec, ping, prepare, query, query_one, query_opt, query_row, script,
+    stream, timeout, transaction,
 };
 #[cfg(feature = "mock")]
 pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};
-pub use params::{Combined, Param, Params};
-pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowReader, Rows};
+pub use params::{Combined, Param, Params, each};
+pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowMap, RowReader, Rows, Value};
 pub use sql::{Expanded, expand};
 #[cfg(feature = "mock")]
 pub use ysql_derive::test;
-pub use ysql_derive::{FromRow, Params};
+pub use ysql_derive::{Enum, FromRow, Params};
 
 /// The attribute for your own `impl Handle`.
 pub use async_trait::async_trait;
@@ -40,6 +41,7 @@ pub mod prelude {
 /// What the macros and the command use. Not part of the API.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::convert::{holds_labels, read_label, unknown_label};
     #[cfg(feature = "cli")]
     pub use crate::mock::CLOCK_TICK;
     #[cfg(feature = "cli")]
@@ -50,7 +52,16 @@ pub mod __private {
     pub use crate::mock::{Origin, Test};
     #[cfg(feature = "cli")]
     pub use crate::mock::{shut_down, suite::SET_UP, verify_in_suite};
-    pub use crate::params::{AnyValue, NamedParams};
+    pub use crate::params::{
+        AnyValue, ConvertedFields, Fields, ListItem, NamedParams, convert_field, encode_field,
+        prefixed_names,
+    };
+    pub use crate::row::TupleElement;
+    pub use bytes::BytesMut;
+    #[cfg(feature = "serde_json")]
+    pub use {crate::convert::JsonField, serde::Serialize};
+
+    pub type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 }
 
 #[cfg(all(doctest, feature = "mock"))]

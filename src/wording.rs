@@ -19,7 +19,7 @@ pub(crate) fn closest<'a>(wanted: &str, names: &[&'a str]) -> Option<&'a str> {
 
 /// A type's name without module paths: `Option<String>`.
 pub(crate) fn short_type_name(full: &str) -> String {
-    full.split_inclusive(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | ':'))
+    full.split_inclusive(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | ':' | '{' | '}'))
         .filter_map(|path| path.rsplit("::").next())
         .collect()
 }

@@ -3,43 +3,157 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Error, Result};
+use syn::{Error, Result, Type, WherePredicate, parse_quote};
 
-use crate::model::{Field, Model};
+use crate::model::{Field, Form, Model, Role};
 
 pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
-    if let Some(parameter) = model.generics.params.first() {
-        let message =
-            "`FromRow` needs a struct without generics: give each field an owned, concrete type";
-        return Err(Error::new_spanned(parameter, message));
+    let mut expansion = Expansion {
+        columns: Ident::new("__columns", Span::mixed_site()),
+        row: Ident::new("__row", Span::mixed_site()),
+        takes: Vec::new(),
+        bounds: Vec::new(),
+    };
+    let mut values = Vec::new();
+    for field in &model.fields {
+        let (member, value) = (&field.member, expansion.field(field, model.default)?);
+        values.push(quote!(#member: #value));
     }
-    let columns = Ident::new("__columns", Span::mixed_site());
-    let row = Ident::new("__row", Span::mixed_site());
-    // With the span of its type, a field that lacks a trait gets the compiler's error.
-    let takes = model
-        .fields
-        .iter()
-        .map(|Field { ty, name, .. }| quote_spanned!(ty.span()=> #columns.take::<#ty>(#name)?;));
-    let reads = model
-        .fields
-        .iter()
-        .map(|Field { ident, ty, .. }| quote_spanned!(ty.span()=> #ident: #row.read()?,));
-    let defaults = model.skipped.iter().map(|Field { ident, ty, .. }| {
-        quote_spanned!(ty.span()=> #ident: ::core::default::Default::default(),)
-    });
+    let Expansion {
+        columns,
+        row,
+        takes,
+        bounds,
+    } = expansion;
+    let strict = model.strict.then(|| quote!(#columns.refuse_extra();));
+    let generics = model.bounded(bounds);
+    let (impl_generics, type_generics, where_clause) = generics.split_for_impl();
     let ident = model.ident;
+    let tuple_element = (!model.composite).then(|| quote! {
+        #[automatically_derived]
+        impl #impl_generics ::ysql::__private::TupleElement for #ident #type_generics #where_clause {
+            fn plan_element(#columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
+                <Self as ::ysql::FromRow>::plan(#columns)
+            }
+
+            #[inline]
+            fn read_element(#row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
+                <Self as ::ysql::FromRow>::read(#row)
+            }
+        }
+    });
     Ok(quote! {
         #[automatically_derived]
-        impl ::ysql::FromRow for #ident {
+        impl #impl_generics ::ysql::FromRow for #ident #type_generics #where_clause {
             fn plan(#columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
+                #strict
                 #(#takes)*
                 ::core::result::Result::Ok(())
             }
 
             #[inline]
             fn read(#row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
-                ::core::result::Result::Ok(Self { #(#reads)* #(#defaults)* })
+                ::core::result::Result::Ok(Self { #(#values),* })
             }
         }
+
+        #tuple_element
     })
+}
+
+/// Code for a field has the span of its type, so a trait that it lacks is reported there.
+struct Expansion {
+    columns: Ident,
+    row: Ident,
+    takes: Vec<TokenStream>,
+    bounds: Vec<WherePredicate>,
+}
+
+impl Expansion {
+    /// Plans the field, and returns the expression for its value.
+    fn field(&mut self, field: &Field<'_>, struct_default: bool) -> Result<TokenStream> {
+        let (columns, row, ty) = (self.columns.clone(), self.row.clone(), field.ty);
+        let (name, form) = match &field.role {
+            Role::Skipped => return Ok(self.default(field, struct_default)),
+            Role::Flattened { prefix } => {
+                self.bounds.push(parse_quote!(#ty: ::ysql::FromRow));
+                self.takes
+                    .push(quote_spanned!(ty.span()=> #columns.flatten::<#ty>(#prefix)?;));
+                return Ok(quote_spanned!(ty.span()=> <#ty as ::ysql::FromRow>::read(#row)?));
+            }
+            Role::Value { name, form } => (name, form),
+        };
+        if let (Type::Reference(_), Form::Plain) = (field.nullable().unwrap_or(ty), form) {
+            let message =
+                "a scanned field cannot borrow from its row: use an owned type, such as `String`";
+            return Err(Error::new_spanned(ty, message));
+        }
+        let (source, read) = self.conversion(field, form);
+        self.bounds
+            .push(parse_quote!(#source: ::ysql::types::FromSqlOwned));
+        let may_be_missing = field.default || struct_default;
+        let take = match (name, may_be_missing) {
+            (Some(_), false) => "take",
+            (Some(_), true) => "take_if_present",
+            (None, false) => "take_next",
+            (None, true) => "take_next_if_present",
+        };
+        let take = Ident::new(take, ty.span());
+        self.takes
+            .push(quote_spanned!(ty.span()=> #columns.#take::<#source>(#name)?;));
+        if !may_be_missing {
+            return Ok(read);
+        }
+        let default = self.default(field, struct_default);
+        Ok(quote!(if #row.skip_missing() { #default } else { #read }))
+    }
+
+    /// The `FromSql` type of the field's column, and the expression that reads the field.
+    fn conversion(&mut self, field: &Field<'_>, form: &Form) -> (TokenStream, TokenStream) {
+        let (row, ty) = (&self.row, field.ty);
+        let span = ty.span();
+        match (form, field.nullable()) {
+            (Form::Plain, _) => (quote!(#ty), quote_spanned!(span=> #row.read()?)),
+            (Form::Json(_), None) => {
+                let source = quote_spanned!(span=> ::ysql::__private::JsonField<#ty>);
+                let read = quote_spanned!(span=> #row.read::<#source>()?.0);
+                (source, read)
+            }
+            (Form::Json(_), Some(_)) => {
+                let source = quote_spanned!(span=> ::core::option::Option<::ysql::__private::JsonField<#ty>>);
+                let read = quote_spanned!(span=> #row.read::<#source>()?.and_then(|json| json.0));
+                (source, read)
+            }
+            (Form::TryFrom(source), nullable) => {
+                let target = nullable.unwrap_or(ty);
+                self.bounds.push(parse_quote!(
+                    #target: ::core::convert::TryFrom<#source, Error: ::core::fmt::Display>
+                ));
+                let convert =
+                    quote_spanned!(span=> <#target as ::core::convert::TryFrom<#source>>::try_from);
+                if nullable.is_none() {
+                    return (
+                        quote!(#source),
+                        quote_spanned!(span=> #row.read_with(#convert)?),
+                    );
+                }
+                let source = quote!(::core::option::Option<#source>);
+                let read = quote_spanned!(span=> #row.read_with(|value: #source| value.map(#convert).transpose())?);
+                (source, read)
+            }
+        }
+    }
+
+    fn default(&mut self, field: &Field<'_>, struct_default: bool) -> TokenStream {
+        let (member, ty) = (&field.member, field.ty);
+        if struct_default && !field.default {
+            self.bounds
+                .push(parse_quote!(Self: ::core::default::Default));
+            quote_spanned!(ty.span()=> <Self as ::core::default::Default>::default().#member)
+        } else {
+            self.bounds
+                .push(parse_quote!(#ty: ::core::default::Default));
+            quote_spanned!(ty.span()=> ::core::default::Default::default())
+        }
+    }
 }

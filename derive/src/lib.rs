@@ -1,7 +1,9 @@
 //! Macros of the `ysql` crate. Use them through it.
 
 mod from_row;
+mod labels;
 mod model;
+mod options;
 mod params;
 mod rename;
 mod test;
@@ -11,28 +13,62 @@ use syn::{DeriveInput, parse_macro_input};
 
 use model::Model;
 
-/// Lets `scan_into` fill a struct, each field from the column of its name.
+/// Lets `scan_into` fill a struct: named fields from the columns of their names, and the fields of a
+/// tuple struct by position.
 ///
-/// | Attribute | On | Effect |
-/// |---|---|---|
-/// | `#[ysql(rename_all = "camelCase")]` | the struct | changes the case of every name |
-/// | `#[ysql(rename = "name")]` | a field | uses this name instead |
-/// | `#[ysql(skip)]` | a field | reads no column, and uses `Default` |
+/// | `#[ysql(…)]` on the struct | Effect |
+/// |---|---|
+/// | `rename_all = "camelCase"` | changes the case of every name |
+/// | `default` | a field whose column is missing gets its value from the struct's `Default` |
+/// | `strict` | a column that nothing takes is an error |
+/// | `composite` | for a struct that is `FromSql` or `ToSql` too: in a tuple or a slice it is one value |
+///
+/// | `#[ysql(…)]` on a field | Effect |
+/// |---|---|
+/// | `rename = "name"` | uses this name instead |
+/// | `skip` | reads no column, and uses `Default` |
+/// | `default` | uses `Default` if the column is missing |
+/// | `flatten`, `flatten, prefix = "owner_"` | reads another `FromRow` type; an `Option` of it is `None` if all its columns are NULL |
+/// | `json` | deserializes the column; needs the feature `serde_json` |
+/// | `try_from = "i64"` | reads that type, and converts it with `TryFrom` |
 #[proc_macro_derive(FromRow, attributes(ysql))]
 pub fn derive_from_row(input: TokenStream) -> TokenStream {
+    derive_on_struct(input, "FromRow", from_row::expand)
+}
+
+/// Lets a struct's fields fill the placeholders of their names, and those of a tuple struct `$1`, `$2`, ….
+///
+/// It takes the attributes of `FromRow`. A renamed field fills the placeholder of its new name,
+/// and a skipped one fills none. A flattened `None` gives NULLs, `json` serializes, and `try_from`
+/// converts a clone of the field back with `TryFrom`.
+#[proc_macro_derive(Params, attributes(ysql))]
+pub fn derive_params(input: TokenStream) -> TokenStream {
+    derive_on_struct(input, "Params", params::expand)
+}
+
+/// Stores an enum without fields as text, or as any PostgreSQL enum with its labels.
+///
+/// It implements `FromSql`, `ToSql` and `FromRow`; the enum must be `Debug`. A label is its variant's name,
+/// unless the enum has `#[ysql(rename_all = "snake_case")]` or the variant `#[ysql(rename = "label")]`.
+#[proc_macro_derive(Enum, attributes(ysql))]
+pub fn derive_enum(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
-    let output = Model::parse(&input, "FromRow").and_then(|model| from_row::expand(&model));
+    let output = labels::expand(&input);
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
-/// Lets a struct's fields fill the placeholders of their names.
-///
-/// It takes the attributes of `FromRow`. A renamed field fills the placeholder of its new name,
-/// and a skipped one fills none.
-#[proc_macro_derive(Params, attributes(ysql))]
-pub fn derive_params(input: TokenStream) -> TokenStream {
+fn derive_on_struct(
+    input: TokenStream,
+    derive: &str,
+    expand: fn(&Model<'_>) -> syn::Result<proc_macro2::TokenStream>,
+) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
-    let output = Model::parse(&input, "Params").map(|model| params::expand(&model));
+    let output = Model::parse(&input, derive).and_then(|model| {
+        if !cfg!(feature = "json") {
+            model.refuse_json()?;
+        }
+        expand(&model)
+    });
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 

@@ -1,74 +1,130 @@
 //! Parses and validates a struct and its `#[ysql(…)]` attributes.
 
+use proc_macro2::Span;
 use syn::ext::IdentExt;
-use syn::meta::ParseNestedMeta;
+use syn::spanned::Spanned;
 use syn::{
-    Attribute, Data, DataStruct, DeriveInput, Error, Fields, Generics, Ident, LitStr, Result, Type,
+    Data, DeriveInput, Error, Fields, GenericArgument, Generics, Ident, Member, PathArguments,
+    Result, Type, WherePredicate,
 };
 
+use crate::options::Options;
 use crate::rename::{self, Rule};
+
+const STRUCT_OPTIONS: &[&str] = &["rename_all = \"…\"", "default", "strict", "composite"];
+const FIELD_OPTIONS: &[&str] = &[
+    "rename = \"…\"",
+    "skip",
+    "default",
+    "flatten",
+    "prefix = \"…\"",
+    "json",
+    "try_from = \"…\"",
+];
 
 pub(crate) struct Model<'a> {
     pub ident: &'a Ident,
     pub generics: &'a Generics,
-    /// The fields that have a column and a placeholder.
     pub fields: Vec<Field<'a>>,
-    pub skipped: Vec<Field<'a>>,
+    pub default: bool,
+    pub strict: bool,
+    /// It has `FromSql` or `ToSql` of its own, and so a meaning in tuples and slices already.
+    pub composite: bool,
 }
 
 pub(crate) struct Field<'a> {
-    pub ident: &'a Ident,
+    pub member: Member,
     pub ty: &'a Type,
-    /// Its name in SQL.
-    pub name: String,
-    skip: bool,
+    pub role: Role,
+    pub default: bool,
+}
+
+pub(crate) enum Role {
+    Skipped,
+    Flattened {
+        prefix: String,
+    },
+    /// One column and one placeholder, which go by position if there is no name.
+    Value {
+        name: Option<String>,
+        form: Form,
+    },
+}
+
+pub(crate) enum Form {
+    Plain,
+    Json(Span),
+    TryFrom(Box<Type>),
 }
 
 impl<'a> Model<'a> {
     pub(crate) fn parse(input: &'a DeriveInput, derive: &str) -> Result<Self> {
-        let Data::Struct(DataStruct {
-            fields: Fields::Named(named),
-            ..
-        }) = &input.data
-        else {
-            let message = format!(
-                "`{derive}` needs a struct with named fields; for positions, use a plain tuple"
-            );
-            return Err(Error::new(input.ident.span(), message));
+        let refuse = |fix| {
+            Error::new(
+                input.ident.span(),
+                format!("`{derive}` needs a struct with fields: {fix}"),
+            )
         };
-        let mut rule = None;
-        for_each_option(&input.attrs, |option| {
-            if !option.path.is_ident("rename_all") {
-                return Err(option.error("unknown option: a struct takes `rename_all = \"…\"`"));
-            }
-            set_once(&mut rule, rename::rule(&option.value()?.parse()?)?, &option)
-        })?;
-        let all = named.named.iter().map(|field| Field::parse(field, rule));
-        let (skipped, fields) = all
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .partition(|field| field.skip);
+        let fields = match &input.data {
+            Data::Struct(data) if !matches!(data.fields, Fields::Unit) => &data.fields,
+            Data::Enum(_) => return Err(refuse("for an enum, derive `ysql::Enum`")),
+            _ => return Err(refuse("give it one for each column")),
+        };
+        let options = Options::parse(&input.attrs, "a struct", STRUCT_OPTIONS)?;
+        if let (Some(span), Fields::Unnamed(_)) = (options.span("rename_all"), fields) {
+            let message = "a tuple struct has no names to change: remove `rename_all`";
+            return Err(Error::new(span, message));
+        }
+        let rule = options.value("rename_all").map(rename::rule).transpose()?;
+        let members = fields.iter().zip(fields.members());
+        let fields = members.map(|(field, member)| Field::parse(field, member, rule));
+        let mut attributes = input.attrs.iter();
         let model = Self {
             ident: &input.ident,
             generics: &input.generics,
-            fields,
-            skipped,
+            fields: fields.collect::<Result<_>>()?,
+            default: options.has("default"),
+            strict: options.has("strict"),
+            composite: options.has("composite")
+                || attributes.any(|a| a.path().is_ident("postgres")),
         };
         model.refuse_equal_names()?;
         Ok(model)
     }
 
+    /// The generics with `bounds` added. Without type parameters none are needed, and the compiler's
+    /// errors are clearer without them.
+    pub(crate) fn bounded(&self, bounds: Vec<WherePredicate>) -> Generics {
+        let mut generics = self.generics.clone();
+        if generics.type_params().next().is_some() {
+            generics.make_where_clause().predicates.extend(bounds);
+        }
+        generics
+    }
+
+    pub(crate) fn refuse_json(&self) -> Result<()> {
+        self.fields.iter().try_for_each(|field| match field.role {
+            Role::Value {
+                form: Form::Json(span),
+                ..
+            } => Err(Error::new(
+                span,
+                "`json` needs a feature: add `features = [\"serde_json\"]` to ysql in Cargo.toml",
+            )),
+            _ => Ok(()),
+        })
+    }
+
     fn refuse_equal_names(&self) -> Result<()> {
         for (index, field) in self.fields.iter().enumerate() {
-            if let Some(earlier) = self.fields[..index]
-                .iter()
-                .find(|other| other.name == field.name)
+            if let Some(name) = field.name()
+                && self.fields[..index]
+                    .iter()
+                    .any(|other| other.name() == Some(name))
             {
-                let message = format!(
-                    "`{}` is the name of field `{}` already: rename or skip one of them",
-                    field.name, earlier.ident
-                );
-                return Err(Error::new(field.ident.span(), message));
+                let message =
+                    format!("`{name}` is the name of an earlier field: rename or skip one of them");
+                return Err(Error::new(field.span(), message));
             }
         }
         Ok(())
@@ -76,61 +132,104 @@ impl<'a> Model<'a> {
 }
 
 impl<'a> Field<'a> {
-    fn parse(field: &'a syn::Field, rule: Option<Rule>) -> Result<Self> {
-        let ident = field
-            .ident
-            .as_ref()
-            .ok_or_else(|| Error::new_spanned(field, "give this field a name"))?;
-        let (mut rename, mut skip) = (None::<LitStr>, None);
-        for_each_option(&field.attrs, |option| {
-            if option.path.is_ident("rename") {
-                set_once(&mut rename, option.value()?.parse()?, &option)
-            } else if option.path.is_ident("skip") {
-                set_once(&mut skip, (), &option)
-            } else {
-                Err(option.error("unknown option: a field takes `rename = \"…\"` or `skip`"))
+    fn parse(field: &'a syn::Field, member: Member, rule: Option<Rule>) -> Result<Self> {
+        let options = Options::parse(&field.attrs, "a field", FIELD_OPTIONS)?;
+        let for_a_column = ["rename", "json", "try_from", "default"];
+        options.exclude("skip", &for_a_column, "a skipped field has no column")?;
+        options.exclude("skip", &["flatten"], "a skipped field has no column")?;
+        let why =
+            "a flattened field has no column of its own, and its fields have their own options";
+        options.exclude("flatten", &for_a_column, why)?;
+        options.exclude("json", &["try_from"], "a field is converted in one way")?;
+        if let Some(span) = options.span("prefix").filter(|_| !options.has("flatten")) {
+            let message = "`prefix` is for a nested struct: add `flatten`, or use `rename`";
+            return Err(Error::new(span, message));
+        }
+        let role = if options.has("skip") {
+            Role::Skipped
+        } else if options.has("flatten") {
+            let prefix = options.value("prefix").map(|prefix| prefix.value());
+            Role::Flattened {
+                prefix: prefix.unwrap_or_default(),
             }
-        })?;
-        let name = match (rename, rule) {
-            (Some(name), _) if skip.is_some() => {
-                return Err(Error::new(
-                    name.span(),
-                    "a skipped field has no name: remove `rename` or `skip`",
-                ));
+        } else {
+            Role::Value {
+                name: name(&options, field.ident.as_ref(), rule)?,
+                form: form(&options)?,
             }
-            (Some(name), _) if name.value().is_empty() => {
-                return Err(Error::new(
-                    name.span(),
-                    "the name is empty: give the column's name",
-                ));
-            }
-            (Some(name), _) => name.value(),
-            (None, Some(rule)) => rule(&ident.unraw().to_string()),
-            (None, None) => ident.unraw().to_string(),
         };
         Ok(Self {
-            ident,
+            member,
             ty: &field.ty,
-            name,
-            skip: skip.is_some(),
+            role,
+            default: options.has("default"),
         })
+    }
+
+    pub(crate) fn name(&self) -> Option<&str> {
+        match &self.role {
+            Role::Value { name, .. } => name.as_deref(),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn span(&self) -> Span {
+        match &self.member {
+            Member::Named(ident) => ident.span(),
+            Member::Unnamed(_) => self.ty.span(),
+        }
+    }
+
+    /// The `T` of an `Option<T>` field whose conversion knows nothing of NULL.
+    pub(crate) fn nullable(&self) -> Option<&'a Type> {
+        match &self.role {
+            Role::Value {
+                form: Form::TryFrom(source),
+                ..
+            } if inside_option(source).is_some() => None,
+            _ => inside_option(self.ty),
+        }
     }
 }
 
-fn for_each_option(
-    attributes: &[Attribute],
-    mut visit: impl FnMut(ParseNestedMeta<'_>) -> Result<()>,
-) -> Result<()> {
-    let mut ours = attributes
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("ysql"));
-    ours.try_for_each(|attribute| attribute.parse_nested_meta(&mut visit))
+fn name(options: &Options, ident: Option<&Ident>, rule: Option<Rule>) -> Result<Option<String>> {
+    match options.value("rename") {
+        Some(name) if name.value().is_empty() => Err(Error::new(
+            name.span(),
+            "the name is empty: give the column's name",
+        )),
+        Some(name) => Ok(Some(name.value())),
+        None => Ok(ident.map(|ident| {
+            let name = ident.unraw().to_string();
+            rule.map(|rule| rule(&name)).unwrap_or(name)
+        })),
+    }
 }
 
-fn set_once<T>(slot: &mut Option<T>, value: T, option: &ParseNestedMeta<'_>) -> Result<()> {
-    match slot.replace(value) {
-        Some(_) => Err(option.error("this option is given twice: remove one")),
-        None => Ok(()),
+fn form(options: &Options) -> Result<Form> {
+    let Some(source) = options.value("try_from") else {
+        return Ok(options.span("json").map_or(Form::Plain, Form::Json));
+    };
+    let message = "this is no type: name the one to read, as in `try_from = \"i64\"`";
+    let parsed = source
+        .parse()
+        .map_err(|_| Error::new(source.span(), message));
+    parsed.map(Form::TryFrom)
+}
+
+fn inside_option(ty: &Type) -> Option<&Type> {
+    let last = match ty {
+        Type::Group(group) => return inside_option(&group.elem),
+        Type::Paren(paren) => return inside_option(&paren.elem),
+        Type::Path(path) => path.path.segments.last()?,
+        _ => return None,
+    };
+    let PathArguments::AngleBracketed(generics) = &last.arguments else {
+        return None;
+    };
+    match generics.args.first()? {
+        GenericArgument::Type(inner) if last.ident == "Option" => Some(inner),
+        _ => None,
     }
 }
 
@@ -138,40 +237,11 @@ fn set_once<T>(slot: &mut Option<T>, value: T, option: &ParseNestedMeta<'_>) -> 
 mod tests {
     use super::Model;
 
+    /// The compile-fail tests have every other misuse, but they are built with this feature.
     #[test]
-    fn each_misuse_names_the_fix() {
-        for (source, fix) in [
-            ("enum A { B }", "needs a struct with named fields"),
-            ("struct A(i32);", "use a plain tuple"),
-            (
-                "#[ysql(skip)] struct A { a: i32 }",
-                "a struct takes `rename_all",
-            ),
-            (
-                r#"#[ysql(rename_all = "camel")] struct A { a: i32 }"#,
-                "camelCase",
-            ),
-            ("struct A { #[ysql(skp)] a: i32 }", "or `skip`"),
-            ("struct A { #[ysql(skip, skip)] a: i32 }", "remove one"),
-            (
-                r#"struct A { #[ysql(rename = "")] a: i32 }"#,
-                "give the column's name",
-            ),
-            (
-                r#"struct A { #[ysql(skip, rename = "b")] a: i32 }"#,
-                "remove `rename` or `skip`",
-            ),
-            (
-                r#"struct A { a: i32, #[ysql(rename = "a")] b: i32 }"#,
-                "rename or skip one",
-            ),
-        ] {
-            let input = syn::parse_str(source).unwrap();
-            let error = Model::parse(&input, "FromRow")
-                .err()
-                .expect(source)
-                .to_string();
-            assert!(error.contains(fix), "{source}: {error}");
-        }
+    fn json_without_its_feature_names_the_feature() {
+        let input = syn::parse_str("struct A { #[ysql(json)] a: i32 }").unwrap();
+        let error = Model::parse(&input, "FromRow").unwrap().refuse_json();
+        assert!(error.unwrap_err().to_string().contains("[\"serde_json\"]"));
     }
 }

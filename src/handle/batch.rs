@@ -95,7 +95,7 @@ impl<'a> Batch<'a> {
         };
         statements.extend(is_own_transaction.then(|| control("BEGIN")));
         for (index, (sql, params)) in self.statements.iter().enumerate() {
-            let (prepared, was_cached) = &prepared[sql];
+            let (prepared, was_cached) = &prepared[&(*sql, params.row_count())];
             let failed = move |error, may_retry| Failure {
                 may_retry,
                 error: numbered(error, index, self.len()),
@@ -144,10 +144,14 @@ impl<'a> Batch<'a> {
     }
 
     /// Each distinct statement, and whether it came from the cache.
-    async fn prepare(&self, session: Session<'_>) -> Result<HashMap<&str, (Arc<Prepared>, bool)>> {
+    async fn prepare(
+        &self,
+        session: Session<'_>,
+    ) -> Result<HashMap<Key<'a>, (Arc<Prepared>, bool)>> {
         let mut prepared = HashMap::new();
         for (index, (sql, params)) in self.statements.iter().enumerate() {
-            if prepared.contains_key(sql) {
+            let key = (*sql, params.row_count());
+            if prepared.contains_key(&key) {
                 continue;
             }
             let outline = Outline::of(sql);
@@ -159,7 +163,7 @@ impl<'a> Batch<'a> {
                     self.len(),
                 ));
             }
-            let entry = match session.cached(sql) {
+            let entry = match session.cached(sql, &**params) {
                 Some(cached) => (cached, true),
                 None => {
                     let fresh = session.prepare(sql, Some(&**params), Scope::Held).await;
@@ -169,11 +173,14 @@ impl<'a> Batch<'a> {
                     )
                 }
             };
-            prepared.insert(*sql, entry);
+            prepared.insert(key, entry);
         }
         Ok(prepared)
     }
 }
+
+/// The SQL, and the length of the list that it is run with.
+type Key<'a> = (&'a str, Option<usize>);
 
 struct Failure {
     error: Error,

@@ -30,7 +30,7 @@ use async_trait::async_trait;
 
 pub use batch::Batch;
 pub use connection::Connection;
-pub use functions::{exec, query, query_row};
+pub use functions::{exec, query, query_one, query_opt, query_row};
 pub use live::LiveHandle;
 #[cfg(feature = "mock")]
 pub(crate) use pointers::forward;

@@ -11,8 +11,8 @@ use super::cache::Prepared;
 use super::own_client::OwnClient;
 use super::trace::Span;
 use crate::params::{Binding, explain_untyped};
-use crate::sql::Verb;
-use crate::{Error, ErrorKind, Params, Result, Row, Rows, expand};
+use crate::sql::{Verb, expand_for};
+use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 
 /// One statement to run.
 #[derive(Clone, Copy)]
@@ -139,7 +139,7 @@ impl<'a> Session<'a> {
     }
 
     pub(super) async fn start(self, request: Request<'_>, scope: Scope) -> Result<Started> {
-        if let Some(prepared) = self.cached(request.sql) {
+        if let Some(prepared) = self.cached(request.sql, request.params) {
             let bindings = Binding::all(&prepared.expanded, prepared.verb, request.params)?;
             let error = match self.send(&prepared, &bindings).await {
                 Ok(rows) => return Ok(Started { prepared, rows }),
@@ -156,8 +156,10 @@ impl<'a> Session<'a> {
         Box::pin(self.prepare_and_send(request, scope)).await
     }
 
-    pub(super) fn cached(self, sql: &str) -> Option<Arc<Prepared>> {
-        self.own()?.cache.get(sql)
+    pub(super) fn cached(self, sql: &str, params: &dyn Params) -> Option<Arc<Prepared>> {
+        let prepared = self.own()?.cache.get(sql);
+        // A list of another length needs other SQL, which then takes this one's place.
+        prepared.filter(|prepared| prepared.expanded.is_for(params.row_count()))
     }
 
     /// Drops from the cache what `error` casts doubt on. Gives whether it is a stale plan.
@@ -181,7 +183,7 @@ impl<'a> Session<'a> {
     ) -> Result<Arc<Prepared>> {
         let verb = Verb::of(sql);
         refuse_unsupported(verb, scope)?;
-        let expanded = expand(sql)?;
+        let expanded = expand_for(sql, params.and_then(Params::row_count))?;
         if let Some(params) = params {
             Binding::all(&expanded, verb, params)?;
         }
@@ -198,7 +200,7 @@ impl<'a> Session<'a> {
         {
             observer
                 .iter()
-                .for_each(|observe| observe(&prepared.expanded));
+                .for_each(|observe| observe(&prepared.expanded.with_rows_unrolled()));
             match verb {
                 Verb::Invalidate => cache.clear(),
                 Verb::Other => cache.insert(sql, prepared.clone()),

@@ -28,14 +28,14 @@ impl<'a> Binding<'a> {
         params: &'a dyn Params,
     ) -> Result<Vec<Self>> {
         let (wanted, given) = (expanded.positional_len(), params.positional_len());
-        if verb == Verb::Define && given == 0 && expanded.names().is_empty() {
+        if verb == Verb::Define && given == 0 && expanded.param_count() == wanted {
             // Only the server knows whose `$1` it is: see `check_count`.
             return Ok(Vec::new());
         }
         if wanted != given {
             return Err(wrong_count(wanted, given));
         }
-        let mut bindings = Vec::with_capacity(wanted + expanded.names().len());
+        let mut bindings = Vec::with_capacity(expanded.param_count());
         for index in 0..wanted {
             let param = params
                 .by_position(index)
@@ -47,6 +47,16 @@ impl<'a> Binding<'a> {
                 .by_name(name)
                 .ok_or_else(|| unknown_name(name, params))?;
             bindings.push(Self { index, param });
+        }
+        let (rows, names) = expanded.rows();
+        for row in 0..rows {
+            for name in names {
+                let param = params
+                    .by_name_in_row(row, name)
+                    .ok_or_else(|| unknown_in_row(name, row, params))?;
+                let index = bindings.len();
+                bindings.push(Self { index, param });
+            }
         }
         Ok(bindings)
     }
@@ -65,7 +75,7 @@ impl<'a> Binding<'a> {
 
     #[cfg(feature = "tracing")]
     pub(crate) fn shown(&self) -> String {
-        format!("{:?}", self.param.0.as_sql())
+        format!("{:?}", self.param)
     }
 
     /// Whether the driver will be able to send `bindings`.
@@ -96,8 +106,10 @@ impl<'a> Binding<'a> {
         } else {
             format!("change the value's type, or cast the placeholder to it, as in `{label}::type`")
         };
+        let row = expanded.row_of(refused.index);
+        let row = row.map_or(String::new(), |row| format!(" at index {row} of the list"));
         let message = format!(
-            "`{label}`: cannot send the Rust type `{rust_type}` as the SQL type `{sql_type}`: {advice}"
+            "`{label}`{row}: cannot send the Rust type `{rust_type}` as the SQL type `{sql_type}`: {advice}"
         );
         let refused = error
             .into_source()
@@ -108,20 +120,16 @@ impl<'a> Binding<'a> {
 
 impl ToSql for Binding<'_> {
     fn to_sql(&self, sql_type: &Type, out: &mut BytesMut) -> Result<IsNull, Cause> {
-        self.param
-            .0
-            .as_sql()
-            .to_sql_checked(sql_type, out)
-            .map_err(|cause| {
-                let (index, rust_type) = (self.index, self.param.0.rust_type());
-                Refused {
-                    index,
-                    rust_type,
-                    sql_type: sql_type.clone(),
-                    cause,
-                }
-                .into()
-            })
+        self.param.encode(sql_type, out).map_err(|cause| {
+            let (index, rust_type) = (self.index, self.param.rust_type());
+            Refused {
+                index,
+                rust_type,
+                sql_type: sql_type.clone(),
+                cause,
+            }
+            .into()
+        })
     }
 
     fn accepts(_: &Type) -> bool {
@@ -133,7 +141,7 @@ impl ToSql for Binding<'_> {
     }
 
     fn encode_format(&self, sql_type: &Type) -> Format {
-        self.param.0.as_sql().encode_format(sql_type)
+        self.param.format(sql_type)
     }
 }
 
@@ -190,7 +198,23 @@ fn wrong_count(wanted: usize, given: usize) -> Error {
     Error::new(ErrorKind::Params, message)
 }
 
+fn unknown_in_row(name: &str, row: usize, params: &dyn Params) -> Error {
+    if row == 0 {
+        return unknown_name(name, params);
+    }
+    let message =
+        format!("no value for `${name}` at index {row} of the list: give every row the same names");
+    Error::new(ErrorKind::Params, message)
+}
+
 fn unknown_name(name: &str, params: &dyn Params) -> Error {
+    if params.row_count().is_some() && params.by_name_in_row(0, name).is_some() {
+        let message = format!(
+            "`${name}` stands outside `values ($...)`, where a list has no single value for it: \
+             write `excluded.{name}` in an `on conflict`, or add one with `.and(params! {{ {name}: … }})`"
+        );
+        return Error::new(ErrorKind::Params, message);
+    }
     let mut names = params.param_names();
     names.sort_unstable();
     names.dedup();

@@ -1,4 +1,4 @@
-//! Tuples and lists as positional values, maps as named ones.
+//! Tuples as positional values, maps as named ones.
 
 use std::borrow::Borrow;
 use std::collections::{BTreeMap, HashMap};
@@ -43,26 +43,6 @@ tuple_params!(0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H 8 I 9 J 10 K 11 L 12 M);
 tuple_params!(0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H 8 I 9 J 10 K 11 L 12 M 13 N);
 tuple_params!(0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H 8 I 9 J 10 K 11 L 12 M 13 N 14 O);
 tuple_params!(0 A 1 B 2 C 3 D 4 E 5 F 6 G 7 H 8 I 9 J 10 K 11 L 12 M 13 N 14 O 15 P);
-
-impl<T: BorrowToSql + Sync> Params for [T] {
-    fn by_position(&self, index: usize) -> Option<Param<'_>> {
-        self.get(index).map(Param::new)
-    }
-
-    fn positional_len(&self) -> usize {
-        self.len()
-    }
-}
-
-impl<T: BorrowToSql + Sync> Params for Vec<T> {
-    fn by_position(&self, index: usize) -> Option<Param<'_>> {
-        self.get(index).map(Param::new)
-    }
-
-    fn positional_len(&self) -> usize {
-        self.len()
-    }
-}
 
 impl<K, V, S> Params for HashMap<K, V, S>
 where

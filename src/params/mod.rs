@@ -2,10 +2,15 @@
 
 mod bind;
 mod collections;
+mod encode;
+mod fields;
+mod list;
 mod named;
 mod param;
 
 pub(crate) use bind::{Binding, explain_untyped};
+pub use fields::{ConvertedFields, Fields, convert_field, encode_field, prefixed_names};
+pub use list::{ListItem, each};
 pub use named::NamedParams;
 pub use param::{AnyValue, Param};
 
@@ -16,6 +21,7 @@ pub use param::{AnyValue, Param};
 /// | none | `&()` |
 /// | `$1`, `$2` | a tuple, or a slice or `Vec` of values |
 /// | `$name` | a struct with `#[derive(Params)]`, [`params!`](crate::params!), or a map |
+/// | `values ($...)`, for many rows | a slice or `Vec` of derived structs, or [`each`] |
 /// | from several sources | `first.and(second)` |
 #[diagnostic::on_unimplemented(
     note = "pass `&()`, a tuple such as `&(id,)`, `&params! {{ id }}`, or a struct with `#[derive(Params)]`"
@@ -41,6 +47,17 @@ pub trait Params: Sync {
     /// How many positional values there are.
     fn positional_len(&self) -> usize {
         0
+    }
+
+    /// If these are the values of a list of rows, how many rows. `values ($...)` is repeated for each.
+    fn row_count(&self) -> Option<usize> {
+        None
+    }
+
+    /// The value for `$name` in one of those rows, counted from 0.
+    fn by_name_in_row(&self, row: usize, name: &str) -> Option<Param<'_>> {
+        let _ = row;
+        self.by_name(name)
     }
 
     /// These values and those of `other`. Its positions follow these, and where both have a
@@ -88,6 +105,16 @@ impl<A: Params, B: Params> Params for Combined<A, B> {
     fn positional_len(&self) -> usize {
         self.0.positional_len() + self.1.positional_len()
     }
+
+    fn row_count(&self) -> Option<usize> {
+        // With the longer of two lists, the shorter one's lack of values is an error.
+        self.0.row_count().max(self.1.row_count())
+    }
+
+    fn by_name_in_row(&self, row: usize, name: &str) -> Option<Param<'_>> {
+        let right = self.1.by_name_in_row(row, name);
+        right.or_else(|| self.0.by_name_in_row(row, name))
+    }
 }
 
 impl<P: Params + ?Sized> Params for &P {
@@ -105,5 +132,13 @@ impl<P: Params + ?Sized> Params for &P {
 
     fn positional_len(&self) -> usize {
         P::positional_len(self)
+    }
+
+    fn row_count(&self) -> Option<usize> {
+        P::row_count(self)
+    }
+
+    fn by_name_in_row(&self, row: usize, name: &str) -> Option<Param<'_>> {
+        P::by_name_in_row(self, row, name)
     }
 }

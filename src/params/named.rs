@@ -44,7 +44,7 @@ pub struct NamedParams<'a, const N: usize> {
 impl<const N: usize> Params for NamedParams<'_, N> {
     fn by_name(&self, name: &str) -> Option<Param<'_>> {
         let (_, value) = self.entries.iter().rfind(|(key, _)| unraw(key) == name)?;
-        Some(Param(*value))
+        Some(Param::erased(*value))
     }
 
     fn param_names(&self) -> Vec<&str> {

@@ -2,22 +2,76 @@
 
 use std::fmt;
 
-use tokio_postgres::types::{BorrowToSql, ToSql};
+use bytes::BytesMut;
+use tokio_postgres::types::{BorrowToSql, Format, IsNull, ToSql, Type};
+
+use super::ConvertedFields;
+use super::encode::{encode, known_accepts};
+use crate::error::Cause;
 
 /// One borrowed value for a placeholder.
 #[derive(Clone)]
-pub struct Param<'a>(pub(super) &'a dyn AnyValue);
+pub struct Param<'a>(Source<'a>);
+
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    Value(&'a dyn AnyValue),
+    Field {
+        owner: &'a dyn ConvertedFields,
+        index: u32,
+        rust_type: fn() -> &'static str,
+    },
+}
 
 impl<'a> Param<'a> {
     /// Borrows a value of any `ToSql` type, or a boxed or borrowed `dyn ToSql`.
     pub fn new<T: BorrowToSql + Sync>(value: &'a T) -> Self {
-        Self(value)
+        Self::erased(value)
+    }
+
+    /// The field of type `T` that `owner` knows as `index`.
+    #[doc(hidden)]
+    pub fn __field<T>(owner: &'a dyn ConvertedFields, index: u32) -> Self {
+        Self(Source::Field {
+            owner,
+            index,
+            rust_type: std::any::type_name::<T>,
+        })
+    }
+
+    pub(super) fn erased(value: &'a dyn AnyValue) -> Self {
+        Self(Source::Value(value))
+    }
+
+    pub(crate) fn rust_type(&self) -> &'static str {
+        match self.0 {
+            Source::Value(value) => value.rust_type(),
+            Source::Field { rust_type, .. } => rust_type(),
+        }
+    }
+
+    pub(crate) fn format(&self, sql_type: &Type) -> Format {
+        match self.0 {
+            Source::Value(value) => value.as_sql().encode_format(sql_type),
+            Source::Field { .. } => Format::Binary,
+        }
+    }
+
+    /// Appends the value as `sql_type`, in its [`format`](Self::format).
+    pub(crate) fn encode(&self, sql_type: &Type, out: &mut BytesMut) -> Result<IsNull, Cause> {
+        match self.0 {
+            Source::Value(value) => encode(value, sql_type, self.format(sql_type), out),
+            Source::Field { owner, index, .. } => owner.encode(index, sql_type, out),
+        }
     }
 }
 
 impl fmt::Debug for Param<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        match self.0 {
+            Source::Value(value) => value.fmt(f),
+            Source::Field { rust_type, .. } => f.debug_tuple(rust_type()).finish_non_exhaustive(),
+        }
     }
 }
 
@@ -26,6 +80,7 @@ impl fmt::Debug for Param<'_> {
 pub trait AnyValue: Sync {
     fn as_sql(&self) -> &dyn ToSql;
     fn rust_type(&self) -> &'static str;
+    fn known_accepts(&self) -> Option<fn(&Type) -> bool>;
 }
 
 impl<T: BorrowToSql + Sync> AnyValue for T {
@@ -35,6 +90,10 @@ impl<T: BorrowToSql + Sync> AnyValue for T {
 
     fn rust_type(&self) -> &'static str {
         std::any::type_name::<T>()
+    }
+
+    fn known_accepts(&self) -> Option<fn(&Type) -> bool> {
+        known_accepts(std::any::type_name::<T>())
     }
 }
 

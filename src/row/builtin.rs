@@ -1,11 +1,14 @@
-//! `FromRow` for single values and tuples, which take columns by position.
+//! `FromRow` for single values, tuples and maps, which take columns by position.
 
+use std::collections::{BTreeMap, HashMap};
+use std::hash::BuildHasher;
 use std::net::IpAddr;
 use std::time::SystemTime;
 
+use indexmap::IndexMap;
 use tokio_postgres::types::FromSqlOwned;
 
-use super::{ColumnPlan, FromRow, RowReader};
+use super::{ColumnPlan, FromRow, RowReader, Value};
 use crate::Result;
 
 macro_rules! one_column {
@@ -14,6 +17,7 @@ macro_rules! one_column {
             columns.take_next::<Self>()
         }
 
+        #[inline]
         fn read(row: &mut RowReader<'_>) -> Result<Self> {
             row.read()
         }
@@ -25,16 +29,47 @@ macro_rules! scalars {
         impl FromRow for $scalar {
             one_column!();
         }
-
-        impl FromRow for Option<$scalar> {
-            one_column!();
-        }
     )+};
 }
 
 scalars!(
-    bool, i8, i16, i32, i64, u32, f32, f64, String, SystemTime, IpAddr
+    bool, i8, i16, i32, i64, u32, f32, f64, String, SystemTime, IpAddr, Value
 );
+#[cfg(feature = "chrono")]
+scalars!(
+    chrono::NaiveDate,
+    chrono::NaiveTime,
+    chrono::NaiveDateTime,
+    chrono::DateTime<chrono::Utc>,
+    chrono::DateTime<chrono::Local>,
+    chrono::DateTime<chrono::FixedOffset>
+);
+#[cfg(feature = "jiff")]
+scalars!(
+    jiff::civil::Date,
+    jiff::civil::Time,
+    jiff::civil::DateTime,
+    jiff::Timestamp
+);
+#[cfg(feature = "rust_decimal")]
+scalars!(rust_decimal::Decimal);
+#[cfg(feature = "serde_json")]
+scalars!(serde_json::Value);
+#[cfg(feature = "time")]
+scalars!(
+    time::Date,
+    time::Time,
+    time::PrimitiveDateTime,
+    time::OffsetDateTime,
+    time::UtcDateTime
+);
+#[cfg(feature = "uuid")]
+scalars!(uuid::Uuid);
+
+#[cfg(feature = "serde_json")]
+impl<T: serde::de::DeserializeOwned> FromRow for tokio_postgres::types::Json<T> {
+    one_column!();
+}
 
 impl<T> FromRow for Vec<T>
 where
@@ -43,25 +78,71 @@ where
     one_column!();
 }
 
-impl<T> FromRow for Option<Vec<T>>
-where
-    Self: FromSqlOwned,
-{
-    one_column!();
+/// `None` if every column of `T` is NULL.
+impl<T: FromRow> FromRow for Option<T> {
+    fn plan(columns: &mut ColumnPlan<'_>) -> Result<()> {
+        columns.optional::<T>()
+    }
+
+    #[inline]
+    fn read(row: &mut RowReader<'_>) -> Result<Self> {
+        row.optional()
+    }
+}
+
+macro_rules! maps {
+    ($($map:ident $(with $hasher:ident)?),+) => {$(
+        /// Every column that is not yet taken, under its name.
+        impl<V: FromSqlOwned $(, $hasher: BuildHasher + Default)?> FromRow for $map<String, V $(, $hasher)?> {
+            fn plan(columns: &mut ColumnPlan<'_>) -> Result<()> {
+                columns.take_rest::<V>()
+            }
+
+            fn read(row: &mut RowReader<'_>) -> Result<Self> {
+                row.rest()
+            }
+        }
+    )+};
+}
+
+maps!(IndexMap with S, HashMap with S, BTreeMap);
+
+/// A `FromSql` type, which takes the next column, or a derived struct, which takes its own.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be scanned as part of a tuple",
+    note = "a tuple holds `FromSql` types and derived structs; for anything else, such as an `Option` of a struct, derive `FromRow` on a struct with a `#[ysql(flatten)]` field"
+)]
+pub trait TupleElement: Sized {
+    fn plan_element(columns: &mut ColumnPlan<'_>) -> Result<()>;
+    fn read_element(row: &mut RowReader<'_>) -> Result<Self>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: FromSqlOwned> TupleElement for T {
+    fn plan_element(columns: &mut ColumnPlan<'_>) -> Result<()> {
+        columns.take_next::<T>()
+    }
+
+    #[inline]
+    fn read_element(row: &mut RowReader<'_>) -> Result<Self> {
+        row.read()
+    }
 }
 
 macro_rules! tuples {
     () => {};
     ($first:ident $($rest:ident)*) => {
-        impl<$first: FromSqlOwned, $($rest: FromSqlOwned),*> FromRow for ($first, $($rest),*) {
+        impl<$first: TupleElement, $($rest: TupleElement),*> FromRow for ($first, $($rest),*) {
             fn plan(columns: &mut ColumnPlan<'_>) -> Result<()> {
-                columns.take_next::<$first>()?;
-                $(columns.take_next::<$rest>()?;)*
+                $first::plan_element(columns)?;
+                $($rest::plan_element(columns)?;)*
                 Ok(())
             }
 
+            #[inline]
             fn read(row: &mut RowReader<'_>) -> Result<Self> {
-                Ok((row.read::<$first>()?, $(row.read::<$rest>()?),*))
+                Ok(($first::read_element(row)?, $($rest::read_element(row)?),*))
             }
         }
 

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use tokio_postgres::{Column, Statement};
 
-use super::{ColumnPlan, FromRow, Row};
+use super::{FromRow, Row, Scanner, json};
 use crate::Result;
 
 /// The rows of a result, in memory. Derefs to a slice of [`Row`].
@@ -28,12 +28,32 @@ impl Rows {
     ///
     /// A missing or wrongly typed column is an error even if there are no rows.
     pub fn scan_into<T: FromRow>(&self) -> Result<Vec<T>> {
-        let plan = ColumnPlan::of::<T>(self.columns())?;
+        self.scan(Scanner::new(self.columns())?)
+    }
+
+    /// Like [`scan_into`](Self::scan_into), but a column that `T` does not take is an error.
+    pub fn scan_into_strict<T: FromRow>(&self) -> Result<Vec<T>> {
+        self.scan(Scanner::strict(self.columns())?)
+    }
+
+    fn scan<T: FromRow>(&self, mut scanner: Scanner<T>) -> Result<Vec<T>> {
         let mut values = Vec::with_capacity(self.rows.len());
         for row in &self.rows {
-            values.push(plan.read(row)?);
+            values.push(scanner.read(row)?);
         }
         Ok(values)
+    }
+
+    /// The text of a JSON array, with each row as [`Row::to_json`] gives it.
+    pub fn to_json(&self) -> Result<String> {
+        json::check_keys(self.columns())?;
+        let mut text = String::from("[");
+        for (index, row) in self.rows.iter().enumerate() {
+            text.extend((index > 0).then_some(','));
+            json::write_row(row, &mut text)?;
+        }
+        text.push(']');
+        Ok(text)
     }
 
     /// The names and types of the columns.

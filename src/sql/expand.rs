@@ -4,6 +4,7 @@ use indexmap::IndexSet;
 
 use super::keywords::column_name;
 use super::placeholders::{self, Placeholder};
+use super::repeat::Template;
 use crate::{Error, ErrorKind, Result};
 
 /// The protocol counts a statement's parameters in 16 bits.
@@ -15,6 +16,10 @@ pub struct Expanded {
     sql: String,
     positional_len: usize,
     names: Vec<String>,
+    /// How many rows it was written for, if it was for a list.
+    row_count: Option<usize>,
+    /// The names that each of those rows binds, after all the others.
+    row_names: Vec<String>,
 }
 
 impl Expanded {
@@ -33,12 +38,50 @@ impl Expanded {
         &self.names
     }
 
-    /// How the caller wrote the parameter at `index`, counted from 0: `$1` or `$name`.
+    /// Whether this is the SQL for values with this `Params::row_count`.
+    pub(crate) fn is_for(&self, row_count: Option<usize>) -> bool {
+        self.row_count == row_count
+    }
+
+    /// The number of repeated rows, and the names in each.
+    pub(crate) fn rows(&self) -> (usize, &[String]) {
+        (self.row_count.unwrap_or(0), &self.row_names)
+    }
+
+    /// The same, with a name in [`names`](Self::names) for each parameter of each repeated row.
+    pub(crate) fn with_rows_unrolled(&self) -> Self {
+        let in_rows = (0..self.rows().0).flat_map(|_| &self.row_names);
+        Self {
+            sql: self.sql.clone(),
+            positional_len: self.positional_len,
+            names: self.names.iter().chain(in_rows).cloned().collect(),
+            row_count: None,
+            row_names: Vec::new(),
+        }
+    }
+
+    pub(crate) fn param_count(&self) -> usize {
+        self.positional_len + self.names.len() + self.rows().0 * self.row_names.len()
+    }
+
+    /// The repeated row that the parameter at `index` is in. Both count from 0.
+    pub(crate) fn row_of(&self, index: usize) -> Option<usize> {
+        let in_rows = index.checked_sub(self.positional_len + self.names.len())?;
+        in_rows.checked_div(self.row_names.len())
+    }
+
+    /// The name of the parameter at `index`, unless it is positional.
+    fn name_of(&self, index: usize) -> Option<&str> {
+        let named = index.checked_sub(self.positional_len)?;
+        Some(match named.checked_sub(self.names.len()) {
+            None => &self.names[named],
+            Some(in_rows) => &self.row_names[in_rows.checked_rem(self.row_names.len())?],
+        })
+    }
+
+    /// How the caller wrote the parameter at `index`: `$1` or `$name`.
     pub(crate) fn label(&self, index: usize) -> String {
-        match index
-            .checked_sub(self.positional_len)
-            .and_then(|index| self.names.get(index))
-        {
+        match self.name_of(index) {
             Some(name) => format!("${name}"),
             None => format!("${}", index + 1),
         }
@@ -54,6 +97,37 @@ impl Expanded {
 /// # Ok::<(), ysql::Error>(())
 /// ```
 pub fn expand(sql: &str) -> Result<Expanded> {
+    expand_once(sql).map(|(expanded, _)| expanded)
+}
+
+/// Expands for values with this `Params::row_count`.
+pub(crate) fn expand_for(sql: &str, row_count: Option<usize>) -> Result<Expanded> {
+    let (once, offsets) = expand_once(sql)?;
+    let Some(rows) = row_count else {
+        return Ok(once);
+    };
+    let template = Template::new(&once.sql, &offsets, once.positional_len, &once.names)?;
+    let (shared, per_row) = (&template.shared, &template.per_row);
+    let outside = once.positional_len + shared.len();
+    let total = rows.saturating_mul(per_row.len()).saturating_add(outside);
+    if total > MAX_PARAMS {
+        let most = (MAX_PARAMS - outside) / per_row.len();
+        return Err(too_many(
+            total,
+            &format!("pass at most {most} rows a call, "),
+        ));
+    }
+    Ok(Expanded {
+        sql: template.write(rows),
+        positional_len: once.positional_len,
+        names: shared.iter().map(|&name| name.to_owned()).collect(),
+        row_count,
+        row_names: per_row.iter().map(|&name| name.to_owned()).collect(),
+    })
+}
+
+/// Also gives the offset in the new SQL of what each `$...` became.
+fn expand_once(sql: &str) -> Result<(Expanded, Vec<usize>)> {
     let found = placeholders::find(sql);
     let positions = found
         .iter()
@@ -73,6 +147,7 @@ pub fn expand(sql: &str) -> Result<Expanded> {
     let mut output = String::with_capacity(sql.len());
     let mut copied = 0;
     let mut list = Vec::new();
+    let mut offsets = Vec::new();
     for (range, placeholder) in found {
         let replacement = match placeholder {
             Placeholder::Position(_) => continue,
@@ -99,6 +174,9 @@ pub fn expand(sql: &str) -> Result<Expanded> {
             Placeholder::Values => Vec::from_iter(list.iter().map(|name| param(name))).join(", "),
         };
         output.push_str(&sql[copied..range.start]);
+        if matches!(placeholder, Placeholder::Values) {
+            offsets.push(output.len());
+        }
         output.push_str(&replacement);
         copied = range.end;
     }
@@ -106,18 +184,24 @@ pub fn expand(sql: &str) -> Result<Expanded> {
 
     let total = positional_len.saturating_add(names.len());
     if total > MAX_PARAMS {
-        let message = format!(
-            "the statement has {total} parameters, and PostgreSQL takes at most {MAX_PARAMS}: \
-             load bulk data with COPY, or pass one array a column to `unnest`"
-        );
-        return Err(Error::new(ErrorKind::Params, message));
+        return Err(too_many(total, ""));
     }
-    let names = names.into_iter().map(str::to_owned).collect();
-    Ok(Expanded {
+    let expanded = Expanded {
         sql: output,
         positional_len,
-        names,
-    })
+        names: names.into_iter().map(str::to_owned).collect(),
+        row_count: None,
+        row_names: Vec::new(),
+    };
+    Ok((expanded, offsets))
+}
+
+fn too_many(total: usize, first_advice: &str) -> Error {
+    let message = format!(
+        "the statement has {total} parameters, and PostgreSQL takes at most {MAX_PARAMS}: \
+         {first_advice}load bulk data with COPY, or pass one array a column to `unnest`"
+    );
+    Error::new(ErrorKind::Params, message)
 }
 
 fn malformed(sql: &str, offset: usize, problem: &str) -> Error {

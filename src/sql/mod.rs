@@ -4,8 +4,14 @@ mod expand;
 mod keywords;
 mod lexer;
 mod placeholders;
+mod repeat;
 mod verb;
 
+pub(crate) use expand::expand_for;
 pub use expand::{Expanded, expand};
 pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
 pub(crate) use verb::Verb;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/placeholders.md")]
+struct Guide;
