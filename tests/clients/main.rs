@@ -29,6 +29,20 @@ fn three_ways(language: &str, name: &str) {
     assert_eq!(ysql("record").expect(0, &["recorded"]).out, live);
     assert_eq!(folder.names(), ["f.json"]);
 
+    folder.ysql(&["verify", "f.json"]).expect(0, &["no drift"]);
+
+    // Chance may widen a stretch or add housekeeping; all else stays as it was.
+    let lines = || -> Vec<String> {
+        let text = folder.read("f.json");
+        let bare = text.lines().map(|line| line.trim().trim_end_matches(','));
+        bare.map(String::from).collect()
+    };
+    let first = lines();
+    ysql("record").expect(0, &["recorded"]);
+    let second = lines();
+    let lost: Vec<_> = first.iter().filter(|line| !second.contains(line)).collect();
+    assert!(lost.is_empty(), "recording again changed {lost:#?}");
+
     for round in 1..=replays() {
         let replayed = ysql("replay");
         if replayed.code != Some(0) || replayed.out != live {

@@ -14,6 +14,8 @@ use crate::mock::statement::{Kind, Subject};
 use crate::mock::template::Variables;
 use crate::mock::value::Value;
 
+const PORTAL: &str = "it depends on the position of a driver's portal";
+
 /// One scratch database, on which fixtures run one after another.
 pub(super) struct Walk {
     connections: Connections,
@@ -21,6 +23,8 @@ pub(super) struct Walk {
     doubts: Doubts,
     /// The custom types as the server last described them.
     types: Types,
+    /// Whether the last step moved a portal, so that the next may be the rest of its rows.
+    follows_portal: bool,
 }
 
 /// What came of one fixture.
@@ -39,6 +43,7 @@ impl Walk {
             follower: Follower::new(prelude),
             doubts: Doubts::default(),
             types: Types::default(),
+            follows_portal: false,
         }
     }
 
@@ -111,10 +116,10 @@ impl Walk {
     ) -> Result<(), String> {
         values.generate_for(step)?;
         let request = self.request(step, values);
-        if self.connections.is_about_portal(&request).await? {
-            findings
-                .doubts
-                .push((place, "it names a portal of the driver's"));
+        let is_about_portal = self.connections.is_about_portal(&request).await?;
+        let follows_portal = std::mem::replace(&mut self.follows_portal, is_about_portal);
+        if is_about_portal {
+            findings.doubts.push((place, PORTAL));
             return Ok(());
         }
         let had_failed = self.connections.has_failed(&request);
@@ -168,6 +173,7 @@ impl Walk {
                 return Ok(());
             }
             (false, _) => self.doubts.about_schema(step),
+            (true, false) if follows_portal && observed.step.succeeds() => Some(PORTAL),
             (true, false) => self.doubts.about_data(step, &observed.step, values),
         };
         self.doubts.pass(step, doubt);
