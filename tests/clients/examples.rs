@@ -163,7 +163,9 @@ fn the_examples_have_no_drift_and_recording_them_again_changes_nothing() {
             .folder
             .ysql(&[&["verify", "testdata"], options].concat())
             .expect(0, &["no drift in 4 fixtures"]);
-        example.record(options, tests);
+        // On the throwaway server, as the fixtures were: another may report other settings.
+        let record = [&["record", "testdata"], options].concat();
+        example.run(&record, tests).expect(0, &["recorded"]);
         assert_eq!(example.git(&["diff"]), "");
         assert_eq!(example.commit(), "");
     }
