@@ -115,7 +115,7 @@ impl Answers {
 /// How many answers these whole messages ask for. Only a startup message begins with a zero.
 fn requests(mut bytes: &[u8]) -> usize {
     let mut count = 0;
-    while let [kind @ 1.., a, b, c, d, ..] = *bytes {
+    while let [kind @ (1..), a, b, c, d, ..] = *bytes {
         count += usize::from(matches!(kind, b'S' | b'Q'));
         bytes = &bytes[1 + u32::from_be_bytes([a, b, c, d]) as usize..];
     }

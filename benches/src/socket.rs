@@ -29,10 +29,10 @@ async fn point_queries(client: &Client) -> Duration {
 pub async fn round_trip() {
     let text = fixture(Variant::Recorded, TRIPS);
     let db = RecordedHandle::from_json(&text).unwrap();
-    let answers = Answers::capture(&db.url(), async |client| {
+    let work = async |client: &Client| {
         point_queries(client).await;
-    });
-    let port = answers.await.listen();
+    };
+    let port = Answers::capture(&db.url(), work).await.listen();
     let on_port =
         async |port| point_queries(&canned::connect(canned::dial(port).await).await).await;
     let replay = async || {

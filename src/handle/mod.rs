@@ -36,7 +36,7 @@ pub use live::LiveHandle;
 pub(crate) use pointers::forward;
 pub use script::{ping, script};
 pub use statement::{Statement, prepare};
-pub use stream::{RowStream, stream};
+pub use stream::{RowStream, ScanStream, stream};
 pub use timed::{Timed, timeout};
 pub use transaction::Transaction;
 pub use transaction_options::{Isolation, TransactionOptions, transaction};

@@ -10,7 +10,8 @@ use tokio_postgres::Column;
 use super::session::{Request, Started};
 use super::trace::Span;
 use super::tracker::{Hold, Turn};
-use crate::{Connection, Error, Handle, Params, Result, Row};
+use crate::row::Scanner;
+use crate::{Connection, Error, FromRow, Handle, Params, Result, Row};
 
 /// The rows of a statement, read from the server as they are asked for. It is a `futures` stream too.
 ///
@@ -80,7 +81,46 @@ pub async fn stream<'a>(
     }
 }
 
-impl RowStream<'_> {
+/// A [`RowStream`] whose rows are converted to `T`.
+#[must_use = "rows are read only when they are asked for"]
+pub struct ScanStream<'a, T> {
+    rows: RowStream<'a>,
+    scanner: Scanner<T>,
+}
+
+impl<T: FromRow> ScanStream<'_, T> {
+    /// The next value, or `None` after the last.
+    pub async fn try_next(&mut self) -> Result<Option<T>> {
+        self.next().await.transpose()
+    }
+}
+
+impl<T: FromRow> Stream for ScanStream<'_, T> {
+    type Item = Result<T>;
+
+    #[inline]
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<T>>> {
+        let row = ready!(self.rows.poll_next_unpin(context));
+        Poll::Ready(row.map(|row| self.scanner.read(&row?)))
+    }
+}
+
+impl<T> fmt::Debug for ScanStream<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ScanStream").field(&self.rows).finish()
+    }
+}
+
+impl<'a> RowStream<'a> {
+    /// Converts each row, as [`Rows::scan_into`](crate::Rows::scan_into) does. The columns are checked now.
+    pub fn scan_into<T: FromRow>(self) -> Result<ScanStream<'a, T>> {
+        let scanner = Scanner::new(self.columns())?;
+        Ok(ScanStream {
+            rows: self,
+            scanner,
+        })
+    }
+
     /// The next row, or `None` after the last.
     pub async fn try_next(&mut self) -> Result<Option<Row>> {
         self.next().await.transpose()

@@ -5,6 +5,10 @@ use std::time::Duration;
 
 use crate::{Error, ErrorKind, Handle, Result, Transaction};
 
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/transactions.md")]
+struct Manual;
+
 /// How much of other transactions' work a transaction sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]

@@ -150,7 +150,9 @@ async fn a_stream_gives_its_rows_then_its_error_and_has_the_transaction_to_itsel
         let rows = ysql::stream(h, "select n from t where n <= $1", &(100,))
             .await
             .unwrap();
-        rows.try_fold(0, async |total, row| Ok(total + row.get::<i32>("n")?))
+        let numbers = rows.scan_into::<i64>().unwrap();
+        numbers
+            .try_fold(0, async |total, n| Ok(total + n))
             .await
             .unwrap()
     })

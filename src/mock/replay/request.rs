@@ -1,6 +1,6 @@
 //! What a client asks to run, and when that equals a step.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
 
 use tokio_postgres::types::{Kind, Type};
@@ -76,7 +76,5 @@ pub(super) fn are_alike(left: &Type, right: &Type) -> bool {
 
 /// A hash that only finds candidates: equality is always checked after it.
 pub(super) fn digest(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
+    foldhash::quality::FixedState::default().hash_one(value)
 }
