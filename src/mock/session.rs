@@ -12,6 +12,9 @@ pub(crate) const DATABASE: &str = "ysql_db";
 /// The user in the URLs that ysql hands out.
 pub(crate) const USER: &str = "ysql";
 
+/// The setting that gives a plain `BEGIN` its level.
+pub(crate) const DEFAULT_ISOLATION: &str = "default_transaction_isolation";
+
 pub(crate) type Settings = BTreeMap<String, String>;
 
 /// What a statement runs under.
@@ -51,6 +54,11 @@ pub(crate) struct Session {
 }
 
 impl Context {
+    /// Whether a plain `BEGIN` gets the level that the scratch database gives a new connection.
+    pub(crate) fn has_default_isolation(&self) -> bool {
+        self.database.is_none() && !self.settings.contains_key(DEFAULT_ISOLATION)
+    }
+
     pub(crate) fn at_startup(startup: &Startup) -> Self {
         let database = startup
             .get("database")

@@ -5,6 +5,7 @@ mod behaviour;
 mod calls;
 mod mismatches;
 mod order;
+mod orm_habits;
 mod quiet;
 mod recording;
 mod secrets;

@@ -4,6 +4,7 @@ mod assemble;
 mod catalog;
 mod epochs;
 mod housekeeping;
+mod isolation;
 mod latest;
 mod log;
 mod notifications;
@@ -128,6 +129,11 @@ impl Recording {
     pub(crate) async fn close(&self) -> Result<()> {
         self.stop.send_replace(true);
         self.stop.closed().await;
+        // If the server does not tell, each BEGIN must match as it was sent.
+        let needs_default = isolation::needs_default(&self.log());
+        if needs_default && let Some(level) = self.scratch.default_isolation().await {
+            isolation::leave_out_default(&mut self.log(), &level);
+        }
         self.scratch.remove().await
     }
 

@@ -3,16 +3,26 @@
 use std::collections::HashMap;
 
 use super::request::digest;
-use crate::mock::statement::{Kind, NameSpace, Statement};
+use crate::mock::statement::{Kind, NameSpace, Statement, SwapGroup};
 
 /// A digest of the requests of a transaction so far; zero outside one.
 ///
 /// Transactions that open alike have the same path, so they all stay candidates until they differ.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Default)]
 struct Path {
     ordered: u64,
-    /// The sum of the latest run of `CREATE INDEX`es, which is the same in any order.
-    indexes: u64,
+    run: Run,
+}
+
+/// The latest steps, if they may swap among themselves.
+#[derive(Debug, Default)]
+struct Run {
+    group: Option<SwapGroup>,
+    /// The same in any order.
+    sum: u64,
+    length: usize,
+    /// A digest of the comments on each name, which keep their order.
+    comments: HashMap<Vec<u8>, u64>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -38,10 +48,19 @@ pub(super) struct Place {
 impl Place {
     /// The path under which `statement` is looked up.
     pub(super) fn path(&self, statement: &Statement) -> u64 {
-        match statement.kind {
-            Kind::CreateIndex => self.path.ordered,
-            _ => self.path.ordered.wrapping_add(self.path.indexes),
+        let Path { ordered, run } = &self.path;
+        if run.group.is_none() || run.group != statement.swap_group() {
+            return ordered.wrapping_add(run.sum);
         }
+        let earlier = statement
+            .commented_name()
+            .and_then(|name| run.comments.get(name));
+        ordered.wrapping_add(earlier.copied().unwrap_or(0))
+    }
+
+    /// How many of the latest steps may swap among themselves.
+    pub(super) fn run_length(&self) -> usize {
+        self.path.run.length
     }
 
     /// What the statement's invented name was defined as.
@@ -72,7 +91,7 @@ impl Place {
     pub(super) fn begin(&mut self, begin: &Statement) {
         self.path = Path {
             ordered: digest(&begin.key),
-            indexes: 0,
+            run: Run::default(),
         };
     }
 
@@ -80,15 +99,29 @@ impl Place {
     pub(super) fn pass(&mut self, statement: &Statement, identity: u64) {
         let identity = self.identity(statement, identity);
         self.has_work |= !statement.is_about_savepoint();
-        if statement.kind == Kind::CreateIndex {
-            self.path.indexes = self.path.indexes.wrapping_add(identity);
-        } else {
-            let ordered = digest((self.path(statement), identity));
+        let (group, path) = (statement.swap_group(), self.path(statement));
+        if group.is_none() {
             self.path = Path {
-                ordered,
-                indexes: 0,
+                ordered: digest((path, identity)),
+                run: Run::default(),
             };
+            return;
         }
+        if group != self.path.run.group {
+            let run = Run {
+                group,
+                ..Run::default()
+            };
+            self.path = Path { ordered: path, run };
+        }
+        let (run, identity) = (&mut self.path.run, digest((path, identity)));
+        run.sum = run.sum.wrapping_add(identity);
+        run.length += 1;
+        run.comments.extend(
+            statement
+                .commented_name()
+                .map(|name| (name.to_vec(), identity)),
+        );
     }
 
     pub(super) fn end_transaction(&mut self) {

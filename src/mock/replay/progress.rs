@@ -93,7 +93,10 @@ impl Progress {
     /// The state of the schema as a connection sees it.
     pub(super) fn epoch_at(&self, script: &Script, place: &Place) -> Epoch {
         match place.last.map(|last| &script.entries[last]) {
-            Some(last) if !script.blocks[last.block].is_stretch => last.epoch_after,
+            Some(last) if !script.blocks[last.block].is_stretch => {
+                let in_run = last.run_epoch.map(|first| first + place.run_length());
+                in_run.unwrap_or(last.epoch_after)
+            }
             _ => self.epoch,
         }
     }
@@ -118,6 +121,11 @@ impl Progress {
             let fits = |index: usize| {
                 let entry = script.entries.get(index)?;
                 (entry.queue == queue && !self.used[index] && entry.form == form).then_some(())?;
+                entry
+                    .follows
+                    .clone()
+                    .all(|earlier| self.used[earlier])
+                    .then_some(())?;
                 Some((
                     index,
                     self.matcher(script)

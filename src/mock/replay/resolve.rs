@@ -262,7 +262,11 @@ impl Turn<'_> {
     }
 
     fn follow(&mut self, request: Request<'_>, found: &Found) {
-        let (statement, step) = (&request.sql.statement, &found.step);
+        let (statement, step) = (&*request.sql.statement, &found.step);
+        let plain = self
+            .script
+            .plain_begin(statement, self.state.session.context());
+        let statement = plain.as_ref().unwrap_or(statement);
         let entry = found.entry.map(|index| &self.script.entries[index]);
         let state = &mut *self.state;
         let before = state.session.status;

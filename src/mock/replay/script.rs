@@ -1,6 +1,7 @@
 //! A fixture, indexed so that each request finds its step in constant time.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::conceal::Known;
@@ -11,8 +12,8 @@ use super::request::{Sql, digest};
 use crate::mock::fixture::{
     Description, Fixture, Phase, Redaction, Role, Step, Types, default_server,
 };
-use crate::mock::session::{Context, Settings};
-use crate::mock::statement::{Kind, Statement, split};
+use crate::mock::session::{Context, DEFAULT_ISOLATION, Settings};
+use crate::mock::statement::{Statement, split};
 use crate::mock::template::Variables;
 use crate::mock::value::Value;
 
@@ -23,6 +24,7 @@ pub(super) type Epoch = usize;
 pub(super) struct Script {
     pub types: Types,
     pub server: Settings,
+    default_isolation: Option<String>,
     /// The executions; a step's number is its index plus one.
     pub entries: Vec<Entry>,
     pub blocks: Vec<Block>,
@@ -57,6 +59,10 @@ pub(super) struct Entry {
     pub in_transaction: bool,
     pub epoch: Epoch,
     pub epoch_after: Epoch,
+    /// Among steps that may swap, the epoch before the first of them.
+    pub run_epoch: Option<Epoch>,
+    /// Those of them that must come first all the same, since a look-up saw them and not this one.
+    pub follows: Range<usize>,
     /// Each variable in the request and the answer, in order.
     pub variables: Vec<usize>,
     /// With variables, a digest of the request and the answer that leaves out which they are.
@@ -111,6 +117,8 @@ impl Script {
             ..Self::default()
         };
         script.server.extend(fixture.server);
+        // PostgreSQL does not report this one at startup.
+        script.default_isolation = script.server.remove(DEFAULT_ISOLATION);
         // Each entry that is no execution, with how many executions precede it.
         let mut standing: Vec<_> = fixture
             .housekeeping
@@ -161,6 +169,18 @@ impl Script {
         script
     }
 
+    /// The plainer `BEGIN` that `statement` equals, if it names the level that it would get anyway.
+    pub(super) fn plain_begin(
+        &self,
+        statement: &Statement,
+        context: &Context,
+    ) -> Option<Statement> {
+        let sql = statement.begin_without_level(self.default_isolation.as_deref()?)?;
+        context
+            .has_default_isolation()
+            .then(|| Statement::parse(&sql))
+    }
+
     pub(super) fn sql(&self, text: &str) -> Sql {
         let known = self
             .known_sql
@@ -190,7 +210,7 @@ impl Script {
         self.queue_at.get(&(block, path, request)).copied()
     }
 
-    pub(super) fn block_entries(&self, block: usize) -> std::ops::Range<usize> {
+    pub(super) fn block_entries(&self, block: usize) -> Range<usize> {
         let end = self
             .blocks
             .get(block + 1)
@@ -287,7 +307,7 @@ impl Indexer {
     fn add_unit(&mut self, script: &mut Script, unit: &Unit) {
         let first_epoch = self.epoch;
         for index in unit.steps.clone() {
-            self.add_standing(script);
+            let is_after_lookup = self.add_standing(script);
             let Some(step) = self.executions.next() else {
                 return;
             };
@@ -300,11 +320,25 @@ impl Indexer {
                 unit.required.contains(&index) && !entry.step.is_refused_after_failure();
             entry.in_transaction = unit.is_transaction && !is_begin;
             let statement = &entry.step.statement;
+            let previous = script.entries.last().filter(|previous| {
+                entry.in_transaction && previous.step.statement.swaps_with(statement)
+            });
+            if statement.swap_group().is_some() && entry.step.succeeds() {
+                entry.run_epoch = previous
+                    .and_then(|previous| previous.run_epoch)
+                    .or(Some(epoch));
+            }
+            entry.follows = match previous {
+                Some(previous) if is_after_lookup => previous.follows.start..index,
+                Some(previous) => previous.follows.clone(),
+                None => index..index,
+            };
             if entry.step.succeeds() {
                 self.place.follow_names(statement, entry.identity);
             }
             if is_begin {
-                self.place.begin(statement);
+                let plain = script.plain_begin(statement, &entry.step.context);
+                self.place.begin(plain.as_ref().unwrap_or(statement));
             } else if entry.in_transaction && !entry.step.is_refused_after_failure() {
                 self.place.pass(statement, entry.identity);
             }
@@ -318,16 +352,6 @@ impl Indexer {
             script.entries.push(entry);
         }
         self.place.end_transaction();
-        // Indexes may be made in any order, so any of a run may be the one that ends it.
-        let entries = &mut script.entries[unit.steps.clone()];
-        for run in entries.chunk_by_mut(|a, b| {
-            [a, b]
-                .iter()
-                .all(|entry| entry.step.statement.kind == Kind::CreateIndex)
-        }) {
-            let end = run[run.len() - 1].epoch_after;
-            run.iter_mut().for_each(|entry| entry.epoch_after = end);
-        }
     }
 
     fn entry(&self, script: &mut Script, step: Step) -> Entry {
@@ -403,20 +427,25 @@ impl Indexer {
             in_transaction: false,
             epoch: self.epoch,
             epoch_after: self.epoch,
+            run_epoch: None,
+            follows: 0..0,
         }
     }
 
-    /// Adds the housekeeping that stands before the next execution.
-    fn add_standing(&mut self, script: &mut Script) {
+    /// Adds the housekeeping that stands before the next execution, and tells whether it has a look-up.
+    fn add_standing(&mut self, script: &mut Script) -> bool {
         let passed = script.entries.len();
+        let mut has_lookup = false;
         while let Some((_, step)) = self.standing.next_if(|(before, _)| *before <= passed) {
             if step.role == Role::Housekeeping {
                 self.place.follow_names(&step.statement, 0);
+                has_lookup |= step.statement.only_reads();
             }
             let form = script.form_of(&step);
             script.forms[form]
                 .standing
                 .push((self.epoch, Arc::new(step)));
         }
+        has_lookup
     }
 }

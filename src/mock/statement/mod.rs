@@ -1,10 +1,12 @@
 //! What recording and replay need to know of one SQL statement, read from its tokens alone.
 
 mod classify;
+mod isolation;
 mod lists;
 mod select;
 mod set;
 mod split;
+mod swap;
 mod test_name;
 #[cfg(test)]
 mod tests;
@@ -14,6 +16,7 @@ mod words;
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
+pub(crate) use swap::SwapGroup;
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;

@@ -101,6 +101,16 @@ impl Scratch {
         outcome
     }
 
+    /// The isolation level that a new connection starts with.
+    pub async fn default_isolation(&self) -> Option<String> {
+        let session = Session::open(&self.0.server, self.name(), "ysql")
+            .await
+            .ok()?;
+        let rows = session.rows("show default_transaction_isolation").await;
+        session.close().await;
+        rows.ok()?.pop().map(|[level]| level)
+    }
+
     /// Opens a raw connection to this database, or to another of the cluster.
     /// `parameters` are the client's startup parameters.
     pub async fn connect(

@@ -30,7 +30,7 @@ struct Echoes<'a> {
     by_value: HashMap<&'a str, Vec<usize>>,
     /// Times by their instant and by their wall clock, exact and rounded, and by their day.
     by_time: HashMap<i64, Vec<usize>>,
-    /// Exact times by how far apart the two runs had them.
+    /// Times by how far apart the two runs had them.
     by_distance: HashMap<i64, Vec<usize>>,
     searcher: Option<AhoCorasick>,
     searched: Vec<(&'a str, Spelling)>,
@@ -138,7 +138,7 @@ impl<'a> Echoes<'a> {
                     .for_each(|key| echoes.by_time.entry(key).or_default().push(at));
                 let distance =
                     Moment::parse(&origin.other).map(|other| other.instant() - moment.instant());
-                if let Some(distance) = distance.filter(|distance| distance % SECOND != 0) {
+                if let Some(distance) = distance.filter(|distance| *distance != 0) {
                     echoes.by_distance.entry(distance).or_default().push(at);
                 }
             } else if origin.value.len() >= SEARCHED_FROM {

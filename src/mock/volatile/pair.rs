@@ -9,7 +9,7 @@ use super::atoms::blurred;
 use super::draft::{Draft, Place};
 use crate::mock::fixture::Step;
 use crate::mock::replay::unit_ranges;
-use crate::mock::statement::{Kind, in_lists};
+use crate::mock::statement::in_lists;
 use crate::mock::template::{Class, Variables, class_of};
 use crate::mock::value::Value;
 
@@ -122,8 +122,8 @@ fn names(drafts: &[Draft]) -> HashSet<String> {
 /// The units of work, and those of housekeeping.
 fn units(drafts: &[Draft], other_names: &HashSet<String>) -> (Vec<Unit>, Vec<Unit>) {
     let unit = |mut steps: Vec<usize>| {
-        let is_index = |index: &usize| drafts[*index].step.statement.kind == Kind::CreateIndex;
-        for run in steps.chunk_by_mut(|a, b| is_index(a) && is_index(b)) {
+        let statement = |index: usize| &drafts[index].step.statement;
+        for run in steps.chunk_by_mut(|&a, &b| statement(a).swaps_with(statement(b))) {
             run.sort_by_cached_key(|&index| shape(&drafts[index], other_names));
         }
         // Whether a driver rolls back before it closes is chance.

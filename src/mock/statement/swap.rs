@@ -1,0 +1,57 @@
+//! Changes of the schema that have one effect in any order. ORMs keep them in sets, so their order is chance.
+
+use super::{Kind, Statement};
+
+/// PostgreSQL cuts a name to this many bytes.
+const NAME_LENGTH: usize = 63;
+
+/// Neighbours of one group may swap.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SwapGroup {
+    Indexes,
+    /// Except those with one [`Statement::commented_name`], of which the last wins.
+    Comments,
+}
+
+impl Statement {
+    pub(crate) fn swap_group(&self) -> Option<SwapGroup> {
+        match self.kind {
+            Kind::CreateIndex => Some(SwapGroup::Indexes),
+            _ => self.commented_name().map(|_| SwapGroup::Comments),
+        }
+    }
+
+    pub(crate) fn swaps_with(&self, other: &Self) -> bool {
+        self.swap_group()
+            .is_some_and(|group| other.swap_group() == Some(group))
+    }
+
+    /// The name of what a `COMMENT ON` is about, without its table or schema, so that all spellings of one object agree.
+    pub(crate) fn commented_name(&self) -> Option<&[u8]> {
+        if self.kind != Kind::Schema || self.tokens().next() != Some("comment") {
+            return None;
+        }
+        let tokens: Vec<&str> = self.tokens().collect();
+        let name = match tokens[1..] {
+            _ if tokens.contains(&";") => return None,
+            ["on", "constraint", name, "on", ..]
+            | [
+                "on",
+                "column" | "index" | "table" | "view",
+                ..,
+                name,
+                "is",
+                _,
+            ] => name,
+            _ => return None,
+        };
+        // Escapes would give one name several spellings.
+        let name = name
+            .strip_prefix('"')
+            .and_then(|name| name.strip_suffix('"'))
+            .unwrap_or(name);
+        let bytes = name.as_bytes();
+        (name.is_ascii() && !name.contains(['"', '\'']))
+            .then(|| &bytes[..bytes.len().min(NAME_LENGTH)])
+    }
+}
