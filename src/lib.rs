@@ -13,9 +13,9 @@ mod wording;
 
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{
-    Batch, Connection, Handle, Isolation, LiveHandle, RowStream, ScanStream, Statement, Timed,
-    Transaction, TransactionOptions, exec, ping, prepare, query, query_one, query_opt, query_row,
-    script, stream, timeout, transaction,
+    Batch, Connection, Handle, Isolation, LiveHandle, PoolOptions, PoolStatistics, RowStream,
+    ScanStream, Statement, Timed, Transaction, TransactionOptions, exec, ping, prepare, query,
+    query_one, query_opt, query_row, script, stream, timeout, transaction,
 };
 #[cfg(feature = "mock")]
 pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};

@@ -8,8 +8,6 @@ use tokio_postgres::Statement;
 
 use crate::sql::{Expanded, Verb};
 
-const CAPACITY: NonZeroUsize = NonZeroUsize::new(256).unwrap();
-
 /// Everything about a statement that does not depend on its values.
 pub(super) struct Prepared {
     pub expanded: Expanded,
@@ -19,30 +17,43 @@ pub(super) struct Prepared {
 
 /// The most recently used statements, by their SQL as the caller wrote it.
 /// The driver closes a statement on the server when its last user drops it.
-pub(super) struct StatementCache(Mutex<LruCache<Box<str>, Arc<Prepared>>>);
+pub(super) struct StatementCache(Option<Mutex<Entries>>);
+
+type Entries = LruCache<Box<str>, Arc<Prepared>>;
 
 impl StatementCache {
-    pub(super) fn new() -> Self {
-        Self(Mutex::new(LruCache::new(CAPACITY)))
+    pub(super) fn new(capacity: usize) -> Self {
+        Self(NonZeroUsize::new(capacity).map(|capacity| {
+            // `LruCache::new` would allocate all of it at once.
+            let mut entries = LruCache::unbounded();
+            entries.resize(capacity);
+            Mutex::new(entries)
+        }))
     }
 
     pub(super) fn get(&self, sql: &str) -> Option<Arc<Prepared>> {
-        self.entries().get(sql).cloned()
+        self.entries()?.get(sql).cloned()
     }
 
     pub(super) fn insert(&self, sql: &str, prepared: Arc<Prepared>) {
-        self.entries().put(sql.into(), prepared);
+        if let Some(mut entries) = self.entries() {
+            entries.put(sql.into(), prepared);
+        }
     }
 
     pub(super) fn remove(&self, sql: &str) {
-        self.entries().pop(sql);
+        if let Some(mut entries) = self.entries() {
+            entries.pop(sql);
+        }
     }
 
     pub(super) fn clear(&self) {
-        self.entries().clear();
+        if let Some(mut entries) = self.entries() {
+            entries.clear();
+        }
     }
 
-    fn entries(&self) -> MutexGuard<'_, LruCache<Box<str>, Arc<Prepared>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn entries(&self) -> Option<MutexGuard<'_, Entries>> {
+        Some((self.0.as_ref()?.lock()).unwrap_or_else(PoisonError::into_inner))
     }
 }

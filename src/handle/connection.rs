@@ -10,6 +10,7 @@ use deadpool::managed::Object;
 use tokio::time::timeout;
 
 use super::connector::Connector;
+use super::own_client::OwnClient;
 use super::own_client::Peer;
 use super::session::{Request, Scope, Session};
 use super::tracker::Tracker;
@@ -47,6 +48,8 @@ pub(super) enum Link<'a> {
     Pooled(Box<Object<Connector>>),
     Deadpool(Box<deadpool_postgres::Client>),
     Borrowed(Session<'a>),
+    /// Not yet in its pool.
+    New(Arc<OwnClient>),
 }
 
 impl<'a> Connection<'a> {
@@ -59,6 +62,7 @@ impl<'a> Connection<'a> {
             Link::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
             Link::Borrowed(Session::Own(own)) => own.retire(),
             Link::Borrowed(Session::Foreign(_)) => {}
+            Link::New(own) => own.retire(),
         }
     }
 
@@ -88,6 +92,7 @@ impl<'a> Connection<'a> {
             Link::Pooled(own) => Session::Own(own),
             Link::Deadpool(client) => Session::Foreign(client),
             Link::Borrowed(session) => *session,
+            Link::New(own) => Session::Own(own),
         }
     }
 

@@ -1,22 +1,34 @@
-//! Opens the pool's connections.
+//! Opens the pool's connections, and judges whether one may be lent again.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
+use tokio::sync::watch;
 
-use super::channel::Wiring;
+use super::cache::StatementCache;
+use super::cluster::Cluster;
 use super::config::Config;
-use super::endpoint::Endpoint;
-use super::own_client::{OwnClient, Peer};
-use super::target::Target;
-use crate::{Error, ErrorKind, Result};
-
-const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+use super::connection::Link;
+use super::dialer::{Dialer, Failures};
+use super::own_client::OwnClient;
+use super::pool_options::Limits;
+use super::session::Scope;
+use super::statistics::Totals;
+use crate::{Connection, Error, ErrorKind, Result};
 
 #[derive(Clone)]
-pub(super) enum Connector {
-    Socket(Arc<Config>),
+pub(super) struct Connector {
+    source: Arc<Source>,
+    pub limits: Arc<Limits>,
+    pub totals: Arc<Totals>,
+    /// Each of the pool's connections holds a receiver until it ends.
+    sockets: watch::Sender<()>,
+}
+
+/// Where connections come from.
+pub(super) enum Source {
+    Hosts(Box<Config>),
+    Cluster(Box<Cluster>),
     #[cfg(feature = "mock")]
     Transport(
         Box<tokio_postgres::Config>,
@@ -25,99 +37,119 @@ pub(super) enum Connector {
     ),
 }
 
+impl Source {
+    pub fn of(mut config: Config) -> Self {
+        match config.balance.take() {
+            Some(balance) => Self::Cluster(Box::new(Cluster::new(config, balance))),
+            None => Self::Hosts(Box::new(config)),
+        }
+    }
+}
+
 impl Manager for Connector {
     type Type = OwnClient;
     type Error = Error;
 
     // Boxed, or the handshake's large future would be part of every query's.
     async fn create(&self) -> Result<OwnClient> {
-        let mut connection = Box::pin(self.connect()).await?;
-        connection.origin = Some(self.clone());
-        Ok(connection)
+        let outcome = Box::pin(async { self.set_up(self.connect().await?).await }).await;
+        match outcome {
+            Ok(_) => self.totals.opened.add(1),
+            Err(_) => self.totals.failed_connects.add(1),
+        }
+        outcome
     }
 
-    async fn recycle(&self, connection: &mut OwnClient, _: &Metrics) -> RecycleResult<Error> {
-        if connection.is_reusable() {
+    async fn recycle(&self, own: &mut OwnClient, metrics: &Metrics) -> RecycleResult<Error> {
+        if self.may_lend(own, metrics) {
             Ok(())
         } else {
-            Err(RecycleError::message("closed or still busy"))
+            Err(RecycleError::message("closed, too old or still busy"))
         }
     }
 }
 
 impl Connector {
-    pub(super) async fn connect(&self) -> Result<OwnClient> {
+    pub fn new(source: Source, limits: Limits) -> Self {
+        Self {
+            source: source.into(),
+            limits: limits.into(),
+            totals: Arc::default(),
+            sockets: watch::Sender::new(()),
+        }
+    }
+
+    /// Waits until every connection of the pool has ended.
+    pub async fn all_closed(&self) {
+        self.sockets.closed().await;
+    }
+
+    pub fn may_lend(&self, own: &OwnClient, metrics: &Metrics) -> bool {
+        own.is_reusable() && metrics.age() < self.limits.lifetime
+    }
+
+    /// A connection of this pool, with its time limit.
+    pub fn lend(&self, link: Link<'static>) -> Connection<'static> {
+        let mut connection = Connection::new(link, Scope::Lent);
+        connection.time_limit = self.limits.statement_timeout;
+        connection
+    }
+
+    /// A connection that is no part of the pool, and has not been through its hook.
+    pub async fn connect(&self) -> Result<OwnClient> {
         if tokio::runtime::Handle::try_current().is_err() {
             let message =
                 "ysql needs a Tokio runtime: call it under `#[tokio::main]` or `#[tokio::test]`";
             return Err(Error::new(ErrorKind::Usage, message));
         }
-        match self {
-            Self::Socket(config) => connect_to_any(config).await,
+        let dialer = Dialer {
+            transaction_pooling: self.limits.transaction_pooling,
+        };
+        match &*self.source {
+            Source::Hosts(config) => {
+                let mut failures = Failures::default();
+                let own = dialer.first_of(config, &mut failures).await;
+                own.ok_or_else(|| failures.into())
+            }
+            Source::Cluster(cluster) => cluster.connect(&dialer).await,
             #[cfg(feature = "mock")]
-            Self::Transport(config, open, observer) => {
-                let mut wiring = Wiring::default();
-                match config
+            Source::Transport(config, open, observer) => {
+                let mut wiring = super::channel::Wiring::default();
+                let halves = config
                     .connect_raw(wiring.wrap(open()?), tokio_postgres::NoTls)
-                    .await
-                {
-                    Ok(halves) => {
-                        let mut connection = OwnClient::new(
-                            wiring.start(halves),
-                            wiring,
-                            Peer::Fixture(open.clone()),
-                        );
-                        connection.observer.clone_from(observer);
-                        Ok(connection)
-                    }
-                    Err(error) => Err(refused("the fixture's server", error.into())),
-                }
+                    .await;
+                let halves = halves.map_err(|error| {
+                    super::dialer::refused("the fixture's server", error.into())
+                })?;
+                let peer = super::own_client::Peer::Fixture(open.clone());
+                let mut own = OwnClient::new(wiring.start(halves), wiring, peer);
+                own.observer.clone_from(observer);
+                Ok(own)
             }
         }
     }
-}
 
-/// The error names every host, and is otherwise the last one's.
-async fn connect_to_any(config: &Config) -> Result<OwnClient> {
-    let mut failure = Error::new(ErrorKind::Connect, "");
-    for (endpoint, target) in config.candidates() {
-        let error = match connect_to(endpoint, target).await {
-            Ok(connection) => return Ok(connection),
-            Err(error) => refused(&endpoint.to_string(), error),
+    async fn set_up(&self, mut own: OwnClient) -> Result<OwnClient> {
+        own.wiring.keep_open(&self.sockets);
+        own.origin = Some(self.clone());
+        own.cache = StatementCache::new(self.limits.statement_cache);
+        own.traces_values = self.limits.trace_values;
+        let Some(hook) = &self.limits.after_connect else {
+            return Ok(own);
         };
-        let (kind, message) = (error.kind(), format!("{failure}\n{error}"));
-        failure = error.reworded(kind, message.trim_start().into());
+        let own = Arc::new(own);
+        hook(self.lend(Link::New(own.clone())))
+            .await
+            .map_err(|error| {
+                let message = format!("the after-connect hook failed: {error}");
+                match error.kind() {
+                    ErrorKind::Mismatch => error,
+                    _ => error.reworded(ErrorKind::Connect, message),
+                }
+            })?;
+        let message = "the after-connect hook kept or closed its connection: \
+                       let it finish its calls and drop the connection";
+        let own = Arc::into_inner(own).filter(OwnClient::is_reusable);
+        own.ok_or_else(|| Error::new(ErrorKind::Usage, message))
     }
-    Err(failure)
-}
-
-async fn connect_to(endpoint: &Endpoint, target: Target) -> Result<OwnClient> {
-    let settings = &endpoint.settings;
-    let login = async {
-        let (mut wiring, login) = (Wiring::default(), endpoint.login(&settings.database));
-        let halves = endpoint.connect_through(&login, |stream| wiring.wrap(stream));
-        let halves = halves.await?;
-        let client = wiring.start(halves);
-        target.check(&client).await?;
-        Ok(OwnClient::new(
-            client,
-            wiring,
-            Peer::Server(endpoint.clone()),
-        ))
-    };
-    let limit = settings.connect_timeout.unwrap_or(DEFAULT_CONNECT_TIMEOUT);
-    tokio::time::timeout(limit, login).await.map_err(|_| {
-        let message = format!("no answer within {limit:?} (`connect_timeout`)");
-        Error::new(ErrorKind::Connect, message)
-    })?
-}
-
-fn refused(address: &str, error: Error) -> Error {
-    let advice = match error.kind() {
-        ErrorKind::Mismatch => return error,
-        ErrorKind::Database => "check the user, password and database in the connection string",
-        _ => "check that PostgreSQL is running there, and the connection string",
-    };
-    let message = format!("cannot connect to {address}: {error}\n  {advice}");
-    error.reworded(ErrorKind::Connect, message)
 }

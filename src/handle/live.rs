@@ -1,29 +1,27 @@
 //! The pool.
 
 use std::fmt;
-use std::time::Duration;
+use std::time::Instant;
 
 use async_trait::async_trait;
 use deadpool::Runtime;
 use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
-use super::config;
 use super::connection::Link;
-use super::connector::Connector;
+use super::connector::{Connector, Source};
+use super::pool_options::Limits;
 use super::session::{Request, Scope, Session};
+use super::upkeep::{self, NO_WAIT};
 use crate::{
-    Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction,
-    TransactionOptions,
+    Connection, Error, ErrorKind, Handle, Params, PoolOptions, PoolStatistics, Result, Row, Rows,
+    Transaction, TransactionOptions,
 };
-
-/// Not derived from the number of cores, so that a program behaves alike on every machine.
-const POOL_SIZE: usize = 10;
-const WAIT_LIMIT: Duration = Duration::from_secs(30);
 
 /// A pool of connections to PostgreSQL. Clones share it.
 ///
 /// It opens up to 10 connections as they are needed, and each keeps its 256 most recently used
 /// statements prepared. A call waits up to 30 seconds for a free connection.
+/// [`LiveHandle::options`] changes these limits.
 ///
 /// ```no_run
 /// # async fn example() -> ysql::Result<()> {
@@ -43,9 +41,12 @@ impl LiveHandle {
     /// `PG*` variables and `~/.pgpass`. `connect_timeout` covers the handshake too, and is
     /// 10 seconds unless the string sets it.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
-        let handle = Self::new(Connector::Socket(config::parse(url.as_ref())?.into()));
-        drop(handle.get().await?);
-        Ok(handle)
+        Self::options().connect(url).await
+    }
+
+    /// The long form of [`Self::connect`].
+    pub fn options() -> PoolOptions {
+        PoolOptions::new()
     }
 
     /// Starts a transaction. Unlike [`Handle::begin`], the result does not borrow the handle.
@@ -55,10 +56,23 @@ impl LiveHandle {
 
     /// Takes one connection out of the pool. Unlike [`Handle::acquire`], the result does not borrow the handle.
     pub async fn acquire(&self) -> Result<Connection<'static>> {
-        Ok(Connection::new(
-            Link::Pooled(Box::new(self.get().await?)),
-            Scope::Lent,
-        ))
+        let link = Link::Pooled(Box::new(self.get().await?));
+        Ok(self.pool.manager().lend(link))
+    }
+
+    /// How full the pool is, and what it has done so far.
+    pub fn statistics(&self) -> PoolStatistics {
+        self.pool.manager().totals.with(self.pool.status())
+    }
+
+    /// Closes the pool for all its clones: waiting and later calls fail with [`ErrorKind::Usage`].
+    ///
+    /// Work that has a connection goes on, and this waits for it. So drop your own transactions first.
+    pub async fn close(&self) {
+        self.pool.close();
+        // That leaves the free connections for which a waiting call had been woken.
+        drop(self.pool.retain(|_, _| false));
+        self.pool.manager().all_closed().await;
     }
 
     /// A pool that gets its streams from `open`, when it first needs them.
@@ -67,21 +81,31 @@ impl LiveHandle {
         config: tokio_postgres::Config,
         open: impl Fn() -> Result<Box<dyn super::Transport>> + Send + Sync + 'static,
         observer: Option<super::own_client::Observer>,
-    ) -> Self {
-        Self::new(Connector::Transport(
-            Box::new(config),
-            std::sync::Arc::new(open),
-            observer,
-        ))
+        options: PoolOptions,
+    ) -> Result<Self> {
+        // It has no upkeep either: the clock must not decide what a fixture holds.
+        let limits = Limits {
+            lifetime: std::time::Duration::MAX,
+            ..options.over(&PoolOptions::new())?
+        };
+        let source = Source::Transport(Box::new(config), std::sync::Arc::new(open), observer);
+        Ok(Self::new(source, limits))
     }
 
-    fn new(connector: Connector) -> Self {
+    pub(super) async fn start(source: Source, limits: Limits) -> Result<Self> {
+        let handle = Self::new(source, limits);
+        drop(handle.get().await?);
+        tokio::spawn(upkeep::run(handle.pool.weak()));
+        Ok(handle)
+    }
+
+    fn new(source: Source, limits: Limits) -> Self {
         // With the latest connection first, sequential work stays on one, behind any queued ROLLBACK.
         let config = PoolConfig {
             queue_mode: QueueMode::Lifo,
-            ..PoolConfig::new(POOL_SIZE)
+            ..PoolConfig::new(limits.size)
         };
-        let pool = Pool::builder(connector)
+        let pool = Pool::builder(Connector::new(source, limits))
             .config(config)
             .runtime(Runtime::Tokio1)
             .build();
@@ -92,26 +116,59 @@ impl LiveHandle {
 
     async fn get(&self) -> Result<Object<Connector>> {
         // The first try needs no timer.
-        for wait in [Duration::ZERO, WAIT_LIMIT] {
-            let timeouts = Timeouts {
-                wait: Some(wait),
-                ..Timeouts::new()
-            };
-            match self.pool.timeout_get(&timeouts).await {
-                Ok(connection) => return Ok(connection),
-                Err(PoolError::Timeout(_)) => {}
-                Err(PoolError::Backend(error)) => return Err(error),
-                Err(other) => return Err(Error::new(ErrorKind::Connect, other.to_string())),
-            }
+        match self.pool.timeout_get(&NO_WAIT).await {
+            Ok(connection) => return Ok(connection),
+            Err(PoolError::Timeout(_)) => {}
+            Err(error) => return Err(self.explain(error)),
         }
-        let message = format!(
-            "all {POOL_SIZE} connections stayed in use for {WAIT_LIMIT:?}: look for transactions \
-             that are left open, or that query the pool instead of themselves"
-        );
-        Err(Error::new(ErrorKind::PoolTimeout, message))
+        Box::pin(self.wait()).await
+    }
+
+    async fn wait(&self) -> Result<Object<Connector>> {
+        let Connector { limits, totals, .. } = self.pool.manager();
+        let timeouts = Timeouts {
+            wait: Some(limits.acquire_timeout),
+            ..NO_WAIT
+        };
+        let start = Instant::now();
+        let outcome = self.pool.timeout_get(&timeouts).await;
+        totals.waits.add(1);
+        totals.wait_micros.add(start.elapsed().as_micros() as u64);
+        if let Err(PoolError::Timeout(_)) = outcome {
+            totals.timeouts.add(1);
+        }
+        outcome.map_err(|error| self.explain(error))
+    }
+
+    #[cold]
+    fn explain(&self, error: PoolError<Error>) -> Error {
+        match error {
+            PoolError::Backend(error) => error,
+            PoolError::Timeout(_) => {
+                let Limits {
+                    size,
+                    acquire_timeout,
+                    ..
+                } = *self.pool.manager().limits;
+                let message = format!(
+                    "all {size} connections stayed in use for {acquire_timeout:?}: look for transactions \
+                     that are left open, or that query the pool instead of themselves"
+                );
+                Error::new(ErrorKind::PoolTimeout, message)
+            }
+            PoolError::Closed => {
+                let message = "the pool is closed: call `close` only after its last use";
+                Error::new(ErrorKind::Usage, message)
+            }
+            other => Error::new(ErrorKind::Connect, other.to_string()),
+        }
     }
 
     async fn run(&self, request: Request<'_>) -> Result<Rows> {
+        if self.pool.manager().limits.statement_timeout.is_some() {
+            // Boxed, to keep the future of the usual path small.
+            return Box::pin(async { self.acquire().await?.run(request).await }).await;
+        }
         let own = self.get().await?;
         let session = Session::Own(&own);
         session.guarded(session.run(request, Scope::Lent)).await

@@ -3,18 +3,22 @@
 mod batch;
 mod cache;
 mod channel;
+mod cluster;
 mod config;
 mod connection;
 mod connector;
+mod dialer;
 mod driver;
 mod endpoint;
 mod functions;
 mod live;
 mod own_client;
 mod pointers;
+mod pool_options;
 mod script;
 mod session;
 mod statement;
+mod statistics;
 mod stream;
 mod target;
 mod timed;
@@ -25,6 +29,8 @@ mod trace;
 mod tracker;
 mod transaction;
 mod transaction_options;
+mod unnamed;
+mod upkeep;
 
 use async_trait::async_trait;
 
@@ -34,8 +40,10 @@ pub use functions::{exec, query, query_one, query_opt, query_row};
 pub use live::LiveHandle;
 #[cfg(feature = "mock")]
 pub(crate) use pointers::forward;
+pub use pool_options::PoolOptions;
 pub use script::{ping, script};
 pub use statement::{Statement, prepare};
+pub use statistics::PoolStatistics;
 pub use stream::{RowStream, ScanStream, stream};
 pub use timed::{Timed, timeout};
 pub use transaction::Transaction;

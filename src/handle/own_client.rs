@@ -8,6 +8,7 @@ use tokio_postgres::Client;
 
 use super::cache::StatementCache;
 use super::channel::{Settled, Wiring};
+use super::cluster::Lease;
 use super::connector::Connector;
 use super::endpoint::Endpoint;
 use crate::{Expanded, Result};
@@ -28,8 +29,8 @@ pub(super) struct OwnClient {
     pub peer: Peer,
     pub observer: Option<Observer>,
     /// Whether spans show the values that are sent.
-    #[cfg_attr(not(feature = "tracing"), expect(dead_code))]
     pub traces_values: bool,
+    pub lease: Option<Lease>,
     /// Set while a statement runs, so it stays set if the caller gives up on one.
     is_busy: AtomicBool,
     is_retired: AtomicBool,
@@ -46,12 +47,13 @@ impl OwnClient {
     pub(super) fn new(client: Client, wiring: Wiring, peer: Peer) -> Self {
         Self {
             client,
-            cache: StatementCache::new(),
+            cache: StatementCache::new(0),
             wiring,
             origin: None,
             peer,
             observer: None,
             traces_values: false,
+            lease: None,
             is_busy: AtomicBool::new(false),
             is_retired: AtomicBool::new(false),
         }
@@ -93,6 +95,16 @@ impl OwnClient {
                     .await?;
                 closed(stream).await
             }
+        }
+    }
+}
+
+impl Drop for OwnClient {
+    // The driver would keep the socket until an abandoned statement ends, which may be never.
+    // A fixture must see the whole of each request.
+    fn drop(&mut self) {
+        if *self.is_busy.get_mut() && matches!(self.peer, Peer::Server(_)) {
+            self.wiring.hang_up();
         }
     }
 }

@@ -15,7 +15,7 @@ use super::template::Moment;
 use super::upstream::Scratch;
 use super::volatile::{Rules, Run, Volatile};
 use super::{RecordedHandle, background, text_file};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, PoolOptions, Result};
 
 type BoxError = Box<dyn std::error::Error + Send + Sync>;
 type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync;
@@ -41,6 +41,7 @@ pub struct FixtureOptions {
     pub(super) redactions: Vec<Redaction>,
     init: Vec<Init>,
     record_command: Option<String>,
+    pool: PoolOptions,
 }
 
 #[derive(Clone)]
@@ -67,6 +68,7 @@ impl FixtureOptions {
             redactions: Vec::new(),
             init: Vec::new(),
             record_command: None,
+            pool: PoolOptions::new(),
         }
     }
 
@@ -155,19 +157,25 @@ impl FixtureOptions {
         self
     }
 
+    /// The options of the handle's pool, such as its size and its after-connect hook.
+    ///
+    /// The minimums, the lifetime and the idle time have no effect here.
+    pub fn pool(mut self, options: PoolOptions) -> Self {
+        self.pool = options;
+        self
+    }
+
     /// Replays the fixture.
     pub fn load(self) -> Result<RecordedHandle> {
         let name = self.store.name();
         let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
         let mut fixture = read_fixture(&*self.store, Some(&rerecord))?;
         fixture.redactions.extend(self.redactions);
-        Ok(RecordedHandle::new(Mode::Replay(Replay::new(
-            fixture,
-            Labels {
-                fixture: name,
-                rerecord,
-            },
-        ))))
+        let labels = Labels {
+            fixture: name,
+            rerecord,
+        };
+        RecordedHandle::new(Mode::Replay(Replay::new(fixture, labels)), self.pool)
     }
 
     /// Records the fixture. It is written by [`RecordedHandle::finish`].
@@ -176,12 +184,15 @@ impl FixtureOptions {
     }
 
     pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
-        Ok(RecordedHandle::new(Mode::Record(Arc::new(Recorder {
+        // A bad option shows before there is a scratch database to remove.
+        let pool = self.pool.clone().checked()?;
+        let recorder = Recorder {
             recording: self.start_recording().await?,
             options: self,
             first_run: first_run.into(),
             outcome: Default::default(),
-        }))))
+        };
+        RecordedHandle::new(Mode::Record(Arc::new(recorder)), pool)
     }
 
     /// A second run in place would start from what the first one left.

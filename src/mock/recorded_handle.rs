@@ -18,8 +18,8 @@ use super::session::{DATABASE, USER};
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
 use crate::{
-    Connection, Error, ErrorKind, Expanded, Handle, LiveHandle, Params, Result, Row, Rows,
-    Transaction,
+    Connection, Error, ErrorKind, Expanded, Handle, LiveHandle, Params, PoolOptions,
+    PoolStatistics, Result, Row, Rows, Transaction,
 };
 
 /// A [`Handle`] that records to a fixture or replays one. Clones share it.
@@ -88,7 +88,10 @@ impl RecordedHandle {
         };
         // The alternate form has lines, which errors can point to.
         let fixture = Fixture::from_json(&format!("{fixture:#}"), &labels.fixture)?;
-        Ok(Self::new(Mode::Replay(Replay::new(fixture, labels))))
+        Self::new(
+            Mode::Replay(Replay::new(fixture, labels)),
+            PoolOptions::new(),
+        )
     }
 
     /// Whether a real server is answering.
@@ -134,6 +137,11 @@ impl RecordedHandle {
     pub async fn acquire(&self) -> Result<Connection<'static>> {
         let _call = self.call();
         self.0.live.acquire().await
+    }
+
+    /// How full its pool is, and what that has done so far.
+    pub fn statistics(&self) -> PoolStatistics {
+        self.0.live.statistics()
     }
 
     /// Saves a recording; or checks that a replay had no mismatch and used every step.
@@ -194,7 +202,7 @@ impl RecordedHandle {
         }
     }
 
-    pub(super) fn new(mode: Mode) -> Self {
+    pub(super) fn new(mode: Mode, pool: PoolOptions) -> Result<Self> {
         let mut config = tokio_postgres::Config::new();
         config
             .user(USER)
@@ -218,12 +226,12 @@ impl RecordedHandle {
                 Some(Arc::new(move |expanded: &Expanded| recording.note_names(expanded)) as _)
             }
         };
-        Self(Arc::new(Shared {
-            live: LiveHandle::with_transport(config, open, observer),
+        Ok(Self(Arc::new(Shared {
+            live: LiveHandle::with_transport(config, open, observer, pool)?,
             mode,
             server: Mutex::new(None),
             is_finished: AtomicBool::new(false),
-        }))
+        })))
     }
 
     /// Whether replay has refused a request, which is more than leaving steps unused.

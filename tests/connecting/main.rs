@@ -1,13 +1,19 @@
-//! Reaching a server, live and for a recording. Each test starts servers of its own.
+//! Reaching a server, live and for a recording, and the pool. Most tests start servers of their own.
 #![cfg(all(feature = "mock", feature = "tls"))]
 
 mod certificates;
+mod cluster;
 mod encryption;
 mod environment;
 mod logins;
+mod pgbouncer;
+mod pool;
+mod restarts;
 mod servers;
 #[path = "../support/mod.rs"]
 mod support;
+
+use std::time::{Duration, Instant};
 
 use support::server::{PASSWORD, PrivateServer};
 use ysql::{FixtureOptions, Handle, LiveHandle, Result};
@@ -24,6 +30,15 @@ fn login(server: &PrivateServer, more: &str) -> String {
 
 async fn ask(h: &impl Handle, sql: &str) -> Result<String> {
     h.query_row(sql, &()).await?.scan_into()
+}
+
+/// Waits for a state that is sure to come. The limit only keeps a fault from hanging the test.
+async fn eventually(what: &str, mut is_so: impl AsyncFnMut() -> bool) {
+    let start = Instant::now();
+    while !is_so().await {
+        assert!(start.elapsed() < Duration::from_secs(60), "never: {what}");
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
 }
 
 async fn live(string: &str, sql: &str) -> Result<String> {

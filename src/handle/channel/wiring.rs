@@ -8,6 +8,8 @@ use std::sync::{Arc, OnceLock, Weak};
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::sync::watch;
+use tokio::task::AbortHandle;
 use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
 
 use super::Transport;
@@ -24,6 +26,9 @@ pub(crate) type Subscriber = Box<dyn Fn(Notification) + Send + Sync>;
 pub(crate) struct Wiring {
     defers_sync: Arc<AtomicBool>,
     subscriber: Weak<OnceLock<Subscriber>>,
+    /// Dropped when the connection ends.
+    witness: Weak<OnceLock<watch::Receiver<()>>>,
+    task: Option<AbortHandle>,
 }
 
 impl Wiring {
@@ -46,7 +51,9 @@ impl Wiring {
     {
         let subscriber = Arc::new(OnceLock::<Subscriber>::new());
         self.subscriber = Arc::downgrade(&subscriber);
-        tokio::spawn(async move {
+        let witness = Arc::new(OnceLock::new());
+        self.witness = Arc::downgrade(&witness);
+        let task = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
                 if let (AsyncMessage::Notification(notification), Some(take)) =
                     (message, subscriber.get())
@@ -56,8 +63,22 @@ impl Wiring {
                     tokio::task::consume_budget().await;
                 }
             }
+            drop((connection, witness));
         });
+        self.task = Some(task.abort_handle());
         client
+    }
+
+    /// Keeps `sender` from being closed while the connection lasts.
+    pub(crate) fn keep_open(&self, sender: &watch::Sender<()>) {
+        if let Some(slot) = self.witness.upgrade() {
+            let _ = slot.set(sender.subscribe());
+        }
+    }
+
+    /// Closes the socket without waiting for answers.
+    pub(crate) fn hang_up(&self) {
+        self.task.iter().for_each(AbortHandle::abort);
     }
 
     /// Only the first subscriber counts. Others, and one that comes too late, are dropped at once.

@@ -1,7 +1,9 @@
 //! Reads connection strings as libpq does, for the pool and for recording.
 
+mod balance;
 mod keywords;
 mod passfile;
+mod pool;
 mod ssl;
 mod syntax;
 mod values;
@@ -17,6 +19,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{env, fmt};
 
+pub(crate) use balance::{Balance, Placement, Rank, Role};
 pub(crate) use ssl::{Ssl, SslMode};
 pub(crate) use values::Environment;
 use values::Values;
@@ -24,7 +27,7 @@ use values::Values;
 use super::endpoint::Endpoint;
 use super::target::{TARGETS, Target};
 use super::tls;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, PoolOptions, Result};
 
 const FORMS: &str =
     "write `postgres://user:password@host:port/database` or `host=… user=… dbname=…`";
@@ -34,8 +37,10 @@ const DEFAULT_PORT: u16 = 5432;
 pub(crate) struct Config {
     /// At least one, in the order written.
     pub endpoints: Vec<Endpoint>,
-    target: Target,
+    pub target: Target,
     is_shuffled: bool,
+    pub pool: PoolOptions,
+    pub balance: Option<Balance>,
 }
 
 /// What all the hosts of a string share.
@@ -115,6 +120,8 @@ impl Config {
             endpoints,
             target: (values.choice("target_session_attrs", &TARGETS)?).unwrap_or(Target::Any),
             is_shuffled: values.choice("load_balance_hosts", &orders)? == Some(true),
+            pool: pool::read(&values)?,
+            balance: Balance::read(&values)?,
         })
     }
 

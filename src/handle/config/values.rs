@@ -109,6 +109,10 @@ impl Values {
         }
     }
 
+    pub fn flag(&self, name: &str) -> Result<Option<bool>> {
+        self.choice(name, &[("true", true), ("false", false)])
+    }
+
     pub fn wrong(&self, name: &str, problem: &str) -> Error {
         match self.0.get(name) {
             Some(Value { source, .. }) if *source != name => {

@@ -1,0 +1,239 @@
+//! Opens each connection on the least loaded node of a YugabyteDB cluster.
+
+mod discovery;
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use super::config::{Balance, Config, Rank};
+use super::dialer::{Dialer, Failures, in_time};
+use super::endpoint::Endpoint;
+use super::own_client::OwnClient;
+use super::target::Target;
+use crate::{Error, ErrorKind, Result};
+use discovery::Listed;
+
+/// Held by each connection to a node, so that its count of owners is the node's load.
+pub(super) type Lease = Arc<()>;
+
+pub(super) struct Cluster {
+    config: Config,
+    balance: Balance,
+    state: Mutex<State>,
+    /// When the last try to list the nodes ended. Locked during one.
+    last_asked: tokio::sync::Mutex<Option<Instant>>,
+}
+
+#[derive(Default)]
+struct State {
+    nodes: Vec<Node>,
+    listed_at: Option<Instant>,
+    /// Whether it is the nodes' public addresses that can be reached from here.
+    is_outside: bool,
+}
+
+struct Node {
+    private: Endpoint,
+    public: Option<Endpoint>,
+    /// `None` if the options rule it out.
+    rank: Option<Rank>,
+    load: Lease,
+    failed_at: Option<Instant>,
+}
+
+impl Cluster {
+    pub fn new(config: Config, balance: Balance) -> Self {
+        Self {
+            config,
+            balance,
+            state: Mutex::default(),
+            last_asked: tokio::sync::Mutex::default(),
+        }
+    }
+
+    pub async fn connect(&self, dialer: &Dialer) -> Result<OwnClient> {
+        self.refresh(dialer).await?;
+        let (mut tried, mut failures) = (Vec::new(), Failures::default());
+        if let Some(own) = self
+            .try_nodes(dialer, false, &mut tried, &mut failures)
+            .await
+        {
+            return Ok(own);
+        }
+        // The string may name a balancer in front of nodes that cannot be reached from here.
+        if self.balance.allows_any_node()
+            && let Some(own) = dialer.first_of(&self.config, &mut failures).await
+        {
+            return Ok(own);
+        }
+        // To wait out the delay would only make an outage longer.
+        let own = self
+            .try_nodes(dialer, true, &mut tried, &mut failures)
+            .await;
+        own.ok_or_else(|| match tried.is_empty() && !self.balance.allows_any_node() {
+            true => Error::new(
+                ErrorKind::Connect,
+                "no node in `yb_servers()` fits: check `load_balance`, `topology_keys` and `fallback_to_topology_keys_only`",
+            ),
+            false => failures.into(),
+        })
+    }
+
+    async fn try_nodes(
+        &self,
+        dialer: &Dialer,
+        includes_failed: bool,
+        tried: &mut Vec<String>,
+        failures: &mut Failures,
+    ) -> Option<OwnClient> {
+        loop {
+            let (lease, endpoints) = self.choose(includes_failed, tried)?;
+            for endpoint in endpoints {
+                match dialer.open(&endpoint, self.config.target).await {
+                    Ok(mut own) => {
+                        self.state().note(&lease, Some(&endpoint));
+                        own.lease = Some(lease);
+                        return Some(own);
+                    }
+                    Err(error) => failures.add(&endpoint, error),
+                }
+            }
+            self.state().note(&lease, None);
+        }
+    }
+
+    /// The lease is taken at once, so that connections which open together spread too.
+    fn choose(
+        &self,
+        includes_failed: bool,
+        tried: &mut Vec<String>,
+    ) -> Option<(Lease, Vec<Endpoint>)> {
+        let (state, random) = (self.state(), RandomState::new());
+        let node = (state.nodes.iter())
+            .filter(|node| node.rank.is_some() && (includes_failed || !self.is_avoided(node)))
+            .filter(|node| !tried.contains(&node.name()))
+            .min_by_key(|node| {
+                (
+                    node.rank,
+                    Arc::strong_count(&node.load),
+                    random.hash_one(node.name()),
+                )
+            })?;
+        tried.push(node.name());
+        Some((node.load.clone(), node.endpoints(state.is_outside)))
+    }
+
+    fn is_avoided(&self, node: &Node) -> bool {
+        (node.failed_at).is_some_and(|at| at.elapsed() < self.balance.reconnect_delay)
+    }
+
+    /// Lists the nodes again if that is due. It fails only if there is no older list.
+    async fn refresh(&self, dialer: &Dialer) -> Result<()> {
+        let arrived = Instant::now();
+        let mut last_asked = self.last_asked.lock().await;
+        let listed_at = self.state().listed_at;
+        if listed_at.is_some_and(|at| at.elapsed() < self.balance.refresh_interval)
+            || listed_at.is_some() && *last_asked > Some(arrived)
+        {
+            return Ok(());
+        }
+        let outcome = self.ask_any(dialer).await;
+        *last_asked = Some(Instant::now());
+        outcome.or_else(|error| listed_at.map(drop).ok_or(error))
+    }
+
+    async fn ask_any(&self, dialer: &Dialer) -> Result<()> {
+        let mut failures = Failures::default();
+        for endpoint in self.informants() {
+            let ask = async {
+                let own = dialer.open(&endpoint, Target::Any).await?;
+                in_time(&endpoint, discovery::list(&own.client)).await
+            };
+            match ask.await {
+                Ok(listed) => {
+                    self.state().replace(listed, &endpoint, &self.balance);
+                    return Ok(());
+                }
+                Err(error) => failures.add(&endpoint, error),
+            }
+        }
+        Err(failures.into())
+    }
+
+    /// The nodes that have connections, then the string's hosts, then the other nodes.
+    fn informants(&self) -> Vec<Endpoint> {
+        let state = self.state();
+        let (in_use, others): (Vec<_>, Vec<_>) = (state.nodes.iter())
+            .partition(|node| node.failed_at.is_none() && Arc::strong_count(&node.load) > 1);
+        let first = |node: &Node| node.endpoints(state.is_outside).swap_remove(0);
+        let hosts = self.config.endpoints.iter().cloned();
+        let all = in_use.into_iter().map(first).chain(hosts);
+        all.chain(others.into_iter().map(first)).collect()
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    /// A node that stays keeps its load and its failure. Each takes its login from `informant`.
+    fn replace(&mut self, listed: Vec<Listed>, informant: &Endpoint, balance: &Balance) {
+        let is_informant = |host: &String| *host == informant.host;
+        self.is_outside |= listed
+            .iter()
+            .any(|node| node.public_host.iter().any(is_informant))
+            && !listed.iter().any(|node| is_informant(&node.host));
+        let node = |listed: Listed| {
+            let at = |host| Endpoint {
+                host,
+                address: None,
+                port: listed.port,
+                ..informant.clone()
+            };
+            let public = listed.public_host.filter(|host| *host != listed.host);
+            let private = at(listed.host);
+            let known = self
+                .nodes
+                .iter()
+                .find(|node| node.name() == private.to_string());
+            Node {
+                private,
+                public: public.map(at),
+                rank: balance.rank(listed.role, &listed.placement),
+                load: known.map(|node| node.load.clone()).unwrap_or_default(),
+                failed_at: known.and_then(|node| node.failed_at),
+            }
+        };
+        self.nodes = listed.into_iter().map(node).collect();
+        self.listed_at = Some(Instant::now());
+    }
+
+    /// Notes where the node of `lease` was reached, if at all.
+    fn note(&mut self, lease: &Lease, reached: Option<&Endpoint>) {
+        let Some(node) = (self.nodes.iter_mut()).find(|node| Arc::ptr_eq(&node.load, lease)) else {
+            return;
+        };
+        node.failed_at = reached.is_none().then(Instant::now);
+        if let (Some(reached), Some(public)) = (reached, &node.public) {
+            self.is_outside = reached.host == public.host;
+        }
+    }
+}
+
+impl Node {
+    fn name(&self) -> String {
+        self.private.to_string()
+    }
+
+    /// One or two, the likelier first.
+    fn endpoints(&self, is_outside: bool) -> Vec<Endpoint> {
+        let mut endpoints = vec![self.private.clone()];
+        endpoints.extend(self.public.clone());
+        if is_outside {
+            endpoints.reverse();
+        }
+        endpoints
+    }
+}

@@ -1,0 +1,103 @@
+//! Logs in to a server, and words the failures.
+
+use std::time::Duration;
+
+use super::channel::Wiring;
+use super::config::Config;
+use super::endpoint::Endpoint;
+use super::own_client::{OwnClient, Peer};
+use super::target::Target;
+use super::unnamed;
+use crate::{Error, ErrorKind, Result};
+
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(super) struct Dialer {
+    pub transaction_pooling: bool,
+}
+
+/// Its error names every host that was tried, and is otherwise the last one's.
+#[derive(Default)]
+pub(super) struct Failures(Option<Error>);
+
+impl Dialer {
+    /// Connects to the first host of the string that is up and fits.
+    pub async fn first_of(&self, config: &Config, failures: &mut Failures) -> Option<OwnClient> {
+        for (endpoint, target) in config.candidates() {
+            match self.open(endpoint, target).await {
+                Ok(own) => return Some(own),
+                Err(error) => failures.add(endpoint, error),
+            }
+        }
+        None
+    }
+
+    pub async fn open(&self, endpoint: &Endpoint, target: Target) -> Result<OwnClient> {
+        let log_in = async {
+            let login = endpoint.login(&endpoint.settings.database);
+            let mut wiring = Wiring::default();
+            let wrap = |stream| match self.transaction_pooling {
+                true => wiring.wrap(unnamed::wrap(stream)),
+                false => wiring.wrap(stream),
+            };
+            let halves = endpoint.connect_through(&login, wrap).await?;
+            let client = wiring.start(halves);
+            target.check(&client).await?;
+            Ok(OwnClient::new(
+                client,
+                wiring,
+                Peer::Server(endpoint.clone()),
+            ))
+        };
+        in_time(endpoint, log_in).await
+    }
+}
+
+pub(super) async fn in_time<T>(
+    endpoint: &Endpoint,
+    work: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let limit = (endpoint.settings.connect_timeout).unwrap_or(DEFAULT_CONNECT_TIMEOUT);
+    tokio::time::timeout(limit, work).await.map_err(|_| {
+        let message = format!("no answer within {limit:?} (`connect_timeout`)");
+        Error::new(ErrorKind::Connect, message)
+    })?
+}
+
+impl Failures {
+    pub fn add(&mut self, endpoint: &Endpoint, error: Error) {
+        let error = refused(&endpoint.to_string(), error);
+        let message = match self.0.take().map(|earlier| earlier.to_string()) {
+            Some(earlier) if earlier.contains(&error.to_string()) => earlier,
+            Some(earlier) => format!("{earlier}\n{error}"),
+            None => error.to_string(),
+        };
+        let kind = error.kind();
+        self.0 = Some(error.reworded(kind, message));
+    }
+}
+
+impl From<Failures> for Error {
+    fn from(failures: Failures) -> Self {
+        (failures.0).unwrap_or_else(|| Self::new(ErrorKind::Connect, "there is no host to try"))
+    }
+}
+
+pub(super) fn refused(address: &str, error: Error) -> Error {
+    let advice = match (error.kind(), error.code().map(|code| code.code())) {
+        (ErrorKind::Mismatch, _) => return error,
+        (ErrorKind::Config, _) => "",
+        (_, Some("57P01" | "57P02" | "57P03")) => {
+            "\n  the server is starting or stopping: try again later"
+        }
+        (_, Some("53300")) => {
+            "\n  lower the pool's size, or raise the server's limit on connections"
+        }
+        (ErrorKind::Database, _) => {
+            "\n  check the user, password and database in the connection string"
+        }
+        _ => "\n  check that PostgreSQL is running there, and the connection string",
+    };
+    let message = format!("cannot connect to {address}: {error}{advice}");
+    error.reworded(ErrorKind::Connect, message)
+}

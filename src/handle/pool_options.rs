@@ -1,0 +1,222 @@
+//! How a pool is set up.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+
+use super::config;
+use super::connector::Source;
+use crate::{Connection, Error, ErrorKind, LiveHandle, Result};
+
+/// Not derived from the number of cores, so that a program behaves alike on every machine.
+const SIZE: usize = 10;
+/// The most that PostgreSQL's `max_connections` can be.
+const LARGEST_SIZE: usize = 262_143;
+const LIFETIME: Duration = Duration::from_secs(60 * 60);
+const IDLE_TIME: Duration = Duration::from_secs(30 * 60);
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(30);
+const STATEMENT_CACHE: usize = 256;
+
+type Hook = Arc<dyn Fn(Connection<'static>) -> BoxFuture<'static, Result<()>> + Send + Sync>;
+
+/// The options of a pool. What is set here overrides the connection string.
+///
+/// ```no_run
+/// # async fn example() -> ysql::Result<()> {
+/// let h = ysql::LiveHandle::options()
+///     .size(20)
+///     .statement_timeout(std::time::Duration::from_secs(5))
+///     .after_connect(|h| async move { ysql::script(&h, "set search_path = shop").await })
+///     .connect("postgres://app@localhost/app")
+///     .await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct PoolOptions {
+    pub(super) size: Option<usize>,
+    pub(super) min_size: Option<usize>,
+    pub(super) min_idle: Option<usize>,
+    pub(super) lifetime: Option<Duration>,
+    pub(super) idle_time: Option<Duration>,
+    pub(super) acquire_timeout: Option<Duration>,
+    pub(super) statement_cache: Option<usize>,
+    pub(super) statement_timeout: Option<Duration>,
+    pub(super) transaction_pooling: Option<bool>,
+    pub(super) trace_values: bool,
+    pub(super) after_connect: Option<Hook>,
+}
+
+/// The options in force. `Duration::MAX` is no limit.
+pub(super) struct Limits {
+    pub size: usize,
+    pub min_size: usize,
+    pub min_idle: usize,
+    pub lifetime: Duration,
+    pub idle_time: Duration,
+    pub acquire_timeout: Duration,
+    pub statement_cache: usize,
+    pub statement_timeout: Option<Duration>,
+    pub transaction_pooling: bool,
+    pub trace_values: bool,
+    pub after_connect: Option<Hook>,
+}
+
+impl PoolOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The most connections that are open at once; 10 by default.
+    pub fn size(mut self, size: usize) -> Self {
+        self.size = Some(size);
+        self
+    }
+
+    /// How many connections are kept open, in use or not; none by default.
+    pub fn min_size(mut self, count: usize) -> Self {
+        self.min_size = Some(count);
+        self
+    }
+
+    /// How many free connections are kept ready, as far as the size allows; none by default.
+    pub fn min_idle(mut self, count: usize) -> Self {
+        self.min_idle = Some(count);
+        self
+    }
+
+    /// The age at which a connection is closed once it is free; an hour by default. Zero is no limit.
+    pub fn lifetime(mut self, lifetime: Duration) -> Self {
+        self.lifetime = Some(lifetime);
+        self
+    }
+
+    /// How long a connection may stay unused; 30 minutes by default. Zero is no limit.
+    pub fn idle_time(mut self, time: Duration) -> Self {
+        self.idle_time = Some(time);
+        self
+    }
+
+    /// How long a call waits while all connections are in use; 30 seconds by default. Zero is no limit.
+    pub fn acquire_timeout(mut self, limit: Duration) -> Self {
+        self.acquire_timeout = Some(limit);
+        self
+    }
+
+    /// How many statements each connection keeps prepared; 256 by default, or none with transaction pooling.
+    pub fn statement_cache(mut self, count: usize) -> Self {
+        self.statement_cache = Some(count);
+        self
+    }
+
+    /// A time limit for each statement, which [`timeout`](crate::timeout) overrides. Zero, the default, is no limit.
+    pub fn statement_timeout(mut self, limit: Duration) -> Self {
+        self.statement_timeout = Some(limit);
+        self
+    }
+
+    /// Leaves no statement on the server, for a proxy such as PgBouncer that lends its connections by the transaction.
+    pub fn transaction_pooling(mut self, is_on: bool) -> Self {
+        self.transaction_pooling = Some(is_on);
+        self
+    }
+
+    /// Shows parameters and literals in `tracing` spans. They may be secrets.
+    pub fn trace_values(mut self, is_on: bool) -> Self {
+        self.trace_values = is_on;
+        self
+    }
+
+    /// Runs `hook` on each new connection, before its first use.
+    ///
+    /// If it fails, the connection is closed, and the call that needed it gets the error.
+    pub fn after_connect<F>(
+        mut self,
+        hook: impl Fn(Connection<'static>) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<()>> + Send + 'static,
+    {
+        self.after_connect = Some(Arc::new(move |connection| Box::pin(hook(connection))));
+        self
+    }
+
+    /// [`LiveHandle::connect`] with these options.
+    pub async fn connect(self, url: impl AsRef<str>) -> Result<LiveHandle> {
+        let config = config::parse(url.as_ref())?;
+        let limits = self.over(&config.pool)?;
+        LiveHandle::start(Source::of(config), limits).await
+    }
+
+    #[cfg(feature = "mock")]
+    pub(crate) fn checked(self) -> Result<Self> {
+        self.clone().over(&Self::new()).map(|_| self)
+    }
+
+    /// Fills the gaps from `string`, and then from the defaults.
+    pub(super) fn over(self, string: &Self) -> Result<Limits> {
+        let time = |ours: Option<Duration>, theirs, default| match ours.or(theirs) {
+            Some(Duration::ZERO) => Duration::MAX,
+            given => given.unwrap_or(default),
+        };
+        let transaction_pooling = self.transaction_pooling.or(string.transaction_pooling);
+        let transaction_pooling = transaction_pooling.unwrap_or(false);
+        let default_cache = if transaction_pooling {
+            0
+        } else {
+            STATEMENT_CACHE
+        };
+        let statement_timeout = self.statement_timeout.or(string.statement_timeout);
+        let limits = Limits {
+            size: self.size.or(string.size).unwrap_or(SIZE),
+            min_size: self.min_size.or(string.min_size).unwrap_or(0),
+            min_idle: self.min_idle.or(string.min_idle).unwrap_or(0),
+            lifetime: time(self.lifetime, string.lifetime, LIFETIME),
+            idle_time: time(self.idle_time, string.idle_time, IDLE_TIME),
+            acquire_timeout: time(
+                self.acquire_timeout,
+                string.acquire_timeout,
+                ACQUIRE_TIMEOUT,
+            ),
+            statement_cache: (self.statement_cache.or(string.statement_cache))
+                .unwrap_or(default_cache),
+            statement_timeout: statement_timeout.filter(|limit| !limit.is_zero()),
+            transaction_pooling,
+            trace_values: self.trace_values,
+            after_connect: self.after_connect,
+        };
+        let (size, least) = (limits.size, limits.min_size.max(limits.min_idle));
+        let message = if !(1..=LARGEST_SIZE).contains(&size) {
+            format!(
+                "a pool cannot have {size} connections: set `size` or `pool_max_conns` from 1 to {LARGEST_SIZE}"
+            )
+        } else if least > size {
+            format!(
+                "a pool of {size} cannot keep {least} connections open: lower its minimum, or raise `size` or `pool_max_conns`"
+            )
+        } else {
+            return Ok(limits);
+        };
+        Err(Error::new(ErrorKind::Config, message))
+    }
+}
+
+impl fmt::Debug for PoolOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PoolOptions")
+            .field("size", &self.size)
+            .field("min_size", &self.min_size)
+            .field("min_idle", &self.min_idle)
+            .field("lifetime", &self.lifetime)
+            .field("idle_time", &self.idle_time)
+            .field("acquire_timeout", &self.acquire_timeout)
+            .field("statement_cache", &self.statement_cache)
+            .field("statement_timeout", &self.statement_timeout)
+            .field("transaction_pooling", &self.transaction_pooling)
+            .field("trace_values", &self.trace_values)
+            .finish_non_exhaustive()
+    }
+}

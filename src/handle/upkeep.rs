@@ -1,0 +1,85 @@
+//! The task that closes a pool's old and idle connections, and keeps its minimum open.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use deadpool::managed::{Pool, Timeouts, WeakPool};
+use futures_util::FutureExt;
+
+use super::connector::Connector;
+
+const SHORTEST_PAUSE: Duration = Duration::from_millis(10);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+
+pub(super) const NO_WAIT: Timeouts = Timeouts {
+    wait: Some(Duration::ZERO),
+    create: None,
+    recycle: None,
+};
+
+/// When each connection was first seen free, by its birth and its count of uses.
+/// So a call need not read the clock when it gives one back.
+type IdleSince = HashMap<(Instant, usize), Instant>;
+
+/// Runs until the pool is closed or dropped.
+pub(super) async fn run(pool: WeakPool<Connector>) {
+    let mut idle_since = IdleSince::new();
+    while let Some(pool) = pool.upgrade().filter(|pool| !pool.is_closed()) {
+        idle_since = sweep(&pool, &idle_since);
+        let limits = &pool.manager().limits;
+        let pause = match fill(&pool).await {
+            Some(()) => limits.lifetime.min(limits.idle_time) / 4,
+            None => LONGEST_PAUSE,
+        };
+        drop(pool);
+        tokio::time::sleep(pause.clamp(SHORTEST_PAUSE, LONGEST_PAUSE)).await;
+    }
+}
+
+fn sweep(pool: &Pool<Connector>, before: &IdleSince) -> IdleSince {
+    let connector = pool.manager();
+    drop(pool.retain(|own, metrics| connector.may_lend(own, &metrics)));
+
+    let (limits, status, now) = (&connector.limits, pool.status(), Instant::now());
+    let mut surplus = (status.available.saturating_sub(limits.min_idle))
+        .min(status.size.saturating_sub(limits.min_size));
+    let mut idle_since = IdleSince::new();
+    drop(pool.retain(|_, metrics| {
+        let key = (metrics.created, metrics.recycle_count);
+        let since = before.get(&key).copied().unwrap_or(now);
+        idle_since.insert(key, since);
+        let is_closed = surplus > 0 && now - since >= limits.idle_time;
+        surplus -= usize::from(is_closed);
+        !is_closed
+    }));
+    idle_since
+}
+
+/// Gives `None` if a connection could not be opened.
+async fn fill(pool: &Pool<Connector>) -> Option<()> {
+    let limits = &pool.manager().limits;
+    // Bounded, since connections may grow old as fast as they are opened.
+    for _ in 0..limits.min_size.max(limits.min_idle) {
+        let status = pool.status();
+        let is_short = status.available < limits.min_idle || status.size < limits.min_size;
+        if !is_short || status.size >= status.max_size {
+            break;
+        }
+        open_one(pool).await?;
+    }
+    Some(())
+}
+
+/// The pool opens a connection only when none is free. So the free ones are taken, but only until it has begun.
+async fn open_one(pool: &Pool<Connector>) -> Option<()> {
+    let mut taken = Vec::new();
+    let opening = loop {
+        let mut next = Box::pin(pool.timeout_get(&NO_WAIT));
+        match (&mut next).now_or_never() {
+            Some(connection) => taken.push(connection.ok()?),
+            None => break next,
+        }
+    };
+    taken.into_iter().rev().for_each(drop);
+    opening.await.ok().map(drop)
+}
