@@ -1,7 +1,7 @@
 //! Transaction pooling, through the real PgBouncer.
 
 use futures_util::future::join_all;
-use postgres_types::{FromSql, ToSql};
+use postgres_derive::{FromSql, ToSql};
 use ysql::{Batch, ErrorKind};
 
 use crate::support::assert_error;
