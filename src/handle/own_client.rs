@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_postgres::Client;
 
 use super::cache::StatementCache;
-use super::channel::{Settled, Wiring};
+use super::channel::{Channel, Settled, Wiring};
 use super::cluster::Lease;
 use super::connector::Connector;
-use super::endpoint::Endpoint;
-use crate::{Expanded, Result};
+use super::endpoint::{Endpoint, LoginError};
+use crate::{Error, Expanded, Result};
 
 /// Told of each statement that is prepared.
 pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
@@ -81,8 +81,19 @@ impl OwnClient {
         let token = self.client.cancel_token();
         match &self.peer {
             Peer::Server(endpoint) => {
-                let send = async |mut channel| {
-                    token.cancel_query_raw(&mut channel, Settled).await?;
+                // The driver would shut its half of the socket, on which PgBouncer 1.18 exits.
+                let (ours, mut theirs) = tokio::io::duplex(1 << 10);
+                token
+                    .cancel_query_raw(Channel::plain(ours), Settled)
+                    .await?;
+                let mut request = Vec::new();
+                theirs
+                    .read_to_end(&mut request)
+                    .await
+                    .map_err(Error::broken)?;
+                let send = async |mut channel: Channel| {
+                    channel.write_all(&request).await.map_err(Error::broken)?;
+                    channel.flush().await.map_err(Error::broken)?;
                     closed(channel).await
                 };
                 endpoint.negotiate(send).await

@@ -49,23 +49,6 @@ impl TlsConnect<Channel> for Settled {
     }
 }
 
-/// For a cancel, after which the channel is still needed.
-impl<'a> TlsConnect<&'a mut Channel> for Settled {
-    type Stream = &'a mut Channel;
-    type Error = Infallible;
-    type Future = Ready<Result<&'a mut Channel, Infallible>>;
-
-    fn connect(self, channel: &'a mut Channel) -> Self::Future {
-        ready(Ok(channel))
-    }
-}
-
-impl TlsStream for &mut Channel {
-    fn channel_binding(&self) -> ChannelBinding {
-        ChannelBinding::none()
-    }
-}
-
 impl TlsStream for Channel {
     fn channel_binding(&self) -> ChannelBinding {
         let binding = self.binding.clone();
