@@ -113,6 +113,13 @@ impl Turn {
         }
     }
 
+    /// [`Self::end`] for a statement that failed on the server because of an error on this side.
+    pub(super) fn end_aborted(self, error: &Error) {
+        let tracker = self.tracker.clone();
+        self.end(Some(error));
+        tracker.lock().health = Health::Failed(error.to_string());
+    }
+
     /// Notes what the work did to the transaction.
     pub(super) fn end(self, error: Option<&Error>) {
         if error.is_some_and(Error::is_conflict) {

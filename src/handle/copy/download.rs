@@ -1,0 +1,154 @@
+//! `COPY TO STDOUT`, as a stream.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt};
+use tokio_postgres::CopyOutStream;
+
+use super::statement::Direction;
+use super::{CopyFormat, Table};
+use crate::handle::trace::Span;
+use crate::handle::tracker::{Hold, Turn};
+use crate::{Connection, Error, Handle, Result};
+
+/// The data of a COPY, a row at a time, read from the server as it is asked for. It is a `futures` stream too.
+///
+/// It keeps its connection until its end. In a transaction, other calls fail until then.
+#[must_use = "data is read only when it is asked for"]
+pub struct CopyOut<'a>(Option<Open<'a>>);
+
+struct Open<'a> {
+    data: Pin<Box<CopyOutStream>>,
+    /// How many messages have come after the data.
+    trailing: Option<u8>,
+    turn: Turn,
+    _hold: Hold,
+    span: Span,
+    connection: Connection<'a>,
+}
+
+/// Reads a table in `format`. With no `columns`, it gives all.
+///
+/// ```
+/// async fn export(h: &impl ysql::Handle) -> ysql::Result<Vec<u8>> {
+///     ysql::copy_out(h, "users", &["id", "name"], ysql::CopyFormat::Csv).await?.read_to_end().await
+/// }
+/// ```
+pub async fn copy_out<'a>(
+    handle: &'a (impl Handle + ?Sized),
+    table: impl Into<Table>,
+    columns: &[&str],
+    format: CopyFormat,
+) -> Result<CopyOut<'a>> {
+    let table = table.into();
+    let sql = table.copy_sql(columns, Direction::Out, format)?;
+    let started = copy_out_sql(handle, &sql).await;
+    started.map_err(|error| table.explain(error))
+}
+
+/// [`copy_out`] with a `COPY … TO STDOUT` of your own, for a query or other options. It takes no placeholders.
+pub async fn copy_out_sql<'a>(
+    handle: &'a (impl Handle + ?Sized),
+    sql: &str,
+) -> Result<CopyOut<'a>> {
+    Direction::Out.check(sql)?;
+    let connection = handle.acquire().await?;
+    let turn = connection.tracker.take_turn().await?;
+    let session = connection.session();
+    let span = Span::of_statement(session, sql, &());
+    let start = async { Ok(session.client().copy_out(sql).await?) };
+    match connection.in_time(session.guarded(start)).await {
+        Ok(data) => {
+            if let Some(own) = session.own() {
+                own.set_busy(true);
+            }
+            Ok(CopyOut(Some(Open {
+                data: Box::pin(data),
+                trailing: None,
+                _hold: turn.hold("COPY"),
+                turn: turn.without_queue(),
+                span,
+                connection,
+            })))
+        }
+        Err(error) => {
+            turn.end(Some(&error));
+            span.end(Err(&error));
+            Err(error)
+        }
+    }
+}
+
+impl CopyOut<'_> {
+    /// The next piece, or `None` once the statement has succeeded.
+    pub async fn try_next(&mut self) -> Result<Option<Bytes>> {
+        self.next().await.transpose()
+    }
+
+    /// All that is left, in memory.
+    pub async fn read_to_end(mut self) -> Result<Vec<u8>> {
+        let mut all = Vec::new();
+        while let Some(piece) = self.try_next().await? {
+            all.extend_from_slice(&piece);
+        }
+        Ok(all)
+    }
+}
+
+impl Stream for CopyOut<'_> {
+    type Item = Result<Bytes>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Some(open) = &mut self.0 else {
+            return Poll::Ready(None);
+        };
+        // The driver's stream ends with the data, but a trigger or the commit can still fail.
+        // It reports the two messages of success, the tag and readiness, as unexpected.
+        let error = loop {
+            match (ready!(open.data.as_mut().poll_next(context)), open.trailing) {
+                (Some(Ok(piece)), _) => return Poll::Ready(Some(Ok(piece))),
+                (Some(Err(error)), trailing)
+                    if trailing.is_none() || error.as_db_error().is_some() || error.is_closed() =>
+                {
+                    break Some(Error::from(error));
+                }
+                (_, None) => open.trailing = Some(0),
+                (_, Some(0)) => open.trailing = Some(1),
+                (_, Some(_)) => break None,
+            }
+        };
+        if let Some(open) = self.0.take() {
+            open.end(error.as_ref());
+        }
+        Poll::Ready(error.map(Err))
+    }
+}
+
+impl Open<'_> {
+    fn end(self, error: Option<&Error>) {
+        if let Some(own) = self.connection.session().own() {
+            own.set_busy(error.is_some_and(Error::ends_connection));
+        }
+        self.span.end(error.map_or(Ok(None), Err));
+        self.turn.end(error);
+    }
+}
+
+impl Drop for CopyOut<'_> {
+    fn drop(&mut self) {
+        if let Some(open) = self.0.take() {
+            open.connection.abandon();
+        }
+    }
+}
+
+impl fmt::Debug for CopyOut<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CopyOut")
+            .field("is_open", &self.0.is_some())
+            .finish_non_exhaustive()
+    }
+}

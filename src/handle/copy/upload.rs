@@ -1,0 +1,147 @@
+//! One `COPY FROM STDIN`, from its turn on the connection to its end.
+
+use std::pin::{Pin, pin};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::{SinkExt, Stream, StreamExt};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio_postgres::CopyInSink;
+use tokio_postgres::types::Type;
+
+use super::Table;
+use crate::handle::trace::Span;
+use crate::handle::tracker::{Hold, Turn};
+use crate::{Connection, Error, ErrorKind, Handle, Result};
+
+/// How many bytes make a message.
+pub(super) const CHUNK: usize = 64 << 10;
+
+pub(super) struct Upload<'a> {
+    sql: &'a str,
+    turn: Turn,
+    _hold: Option<Hold>,
+    span: Span,
+    /// Once it has, any error fails the transaction, even one that the server did not raise.
+    has_started: AtomicBool,
+    connection: Connection<'a>,
+}
+
+impl<'a> Upload<'a> {
+    pub(super) async fn begin(handle: &'a (impl Handle + ?Sized), sql: &'a str) -> Result<Self> {
+        let connection = handle.acquire().await?;
+        Ok(Self {
+            sql,
+            turn: connection.tracker.take_turn().await?,
+            _hold: None,
+            span: Span::of_statement(connection.session(), sql, &()),
+            has_started: AtomicBool::new(false),
+            connection,
+        })
+    }
+
+    /// For a source that might call the same handle, and would wait for ever.
+    pub(super) fn holding(self) -> Self {
+        Self {
+            _hold: Some(self.turn.hold("COPY")),
+            turn: self.turn.without_queue(),
+            ..self
+        }
+    }
+
+    /// Never cached: the server cannot tell binary data of an outdated type from the right one.
+    pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
+        let client = self.connection.session().client();
+        let described = client.prepare(&table.select_sql(columns)).await;
+        let described = described.map_err(|error| table.explain(error.into()))?;
+        let columns = described.columns().iter();
+        Ok(columns.map(|column| column.type_().clone()).collect())
+    }
+
+    /// Sends all that the stream from `source` gives.
+    pub(super) async fn run<S: Stream<Item = Result<Bytes>>>(
+        &self,
+        source: impl Future<Output = Result<S>>,
+    ) -> Result<u64> {
+        let (session, limit) = (self.connection.session(), self.connection.time_limit);
+        let deadline = limit.and_then(|limit| Some((Instant::now().checked_add(limit)?, limit)));
+        let work = async {
+            let chunks = source.await?;
+            let mut sink = Box::pin(self.start().await?);
+            let feeding = feed(sink.as_mut(), chunks);
+            let fed = match deadline {
+                None => feeding.await,
+                // A cancel cannot end the wait for the source.
+                Some((deadline, limit)) => {
+                    timeout_at(deadline, feeding).await.unwrap_or_else(|_| {
+                        let message = format!("the COPY was aborted after {limit:?}");
+                        Err(Error::new(ErrorKind::Timeout, message))
+                    })
+                }
+            };
+            if let Err(error) = fed {
+                // That aborts the COPY. Once the empty query is answered, its locks are gone.
+                drop(sink);
+                let _ = session.client().batch_execute("").await;
+                return Err(error);
+            }
+            sink.as_mut().finish().await.map_err(with_place)
+        };
+        self.connection.in_time(session.guarded(work)).await
+    }
+
+    pub(super) fn end(self, result: Result<u64>) -> Result<u64> {
+        self.span.end(result.as_ref().map(|rows| Some(*rows)));
+        match &result {
+            Err(error) if self.has_started.into_inner() => self.turn.end_aborted(error),
+            result => self.turn.end(result.as_ref().err()),
+        }
+        result
+    }
+
+    async fn start(&self) -> Result<CopyInSink<Bytes>> {
+        let session = self.connection.session();
+        let (client, own) = (session.client(), session.own());
+        let statement = client.prepare(self.sql).await?;
+        own.inspect(|own| own.wiring.defer_sync());
+        let started = client.copy_in(&statement).await;
+        if started.is_err() && own.is_none() {
+            // The driver is about to close it: see `defer_sync`. A request before then would get another's answer.
+            let closed = async {
+                while !client.is_closed() {
+                    sleep(Duration::from_millis(1)).await;
+                }
+            };
+            let _ = timeout(Duration::from_secs(1), closed).await;
+        }
+        self.has_started.store(started.is_ok(), Ordering::Relaxed);
+        Ok(started?)
+    }
+}
+
+async fn feed(
+    mut sink: Pin<&mut CopyInSink<Bytes>>,
+    chunks: impl Stream<Item = Result<Bytes>>,
+) -> Result<()> {
+    let mut chunks = pin!(chunks);
+    while let Some(chunk) = chunks.next().await {
+        let mut chunk = chunk?;
+        while !chunk.is_empty() {
+            // The server limits the size of a message.
+            let piece = chunk.split_to(chunk.len().min(2 * CHUNK));
+            sink.feed(piece).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Adds the row and column that the server names.
+fn with_place(error: tokio_postgres::Error) -> Error {
+    let error = Error::from(error);
+    let Some(place) = error.as_db_error().and_then(|server| server.where_()) else {
+        return error;
+    };
+    let (kind, message) = (error.kind(), format!("{error}\n  in: {place}"));
+    error.reworded(kind, message)
+}

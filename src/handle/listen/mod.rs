@@ -1,0 +1,242 @@
+//! LISTEN and NOTIFY.
+
+mod inbox;
+mod line;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::time::Duration;
+
+use tokio::task::JoinHandle;
+use tokio::time::{sleep, timeout};
+
+pub use inbox::{Event, Missed, Notification};
+
+use super::connector::Connector;
+use crate::sql::quote_identifier;
+use crate::{Error, ErrorKind, Handle, Result};
+use line::Line;
+
+/// LISTEN would cut a longer name short, and `pg_notify` refuse it.
+const LONGEST_CHANNEL: usize = 63;
+const LONGEST_PAYLOAD: usize = 7999;
+/// The first and the longest pause between tries to reconnect.
+const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(2));
+/// How long the last look of `recv_timeout` may take.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
+pub struct Listener {
+    origin: Connector,
+    channels: BTreeSet<String>,
+    time_limit: Option<Duration>,
+    /// The latest connection. It is replaced once it has ended and all that it received is read.
+    line: Line,
+    /// A task, so that short calls of `recv` add up to one long try.
+    attempt: Option<Attempt>,
+    pause: Duration,
+    failure: Option<Error>,
+}
+
+struct Attempt(JoinHandle<Result<Line>>);
+
+/// Opens a connection like those of `handle`, outside its pool and any transaction, and listens on `channels`.
+///
+/// ```
+/// use ysql::Event;
+///
+/// async fn watch(h: &impl ysql::Handle) -> ysql::Result<()> {
+///     let mut listener = ysql::listen(h, ["jobs"]).await?;
+///     loop {
+///         match listener.recv().await? {
+///             Event::Notification(job) => println!("job {}", job.payload),
+///             _ => println!("some may be missing: read the table"),
+///         }
+///     }
+/// }
+/// ```
+pub async fn listen(
+    handle: &(impl Handle + ?Sized),
+    channels: impl IntoIterator<Item: AsRef<str>>,
+) -> Result<Listener> {
+    let channels = checked(channels)?;
+    let connection = handle.acquire().await?;
+    let origin = connection.session().own().and_then(|own| own.origin.clone());
+    let time_limit = connection.time_limit;
+    drop(connection);
+    let Some(origin) = origin else {
+        let message = "a listener needs a connection of its own, which ysql cannot open from a \
+             driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
+        return Err(Error::new(ErrorKind::Usage, message));
+    };
+    Ok(Listener {
+        line: Line::open(&origin, &listen_sql(&channels), time_limit).await?,
+        origin,
+        channels,
+        time_limit,
+        attempt: None,
+        pause: Duration::ZERO,
+        failure: None,
+    })
+}
+
+/// Sends a notification; in a transaction, when that commits.
+pub async fn notify(handle: &(impl Handle + ?Sized), channel: &str, payload: &str) -> Result<()> {
+    check_channel(channel)?;
+    if payload.len() > LONGEST_PAYLOAD || payload.contains('\0') {
+        let message = format!(
+            "a payload may have up to {LONGEST_PAYLOAD} bytes and no NUL, and this has {} bytes: \
+             store the data in a table, and send its key",
+            payload.len()
+        );
+        return Err(Error::new(ErrorKind::Params, message));
+    }
+    let sql = "SELECT pg_notify($1, $2)";
+    handle.exec(sql, &(channel, payload)).await.map(drop)
+}
+
+impl Listener {
+    /// Waits for the next event. Dropping the future loses nothing.
+    ///
+    /// If the connection is lost, it tries to open another for as long as it takes. It fails only if
+    /// waiting would not help, as with a wrong password; the next call then tries again.
+    pub async fn recv(&mut self) -> Result<Event> {
+        if let Some(event) = self.line.inbox.next().await {
+            return Ok(event);
+        }
+        loop {
+            match self.try_reconnect().await {
+                Ok(line) => {
+                    line.inbox.set_limit(self.line.inbox.limit());
+                    (self.line, self.pause, self.failure) = (line, Duration::ZERO, None);
+                    return Ok(Event::Missed(Missed::Reconnected));
+                }
+                Err(error) if may_pass(&error) => self.failure = Some(error),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// [`Self::recv`], or `None` after `limit`.
+    ///
+    /// Before it gives up it makes one round trip, of at most a second. So even with no time at all,
+    /// it finds a notification that was committed before the call.
+    pub async fn recv_timeout(&mut self, limit: Duration) -> Result<Option<Event>> {
+        if let Ok(event) = timeout(limit, self.recv()).await {
+            return event.map(Some);
+        }
+        let _ = timeout(GRACE, self.line.catch_up()).await;
+        Ok(self.line.inbox.pop())
+    }
+
+    /// Adds a channel. If the connection is lost, the next one listens on it.
+    pub async fn listen(&mut self, channel: &str) -> Result<()> {
+        check_channel(channel)?;
+        self.change(&listen_sql([channel])).await?;
+        self.channels.insert(channel.into());
+        Ok(())
+    }
+
+    /// Removes a channel. What has arrived on it is still delivered.
+    pub async fn unlisten(&mut self, channel: &str) -> Result<()> {
+        check_channel(channel)?;
+        self.change(&format!("UNLISTEN {}", quote_identifier(channel)))
+            .await?;
+        self.channels.remove(channel);
+        Ok(())
+    }
+
+    /// Its channels, in order of name.
+    pub fn channels(&self) -> impl Iterator<Item = &str> {
+        self.channels.iter().map(String::as_str)
+    }
+
+    /// Why the latest try to reconnect failed, until one succeeds.
+    pub fn connection_error(&self) -> Option<&Error> {
+        self.failure.as_ref()
+    }
+
+    /// How many bytes of unread notifications it keeps; at first 32 MiB. More become a [`Missed::Overflow`].
+    pub fn set_backlog_limit(&mut self, bytes: usize) {
+        self.line.inbox.set_limit(bytes);
+    }
+
+    async fn change(&mut self, sql: &str) -> Result<()> {
+        // It has the old channels.
+        self.attempt = None;
+        match self.line.run(sql, self.time_limit).await {
+            Err(error) if error.ends_connection() => Ok(()),
+            result => result,
+        }
+    }
+
+    async fn try_reconnect(&mut self) -> Result<Line> {
+        let attempt = self.attempt.get_or_insert_with(|| {
+            let (origin, sql) = (self.origin.clone(), listen_sql(&self.channels));
+            let (pause, time_limit) = (self.pause, self.time_limit);
+            Attempt(tokio::spawn(async move {
+                if !pause.is_zero() {
+                    sleep(pause).await;
+                }
+                Line::open(&origin, &sql, time_limit).await
+            }))
+        });
+        let outcome = (&mut attempt.0).await;
+        self.attempt = None;
+        self.pause = (self.pause * 2).clamp(PAUSES.0, PAUSES.1);
+        outcome.map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
+    }
+}
+
+/// Whether it comes from a server that is down, starting, full or not promoted yet.
+fn may_pass(error: &Error) -> bool {
+    match error.code() {
+        Some(code) => matches!(code.code().get(..2), Some("08" | "25" | "53" | "57")),
+        None => matches!(
+            error.kind(),
+            ErrorKind::Connect | ErrorKind::Closed | ErrorKind::Timeout
+        ),
+    }
+}
+
+fn listen_sql(channels: impl IntoIterator<Item: AsRef<str>>) -> String {
+    let statement = |channel: &str| format!("LISTEN {}", quote_identifier(channel));
+    let all = channels.into_iter().map(|name| statement(name.as_ref()));
+    all.collect::<Vec<_>>().join("; ")
+}
+
+/// Sorted, so that the order of a caller's set does not reach a fixture.
+fn checked(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<BTreeSet<String>> {
+    let owned = |name: &str| check_channel(name).map(|()| name.to_owned());
+    let channels = channels.into_iter();
+    channels.map(|name| owned(name.as_ref())).collect()
+}
+
+fn check_channel(name: &str) -> Result<()> {
+    if (1..=LONGEST_CHANNEL).contains(&name.len()) && !name.contains('\0') {
+        return Ok(());
+    }
+    let message = format!(
+        "{name:?} ({} bytes) cannot name a channel: use 1 to {LONGEST_CHANNEL} bytes, with no NUL",
+        name.len()
+    );
+    Err(Error::new(ErrorKind::Params, message))
+}
+
+impl Drop for Attempt {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Listener")
+            .field("channels", &self.channels)
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/notifications.md")]
+struct Guide;
