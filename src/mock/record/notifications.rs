@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::log::{Log, Notification, Observed};
 use crate::mock::fixture::{Role, Step};
-use crate::mock::statement::Kind;
+use crate::mock::statement::{Kind, Word, Words};
 use crate::mock::value::Value;
 
 /// A commit that may have sent notifications: the last write of an implicit transaction, or an explicit one's end.
@@ -146,17 +146,21 @@ fn listening_since(observed: &[Observed], heard: &Notification) -> Option<Instan
     since
 }
 
+/// Whether `step` spells out the channel and the payload, each as a whole word or value.
 fn sends(step: &Step, heard: &Notification) -> bool {
+    let mut tokens = step.statement.tokens();
+    if !tokens.any(|token| matches!(token, "notify" | "pg_notify")) {
+        return false;
+    }
+    let words = Words::of(&step.sql);
     let mentions = |text: &str| {
-        step.sql.contains(text)
-            || step
-                .params
-                .iter()
-                .any(|param| matches!(param, Value::Text(param) if param == text))
+        let is_word = |word: &Word<'_>| word.content() == text || word.is(&format!("$${text}$$"));
+        let is_param = |param: &Value| matches!(param, Value::Text(param) if param == text);
+        words.iter().any(is_word) || step.params.iter().any(is_param)
     };
-    step.statement
-        .tokens()
-        .any(|token| matches!(token, "notify" | "pg_notify"))
-        && mentions(&heard.channel)
-        && mentions(&heard.payload)
+    let has_no_payload = (words.at(0) == "notify" && words.len() == 2)
+        || words.iter().any(|word| word.is("null"))
+        || step.params.contains(&Value::Null);
+    mentions(&heard.channel)
+        && (mentions(&heard.payload) || (heard.payload.is_empty() && has_no_payload))
 }

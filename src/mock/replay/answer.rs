@@ -137,7 +137,8 @@ impl Turn<'_> {
             .data
             .to_messages(self.state.encoding)
             .map_err(|cause| self.unservable(step, &cause))?;
-        if copy.binary && !step.succeeds() {
+        let is_complete = step.succeeds() || step.fails_at(Phase::Sync);
+        if copy.binary && !is_complete {
             // The trailer comes only after the last row.
             messages.pop();
         }
@@ -147,7 +148,7 @@ impl Turn<'_> {
                 out.extend_from_slice(&message)
             });
         }
-        if step.succeeds() {
+        if is_complete {
             backend::bare(self.out, backend::COPY_DONE);
         }
         Ok(())
