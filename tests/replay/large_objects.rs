@@ -20,7 +20,11 @@ async fn an_object_is_read_and_written_like_a_file() {
         assert_eq!(object.read(100).await.unwrap(), b"rld");
         let far = 5 << 30;
         assert_eq!(object.seek(SeekFrom::Start(far)).await.unwrap(), far);
-        assert_error(object.truncate(u64::MAX).await, ErrorKind::Params, &["4 TB"]);
+        assert_error(
+            object.truncate(u64::MAX).await,
+            ErrorKind::Params,
+            &["4 TB"],
+        );
         object.truncate(5).await.unwrap();
         object.truncate(6).await.unwrap();
         object.close().await.unwrap();

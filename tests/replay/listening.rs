@@ -70,6 +70,23 @@ async fn each_notification_is_found_at_once_and_only_after_its_commit() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn a_payload_that_is_part_of_an_earlier_statement_does_not_come_early() {
+    three_ways("", async |h| {
+        let mut listener = listen(h, ["a"]).await.unwrap();
+        for (sql, expected) in [
+            ("notify a, '12'", "a=12"),
+            ("notify a, '1'", "a=1"),
+            ("notify a", "a="),
+        ] {
+            run(h, sql).await.unwrap();
+            assert_eq!(drain(&mut listener).await, [expected]);
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn listeners_do_not_count_against_the_pool() {
     three_ways("", async |h| {
         let mut listeners = Vec::new();

@@ -61,7 +61,10 @@ pub async fn listen(
 ) -> Result<Listener> {
     let channels = checked(channels)?;
     let connection = handle.acquire().await?;
-    let origin = connection.session().own().and_then(|own| own.origin.clone());
+    let origin = connection
+        .session()
+        .own()
+        .and_then(|own| own.origin.clone());
     let time_limit = connection.time_limit;
     drop(connection);
     let Some(origin) = origin else {
@@ -184,7 +187,8 @@ impl Listener {
         let outcome = (&mut attempt.0).await;
         self.attempt = None;
         self.pause = (self.pause * 2).clamp(PAUSES.0, PAUSES.1);
-        outcome.map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
+        outcome
+            .map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
     }
 }
 
