@@ -300,3 +300,18 @@ async fn a_wrong_statement_or_name_is_refused_before_it_is_sent() {
     assert_error(result, ErrorKind::Usage, &["NUL"]);
     db.finish().await.unwrap();
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn copy_works_with_unnamed_statements() {
+    let database = Database::create();
+    let options = ysql::PoolOptions::new().transaction_pooling(true);
+    let h = options.connect(&database.url).await.unwrap();
+    let connection = h.acquire().await.unwrap();
+    let result = copy_in_raw(&connection, "users", &[], CopyFormat::Csv, pieces(&[])).await;
+    assert_error(result, ErrorKind::Database, &["does not exist"]);
+    run(&connection, USERS).await.unwrap();
+    copy_in(&connection, "users", BOTH, users(2)).await.unwrap();
+    let out = copy_out(&connection, "users", &["id"], CopyFormat::Text).await;
+    assert_eq!(out.unwrap().read_to_end().await.unwrap(), b"1\n2\n");
+}

@@ -201,3 +201,12 @@ async fn a_drivers_client_cannot_listen() {
     let result = listen(&client, ["a"]).await;
     assert_error(result, ErrorKind::Usage, &["LiveHandle"]);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn transaction_pooling_cannot_listen() {
+    let options = ysql::PoolOptions::new().transaction_pooling(true);
+    let h = options.connect(support::server_url()).await.unwrap();
+    let result = listen(&h, ["a"]).await;
+    assert_error(result, ErrorKind::Usage, &["transaction pooling"]);
+}

@@ -72,6 +72,11 @@ pub async fn listen(
              driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
         return Err(Error::new(ErrorKind::Usage, message));
     };
+    if origin.limits.transaction_pooling {
+        let message = "with transaction pooling a listener would hear nothing: \
+             pass a handle that connects to the server itself";
+        return Err(Error::new(ErrorKind::Usage, message));
+    }
     Ok(Listener {
         line: Line::open(&origin, &listen_sql(&channels), time_limit).await?,
         origin,
