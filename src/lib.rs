@@ -13,9 +13,11 @@ mod wording;
 
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{
-    Batch, Connection, Handle, Isolation, LiveHandle, PoolOptions, PoolStatistics, RowStream,
-    ScanStream, Statement, Timed, Transaction, TransactionOptions, exec, ping, prepare, query,
-    query_one, query_opt, query_row, script, stream, timeout, transaction,
+    Batch, Connection, CopyFormat, CopyOut, Event, Handle, Isolation, LargeObject, Listener,
+    LiveHandle, Missed, Notification, PoolOptions, PoolStatistics, RowStream, ScanStream,
+    Statement, Table, Timed, Transaction, TransactionOptions, copy_in, copy_in_raw, copy_in_sql,
+    copy_in_stream, copy_in_try_stream, copy_out, copy_out_sql, exec, listen, notify, ping,
+    prepare, query, query_one, query_opt, query_row, script, stream, timeout, transaction,
 };
 #[cfg(feature = "mock")]
 pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};

@@ -7,10 +7,13 @@ mod cluster;
 mod config;
 mod connection;
 mod connector;
+mod copy;
 mod dialer;
 mod driver;
 mod endpoint;
 mod functions;
+mod large_object;
+mod listen;
 mod live;
 mod own_client;
 mod pointers;
@@ -36,7 +39,13 @@ use async_trait::async_trait;
 
 pub use batch::Batch;
 pub use connection::Connection;
+pub use copy::{
+    CopyFormat, CopyOut, Table, copy_in, copy_in_raw, copy_in_sql, copy_in_stream,
+    copy_in_try_stream, copy_out, copy_out_sql,
+};
 pub use functions::{exec, query, query_one, query_opt, query_row};
+pub use large_object::LargeObject;
+pub use listen::{Event, Listener, Missed, Notification, listen, notify};
 pub use live::LiveHandle;
 #[cfg(feature = "mock")]
 pub(crate) use pointers::forward;

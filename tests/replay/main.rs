@@ -3,6 +3,9 @@
 mod bad_fixtures;
 mod behaviour;
 mod calls;
+mod copy;
+mod large_objects;
+mod listening;
 mod mismatches;
 mod order;
 mod orm_habits;
