@@ -124,6 +124,20 @@ async fn work(h: &LiveHandle, id: i32) -> Result<()> {
         [(visit.clone(),)]
     );
 
+    let copied = [(-id - 1, &visit)];
+    assert_eq!(
+        ysql::copy_in(h, "visits", &["id", "visit"], copied).await?,
+        1
+    );
+    let again = ysql::copy_in(h, "visits", &["id", "visit"], copied).await;
+    assert!(again.unwrap_err().is_unique_violation());
+    let out = format!(
+        "copy (select id from visits where id = {}) to stdout",
+        -id - 1
+    );
+    let out = ysql::copy_out_sql(h, &out).await?.read_to_end().await?;
+    assert_eq!(out, format!("{}\n", -id - 1).as_bytes());
+
     let params = (id,);
     let mut rows =
         ysql::stream(h, "select $1::int4 from generate_series(1, 3000)", &params).await?;

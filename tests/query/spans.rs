@@ -57,14 +57,22 @@ async fn a_span_has_the_conventions_fields_and_values_only_if_asked() {
         .await
         .unwrap_err();
 
+    let open = ysql::LiveHandle::options().trace_values(true);
+    let open = open.connect(crate::support::server_url()).await.unwrap();
+    ysql::query(&open, "select $1::text as traced, 4711", &("shown",))
+        .await
+        .unwrap();
+
     let mut spans = spans.0.lock().unwrap().clone();
     spans.retain(|span| {
         span.get("db.query.text")
             .is_some_and(|text| text.contains("traced"))
     });
-    let [good, bad] = &spans[..] else {
+    let [good, bad, asked] = &spans[..] else {
         panic!("{spans:?}")
     };
+    assert!(asked["db.query.text"].contains("4711"));
+    assert!(asked["db.query.parameters"].contains("shown"));
     assert!(!format!("{good:?}{bad:?}").contains("hidden"));
     assert_eq!(
         good["db.query.text"].trim(),
