@@ -94,13 +94,15 @@ impl Answers {
             let listener = TcpListener::from_std(listener).unwrap();
             while let Ok((mut socket, _)) = listener.accept().await {
                 socket.set_nodelay(true).unwrap();
-                let (mut input, mut sent) = (vec![0; 1 << 14], 0);
-                while let Ok(length @ 1..) = socket.read(&mut input).await {
-                    for answer in self.0.iter().skip(sent).take(requests(&input[..length])) {
-                        let _ = socket.write_all(answer).await;
-                        sent += 1;
+                let (mut input, mut sent, answers) = (vec![0; 1 << 14], 0, self.clone());
+                tokio::spawn(async move {
+                    while let Ok(length @ 1..) = socket.read(&mut input).await {
+                        for answer in answers.0.iter().skip(sent).take(requests(&input[..length])) {
+                            let _ = socket.write_all(answer).await;
+                            sent += 1;
+                        }
                     }
-                }
+                });
             }
         };
         let runtime = tokio::runtime::Builder::new_current_thread()
