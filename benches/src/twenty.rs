@@ -13,9 +13,9 @@ use crate::{Database, User};
 const INSERT: &str = "insert into users (id, name, email, age, active) values ($1, $2, $3, $4, $5)";
 const SELECT: &str = "select id, name, email, age, active from users where id = $1";
 const UPDATE: &str = "update users set name = $2 where id = $1";
-const COUNT: &str = "select count(*) from users where id <= $1";
+const COUNT: &str = "select count(*) from users where id >= $1";
 const DELETE: &str = "delete from users where id = $1";
-const IDS: std::ops::Range<i32> = -4..0;
+const IDS: std::ops::Range<i32> = 200_001..200_005;
 
 async fn on_handle(h: &impl Handle) {
     for id in IDS {

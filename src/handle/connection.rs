@@ -135,7 +135,8 @@ impl<'a> Connection<'a> {
     }
 
     pub(super) async fn run(&self, request: Request<'_>) -> Result<Rows> {
-        self.perform(self.session().run(request, self.scope)).await
+        self.perform(pin!(self.session().run(request, self.scope)))
+            .await
     }
 
     pub(super) fn borrow(&self) -> Connection<'_> {

@@ -1,6 +1,7 @@
 //! The pool.
 
 use std::fmt;
+use std::pin::pin;
 use std::time::Instant;
 
 use async_trait::async_trait;
@@ -171,7 +172,10 @@ impl LiveHandle {
         }
         let own = self.get().await?;
         let session = Session::Own(&own);
-        session.guarded(session.run(request, Scope::Lent)).await
+        // Pinned here, or each layer would hold and copy the whole future.
+        session
+            .guarded(pin!(session.run(request, Scope::Lent)))
+            .await
     }
 }
 

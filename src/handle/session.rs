@@ -233,7 +233,8 @@ impl<'a> Session<'a> {
 
 impl Started {
     pub(super) async fn collect(self, request: Request<'_>) -> Result<Rows> {
-        let (mut stream, mut rows) = (pin!(self.rows), Vec::new());
+        let mut stream = pin!(self.rows);
+        let mut rows = Vec::with_capacity(usize::from(request.kept == 1));
         while let Some(row) = stream.try_next().await? {
             if rows.len() < request.kept {
                 rows.push(Row::from(row));

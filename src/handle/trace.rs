@@ -14,6 +14,9 @@ pub(super) struct Span(tracing::Span);
 impl Span {
     #[inline]
     pub(super) fn of_statement(session: Session<'_>, sql: &str, params: &dyn Params) -> Self {
+        if tracing::level_filters::LevelFilter::current() < tracing::Level::INFO {
+            return Self(tracing::Span::none());
+        }
         let span = Self::new();
         if !span.0.is_disabled() {
             span.describe(session, sql, params);
@@ -48,7 +51,7 @@ impl Span {
         }
     }
 
-    #[inline]
+    #[cold]
     fn new() -> Self {
         Self(tracing::info_span!(
             target: "ysql",

@@ -1,11 +1,11 @@
 //! One client's connection to a replay: its start, its loop over messages, and its end.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
 
 use bytes::{Bytes, BytesMut};
+use foldhash::HashMap;
 
 use super::channels::Uncommitted;
 use super::extended::{Portal, Prepared};
@@ -255,8 +255,8 @@ impl State {
             session: Session::new(context, reported.clone()),
             place: Place::default(),
             encoding,
-            statements: HashMap::new(),
-            portals: HashMap::new(),
+            statements: HashMap::default(),
+            portals: HashMap::default(),
             query: None,
             held: None,
             patience: None,

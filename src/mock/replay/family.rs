@@ -4,7 +4,8 @@
 //! has a variable. A request is then looked up once for each mask: a set of places that have variables.
 
 use std::borrow::Cow;
-use std::collections::{HashMap, HashSet};
+
+use foldhash::{HashMap, HashSet};
 
 use super::request::digest;
 use crate::mock::fixture::Step;

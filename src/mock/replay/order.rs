@@ -1,5 +1,6 @@
 //! Cutting a fixture's steps into transactions, and those into blocks that come in a fixed order.
 
+use std::borrow::Borrow;
 use std::ops::Range;
 
 use crate::mock::fixture::Step;
@@ -27,8 +28,9 @@ enum Freedom {
     Indexes,
 }
 
-pub(crate) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
-    let units = units(&steps.iter().collect::<Vec<_>>());
+pub(crate) fn blocks(steps: &[impl Borrow<Step>], any_order: bool) -> Vec<Block> {
+    let steps = &steps.iter().map(Borrow::borrow).collect::<Vec<&Step>>();
+    let units = units(steps);
     if any_order {
         return vec![Block {
             units,
@@ -64,7 +66,7 @@ pub(crate) fn blocks(steps: &[Step], any_order: bool) -> Vec<Block> {
     blocks
 }
 
-fn freedom(block: &Block, steps: &[Step]) -> Option<Freedom> {
+fn freedom(block: &Block, steps: &[&Step]) -> Option<Freedom> {
     let work = || {
         let required = block
             .units

@@ -1,6 +1,6 @@
 //! Where one connection stands: how far into which transaction, and what its invented names mean.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::request::digest;
 use crate::mock::statement::{Kind, NameSpace, Statement, SwapGroup};

@@ -1,7 +1,8 @@
 //! How far a replay has come, and what its connections know of each other.
 
-use std::collections::{HashMap, HashSet};
 use std::task::Waker;
+
+use foldhash::{HashMap, HashSet};
 
 use super::family::Mask;
 use super::matcher::Matcher;
@@ -63,7 +64,7 @@ impl Progress {
             heads: vec![0; script.queues.len()],
             first_mismatch: None,
             mismatches: 0,
-            peers: HashMap::new(),
+            peers: HashMap::default(),
             last_process_id: 1000,
             waiting: Vec::new(),
         };

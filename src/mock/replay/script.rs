@@ -1,8 +1,9 @@
 //! A fixture, indexed so that each request finds its step in constant time.
 
-use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
+
+use foldhash::{HashMap, HashSet};
 
 use super::conceal::Known;
 use super::family::{Families, Mask};
@@ -120,18 +121,16 @@ impl Script {
         // PostgreSQL does not report this one at startup.
         script.default_isolation = script.server.remove(DEFAULT_ISOLATION);
         // Each entry that is no execution, with how many executions precede it.
-        let mut standing: Vec<_> = fixture
-            .housekeeping
-            .into_iter()
-            .map(|step| (0, step))
-            .collect();
+        let mut standing: Vec<_> = shared(fixture.housekeeping).map(|step| (0, step)).collect();
         let mut executions = Vec::with_capacity(fixture.steps.len());
-        for step in fixture.steps {
+        for step in shared(fixture.steps) {
             match step.role {
                 Role::Execution => executions.push(step),
                 _ => standing.push((executions.len(), step)),
             }
         }
+        script.entries.reserve_exact(executions.len());
+        script.queue_at.reserve(executions.len().min(1024));
         let blocks = order::blocks(&executions, fixture.any_order);
         let mut indexer = Indexer {
             executions: executions.into_iter(),
@@ -295,10 +294,22 @@ impl Script {
     }
 }
 
+/// Gives the vector's memory back as it goes, so that a large fixture is not held twice.
+fn shared(mut steps: Vec<Step>) -> impl Iterator<Item = Arc<Step>> {
+    let mut shared = Vec::with_capacity(steps.len());
+    while let Some(step) = steps.pop() {
+        shared.push(Arc::new(step));
+        if steps.len() % 4096 == 4095 {
+            steps.shrink_to_fit();
+        }
+    }
+    shared.into_iter().rev()
+}
+
 /// Walks the fixture as one connection would.
 struct Indexer {
-    executions: std::vec::IntoIter<Step>,
-    standing: std::iter::Peekable<std::vec::IntoIter<(usize, Step)>>,
+    executions: std::vec::IntoIter<Arc<Step>>,
+    standing: std::iter::Peekable<std::vec::IntoIter<(usize, Arc<Step>)>>,
     place: Place,
     epoch: Epoch,
 }
@@ -354,7 +365,7 @@ impl Indexer {
         self.place.end_transaction();
     }
 
-    fn entry(&self, script: &mut Script, step: Step) -> Entry {
+    fn entry(&self, script: &mut Script, step: Arc<Step>) -> Entry {
         let form = script.form_of(&step);
         let code = step
             .answer
@@ -390,7 +401,7 @@ impl Indexer {
             .entry((block, path, request))
             .or_insert(script.queues.len());
         if queue == script.queues.len() {
-            script.queues.push(Vec::new());
+            script.queues.push(Vec::with_capacity(1));
         }
         let mut identity = step
             .copy_in()
@@ -417,7 +428,7 @@ impl Indexer {
             identity,
             variables,
             likeness,
-            step: Arc::new(step),
+            step,
             form,
             alias,
             path,
@@ -442,9 +453,7 @@ impl Indexer {
                 has_lookup |= step.statement.only_reads();
             }
             let form = script.form_of(&step);
-            script.forms[form]
-                .standing
-                .push((self.epoch, Arc::new(step)));
+            script.forms[form].standing.push((self.epoch, step));
         }
         has_lookup
     }

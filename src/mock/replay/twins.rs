@@ -1,7 +1,7 @@
 //! Concurrent steps that differ only in their variables. A request fits any of them, and only a later
 //! one may show which it was; then the values and the used steps change places.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::connection::Turn;
 use super::matcher::Matcher;

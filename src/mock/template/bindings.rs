@@ -1,6 +1,6 @@
 //! The values that variables have taken: matching a text against them, and filling them in.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::{Kind, Moment, Reference, SECOND, Variables, is_unique};
 

@@ -1,8 +1,8 @@
 //! The names and sizes of built-in types.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use tokio_postgres::types::{Kind, Type};
 
 /// OIDs from here up are not the same on every server.
@@ -39,7 +39,7 @@ const ALIASES: &[(&str, &str)] = &[
 ];
 
 static BY_NAME: LazyLock<HashMap<String, Type>> = LazyLock::new(|| {
-    let mut types = HashMap::new();
+    let mut types = HashMap::default();
     for ty in (0..FIRST_UNSTABLE_OID).filter_map(Type::from_oid) {
         types.insert(builtin_name(&ty), ty.clone());
         types.insert(ty.name().to_owned(), ty);
