@@ -150,3 +150,11 @@ fn first_row(rows: Rows, sql: &str) -> Result<Row> {
     let first = rows.into_iter().next();
     first.ok_or_else(|| Error::new(ErrorKind::NoRows, format!("no row for: {sql}")))
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/queries.md")]
+struct Queries;
+
+#[cfg(all(doctest, feature = "mock"))]
+#[doc = include_str!("../../docs/pool.md")]
+struct Pool;

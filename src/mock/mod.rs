@@ -37,3 +37,7 @@ pub use timeline::Timeline;
 pub use upstream::shut_down;
 #[cfg(feature = "cli")]
 pub use verify::verify_in_suite;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/command.md")]
+struct Manual;

@@ -11,6 +11,7 @@ mod order;
 mod orm_habits;
 mod quiet;
 mod recording;
+mod rows;
 mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
@@ -18,6 +19,7 @@ mod transactions;
 mod types;
 mod verify;
 mod volatile;
+mod volatile_chance;
 
 use std::io;
 use std::sync::{Arc, Mutex};

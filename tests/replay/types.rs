@@ -1,8 +1,5 @@
 //! Every common type, bit for bit: live, recording, and replaying once the server has stopped.
 
-#[path = "rows/mod.rs"]
-mod rows;
-
 use std::error::Error;
 use std::process::Command;
 use std::time::Duration;

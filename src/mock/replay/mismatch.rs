@@ -1,27 +1,22 @@
 //! Saying what did not match. Similarity is used here alone, to pick the step worth showing.
 
-use std::fmt::Write;
-
 use indexmap::IndexSet;
-use similar::{ChangeTag, TextDiff};
 
 use super::Replay;
 use super::conceal::Concealer;
 use super::connection::Turn;
-use super::matcher::Matcher;
+use super::difference::differences;
+use super::excerpt::{diff, excerpt, indented, summary};
 use super::progress::Progress;
-use super::request::{Request, are_alike};
+use super::request::Request;
 use super::script::Entry;
-use crate::mock::fixture::{CopyData, Phase, Step};
-use crate::mock::session::{Context, DATABASE, Status};
-use crate::mock::template::{Fresh, Variables};
-use crate::mock::value::Value;
+use crate::mock::fixture::{CopyData, Step};
+use crate::mock::template::Fresh;
 use crate::mock::volatile::looks_generated;
 
-/// How many steps a message weighs or lists, and how much of a line it shows.
+/// How many steps a message weighs or lists.
 const MAX_CANDIDATES: usize = 200;
 const MAX_LISTED: usize = 5;
-const MAX_LINE: usize = 400;
 
 pub(super) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
     let mut lines = Vec::new();
@@ -209,25 +204,6 @@ fn advice(replay: &Replay) -> String {
     format!("if the change is intended: {}", replay.labels.rerecord)
 }
 
-fn indented(lines: &[String]) -> String {
-    let mut text = String::new();
-    for line in lines {
-        text.push_str("  ");
-        for character in line.chars() {
-            // A terminal would obey a control character.
-            let _ = match character {
-                '\r' => Ok(()),
-                _ if character.is_control() && character != '\t' => {
-                    write!(text, "{}", character.escape_default())
-                }
-                _ => text.write_char(character),
-            };
-        }
-        text.push('\n');
-    }
-    text
-}
-
 /// Of the steps that could come now, the one most like `request`.
 fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
     let (script, place) = (turn.script, &turn.state.place);
@@ -288,131 +264,6 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
     closest.map(|(index, _)| *index)
 }
 
-/// How `request` differs from `entry`, of the same statement.
-fn differences(
-    turn: &Turn<'_>,
-    request: Request<'_>,
-    entry: &Entry,
-    conceal: &Concealer,
-    lines: &mut Vec<String>,
-) {
-    let (step, matcher, fresh) = (
-        &entry.step,
-        turn.progress.matcher(turn.script),
-        &mut Fresh::new(),
-    );
-    matcher.statement(&step.statement, &request.sql.statement, fresh);
-    let recorded = step.params.iter().zip(&step.description.param_types);
-    for (index, ((was, was_ty), (is, is_ty))) in recorded
-        .zip(request.params.iter().zip(request.types))
-        .enumerate()
-    {
-        let (before, after) = contrast(
-            &matcher.variables.value_json(was, was_ty),
-            &conceal.value(is, is_ty, Some(was)),
-        );
-        if *is != Value::Null && !are_alike(was_ty, is_ty) {
-            lines.push(format!(
-                "${}: recorded {before} as {was_ty}, got {after} as {is_ty}",
-                index + 1
-            ));
-        } else if !matcher.value(was, is, fresh) {
-            lines.push(format!("${}: recorded {before}, got {after}", index + 1));
-        }
-    }
-    if step.params.len() != request.params.len() && !step.fails_at(Phase::Parse) {
-        lines.push(format!(
-            "parameters: recorded {}, got {}",
-            step.params.len(),
-            request.params.len()
-        ));
-    }
-    if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
-        lines.extend(copy_difference(&copy.data, copied, matcher, conceal));
-    }
-    if !matcher.context(&step.context, turn.state.session.context(), fresh) {
-        context_differences(&step.context, turn.state.session.context(), conceal, lines);
-    }
-    let (statement, place) = (&request.sql.statement, &turn.state.place);
-    if entry.alias != place.alias(statement) {
-        let name = statement.name.as_ref().map_or("", |name| &name.text);
-        lines.push(format!(
-            "the name {name:?} stands for something else than it did when recorded"
-        ));
-    }
-    if entry.path != place.path(statement) {
-        let is_inside = turn.state.session.status != Status::Idle;
-        lines.push(match (entry.in_transaction, is_inside) {
-            (true, false) => "recorded inside a transaction, got outside one".into(),
-            (false, true) => "recorded outside a transaction, got inside one".into(),
-            _ => "recorded in a transaction that began otherwise".into(),
-        });
-    }
-}
-
-fn context_differences(
-    recorded: &Context,
-    actual: &Context,
-    conceal: &Concealer,
-    lines: &mut Vec<String>,
-) {
-    if recorded.database != actual.database {
-        let [was, is] =
-            [recorded, actual].map(|context| context.database.as_deref().unwrap_or(DATABASE));
-        lines.push(format!("database: recorded {was:?}, got {is:?}"));
-    }
-    let added = actual
-        .settings
-        .keys()
-        .filter(|name| !recorded.settings.contains_key(*name));
-    for name in recorded.settings.keys().chain(added) {
-        let [was, is] = [recorded, actual].map(|context| match context.settings.get(name) {
-            Some(value) => format!("{value:?}"),
-            None => "the default".into(),
-        });
-        if was != is {
-            let is = match actual.settings.get(name) {
-                Some(_) => conceal.text(&is, Some(&was)),
-                None => is,
-            };
-            lines.push(format!("setting {name}: recorded {was}, got {is}"));
-        }
-    }
-}
-
-fn copy_difference(
-    recorded: &CopyData,
-    actual: &CopyData,
-    matcher: Matcher,
-    conceal: &Concealer,
-) -> Option<String> {
-    if (*recorded == CopyData::Aborted) != (*actual == CopyData::Aborted) {
-        let [was, is] = [recorded, actual].map(|data| {
-            if *data == CopyData::Aborted {
-                "aborted"
-            } else {
-                "completed"
-            }
-        });
-        return Some(format!("COPY: recorded {was}, got {is}"));
-    }
-    let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
-    let fresh = &mut Fresh::new();
-    let mut is_same = |row: usize| match (recorded, actual) {
-        (CopyData::Lines(was), CopyData::Lines(is)) => {
-            matcher.optional(was.get(row), is.get(row), fresh)
-        }
-        _ => matcher.optional(was.get(row), is.get(row), fresh),
-    };
-    let row = (0..was.len().max(is.len())).find(|&row| !is_same(row))?;
-    let is = is
-        .get(row)
-        .map(|is| conceal.text(is, was.get(row).map(String::as_str)));
-    let [was, is] = [was.get(row), is.as_ref()].map(|row| row.map_or("no such row", |row| row));
-    let (was, is) = contrast(was, is);
-    Some(format!("COPY row {}: recorded {was}, got {is}", row + 1))
-}
-
 /// Where else in the fixture this very request stands.
 fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> Option<String> {
     let (script, state) = (turn.script, &*turn.state);
@@ -461,69 +312,4 @@ fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> 
         }
         _ => None,
     }
-}
-
-fn diff(recorded: &str, actual: &str) -> Vec<String> {
-    let [recorded, actual] = [recorded, actual].map(|sql| sql.lines().collect::<Vec<_>>());
-    let diff = TextDiff::from_slices(&recorded, &actual);
-    let changes: Vec<_> = diff
-        .iter_all_changes()
-        .map(|change| (change.tag(), change.value()))
-        .collect();
-    let first = |wanted: ChangeTag| {
-        changes
-            .iter()
-            .find(|(tag, _)| *tag == wanted)
-            .map_or("", |(_, line)| *line)
-    };
-    let skipped = common_prefix(first(ChangeTag::Delete), first(ChangeTag::Insert));
-    let line = |(tag, line): &(ChangeTag, &str)| match tag {
-        ChangeTag::Equal => format!("  {}", excerpt(line, 0)),
-        ChangeTag::Delete => format!("- {}", excerpt(line, skipped)),
-        ChangeTag::Insert => format!("+ {}", excerpt(line, skipped)),
-    };
-    changes.iter().map(line).collect()
-}
-
-fn summary(step: &Step, variables: &Variables) -> String {
-    let sql = step.sql.split_whitespace().collect::<Vec<_>>().join(" ");
-    let params = step.params.iter().zip(&step.description.param_types);
-    let params: Vec<String> = params
-        .map(|(value, ty)| variables.value_json(value, ty))
-        .collect();
-    let with = if params.is_empty() {
-        String::new()
-    } else {
-        format!(" with [{}]", params.join(", "))
-    };
-    excerpt(&sql, 0) + &excerpt(&with, 0)
-}
-
-/// Two texts, each cut to the part where they first differ.
-fn contrast(left: &str, right: &str) -> (String, String) {
-    let same = common_prefix(left, right);
-    (excerpt(left, same), excerpt(right, same))
-}
-
-fn common_prefix(left: &str, right: &str) -> usize {
-    left.chars()
-        .zip(right.chars())
-        .take_while(|(a, b)| a == b)
-        .count()
-}
-
-/// A long text cut down to what surrounds the character at `focus`.
-fn excerpt(text: &str, focus: usize) -> String {
-    let length = text.chars().count();
-    if length <= MAX_LINE {
-        return text.into();
-    }
-    let start = focus.saturating_sub(MAX_LINE / 2).min(length - MAX_LINE);
-    let part: String = text.chars().skip(start).take(MAX_LINE).collect();
-    let ellipsis = |is_cut: bool| if is_cut { "…" } else { "" };
-    format!(
-        "{}{part}{}",
-        ellipsis(start > 0),
-        ellipsis(start + MAX_LINE < length)
-    )
 }

@@ -3,10 +3,12 @@
 mod align;
 mod atoms;
 mod columns;
+mod declared;
 mod draft;
 mod echo;
 mod naming;
 mod pair;
+mod passwords;
 mod requests;
 mod rules;
 mod secrets;
@@ -38,7 +40,7 @@ pub(crate) fn generalise(
     rules: &Rules,
 ) -> Result<(Fixture, Vec<String>), String> {
     let mut warnings = std::mem::take(&mut first.warnings);
-    if second.is_none() && rules.is_empty() && !secrets::may_hold_password(&first.fixture) {
+    if second.is_none() && rules.is_empty() && !passwords::may_hold_password(&first.fixture) {
         warnings.extend(requests::hint(&first.fixture));
         return Ok((first.fixture, warnings));
     }

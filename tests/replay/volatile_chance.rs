@@ -1,0 +1,131 @@
+//! What two runs have alike or apart by chance: clock readings and order.
+
+use crate::volatile::{try_twice, twice};
+use crate::{Memory, assert_error, run};
+use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
+use futures_util::future::join_all;
+use serde_json::json;
+use std::time::Duration;
+use uuid::Uuid;
+use ysql::ErrorKind::{Mismatch, Record};
+use ysql::{Handle, RecordedHandle};
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn clock_readings_that_were_equal_by_chance_may_differ() {
+    let work = async |db: &RecordedHandle, gap: Duration| {
+        let start = Utc::now().trunc_subsecs(0);
+        let times = [start, start + gap, start + gap * 2, start + gap * 3];
+        for (note, pair) in ["a", "b"].iter().zip(times.chunks(2)) {
+            let sql = "insert into t (note, at, changed) values ($1, $2, $3)";
+            db.exec(sql, &(note, pair[0], pair[1])).await.unwrap();
+        }
+        let rows = db
+            .query("select note, at, changed from t order by note", &())
+            .await
+            .unwrap();
+        let rows: Vec<(String, DateTime<Utc>, DateTime<Utc>)> = rows.scan_into().unwrap();
+        assert_eq!([rows[0].1, rows[0].2, rows[1].1, rows[1].2], times);
+    };
+    let db = twice(async |db| work(db, Duration::ZERO).await)
+        .await
+        .replay();
+    work(&db, Duration::from_secs(1)).await;
+    db.finish().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn todays_date_is_the_recorded_one_or_the_present_one() {
+    let work = async |db: &RecordedHandle, day: NaiveDate| {
+        let row = db
+            .query_row("select $1::date, '1999-12-31'::date", &(day,))
+            .await?;
+        assert_eq!(row.scan_into::<(NaiveDate, NaiveDate)>()?.0, day);
+        db.finish().await
+    };
+    let today = Utc::now().date_naive();
+    let fixture = Memory::default();
+    let first = fixture.record("").await;
+    first
+        .query("select $1::date, '1999-12-31'::date", &(today,))
+        .await
+        .unwrap();
+    work(&first.record_again().await.unwrap(), today)
+        .await
+        .unwrap();
+    let long_ago = fixture.text().replace(&today.to_string(), "2020-02-02");
+    let replay = || RecordedHandle::from_json(&long_ago).unwrap();
+    work(&replay(), today).await.unwrap();
+    work(&replay(), "2020-02-02".parse().unwrap())
+        .await
+        .unwrap();
+    let db = replay();
+    assert_error(
+        work(&db, "2020-02-03".parse().unwrap()).await,
+        Mismatch,
+        &["or the present"],
+    );
+    db.discard().unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn concurrent_tasks_that_start_alike_may_end_otherwise_in_any_order() {
+    let task = async |db: &RecordedHandle, number: usize| {
+        let id = Uuid::new_v4();
+        db.exec("insert into t (id) values ($1)", &(id,))
+            .await
+            .unwrap();
+        let sql = "update t set note = $2 where id = $1 returning id";
+        let row = db.query_row(sql, &(id, number.to_string())).await.unwrap();
+        assert_eq!(row.scan_into::<(Uuid,)>().unwrap().0, id);
+    };
+    let fixture =
+        twice(async |db| drop(join_all((0..6).map(|number| task(db, number))).await)).await;
+    let db = fixture.replay();
+    join_all([3, 0, 5].map(|number| task(&db, number))).await;
+    for number in [4, 2, 1] {
+        task(&db, number).await;
+    }
+    db.finish().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn runs_that_differ_in_order_say_so_and_in_shape_fail() {
+    let runs = std::cell::Cell::new(0);
+    let either = async |db: &RecordedHandle, lists: [&[&str]; 2]| {
+        for sql in lists[runs.replace(runs.get() + 1) % 2] {
+            run(db, sql).await.unwrap();
+        }
+    };
+    let (a, b) = (
+        "insert into t (note) values ('a')",
+        "insert into t (note) values ('b')",
+    );
+    let (before, after) = ("truncate t", "delete from t");
+    let (fixture, saved) =
+        try_twice(async |db| either(db, [&[before, a, b, after], &[before, b, a, after]]).await)
+            .await;
+    saved.unwrap();
+    let steps = &fixture.json()["steps"];
+    assert_eq!(
+        (&steps[0]["sql"], &steps[2]["sql"]),
+        (&json!(before), &json!(after))
+    );
+    assert_eq!(steps[1]["any_order"][1]["sql"], b);
+
+    let (fixture, saved) =
+        try_twice(async |db| either(db, [&[a, before], &[a, after]]).await).await;
+    assert_error(
+        saved,
+        Record,
+        &[
+            "differ in shape",
+            "first run, step 2: truncate t",
+            "second run, step 2: delete from t",
+        ],
+    );
+    assert!(fixture.0.lock().unwrap().is_none());
+}
