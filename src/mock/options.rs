@@ -327,10 +327,9 @@ fn read_script(path: &Path) -> Result<String> {
             format!("cannot read the set-up file {}{cause}", path.display()),
         )
     };
-    let bytes = std::fs::read(path).map_err(|cause| unusable(format!(": {cause}")))?;
-    Ok(text_file::decode(&bytes)
-        .map_err(|cause| unusable(format!(", {cause}")))?
-        .into_owned())
+    let bytes = text_file::read(path).map_err(|cause| unusable(format!(": {cause}")))?;
+    let text = text_file::decode(&bytes).map_err(|cause| unusable(format!(", {cause}")))?;
+    Ok(text_file::with_plain_line_ends(&text))
 }
 
 pub(super) fn is_asked_to_record() -> bool {

@@ -1,8 +1,59 @@
 //! Reading text as editors save it.
 
 use std::borrow::Cow;
+use std::io::{self, Read};
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+const LIMIT_VARIABLE: &str = "YSQL_MAX_FILE_MIB";
+const DEFAULT_LIMIT_MIB: u64 = 512;
+
+/// Reads a file, unless it is larger than the limit. A device may have no end.
+pub(super) fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let (file, limit) = (std::fs::File::open(path)?, size_limit()?);
+    let size = file.metadata()?.len();
+    check_size(size, limit)?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size as usize + 1)?;
+    file.take(limit.saturating_add(1)).read_to_end(&mut bytes)?;
+    check_size(bytes.len() as u64, limit).map(|()| bytes)
+}
+
+/// In bytes.
+pub(super) fn size_limit() -> io::Result<u64> {
+    let Some(text) = std::env::var_os(LIMIT_VARIABLE).filter(|text| !text.is_empty()) else {
+        return Ok(DEFAULT_LIMIT_MIB << 20);
+    };
+    let limit = text
+        .to_str()
+        .and_then(|text| text.parse::<u64>().ok()?.checked_mul(1 << 20));
+    limit.ok_or_else(|| {
+        io::Error::other(format!(
+            "{LIMIT_VARIABLE} is {text:?}: set it to a number of MiB"
+        ))
+    })
+}
+
+pub(super) fn check_size(size: u64, limit: u64) -> io::Result<()> {
+    if size <= limit {
+        return Ok(());
+    }
+    let message = format!(
+        "it is larger than {} MiB: split it, or raise {LIMIT_VARIABLE}",
+        limit >> 20
+    );
+    Err(io::Error::new(io::ErrorKind::FileTooLarge, message))
+}
+
+/// Undoes an editor's CRLF. Where only some lines end so, those are data.
+pub(super) fn with_plain_line_ends(text: &str) -> String {
+    if text.matches("\r\n").count() == text.matches('\n').count() {
+        text.replace("\r\n", "\n")
+    } else {
+        text.into()
+    }
+}
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Any other encoding would be a guess.
 pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {

@@ -170,3 +170,12 @@ fn the_examples_have_no_drift_and_recording_them_again_changes_nothing() {
         assert_eq!(example.commit(), "");
     }
 }
+
+#[test]
+#[ignore = "needs the clients: run tests/run"]
+fn the_schema_accepts_the_projects_fixtures_and_refuses_broken_ones() {
+    let python = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/clients/python");
+    let mut check = std::process::Command::new(format!("{python}/manage"));
+    check.args(["exec", "python", &format!("{python}/check_schema.py")]);
+    crate::command::run(&mut check).expect(0, &[]);
+}

@@ -39,6 +39,17 @@ fn a_broken_fixture_is_refused_and_left_alone() {
         ),
         ("\"tag\"", "\"sql\"", "duplicate field `sql`"),
         (
+            "  \"steps\"",
+            "<<<<<<< HEAD\n  \"steps\"",
+            "line 3: this is a marker of a merge conflict",
+        ),
+        ("[7],", "[7,],", "line 7, column 20: trailing comma"),
+        (
+            "\"tag\"",
+            "\"delay_ms\": -1, \"tag\"",
+            "line 11, column 47: -1 is out of range",
+        ),
+        (
             "[[7, \"Ada\"]]",
             "[[7]]",
             "line 9: step 1: row 1 has 1 values, but there are 2 columns",

@@ -4,6 +4,8 @@ mod bad_fixtures;
 mod behaviour;
 mod calls;
 mod copy;
+mod edited_files;
+mod format_1;
 mod large_objects;
 mod listening;
 mod mismatches;

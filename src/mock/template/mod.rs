@@ -39,6 +39,7 @@ pub(crate) struct Variable {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recorded: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "super::fixture::number::optional")]
     pub or_clock_s: Option<u32>,
     /// What answers show for a secret that the client has not sent.
     #[serde(skip_serializing_if = "Option::is_none")]
