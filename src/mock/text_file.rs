@@ -46,9 +46,11 @@ pub(super) fn check_size(size: u64, limit: u64) -> io::Result<()> {
     Err(io::Error::new(io::ErrorKind::FileTooLarge, message))
 }
 
-/// Undoes an editor's CRLF. Where only some lines end so, those are data.
+/// Undoes an editor's CRLF or CR. Where only some lines end so, those are data.
 pub(super) fn with_plain_line_ends(text: &str) -> String {
-    if text.matches("\r\n").count() == text.matches('\n').count() {
+    if !text.contains('\n') {
+        text.replace('\r', "\n")
+    } else if text.matches("\r\n").count() == text.matches('\n').count() {
         text.replace("\r\n", "\n")
     } else {
         text.into()

@@ -3,8 +3,11 @@
 mod check;
 #[path = "../support/command.rs"]
 mod command;
+mod faults;
 mod record;
 mod replay;
+#[path = "../support/server.rs"]
+mod server;
 mod show;
 mod signals;
 mod suite;

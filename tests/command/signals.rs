@@ -6,10 +6,10 @@ use super::*;
 use support::Database;
 
 /// ysql, in a process group of its own.
-struct Running(Child);
+pub struct Running(Child);
 
 impl Running {
-    fn start(folder: &Folder, arguments: &[&str]) -> Self {
+    pub fn start(folder: &Folder, arguments: &[&str]) -> Self {
         let mut ysql = folder.command(arguments);
         ysql.stdout(Stdio::piped())
             .stderr(Stdio::piped())
@@ -17,12 +17,12 @@ impl Running {
         Self(ysql.spawn().unwrap())
     }
 
-    fn first_line(&mut self) -> String {
+    pub fn first_line(&mut self) -> String {
         let mut lines = BufReader::new(self.0.stdout.as_mut().unwrap()).lines();
         lines.next().unwrap().unwrap()
     }
 
-    fn signal(self, name: &str) -> Ran {
+    pub fn signal(self, name: &str) -> Ran {
         let id = self.0.id().to_string();
         self.kill(name, &id)
     }

@@ -5,7 +5,7 @@ use ysql::{ErrorKind, FixtureOptions, RecordedHandle};
 use crate::support::Database;
 use crate::{Memory, assert_error, connect, value};
 
-fn as_editors_save(text: &str) -> [Vec<u8>; 5] {
+fn as_editors_save(text: &str) -> [Vec<u8>; 6] {
     let windows = text.replace('\n', "\r\n");
     let marked = format!("\u{feff}{windows}");
     [
@@ -14,6 +14,7 @@ fn as_editors_save(text: &str) -> [Vec<u8>; 5] {
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.into(),
         windows.into(),
+        text.replace('\n', "\r").into(),
     ]
 }
 

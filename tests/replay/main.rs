@@ -11,6 +11,7 @@ mod listening;
 mod mismatches;
 mod order;
 mod orm_habits;
+mod properties;
 mod quiet;
 mod recording;
 mod rows;
