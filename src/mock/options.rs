@@ -171,6 +171,15 @@ impl FixtureOptions {
         let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
         let mut fixture = read_fixture(&*self.store, Some(&rerecord))?;
         fixture.redactions.extend(self.redactions);
+        let is_volatile = fixture
+            .variables
+            .0
+            .values()
+            .any(|variable| !variable.is_secret());
+        let rerecord = match rerecord.strip_prefix("ysql record ") {
+            Some(arguments) if is_volatile => format!("ysql record --twice {arguments}"),
+            _ => rerecord,
+        };
         let labels = Labels {
             fixture: name,
             rerecord,

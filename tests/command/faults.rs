@@ -4,8 +4,8 @@ use std::process::Command;
 use std::time::Duration;
 
 use super::*;
-use crate::server::PrivateServer;
 use crate::signals::Running;
+use crate::support::server::PrivateServer;
 
 fn with_old_fixture() -> Folder {
     let folder = Folder::new();

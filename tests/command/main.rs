@@ -6,8 +6,6 @@ mod command;
 mod faults;
 mod record;
 mod replay;
-#[path = "../support/server.rs"]
-mod server;
 mod show;
 mod signals;
 mod suite;

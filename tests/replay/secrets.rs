@@ -192,3 +192,54 @@ async fn a_secret_that_cannot_be_replaced_stops_the_recording() {
     assert_hidden(&error.to_string(), SECRET);
     assert!(fixture.0.lock().unwrap().is_none());
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_column_rule_follows_aliases_expressions_and_whole_rows_in_errors() {
+    let seed = format!(
+        "{TABLE}; alter table t add check (n > 0); insert into t values ('{SECRET}', null, null, 1)"
+    );
+    for sql in [
+        "select n, t.token as t_token from t".into(),
+        "select a.x from (select token as x from t) a".into(),
+        "select count(token), array_agg(token) from t".into(),
+        "update t set n = 0".into(),
+        format!("update t set token = case when n = 5 then '{SECRET}' end"),
+        format!("select 2 from t where doc->>'token' = '{SECRET}'"),
+    ] {
+        let fixture = Memory::default();
+        let db = fixture
+            .options()
+            .init_sql(&seed)
+            .redact_column("token")
+            .record()
+            .await
+            .unwrap();
+        let _ = run(&db, &sql).await;
+        db.finish().await.unwrap();
+        assert_hidden(&fixture.text(), SECRET);
+        assert_eq!(
+            fixture.json()["steps"][0]["rows"][0][0] == 1,
+            sql.contains("n, ") || sql.contains("count")
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_secret_that_comes_back_escaped_stops_the_recording() {
+    let fixture = Memory::default();
+    let db = fixture
+        .options()
+        .redact_regex(r"^it's_\w+$")
+        .record()
+        .await
+        .unwrap();
+    db.query(
+        "select quote_literal($1::text)",
+        &(format!("it's_{SECRET}"),),
+    )
+    .await
+    .unwrap();
+    assert_error(db.finish().await, Record, &["escaped"]);
+}

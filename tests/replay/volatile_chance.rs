@@ -129,3 +129,82 @@ async fn runs_that_differ_in_order_say_so_and_in_shape_fail() {
     );
     assert!(fixture.0.lock().unwrap().is_none());
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn writes_sorted_by_a_random_key_may_swap_but_none_may_be_missing() {
+    let work = async |db: &RecordedHandle, order: &[usize]| {
+        let ids = [(); 3].map(|()| Uuid::new_v4());
+        let tx = db.begin().await?;
+        tx.exec(
+            "insert into t (id) values ($1), ($2), ($3)",
+            &(ids[0], ids[1], ids[2]),
+        )
+        .await?;
+        let set: Vec<Uuid> = order.iter().map(|&at| ids[at]).collect();
+        for id in &set {
+            tx.exec("update t set note = 'x' where t.id = $1", &(id,))
+                .await?;
+        }
+        tx.exec("delete from t where id = any($1)", &(&set,))
+            .await?;
+        tx.commit().await
+    };
+    let fixture = twice(async |db| work(db, &[0, 1, 2]).await.unwrap()).await;
+    let db = fixture.replay();
+    work(&db, &[2, 0, 1]).await.unwrap();
+    db.finish().await.unwrap();
+    for order in [&[0, 1][..], &[0, 1, 1]] {
+        let db = fixture.replay();
+        assert_error(work(&db, order).await, Mismatch, &[]);
+        db.discard().unwrap();
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_variable_takes_only_what_the_server_would_have_read_alike() {
+    use futures_util::SinkExt;
+    let work = async |db: &RecordedHandle, wrong: &str| {
+        let (client, now) = (crate::connect(&db.url()).await, Utc::now());
+        let pick = |case: &str, bad: &str| {
+            if wrong == case {
+                bad.into()
+            } else {
+                now.timestamp().to_string()
+            }
+        };
+        client
+            .batch_execute(&format!("select '{}'::int8", pick("junk", "many")))
+            .await?;
+        let mut sink = Box::pin(client.copy_in("copy t (note) from stdin").await?);
+        let note = if wrong == "null" {
+            "\\N".into()
+        } else {
+            format!("n{}", now.timestamp())
+        };
+        sink.send(bytes::Bytes::from(note + "\n")).await?;
+        sink.as_mut().finish().await?;
+        client
+            .execute("insert into t (note) values ($1)", &[&now.to_rfc3339()])
+            .await?;
+        let sought = if wrong == "respelled" {
+            now.to_rfc3339().replace('T', " ")
+        } else {
+            now.to_rfc3339()
+        };
+        Ok(client
+            .execute("delete from t where note = $1", &[&sought])
+            .await?)
+    };
+    let fixture = twice(async |db| assert_eq!(work(db, "").await.unwrap(), 1)).await;
+    for (wrong, step) in [
+        ("junk", "step 1"),
+        ("null", "step 2"),
+        ("respelled", "step 4"),
+    ] {
+        let db = fixture.replay();
+        assert_error(work(&db, wrong).await, Mismatch, &[step]);
+        db.discard().unwrap();
+    }
+}

@@ -4,6 +4,7 @@ use super::family::{Families, Mask};
 use super::order::{self, Unit};
 use super::place::{Place, undefined_alias};
 use super::request::{Sql, digest};
+use super::row_runs::RowRun;
 use super::script::{Block, Entry, Epoch, Form, Script, masked_digest, request_digest};
 use crate::mock::fixture::{Fixture, Phase, Role, Step, default_server};
 use crate::mock::session::DEFAULT_ISOLATION;
@@ -144,7 +145,7 @@ struct Indexer {
 
 impl Indexer {
     fn add_unit(&mut self, script: &mut Script, unit: &Unit) {
-        let first_epoch = self.epoch;
+        let (first_epoch, mut row_run) = (self.epoch, None::<RowRun>);
         for index in unit.steps.clone() {
             let is_after_lookup = self.add_standing(script);
             let Some(step) = self.executions.next() else {
@@ -153,6 +154,14 @@ impl Indexer {
             let epoch = self.epoch;
             self.epoch += usize::from(step.moves_schema(epoch != first_epoch));
             let is_begin = unit.is_transaction && index == unit.steps.start;
+            let own = RowRun::of(&step, index, &script.variables).filter(|_| unit.is_transaction);
+            if !row_run
+                .as_mut()
+                .zip(own.as_ref())
+                .is_some_and(|(run, own)| run.absorb(own))
+            {
+                self.end_row_run(script, std::mem::replace(&mut row_run, own));
+            }
             let mut entry = self.entry(script, step);
             entry.epoch = epoch;
             entry.is_required =
@@ -178,7 +187,10 @@ impl Indexer {
             if is_begin {
                 let plain = script.plain_begin(statement, &entry.step.context);
                 self.place.begin(plain.as_ref().unwrap_or(statement));
-            } else if entry.in_transaction && !entry.step.is_refused_after_failure() {
+            } else if entry.in_transaction
+                && row_run.is_none()
+                && !entry.step.is_refused_after_failure()
+            {
                 self.place.pass(statement, entry.identity);
             }
             for &variable in &entry.variables {
@@ -190,7 +202,19 @@ impl Indexer {
             script.queues[entry.queue].push(index);
             script.entries.push(entry);
         }
+        self.end_row_run(script, row_run);
         self.place.end_transaction();
+    }
+
+    fn end_row_run(&mut self, script: &mut Script, run: Option<RowRun>) {
+        if let Some(RowRun { entries: range, .. }) = run {
+            let entries = &mut script.entries[range.clone()];
+            entries
+                .iter_mut()
+                .for_each(|entry| entry.row_run = range.clone());
+            self.place
+                .pass(&entries[0].step.statement, entries[0].identity);
+        }
     }
 
     fn entry(&self, script: &mut Script, step: Arc<Step>) -> Entry {
@@ -256,6 +280,7 @@ impl Indexer {
             identity,
             variables,
             likeness,
+            row_run: 0..0,
             step,
             form,
             alias,

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use tokio_postgres::types::Type;
+
 use super::request::{Request, are_alike};
 use crate::mock::fixture::{CopyData, Phase, Step};
 use crate::mock::session::Context;
@@ -59,15 +61,46 @@ impl Matcher<'_> {
             );
         }
         let recorded = step.params.iter().zip(&step.description.param_types);
-        let mut params = recorded.zip(sent.into_iter().zip(request.types));
+        let mut params = recorded
+            .zip(sent.into_iter().zip(request.types))
+            .enumerate();
         step.params.len() == request.params.len()
-            && params.all(|((was, was_ty), (is, is_ty))| {
-                self.value(was, is, fresh) && (*is == Value::Null || are_alike(was_ty, is_ty))
+            && params.all(|(at, ((was, was_ty), (is, is_ty)))| {
+                let lined_up = self.as_set(step, at, is, fresh);
+                self.value(was, lined_up.as_ref().unwrap_or(is), fresh)
+                    && (was == is || is_in_range(is, is_ty))
+                    && (*is == Value::Null || are_alike(was_ty, is_ty))
             })
             && request.copied.is_none_or(|data| {
                 step.copy_in()
                     .is_some_and(|copy| self.copied(&copy.data, data, fresh))
             })
+    }
+
+    /// An array for `ANY`, with its elements in the order of the recorded ones. Only plain elements are moved.
+    fn as_set(self, step: &Step, at: usize, sent: &Value, fresh: &Fresh) -> Option<Value> {
+        fn elements(value: &Value) -> Option<Vec<&str>> {
+            let Value::Text(text) = value else {
+                return None;
+            };
+            let inside = text.strip_prefix('{')?.strip_suffix('}')?;
+            (!inside.contains('"') && !inside.starts_with('{')).then(|| inside.split(',').collect())
+        }
+        let (recorded, mut sent) = (elements(&step.params[at])?, elements(sent)?);
+        let (tokens, placeholder): (Vec<&str>, _) =
+            (step.statement.tokens().collect(), format!("${}", at + 1));
+        let mut uses = (0..tokens.len()).filter(|&at| tokens[at] == placeholder);
+        uses.all(|at| tokens[..at].ends_with(&["any", "("]))
+            .then_some(())?;
+        let places: Vec<usize> = (0..recorded.len()).collect();
+        self.line_up(
+            &places,
+            |at| Some(recorded[at].into()),
+            &mut sent,
+            |text| Some(text.into()),
+            fresh,
+        );
+        Some(Value::Text(format!("{{{}}}", sent.join(","))))
     }
 
     pub(super) fn statement(
@@ -158,7 +191,15 @@ impl Matcher<'_> {
 
     fn copied(self, recorded: &CopyData, actual: &CopyData, fresh: &mut Fresh) -> bool {
         let is_same_shape = match (recorded, actual) {
-            (CopyData::Lines(was), CopyData::Lines(is)) => was.len() == is.len(),
+            (CopyData::Lines(was), CopyData::Lines(is)) => {
+                // A variable is never NULL, and never spans two fields.
+                let nulls = |line: &String| {
+                    line.split('\t')
+                        .map(|field| field == "\\N")
+                        .collect::<Vec<_>>()
+                };
+                was.iter().map(nulls).eq(is.iter().map(nulls))
+            }
             (CopyData::Tuples(was), CopyData::Tuples(is)) => {
                 let nulls = |tuple: &Vec<Option<String>>| {
                     tuple.iter().map(Option::is_none).collect::<Vec<_>>()
@@ -192,5 +233,15 @@ impl Matcher<'_> {
             }
         }
         Ok(Arc::new(filled))
+    }
+}
+
+/// Whether the server would read a variable's value as the integer that it is sent as.
+fn is_in_range(value: &Value, ty: &Type) -> bool {
+    match (value, ty) {
+        (Value::Text(text), &Type::INT2) => text.parse::<i16>().is_ok(),
+        (Value::Text(text), &Type::INT4) => text.parse::<i32>().is_ok(),
+        (Value::Text(text), &Type::INT8) => text.parse::<i64>().is_ok(),
+        _ => true,
     }
 }

@@ -19,6 +19,7 @@ mod pool;
 mod progress;
 mod request;
 mod resolve;
+mod row_runs;
 mod script;
 mod simple;
 mod startup;

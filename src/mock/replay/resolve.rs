@@ -290,7 +290,14 @@ impl Turn<'_> {
             (_, Status::Idle, _) => state.place.end_transaction(),
             (Status::Idle, _, _) => state.place.begin(statement),
             (_, _, Some(entry)) if !step.is_refused_after_failure() => {
-                state.place.pass(statement, entry.identity);
+                let mut run = entry.row_run.clone();
+                let first = run
+                    .clone()
+                    .next()
+                    .map_or(entry, |first| &self.script.entries[first]);
+                if run.all(|index| self.progress.used[index]) {
+                    state.place.pass(statement, first.identity);
+                }
                 state.place.last = found.entry;
             }
             // After work and unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.

@@ -60,6 +60,8 @@ pub(super) struct Entry {
     pub run_epoch: Option<Epoch>,
     /// Those of them that must come first all the same, since a look-up saw them and not this one.
     pub follows: Range<usize>,
+    /// The entries of its [`RowRun`](super::row_runs::RowRun), if it is in one.
+    pub row_run: Range<usize>,
     /// Each variable in the request and the answer, in order.
     pub variables: Vec<usize>,
     /// With variables, a digest of the request and the answer that leaves out which they are.

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Kind, Moment, Reference, SECOND, Variables, is_unique};
+use super::{Moment, Reference, SECOND, Variables, is_unique};
 
 /// Variables that one request would give a value to.
 pub(crate) type Fresh = indexmap::IndexMap<usize, String>;
@@ -106,7 +106,7 @@ impl Bindings {
                 return false;
             };
             match (known, spelling.read(kind, text)) {
-                (Some(known), _) if is_same(kind, &spelling.write(kind, known), text) => {}
+                (Some(known), _) if spelling.write(kind, known) == text => {}
                 (None, Some(value))
                     if self.can_take(variables, reference.variable, &value, fresh) =>
                 {
@@ -124,8 +124,7 @@ impl Bindings {
         if let Some(unit) = variable.or_clock_s {
             let is_clock = |moment: Moment| moment.is_clock_now(i64::from(unit) * SECOND);
             let recorded = variable.recorded.as_deref().unwrap_or_default();
-            return is_same(variable.kind, recorded, value)
-                || Moment::parse(value).is_some_and(is_clock);
+            return recorded == value || Moment::parse(value).is_some_and(is_clock);
         }
         // Values that were different must be so still, or the database might have answered otherwise.
         let recent = || {
@@ -152,10 +151,4 @@ fn could_start(variables: &Variables, reference: &Reference, text: &str) -> bool
         let value = length.and_then(|length| text.get(..length));
         value.is_some_and(|value| spelling.read(kind, value).is_some())
     })
-}
-
-fn is_same(kind: Kind, left: &str, right: &str) -> bool {
-    let meaning =
-        |text| Moment::parse(text).map(|moment| (moment.instant(), moment.offset.is_some()));
-    left == right || (kind.is_time() && meaning(left).is_some() && meaning(left) == meaning(right))
 }

@@ -20,6 +20,7 @@ pub(super) fn uses(tokens: &[&str]) -> Vec<Use> {
     let (mut current, mut since) = (Use::default(), 0);
     // In `VALUES`: its depth, and the field.
     let mut values: Option<(i32, usize)> = None;
+    let mut outside_case: Vec<Option<String>> = Vec::new();
     let mut uses = Vec::with_capacity(tokens.len());
     for (at, token) in tokens.iter().enumerate() {
         depth += i32::from(*token == "(") - i32::from(*token == ")");
@@ -48,6 +49,12 @@ pub(super) fn uses(tokens: &[&str]) -> Vec<Use> {
                 filters = *token == "where" || (filters && !matches!(*token, "set" | "returning"));
                 (current.column, current.is_sought) = (None, false);
             }
+            ("case", _) => outside_case.push(current.column.clone()),
+            ("then" | "else", _) => {
+                (current.column, current.is_sought) =
+                    (outside_case.last().cloned().flatten(), false)
+            }
+            ("end", _) => drop(outside_case.pop()),
             (",", _) if depth <= since => (current.column, current.is_sought) = (None, false),
             _ => {}
         }
@@ -73,6 +80,7 @@ pub(super) fn listed_columns(tokens: &[&str]) -> Vec<String> {
 
 fn column_before(tokens: &[&str]) -> Option<String> {
     match tokens {
+        [.., "->>", key] => Some(key.trim_matches('\'').into()),
         [before @ .., "::", _] => before.last().map(|name| unquoted(name)),
         [.., name, ")"] | [.., name] => {
             (class_of(name, &Variables::default()) == Class::Name).then(|| unquoted(name))

@@ -15,6 +15,8 @@ pub(super) struct Draft {
     pub sites: Vec<Site>,
     /// The column list of a COPY.
     pub copy_columns: Vec<String>,
+    /// For each column of the result, the name that the rules know it by.
+    pub result_columns: Vec<String>,
     /// The columns for which a parameter was sent that has no text.
     pub binary_columns: Vec<String>,
     /// Whether it stands in the fixture's `housekeeping`.
@@ -138,6 +140,11 @@ impl Draft {
                 .map(|(place, text)| Site::new(place, text, Use::default())),
         );
         Self {
+            result_columns: step
+                .columns()
+                .iter()
+                .map(|column| column.name.clone())
+                .collect(),
             step,
             sites,
             copy_columns,
@@ -240,7 +247,12 @@ impl Site {
     }
 
     pub(super) fn is_number(&self) -> bool {
+        let is_numeric = matches!(
+            self.ty.as_deref(),
+            Some("int2" | "int4" | "int8" | "float4" | "float8" | "numeric")
+        );
         matches!(self.place, Place::Token(_, Class::Number))
+            || (is_numeric && self.text.ends_with(|c: char| c.is_ascii_digit()))
     }
 }
 

@@ -169,7 +169,9 @@ impl<'a> Echoes<'a> {
             .unwrap_or_default();
         // Clocks and UUIDs that the server makes differ for no reason of the client's.
         filled == other
-            || (blurred(&filled) == blurred(other) && !self.has_unique_variable(template))
+            || (blurred(&filled) == blurred(other)
+                && hashes(&filled) == hashes(other)
+                && !self.has_unique_variable(template))
     }
 
     fn has_unique_variable(&self, template: &str) -> bool {
@@ -367,4 +369,10 @@ fn spellings(
         zones.clone().into_iter().map(spelling)
     });
     as_sent.into_iter().chain(printed)
+}
+
+/// The runs of 32 hex digits. The server prints its own UUIDs with hyphens.
+fn hashes(text: &str) -> Vec<&str> {
+    let is_hash = |atom: &Atom| matches!(atom.sort, Sort::Typed(Kind::Uuid, spelling) if spelling.style == Style::Hex);
+    atoms(text).filter(is_hash).map(|atom| atom.text).collect()
 }

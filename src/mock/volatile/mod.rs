@@ -4,6 +4,7 @@ mod align;
 mod atoms;
 mod columns;
 mod declared;
+mod derived;
 mod draft;
 mod echo;
 mod naming;
@@ -47,9 +48,13 @@ pub(crate) fn generalise(
     let mut names = Names::avoiding(&first.fixture);
     let mut drafts = Draft::take_all(&mut first);
     let mut others = second.as_mut().map(Draft::take_all);
+    for draft in drafts.iter_mut().chain(others.iter_mut().flatten()) {
+        derived::follow_secret_columns(draft, rules);
+    }
     // Secrets go first, so that no later message can show one.
     let mut secrets = secrets::Secrets::find(&drafts, rules)?;
     secrets.replace(&mut drafts, &mut names)?;
+    warnings.extend(derived::doubt(&drafts, rules));
     if let Some(others) = &mut others {
         secrets::Secrets::find(others, rules)?.replace(others, &mut names.clone())?;
     }

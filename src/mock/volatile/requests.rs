@@ -13,7 +13,7 @@ use super::naming::Names;
 use super::rules::Rules;
 use crate::mock::fixture::Fixture;
 use crate::mock::template::{
-    Kind, Moment, SECOND, Variable, is_unique, reference, separates_words,
+    Kind, Moment, SECOND, Spelling, Variable, is_unique, reference, separates_words,
 };
 
 /// Where a variable was first sent, and its values.
@@ -82,6 +82,10 @@ fn meaning(kind: Kind, value: &str) -> String {
         Some(moment) => format!("@{}", moment.instant()),
         None => value.into(),
     }
+}
+
+fn is_whole_field(line: &str, spot: &Spot) -> bool {
+    columns::fields(line).contains(&spot.range)
 }
 
 fn is_in_milliseconds(time: &str) -> bool {
@@ -222,6 +226,19 @@ impl<'a> Finder<'a> {
             if site.is_number() {
                 (spot.range, spot.other, spot.kind) = (0..text.len(), 0..other.len(), Kind::Number);
             }
+            let are_numbers = || {
+                [&text[spot.range.clone()], &other[spot.other.clone()]]
+                    .iter()
+                    .all(|text| Spelling::default().read(Kind::Number, text).is_some())
+            };
+            if differs
+                && site.place == Place::CopyLine
+                && spot.kind != Kind::Uuid
+                && is_whole_field(text, &spot)
+                && are_numbers()
+            {
+                spot.kind = Kind::Number;
+            }
             let value = spot.spelling.read(spot.kind, &text[spot.range.clone()])?;
             let other = differs
                 .then(|| spot.spelling.read(spot.kind, &other[spot.other.clone()]))
@@ -250,13 +267,13 @@ impl<'a> Finder<'a> {
         } else {
             is_unique(&found.value)
         };
-        let zone = if kind == Kind::Timestamptz { "z" } else { "" };
         let other = if is_enough {
             String::new()
         } else {
             meaning(kind, &found.other)
         };
-        (meaning(kind, &found.value) + zone, other)
+        // Two spellings of one time are two variables, since a text column tells them apart.
+        (found.value.clone(), other)
     }
 
     /// The variable that has these values already. Two readings of a clock may be equal by chance, so a time

@@ -128,10 +128,7 @@ impl Secrets {
             add(&site.text, site.name.as_ref());
         }
         for (cell, text) in draft.step.answer_texts() {
-            add(
-                text,
-                cell.map(|(_, column)| &draft.step.columns()[column].name),
-            );
+            add(text, cell.map(|(_, column)| &draft.result_columns[column]));
         }
     }
 
@@ -214,11 +211,15 @@ impl Secrets {
                     rewrite(&mut site.text, is_in_place || is_password, is_number);
                 }
             }
-            let description = draft.step.description.clone();
-            let columns = description.columns.as_deref().unwrap_or_default();
             for (cell, text) in draft.step.answer_texts_mut() {
                 match cell {
-                    Some((_, column)) => rewrite(text, is_secret(&columns[column].name), false),
+                    Some((_, column)) => {
+                        rewrite(text, is_secret(&draft.result_columns[column]), false)
+                    }
+                    // It lists a whole row, with no names.
+                    None if !columns.is_empty() && text.starts_with("Failing row contains (") => {
+                        *text = "Failing row contains (redacted).".into()
+                    }
                     None => rewrite_line(text, &draft.copy_columns, is_secret, &mut rewrite),
                 }
             }
@@ -294,20 +295,36 @@ impl Secrets {
 
     /// Fails if a secret is left where no variable can stand.
     pub(super) fn check_gone(&self, fixture: &Fixture) -> Result<(), String> {
-        let spellings = self.spellings(true);
-        if spellings.is_empty() {
+        let spellings = self.spellings(true).into_iter().map(|(text, ..)| text);
+        // Quotes and backslashes are escaped in many ways; the longest piece between them is the same in all.
+        let is_escaped = |character: char| "\\\"'".contains(character) || character.is_control();
+        let escaped = self
+            .found
+            .iter()
+            .filter(|(value, secret)| secret.is_named && value.contains(is_escaped));
+        let pieces = escaped.filter_map(|(value, _)| {
+            Some(
+                value
+                    .split(is_escaped)
+                    .max_by_key(|piece| piece.len())?
+                    .to_owned(),
+            )
+        });
+        let long = spellings
+            .chain(pieces)
+            .filter(|text| text.len() >= SEARCHED_FROM);
+        let in_file: Vec<String> = long
+            .map(|text| crate::mock::template::json_escaped(&text))
+            .collect();
+        if in_file.is_empty() {
             return Ok(());
         }
-        let long = spellings
-            .iter()
-            .filter(|(text, ..)| text.len() >= SEARCHED_FROM);
-        let in_file = long.map(|(text, ..)| crate::mock::template::json_escaped(text));
         let mut recorded = fixture.clone();
         (recorded.variables, recorded.redactions) = Default::default();
         let json = fixture
             .variables
             .replace(&recorded.to_json(), |_| String::new());
-        match searcher(in_file)?.find(&json) {
+        match searcher(in_file.iter())?.find(&json) {
             None => Ok(()),
             Some(found) => {
                 let before = json[..found.start()]
@@ -321,7 +338,7 @@ impl Secrets {
                     .filter(|_| before.contains(':'))
                     .unwrap_or("a row");
                 Err(format!(
-                    "a secret stands in {key}, where ysql cannot replace it (the name of a column or a type, or binary data of no known form): narrow the rule, or keep the secret out of it"
+                    "a secret stands in {key}, where ysql cannot replace it (the name of a column or a type, binary data of no known form, or a text in which it is escaped): narrow the rule, or keep the secret out of it"
                 ))
             }
         }
