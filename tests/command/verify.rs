@@ -98,3 +98,21 @@ fn verify_exits_with_2_on_unusable_fixtures() {
         .ysql(&["verify", "broken.json", "absent.json"])
         .expect(2, &["broken.json", "no fixture absent.json", "2 problems"]);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn a_secret_from_the_environment_may_hold_a_quote() {
+    let (folder, secret) = (Folder::new(), "it's a secret");
+    let ysql = |arguments: &[&str]| command::run(folder.command(arguments).env("KEY", secret));
+    let psql = ["--", "psql", "-XAtc", "select 'it''s a secret' as key"];
+    ysql(&[&["record", "f.json", "--redact-env", "KEY"], &psql[..]].concat()).expect(0, &[]);
+    assert!(!folder.read("f.json").contains("a secret"));
+    assert_eq!(
+        ysql(&[&["replay", "f.json"], &psql[..]].concat())
+            .expect(0, &[])
+            .out
+            .trim(),
+        secret
+    );
+    ysql(&["verify", "f.json"]).expect(0, &[]);
+}

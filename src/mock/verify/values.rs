@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use crate::mock::fixture::Step;
-use crate::mock::template::{Bindings, Fresh, Kind, Moment, Variable, Variables};
+use crate::mock::template::{Bindings, Fresh, Kind, Moment, Variable, Variables, literal};
 use crate::mock::upstream::random_hex;
+use crate::sql::{Token, tokens};
 
 pub(super) struct Values<'a> {
     pub variables: &'a Variables,
@@ -81,6 +82,17 @@ impl<'a> Values<'a> {
         self.bindings
             .fill(self.variables, template, &Fresh::new())
             .unwrap_or_else(|_| template.into())
+    }
+
+    /// A quote in a value must not end its literal.
+    pub(super) fn fill_sql(&self, template: &str) -> String {
+        let fill = |token: Token<'_>| match literal(token.text) {
+            Some(content) if self.variables.are_in(&content) => {
+                format!("'{}'", self.fill(&content).replace('\'', "''"))
+            }
+            _ => token.text.into(),
+        };
+        self.fill(&tokens(template).map(fill).collect::<String>())
     }
 
     fn sent_by(&self, step: &Step) -> Vec<usize> {

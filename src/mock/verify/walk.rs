@@ -101,7 +101,11 @@ impl Walk {
     fn request(&self, step: &Step, values: &Values) -> Step {
         let mut request = step.clone();
         request.rewrite_request(&Variables::default(), |text| {
-            values.fill(&self.follower.hand_back(text, values.variables))
+            let template = self.follower.hand_back(text, values.variables);
+            match text == &*step.sql {
+                true => values.fill_sql(&template),
+                false => values.fill(&template),
+            }
         });
         request
     }
