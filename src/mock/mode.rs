@@ -3,11 +3,15 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use tokio::net::TcpStream;
 use tokio::sync::OnceCell;
 
+use super::pipe::Pipe;
 use super::record::Recording;
 use super::replay::Replay;
 use super::save::save;
+use super::server::Host;
+use super::session::{Door, USER};
 use super::volatile::Run;
 use super::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
@@ -38,6 +42,37 @@ impl Mode {
         match self {
             Self::Replay(replay) => replay.check(),
             Self::Record(recorder) => recorder.finish().await,
+        }
+    }
+}
+
+impl Host for Mode {
+    fn password(&self) -> &str {
+        match self {
+            Self::Replay(_) => USER,
+            Self::Record(recorder) => recorder.recording.password(),
+        }
+    }
+
+    async fn serve(self: Arc<Self>, mut socket: TcpStream) {
+        match &*self {
+            Self::Replay(replay) => {
+                let _ = Pipe::new(replay.clone(), Door::Socket)
+                    .serve(&mut socket)
+                    .await;
+            }
+            Self::Record(recorder) => {
+                if let Ok(connection) = recorder.recording.accept(socket, Door::Socket) {
+                    let _ = connection.await;
+                }
+            }
+        }
+    }
+
+    fn note_refusal(&self, cause: &str) {
+        match self {
+            Self::Replay(replay) => replay.note_refusal(cause),
+            Self::Record(recorder) => recorder.recording.note_problem(cause),
         }
     }
 }

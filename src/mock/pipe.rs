@@ -12,7 +12,8 @@ use tokio::net::TcpStream;
 use tokio::time::Sleep;
 
 use super::background;
-use super::replay::{Connection, Door, Flow, Replay};
+use super::replay::{Connection, Flow, Replay};
+use super::session::Door;
 
 pub(crate) struct Pipe {
     connection: Connection,

@@ -12,9 +12,10 @@ use super::fixture::Fixture;
 use super::mode::Mode;
 use super::pipe::Pipe;
 use super::record::Call;
-use super::replay::{Door, Labels, Replay};
+use super::replay::{Labels, Replay};
 use super::server::Server;
-use super::session::{DATABASE, USER};
+use super::server::limits::MESSAGE_MIB;
+use super::session::{DATABASE, Door, USER};
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
 use crate::{
@@ -121,7 +122,7 @@ impl RecordedHandle {
                 Err(Error::new(ErrorKind::Usage, message))
             }
             None => Ok(server
-                .insert(Server::start(self.0.mode.clone(), port)?)
+                .insert(Server::start(Arc::new(self.0.mode.clone()), port)?)
                 .url
                 .clone()),
         }
@@ -203,6 +204,7 @@ impl RecordedHandle {
     }
 
     pub(super) fn new(mode: Mode, pool: PoolOptions) -> Result<Self> {
+        MESSAGE_MIB.get()?;
         let mut config = tokio_postgres::Config::new();
         config
             .user(USER)

@@ -17,6 +17,14 @@ pub(crate) const DEFAULT_ISOLATION: &str = "default_transaction_isolation";
 
 pub(crate) type Settings = BTreeMap<String, String>;
 
+/// Which way a client comes in.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Door {
+    /// ysql's own pool, which never pings: all that it sends is the test's.
+    Pipe,
+    Socket,
+}
+
 /// What a statement runs under.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Context {

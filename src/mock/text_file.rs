@@ -6,8 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-const LIMIT_VARIABLE: &str = "YSQL_MAX_FILE_MIB";
-const DEFAULT_LIMIT_MIB: u64 = 512;
+use super::server::limits::FILE_MIB;
 
 /// Reads a file, unless it is larger than the limit. A device may have no end.
 pub(super) fn read(path: &Path) -> io::Result<Vec<u8>> {
@@ -22,17 +21,8 @@ pub(super) fn read(path: &Path) -> io::Result<Vec<u8>> {
 
 /// In bytes.
 pub(super) fn size_limit() -> io::Result<u64> {
-    let Some(text) = std::env::var_os(LIMIT_VARIABLE).filter(|text| !text.is_empty()) else {
-        return Ok(DEFAULT_LIMIT_MIB << 20);
-    };
-    let limit = text
-        .to_str()
-        .and_then(|text| text.parse::<u64>().ok()?.checked_mul(1 << 20));
-    limit.ok_or_else(|| {
-        io::Error::other(format!(
-            "{LIMIT_VARIABLE} is {text:?}: set it to a number of MiB"
-        ))
-    })
+    let mebibytes = FILE_MIB.get().map_err(io::Error::other)?;
+    Ok(u64::from(mebibytes) << 20)
 }
 
 pub(super) fn check_size(size: u64, limit: u64) -> io::Result<()> {
@@ -40,8 +30,9 @@ pub(super) fn check_size(size: u64, limit: u64) -> io::Result<()> {
         return Ok(());
     }
     let message = format!(
-        "it is larger than {} MiB: split it, or raise {LIMIT_VARIABLE}",
-        limit >> 20
+        "it is larger than {} MiB: split it, or raise {}",
+        limit >> 20,
+        FILE_MIB.variable
     );
     Err(io::Error::new(io::ErrorKind::FileTooLarge, message))
 }

@@ -1,5 +1,7 @@
 //! Whatever goes wrong while recording, the old fixture stays whole and nothing stays behind.
 
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 use std::time::Duration;
 
@@ -83,4 +85,56 @@ fn two_processes_that_record_one_file_leave_one_whole_fixture() {
         (codes, folder.names()),
         ([Some(0), Some(1)], vec!["f.json".into()])
     );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn a_read_only_folder_is_named() {
+    let (folder, database) = (Folder::new(), support::Database::create());
+    folder.write("locked/f.json", EMPTY);
+    let set_mode = |mode| fs::set_permissions(folder.path("locked"), Permissions::from_mode(mode));
+    set_mode(0o555).unwrap();
+    // Root writes anywhere, and another user may not reach the build folder.
+    let script = r#"cp "$0" ysql
+        [ "$(id -u)" != 0 ] || user='setpriv --reuid=65534 --regid=65534 --clear-groups'
+        exec $user ./ysql record locked/f.json --upstream "$1" -- psql -Xqc 'select 2'"#;
+    let mut shell = Command::new("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_ysql"), &database.url]);
+    let ran = command::run(
+        shell
+            .current_dir(folder.path(""))
+            .env("HOME", folder.path("")),
+    );
+    set_mode(0o755).unwrap();
+    ran.expect(
+        2,
+        &[
+            "cannot write the fixture locked/f.json",
+            "Permission denied",
+        ],
+    );
+    assert_eq!(folder.read("locked/f.json"), EMPTY);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn a_later_recording_drops_the_database_that_a_kill_left_and_no_other() {
+    let (folder, server) = (with_old_fixture(), PrivateServer::options().start());
+    let url = server.url();
+    let databases = || ask(&url, "select datname from pg_database order by 1");
+    ask(&url, "create database ysql_of_the_user");
+    let before = databases();
+    let record = ["record", "f.json", "--upstream", &url];
+    let killed = folder.ysql(&[&record[..], &["--", "sh", "-c", "kill -9 $PPID"]].concat());
+    assert_eq!((killed.code, folder.read("f.json")), (None, EMPTY.into()));
+    assert_eq!(databases().lines().count(), before.lines().count() + 1);
+    let in_use = "select count(*) from pg_stat_activity where datname like 'ysql%'";
+    for _ in 0..600 {
+        if ask(&url, in_use) == "0" {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    folder.psql(&record, &["select 2"]).expect(0, &[]);
+    assert_eq!(databases(), before);
 }

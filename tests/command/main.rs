@@ -4,6 +4,7 @@ mod check;
 #[path = "../support/command.rs"]
 mod command;
 mod faults;
+mod limits;
 mod record;
 mod replay;
 mod show;

@@ -10,7 +10,10 @@ pub struct Running(Child);
 
 impl Running {
     pub fn start(folder: &Folder, arguments: &[&str]) -> Self {
-        let mut ysql = folder.command(arguments);
+        Self::of(folder.command(arguments))
+    }
+
+    pub fn of(mut ysql: Command) -> Self {
         ysql.stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .process_group(0);

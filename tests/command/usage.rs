@@ -80,34 +80,3 @@ fn a_port_in_use_is_named() {
         .ysql(&["serve", "f.json", "--port", &port])
         .expect(2, &[&port, "another port"]);
 }
-
-#[test]
-fn a_file_past_the_size_limit_is_refused_within_little_memory() {
-    let folder = Folder::new();
-    let sparse = std::fs::File::create(folder.path("huge.json")).unwrap();
-    sparse.set_len(1 << 40).unwrap();
-    let capped = |file: &str, limit: &str| {
-        let script = r#"ulimit -v 400000; ulimit -t 20; exec "$0" replay "$1" -- true"#;
-        let mut shell = std::process::Command::new("sh");
-        shell.args(["-c", script, env!("CARGO_BIN_EXE_ysql"), file]);
-        crate::command::run(
-            shell
-                .current_dir(folder.path(""))
-                .env("YSQL_MAX_FILE_MIB", limit),
-        )
-    };
-    capped("huge.json", "").expect(
-        2,
-        &["huge.json", "larger than 512 MiB", "YSQL_MAX_FILE_MIB"],
-    );
-    capped("/dev/zero", "2").expect(2, &["larger than 2 MiB"]);
-    capped("huge.json", "much").expect(2, &["a number of MiB"]);
-    folder.write(
-        "deep.json",
-        format!(
-            r#"{{"ysql": 1, "steps": [{{"sql": "", "params": {}"#,
-            "[".repeat(1_000_000)
-        ),
-    );
-    capped("deep.json", "").expect(2, &["deep.json", "line 1"]);
-}

@@ -7,7 +7,7 @@ use ysql::__private::SuiteReplay;
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::{Child, quote};
-use crate::outcome::{Failure, MISMATCH, Outcome, counted, say, say_error};
+use crate::outcome::{Failure, Outcome, counted, say, say_error};
 use crate::signals::Signals;
 use crate::suite;
 
@@ -46,10 +46,11 @@ impl Replay {
 pub fn end(db: &RecordedHandle, fixture: &Path, ran: Outcome) -> Outcome {
     let fixture = fixture.display();
     if let Err(report) = db.finish_blocking() {
-        say_error(report);
+        let report = Failure::from(report);
+        say_error(report.message);
         ran?;
         let message = format!("the replay of {fixture} failed");
-        return Err(Failure::new(MISMATCH, message));
+        return Err(Failure::new(report.code, message));
     }
     ran?;
     let steps = counted(db.step_count(), "step");

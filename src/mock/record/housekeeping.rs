@@ -7,7 +7,8 @@ use indexmap::IndexMap;
 use super::epochs::{Anchor, Epochs};
 use super::log::{Log, Observed};
 use crate::mock::fixture::{Answer, Phase, Role, Step};
-use crate::mock::replay::{Door, TypeLookup, needs_no_fixture};
+use crate::mock::replay::{TypeLookup, needs_no_fixture};
+use crate::mock::session::Door;
 use crate::mock::statement::{Kind, Subject};
 
 /// Gives each observation its role. Those that replay can answer by itself are not kept.

@@ -9,8 +9,7 @@ use bytes::Bytes;
 
 use super::catalog::CatalogType;
 use crate::mock::fixture::Step;
-use crate::mock::replay::Door;
-use crate::mock::session::Settings;
+use crate::mock::session::{Door, Settings};
 use crate::mock::upstream::CancelKey;
 use crate::mock::value::Encoding;
 use crate::mock::wire::Formats;

@@ -21,8 +21,9 @@ use std::time::Instant;
 use log::Log;
 pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
+use tokio::task::JoinHandle;
 
-use super::replay::Door;
+use super::session::Door;
 use super::template::Moment;
 use super::upstream::{Scratch, Stream, random_hex};
 use super::volatile::Run;
@@ -67,7 +68,7 @@ impl Recording {
         self: &Arc<Self>,
         client: impl Stream + 'static,
         door: Door,
-    ) -> Result<()> {
+    ) -> Result<JoinHandle<()>> {
         let connection = proxy::serve(
             self.clone(),
             client,
@@ -76,12 +77,15 @@ impl Recording {
             None,
             self.stop.subscribe(),
         );
-        super::background::runtime()?.spawn(connection);
-        Ok(())
+        Ok(super::background::runtime()?.spawn(connection))
     }
 
     /// Serves a client that has logged in. Call it on ysql's own runtime.
-    pub(crate) fn take_over(self: &Arc<Self>, client: impl Stream + 'static, login: Login) {
+    pub(crate) fn take_over(
+        self: &Arc<Self>,
+        client: impl Stream + 'static,
+        login: Login,
+    ) -> JoinHandle<()> {
         let (accepted, stop) = (login.accepted, self.stop.subscribe());
         let (recording, login) = (self.clone(), Some(login));
         tokio::spawn(proxy::serve(
@@ -91,12 +95,17 @@ impl Recording {
             accepted,
             login,
             stop,
-        ));
+        ))
     }
 
     /// Follows a CancelRequest, if it is for one of this recording's connections.
     pub(crate) async fn cancel(&self, process_id: i32, secret: i32) {
         proxy::cancel(self, process_id, secret).await;
+    }
+
+    /// Makes the recording fail at its end.
+    pub(crate) fn note_problem(&self, cause: &str) {
+        self.log().problem.get_or_insert_with(|| cause.into());
     }
 
     pub(crate) fn had_clients(&self) -> bool {

@@ -7,7 +7,8 @@ use tokio_postgres::types::Type;
 
 use super::log::{Log, Observed};
 use crate::mock::fixture::Role;
-use crate::mock::replay::{Door, TypeLookup, needs_no_fixture};
+use crate::mock::replay::{TypeLookup, needs_no_fixture};
+use crate::mock::session::Door;
 use crate::mock::statement::Kind;
 use crate::mock::value::{Format, Value};
 

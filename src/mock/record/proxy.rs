@@ -12,8 +12,8 @@ use super::Recording;
 use super::log::Client;
 use super::rename::Rename;
 use super::tap::Tap;
-use crate::mock::replay::Door;
-use crate::mock::session::{self, Context, Session, Settings, USER};
+use crate::mock::server::exchange;
+use crate::mock::session::{self, Context, Door, Session, Settings, USER};
 use crate::mock::upstream::{Link, Refusal, Stream};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
@@ -235,24 +235,6 @@ pub(super) async fn cancel(recording: &Recording, process_id: i32, secret: i32) 
     }
 }
 
-/// Sends `out`, then reads until `take` has a message. `None` if the client left.
-async fn exchange<T>(
-    client: &mut impl Stream,
-    out: &mut Vec<u8>,
-    input: &mut BytesMut,
-    take: fn(&mut BytesMut) -> Result<Option<T>, Malformed>,
-) -> Result<Option<T>, Malformed> {
-    if client.write_all(&std::mem::take(out)).await.is_err() {
-        return Ok(None);
-    }
-    loop {
-        let message = take(input)?;
-        if message.is_some() || !matches!(client.read_buf(input).await, Ok(1..)) {
-            return Ok(message);
-        }
-    }
-}
-
 /// Both directions run at once: a client may send a whole pipeline before it reads anything.
 async fn relay(
     recording: &Recording,
@@ -345,7 +327,12 @@ fn pass_requests(
     input: &mut BytesMut,
 ) -> Result<bool, Fault> {
     let (mut log, now) = (recording.log(), Instant::now());
-    while let Some(frame) = Frame::from_client(input).map_err(Fault::Client)? {
+    while let Some(frame) = Frame::from_client(input).map_err(|malformed| {
+        if Frame::is_past_our_limit(input) {
+            log.problem.get_or_insert(malformed.0.clone());
+        }
+        Fault::Client(malformed)
+    })? {
         match Message::decode(&frame).map_err(Fault::Client)? {
             Message::Terminate => return Ok(false),
             message => tap

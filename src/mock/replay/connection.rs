@@ -14,11 +14,11 @@ use super::progress::Progress;
 use super::resolve::{Held, Patience};
 use super::script::Script;
 use super::simple::Query;
-use super::{Door, Pool, Replay};
+use super::{Pool, Replay};
 use crate::mock::fixture::CopyData;
-use crate::mock::session::{Context, Session, Settings, Status};
+use crate::mock::session::{Context, Door, Session, Settings, Status};
 use crate::mock::value::Encoding;
-use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
+use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
 /// What a connection needs next.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -277,7 +277,7 @@ impl Turn<'_> {
             let is_copying = matches!(self.state.copy, Some(IncomingCopy::Receiving { .. }));
             let message = match self.state.unfinished.take_if(|_| !is_copying) {
                 Some(message) => message,
-                None => match Frame::from_client(input)? {
+                None => match self.next_frame(input)? {
                     Some(frame) => Message::decode(&frame)?,
                     None => break,
                 },
@@ -305,6 +305,14 @@ impl Turn<'_> {
             self.deliver_notifications();
         }
         Ok(Flow::Input)
+    }
+
+    fn next_frame(&self, input: &mut BytesMut) -> Result<Option<Frame>, Malformed> {
+        Frame::from_client(input).inspect_err(|Malformed(cause)| {
+            if Frame::is_past_our_limit(input) {
+                self.replay.note_refusal(cause);
+            }
+        })
     }
 
     fn handle(&mut self, message: &Message) -> Result<(), Stop> {

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
+use super::TypeLookup;
 use super::connection::Turn;
 use super::describe::distance;
 use super::request::{Request, Sql};
-use super::{Door, TypeLookup};
 use crate::mock::fixture::{Column, Description, Failure, Phase, Role, Step};
-use crate::mock::session::Status;
+use crate::mock::session::{Door, Status};
 use crate::mock::statement::{Assignment, Kind, Setting, Statement, Subject};
 use crate::mock::template::Fresh;
 use crate::mock::value::{Encoding, Value};

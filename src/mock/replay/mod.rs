@@ -26,7 +26,7 @@ mod startup;
 mod twins;
 mod type_lookup;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 pub(crate) use connection::{Connection, Flow};
 pub(crate) use housekeeping::needs_no_fixture;
@@ -38,15 +38,8 @@ use script::Script;
 pub(crate) use type_lookup::TypeLookup;
 
 use super::fixture::Fixture;
+pub(crate) use super::session::Door;
 use crate::{Error, ErrorKind, Result};
-
-/// Which way a client comes in.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Door {
-    /// ysql's own pool, which never pings: all that it sends is the test's.
-    Pipe,
-    Socket,
-}
 
 /// What messages say of the fixture.
 #[derive(Debug, Clone)]
@@ -61,6 +54,8 @@ pub(crate) struct Replay {
     script: Script,
     labels: Labels,
     progress: Mutex<Progress>,
+    /// The first limit that a client ran into.
+    refusal: OnceLock<String>,
 }
 
 impl Replay {
@@ -71,6 +66,7 @@ impl Replay {
             script,
             labels,
             progress,
+            refusal: OnceLock::new(),
         })
     }
 
@@ -79,8 +75,16 @@ impl Replay {
         self.script.entries.len()
     }
 
-    /// Fails if there was a mismatch, or a step is unused.
+    pub(crate) fn note_refusal(&self, cause: &str) {
+        self.refusal.get_or_init(|| cause.into());
+    }
+
+    /// Fails if there was a refusal or a mismatch, or a step is unused.
     pub(crate) fn check(&self) -> Result<()> {
+        if let Some(cause) = self.refusal.get() {
+            let message = format!("cannot replay {}: {cause}", self.labels.fixture);
+            return Err(Error::new(ErrorKind::Config, message));
+        }
         match mismatch::final_report(self, &self.progress()) {
             Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
             None => Ok(()),

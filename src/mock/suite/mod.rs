@@ -1,7 +1,6 @@
 //! A directory with a fixture for each test of a suite, behind one socket.
 
 mod directory;
-mod door;
 mod name;
 mod neighbours;
 mod record;

@@ -3,6 +3,12 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
+use crate::mock::session::DATABASE;
+use crate::mock::wire::Startup;
+
+/// What a database name starts with to pick a fixture.
+const PREFIX: &str = "ysql-";
+
 /// The fixture of what a pool on the default database does before it names a test.
 pub const SET_UP: &str = "_setup.json";
 /// In bytes, well below what file systems allow for one name and for a path.
@@ -58,6 +64,18 @@ pub(super) fn stable_hash(seed: u64, text: &str) -> u64 {
     bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
     })
+}
+
+/// The test that the database name picks, if any. The client then gets the usual database.
+pub(super) fn take_test(startup: &mut Startup) -> Option<String> {
+    let test = startup.get("database")?.strip_prefix(PREFIX)?.to_owned();
+    startup
+        .parameters
+        .retain(|(name, _)| !name.eq_ignore_ascii_case("database"));
+    startup
+        .parameters
+        .push(("database".into(), DATABASE.into()));
+    Some(test)
 }
 
 #[cfg(test)]

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use indexmap::IndexMap;
+use tokio::net::TcpStream;
 use tokio::sync::OnceCell;
 
-use super::door::{self, Visitor};
+use super::name::take_test;
 use super::{RecordedSuite, lock};
 use crate::mock::record::{Login, Recording, check_password};
-use crate::mock::server::Server;
+use crate::mock::server::{Host, Server, Visitor};
 use crate::mock::upstream::random_hex;
 use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
 use crate::mock::{FixtureOptions, background};
@@ -46,7 +47,7 @@ impl SuiteRecording {
             databases: Mutex::default(),
             problem: Mutex::default(),
         });
-        let server = door::listen(suite.clone(), port, &suite.password, serve)?;
+        let server = Server::start(suite.clone(), port)?;
         // A bad upstream or set-up shows now, and not as an error in each test.
         let started = suite.clone();
         background::block_on(async move { started.recording(None).await })?;
@@ -86,32 +87,41 @@ impl SuiteRecording {
     }
 }
 
-async fn serve(suite: Arc<Suite>, mut visitor: Visitor) {
-    let mut startup = match suite.admit(&mut visitor).await {
-        Ok(Some(startup)) => startup,
-        Ok(None) => return,
-        Err(reason) => return visitor.refuse(reason).await,
-    };
-    let accepted = std::time::Instant::now();
-    match suite.recording(door::take_test(&mut startup)).await {
-        Ok(recording) => {
-            let input = visitor.input;
-            recording.take_over(
-                visitor.socket,
-                Login {
+impl Host for Suite {
+    fn password(&self) -> &str {
+        &self.password
+    }
+
+    async fn serve(self: Arc<Self>, socket: TcpStream) {
+        let mut visitor = Visitor::new(socket);
+        let mut startup = match self.admit(&mut visitor).await {
+            Ok(Some(startup)) => startup,
+            Ok(None) => return,
+            Err(reason) => return visitor.refuse(reason).await,
+        };
+        let accepted = std::time::Instant::now();
+        match self.recording(take_test(&mut startup)).await {
+            Ok(recording) => {
+                let input = visitor.input;
+                let login = Login {
                     startup,
                     input,
                     accepted,
-                },
-            );
-            suite.drop_idle_databases().await;
+                };
+                let connection = recording.take_over(visitor.socket, login);
+                self.drop_idle_databases().await;
+                let _ = connection.await;
+            }
+            Err(error) => {
+                let cause = error.to_string();
+                self.note_refusal(&cause);
+                visitor.refuse(Notice::fatal("08004", cause)).await;
+            }
         }
-        Err(error) => {
-            lock(&suite.problem).get_or_insert(error.to_string());
-            visitor
-                .refuse(Notice::fatal("08004", error.to_string()))
-                .await;
-        }
+    }
+
+    fn note_refusal(&self, cause: &str) {
+        lock(&self.problem).get_or_insert_with(|| cause.into());
     }
 }
 

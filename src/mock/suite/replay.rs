@@ -3,13 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicI32, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use indexmap::IndexMap;
+use tokio::net::TcpStream;
 
 use super::directory::{self, SharedOids};
-use super::door::{self, Visitor};
-use super::name::{SET_UP, file_of};
+use super::name::{SET_UP, file_of, take_test};
 use super::neighbours::Neighbours;
 use super::schema::{Changes, FRESH, Schema};
 use super::{Totals, lock};
@@ -18,7 +18,8 @@ use crate::mock::background;
 use crate::mock::fixture::{FileStore, Fixture, FixtureStore, Step};
 use crate::mock::pipe::Pipe;
 use crate::mock::replay::{Connection, Labels, Pool, Replay, Wanted};
-use crate::mock::server::Server;
+use crate::mock::server::{Host, Server, Visitor};
+use crate::mock::session::USER;
 use crate::mock::wire::{Notice, Opening};
 use crate::{Error, ErrorKind, Result};
 
@@ -34,6 +35,8 @@ struct Suite {
     /// Far above the ids that one replay hands out.
     next_process_id: AtomicI32,
     state: Mutex<State>,
+    /// Why a client was refused before it named a fixture.
+    refusal: OnceLock<String>,
 }
 
 #[derive(Default)]
@@ -76,8 +79,9 @@ impl SuiteReplay {
             rerecord,
             next_process_id: AtomicI32::new(1_000_000_000),
             state: Mutex::default(),
+            refusal: OnceLock::new(),
         });
-        let server = door::listen(suite.clone(), port, crate::mock::session::USER, serve)?;
+        let server = Server::start(suite.clone(), port)?;
         Ok(Self { suite, server })
     }
 
@@ -98,7 +102,9 @@ impl SuiteReplay {
             .map(|opened| (opened.replay.clone(), opened.problem.clone()))
             .collect();
         let mut totals = Totals::default();
-        let mut errors = Vec::new();
+        let refusal = self.suite.refusal.get();
+        let mut errors =
+            Vec::from_iter(refusal.map(|cause| Error::new(ErrorKind::Config, cause.clone())));
         for (replay, problem) in opened {
             totals.fixtures += 1;
             totals.steps += replay.steps();
@@ -136,34 +142,44 @@ impl SuiteReplay {
     }
 }
 
-async fn serve(suite: Arc<Suite>, mut visitor: Visitor) {
-    let mut startup = match visitor.opening().await {
-        Ok(Some(Opening::Startup(startup))) => startup,
-        Ok(Some(Opening::Cancel { process_id, secret })) => {
-            let replays: Vec<_> = (lock(&suite.state).opened.values())
-                .map(|opened| opened.replay.clone())
-                .collect();
-            return replays
-                .iter()
-                .for_each(|replay| replay.cancel(process_id, secret));
-        }
-        Ok(_) => return,
-        Err(reason) => return visitor.refuse(reason).await,
-    };
-    let file = door::take_test(&mut startup).map_or(SET_UP.into(), |test| file_of(&test));
-    let pool = match suite.pool(suite.directory.join(file)) {
-        Ok(pool) => pool,
-        Err(cause) => {
-            return visitor
-                .refuse(Notice::fatal(MISMATCH_SQLSTATE, cause))
-                .await;
-        }
-    };
-    let process_id = suite.next_process_id.fetch_add(1, Ordering::Relaxed);
-    let mut connection = Connection::in_pool(pool, process_id, startup);
-    connection.receive(&visitor.input);
-    // A failure concerns this client alone, which sees its connection close.
-    let _ = Pipe::around(connection).serve(&mut visitor.socket).await;
+impl Host for Suite {
+    fn password(&self) -> &str {
+        USER
+    }
+
+    async fn serve(self: Arc<Self>, socket: TcpStream) {
+        let mut visitor = Visitor::new(socket);
+        let mut startup = match visitor.opening().await {
+            Ok(Some(Opening::Startup(startup))) => startup,
+            Ok(Some(Opening::Cancel { process_id, secret })) => {
+                let replays: Vec<_> = (lock(&self.state).opened.values())
+                    .map(|opened| opened.replay.clone())
+                    .collect();
+                return replays
+                    .iter()
+                    .for_each(|replay| replay.cancel(process_id, secret));
+            }
+            Ok(_) => return,
+            Err(reason) => return visitor.refuse(reason).await,
+        };
+        let file = take_test(&mut startup).map_or(SET_UP.into(), |test| file_of(&test));
+        let pool = match self.pool(self.directory.join(file)) {
+            Ok(pool) => pool,
+            Err(cause) => {
+                return visitor
+                    .refuse(Notice::fatal(MISMATCH_SQLSTATE, cause))
+                    .await;
+            }
+        };
+        let process_id = self.next_process_id.fetch_add(1, Ordering::Relaxed);
+        let mut connection = Connection::in_pool(pool, process_id, startup);
+        connection.receive(&visitor.input);
+        let _ = Pipe::around(connection).serve(&mut visitor.socket).await;
+    }
+
+    fn note_refusal(&self, cause: &str) {
+        self.refusal.get_or_init(|| cause.into());
+    }
 }
 
 impl Suite {

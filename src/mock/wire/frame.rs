@@ -1,9 +1,20 @@
 //! Cutting a byte stream into messages, and reading and writing their fields.
 
+use std::sync::LazyLock;
+
 use bytes::{Buf, Bytes, BytesMut};
 
+use crate::mock::server::limits::MESSAGE_MIB;
+
 /// The most that a client may send in one message that carries SQL or values.
-const MAX_DATA_MESSAGE: usize = 256 << 20;
+static MAX_DATA_MESSAGE: LazyLock<usize> = LazyLock::new(|| {
+    let mebibytes = MESSAGE_MIB.or_default() as usize;
+    mebibytes
+        .saturating_mul(1 << 20)
+        .min(SERVER_MAX_DATA_MESSAGE)
+});
+/// PostgreSQL's own limit for those.
+const SERVER_MAX_DATA_MESSAGE: usize = (1 << 30) - 2;
 /// PostgreSQL's own limit for every other message.
 pub(super) const MAX_CONTROL_MESSAGE: usize = 10_000;
 
@@ -24,9 +35,16 @@ pub(crate) struct Frame(Bytes);
 impl Frame {
     /// Takes a client's next message, if all of it has come.
     pub(crate) fn from_client(input: &mut BytesMut) -> Result<Option<Self>, Malformed> {
+        if Self::is_past_our_limit(input) {
+            return Err(Malformed(format!(
+                "a client sent a message larger than {} MiB: send less at a time, or raise {}",
+                *MAX_DATA_MESSAGE >> 20,
+                MESSAGE_MIB.variable
+            )));
+        }
         let limit = match input.first() {
             None => return Ok(None),
-            Some(b'Q' | b'P' | b'B' | b'F' | b'd') => MAX_DATA_MESSAGE,
+            Some(tag) if carries_data(*tag) => SERVER_MAX_DATA_MESSAGE,
             Some(b'D' | b'E' | b'C' | b'H' | b'S' | b'X' | b'c' | b'f' | b'p') => {
                 MAX_CONTROL_MESSAGE
             }
@@ -35,7 +53,16 @@ impl Frame {
         Self::take(input, limit)
     }
 
-    /// The same for a client that has not shown its password, and may send little.
+    /// Whether a client's next message is one that ysql refuses and PostgreSQL would take.
+    pub(crate) fn is_past_our_limit(input: &[u8]) -> bool {
+        let Some(&[tag, ref length @ ..]) = input.first_chunk::<5>() else {
+            return false;
+        };
+        let length = u32::from_be_bytes(*length) as usize;
+        carries_data(tag) && length > *MAX_DATA_MESSAGE && length <= SERVER_MAX_DATA_MESSAGE
+    }
+
+    /// [`Self::from_client`] for a client that has not shown its password, and may send little.
     pub(crate) fn before_login(input: &mut BytesMut) -> Result<Option<Self>, Malformed> {
         Self::take(input, MAX_CONTROL_MESSAGE)
     }
@@ -68,6 +95,10 @@ impl Frame {
     pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
     }
+}
+
+fn carries_data(tag: u8) -> bool {
+    matches!(tag, b'Q' | b'P' | b'B' | b'F' | b'd')
 }
 
 /// Reads the fields of a message in turn.
