@@ -116,3 +116,18 @@ fn a_secret_from_the_environment_may_hold_a_quote() {
     );
     ysql(&["verify", "f.json"]).expect(0, &[]);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_copy_that_failed_at_parse_and_now_starts_is_drift() {
+    let folder = Folder::new();
+    folder.write("schema.sql", SCHEMA);
+    let error = serde_json::json!({"code": "42601", "message": "syntax error"});
+    let steps = serde_json::json!([
+        {"sql": "copy users from stdin", "error": error, "fails_at": "parse"}
+    ]);
+    folder.write("f.json", serde_json::json!({"ysql": 1, "steps": steps}));
+    folder
+        .ysql(&["verify", "f.json", "--init", "schema.sql"])
+        .expect(1, &["drift in f.json, step 1"]);
+}

@@ -275,15 +275,18 @@ fn messages(step: &Step, declared: &[u32], extent: Extent) -> Result<Vec<Message
     } else {
         0
     };
-    Ok(vec![
+    let portal = Bytes::new();
+    let mut messages = vec![
         parse,
         Message::Bind(bind),
-        Message::Execute {
-            portal: Bytes::new(),
-            limit,
-        },
-        Message::Sync,
-    ])
+        Message::Execute { portal, limit },
+    ];
+    if step.statement.tokens().next() == Some("copy") {
+        // It failed at Parse when recorded. If it starts now, the server ignores Sync until it has ended.
+        messages.push(Message::CopyFail(Bytes::new()));
+    }
+    messages.push(Message::Sync);
+    Ok(messages)
 }
 
 fn encoded(value: &Value, format: Format, ty: &Type) -> Result<Option<Bytes>, String> {
