@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{ErrorKind, Read, Write};
-use std::net::TcpStream;
+use std::net::{Shutdown, TcpStream};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
@@ -14,6 +14,7 @@ use crate::messages::*;
 
 /// Turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(30);
+const CANCEL_REQUEST: u32 = 80_877_102;
 const FIRST_CUSTOM_OID: u32 = 16_384;
 
 pub struct Server {
@@ -130,6 +131,18 @@ impl Client<'_> {
         }
     }
 
+    /// Reads to ReadyForQuery, and gives the first word of the error on the way, if any.
+    pub fn until_ready(&mut self) -> Option<String> {
+        let mut error = None;
+        loop {
+            match self.read().expect("the connection was closed") {
+                (b'Z', _) => return error,
+                (b'E', body) => error = spell(b'E', body).split(' ').next().map(String::from),
+                _ => {}
+            }
+        }
+    }
+
     /// The values of the next message, which must be a row. They are not noted.
     pub fn row(&mut self) -> Vec<Bytes> {
         let (tag, mut body) = self.read().unwrap();
@@ -164,6 +177,12 @@ impl Client<'_> {
         }
     }
 
+    /// Ends its half of the connection with no Terminate, and waits until the server has noticed.
+    pub fn vanish(mut self) {
+        self.socket.shutdown(Shutdown::Write).unwrap();
+        while self.read().is_some() {}
+    }
+
     pub fn cancel(&self) {
         self.cancel_with(&self.cancel_key);
     }
@@ -174,9 +193,20 @@ impl Client<'_> {
         self.cancel_with(&key);
     }
 
-    fn cancel_with(&self, key: &[u8]) {
+    pub fn cancel_with_longer_secret(&self) {
         let mut canceller = self.server.open();
-        canceller.send(&[untagged(&[&80_877_102_u32.to_be_bytes(), key].concat())]);
+        let request = [&CANCEL_REQUEST.to_be_bytes(), &*self.cancel_key, &[0; 28]];
+        canceller.send(&[untagged(&request.concat())]);
+        while canceller.read().is_some() {}
+    }
+
+    pub fn cancel_key(&self) -> &[u8] {
+        &self.cancel_key
+    }
+
+    pub fn cancel_with(&self, key: &[u8]) {
+        let mut canceller = self.server.open();
+        canceller.send(&[untagged(&[&CANCEL_REQUEST.to_be_bytes(), key].concat())]);
         assert_eq!(canceller.read(), None);
     }
 

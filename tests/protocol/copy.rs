@@ -1,7 +1,8 @@
 //! COPY in both directions.
 
+use crate::client::Server;
 use crate::messages::*;
-use crate::{both_modes, crosswise, three_ways};
+use crate::{Recording, both_modes, crosswise, three_ways};
 
 const TABLE: &str = "create table t (n int primary key, word text)";
 const COPY_IN: &str = "copy t from stdin";
@@ -162,4 +163,72 @@ fn a_connection_may_end_in_the_middle_of_a_copy() {
         }
         server.connect().query("select * from t", "T C ZI");
     });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_client_may_vanish_between_messages_of_data_or_inside_one() {
+    let extended = [statement(COPY_IN, &[]), sync()].concat();
+    three_ways(TABLE, |server| {
+        for (request, outline) in [(&query(COPY_IN), "G"), (&extended, "1 2 G")] {
+            for data in [&copy_data("1\ta\n")[..], &copy_data("2\tb\n")[..7], &[]] {
+                let mut c = server.connect();
+                c.ask(std::slice::from_ref(request), outline);
+                c.send(&[data.into()]);
+                c.vanish();
+            }
+        }
+        server.connect().query("select * from t", "T C ZI");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_copy_that_was_completed_must_not_be_left_or_cancelled() {
+    let recorded = three_ways(TABLE, |server| {
+        let mut c = server.connect();
+        c.query(COPY_IN, "G");
+        c.ask(&[copy_data("1\ta\n"), copy_done()], "C ZI");
+    });
+    let report = recorded.mismatch(|server| {
+        let mut c = server.connect();
+        c.ask(&[query(COPY_IN), copy_data("1\ta\n")], "G");
+        c.vanish();
+    });
+    assert!(report.contains("aborted"), "{report}");
+    let report = recorded.mismatch(|server| {
+        let mut c = server.connect();
+        c.query(COPY_IN, "G");
+        c.cancel();
+        c.ask(&[copy_data("1\ta\n"), copy_done()], "EYS001 ZI");
+    });
+    assert!(report.contains("cancelled"), "{report}");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_cancel_ends_a_copy_in() {
+    three_ways(TABLE, |server| {
+        let mut c = server.connect();
+        c.query(COPY_IN, "G");
+        c.cancel();
+        c.ask(&[copy_data("1\ta\n"), copy_done()], "E57014 ZI");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_server_that_leaves_in_a_copy_fails_the_recording_with_its_reason() {
+    let (_database, recording) = Recording::start(TABLE);
+    Server::run("recording", &recording.handle.url(), |server| {
+        let mut c = server.connect();
+        c.query(COPY_IN, "G");
+        server.connect().run(
+            "select pg_terminate_backend(pid) from pg_stat_activity
+             where datname = current_database() and query like 'copy%'",
+        );
+        c.hear("E57P01 .");
+    });
+    let error = recording.handle.finish_blocking().unwrap_err().to_string();
+    assert!(error.contains("administrator command"), "{error}");
 }

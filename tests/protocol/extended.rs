@@ -346,3 +346,51 @@ fn a_deferred_error_in_a_query_stops_the_statements_after_its_commit() {
         c.query("set application_name = 'a'", "C S ZI");
     });
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn answers_wait_for_flush_or_sync() {
+    three_ways(TABLE, |server| {
+        let mut c = server.connect();
+        c.ask(&[query("select 2"), statement(INSERT, &["1"])], "T D C ZI");
+        assert!(c.is_silent());
+        c.ask(&[flush(), statement("select 3", &[])], "1 2 C");
+        assert!(c.is_silent());
+        c.ask(&[statement(INSERT, &["1"])], "1 2 D C 1 2 E23505");
+        c.ask(&[sync()], "ZI");
+        // A notice and a full buffer do not wait.
+        let notice = "do $$begin raise notice 'n'; end$$";
+        c.ask(&[statement(notice, &[])], "1 2 N");
+        c.ask(&[sync()], "C ZI");
+        c.ask(&[statement("select repeat('x', 20000)", &[])], "1 2");
+        c.ask(&[sync()], "D C ZI");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn sql_and_the_protocol_share_the_names_of_statements() {
+    three_ways("", |server| {
+        let mut c = server.connect();
+        c.run("prepare s as select 2");
+        c.ask(&[parse("s", "select 3"), sync()], "E42P05 ZI");
+        c.ask(
+            &[close_statement("s"), parse("s", "select 3"), sync()],
+            "3 1 ZI",
+        );
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_failed_transaction_parses_an_empty_statement_but_does_not_run_it() {
+    three_ways("", |server| {
+        let mut c = server.connect();
+        c.run("begin");
+        c.ask(&[parse("", ""), bind("p", "", &[]), sync()], "1 2 ZT");
+        c.query("select 1 / 0", "E22012 ZE");
+        c.ask(&[statement("", &[]), sync()], "1 E25P02 ZE");
+        c.ask(&[execute("p", 0), sync()], "I ZE");
+        c.run("rollback");
+    });
+}

@@ -7,6 +7,7 @@ mod copy;
 mod extended;
 mod faults;
 mod formats;
+mod grouping;
 mod messages;
 mod notifications;
 mod portals;

@@ -125,3 +125,27 @@ fn a_notification_is_not_given_to_an_earlier_one_that_was_never_heard() {
         assert!(listener.is_silent());
     });
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_channels_at_the_end_of_a_transaction_decide_what_waited_for_it() {
+    three_ways("", |server| {
+        let [mut witness, mut listener, mut sender] = [(); 3].map(|()| server.connect());
+        witness.run("listen old; listen new");
+        listener.run("listen old");
+        listener.run("begin; unlisten old; listen new");
+        sender.run("notify old; notify new");
+        witness.hear("A A");
+        assert_eq!(listener.query("commit", "C A ZI")[1], "A new ");
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_notification_comes_before_a_changed_parameter() {
+    three_ways("", |server| {
+        let mut c = server.connect();
+        c.run("listen news");
+        c.query("notify news; set application_name = 'a'", "C C A S ZI");
+    });
+}

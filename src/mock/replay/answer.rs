@@ -1,7 +1,10 @@
 //! Sending a step's answer, in the wire format that the client asks for.
 
+use std::sync::Arc;
+
 use tokio_postgres::types::Type;
 
+use super::cancel::answers_before_cancel;
 use super::connection::{Stop, Turn};
 use crate::mock::fixture::{Column, Description, Direction, Phase, Step, with_row_count};
 use crate::mock::statement::Kind;
@@ -19,7 +22,11 @@ pub(super) struct Delivery<'a> {
 
 impl Turn<'_> {
     /// Sends the answer, or as much as the limit allows. Gives how many rows have gone out by then.
-    pub(super) fn deliver(&mut self, step: &Step, delivery: Delivery<'_>) -> Result<usize, Stop> {
+    pub(super) fn deliver(
+        &mut self,
+        step: &Arc<Step>,
+        delivery: Delivery<'_>,
+    ) -> Result<usize, Stop> {
         let answer = &step.answer;
         if delivery.from == 0 {
             self.put_notices(step);
@@ -66,18 +73,27 @@ impl Turn<'_> {
     }
 
     /// Stops with the step's error or dropped connection, if it has one.
-    pub(super) fn end_abruptly(&mut self, step: &Step) -> Result<(), Stop> {
+    pub(super) fn end_abruptly(&mut self, step: &Arc<Step>) -> Result<(), Stop> {
+        if answers_before_cancel(step) {
+            return Err(self.end_at_cancel(step));
+        }
+        self.break_off(step).map_or(Ok(()), Err)
+    }
+
+    /// The same, with no wait for a cancel.
+    pub(super) fn break_off(&mut self, step: &Step) -> Option<Stop> {
         let error = step.answer.failure.as_ref().map(|failure| &failure.error);
         if step.answer.disconnect {
             error.inspect(|error| error.put_error(self.out, self.state.encoding));
-            return Err(Stop::Disconnect);
+            return Some(Stop::Disconnect);
         }
-        error.map_or(Ok(()), |error| Err(error.clone().into()))
+        error.map(|error| error.clone().into())
     }
 
     pub(super) fn put_notices(&mut self, step: &Step) {
         for notice in &step.answer.notices {
             notice.put_notice(self.out, self.state.encoding);
+            self.flush();
         }
     }
 

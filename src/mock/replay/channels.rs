@@ -67,8 +67,9 @@ impl Turn<'_> {
         let database = &state.session.context().database;
         for (channel, payload) in state.channels.notifications.drain(..) {
             let peers = self.progress.peers.values_mut();
+            // A listener in a transaction may have other channels by the time it hears this.
             for listener in
-                peers.filter(|peer| peer.database == *database && peer.channels.contains(&channel))
+                peers.filter(|peer| peer.database == *database && !peer.channels.is_empty())
             {
                 listener
                     .inbox
@@ -83,7 +84,15 @@ impl Turn<'_> {
             && let Some(peer) = self.progress.peers.get_mut(&self.state.process_id)
         {
             for (sender, channel, payload) in peer.inbox.drain(..) {
-                backend::notification(self.out, sender, &channel, &payload, self.state.encoding);
+                if peer.channels.contains(&channel) {
+                    backend::notification(
+                        self.out,
+                        sender,
+                        &channel,
+                        &payload,
+                        self.state.encoding,
+                    );
+                }
             }
         }
     }

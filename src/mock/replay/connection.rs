@@ -7,10 +7,13 @@ use std::time::Instant;
 use bytes::{Bytes, BytesMut};
 use foldhash::HashMap;
 
+use super::cancel::{Interrupted, cancel, secret_of};
 use super::channels::Uncommitted;
 use super::extended::{Portal, Prepared};
+use super::grouping::Grouping;
 use super::place::Place;
 use super::progress::Progress;
+use super::ready::Unflushed;
 use super::resolve::{Held, Patience};
 use super::script::Script;
 use super::simple::Query;
@@ -67,15 +70,18 @@ pub(super) struct State {
     pub portals: HashMap<Bytes, Portal>,
     pub query: Option<Query>,
     pub held: Option<Held>,
+    pub interrupted: Option<Interrupted>,
     pub patience: Option<Patience>,
     pub copy: Option<IncomingCopy>,
     /// The error of an implicit commit.
     pub fails_at_sync: Option<Notice>,
     pub channels: Uncommitted,
+    pub grouping: Grouping,
+    pub unflushed: Unflushed,
+    pub last_reported: Arc<Settings>,
+    pub skips_to_sync: bool,
+    pub is_between_requests: bool,
     unfinished: Option<Message>,
-    last_reported: Arc<Settings>,
-    skips_to_sync: bool,
-    is_between_requests: bool,
 }
 
 pub(super) enum IncomingCopy {
@@ -227,18 +233,6 @@ impl Drop for Connection {
     }
 }
 
-pub(super) fn cancel(progress: &mut Progress, process_id: i32, secret: i32) {
-    let peer = progress.peers.get_mut(&process_id);
-    if let Some(peer) = peer.filter(|_| secret == secret_of(process_id)) {
-        peer.is_cancelled = true;
-        peer.wake();
-    }
-}
-
-fn secret_of(process_id: i32) -> i32 {
-    !process_id
-}
-
 impl State {
     fn start(
         startup: &Startup,
@@ -259,10 +253,13 @@ impl State {
             portals: HashMap::default(),
             query: None,
             held: None,
+            interrupted: None,
             patience: None,
             copy: None,
             fails_at_sync: None,
             channels: Uncommitted::default(),
+            grouping: Grouping::Alone,
+            unflushed: Unflushed::default(),
             unfinished: None,
             last_reported: reported,
             skips_to_sync: false,
@@ -273,6 +270,10 @@ impl State {
 
 impl Turn<'_> {
     fn run(&mut self, input: &mut BytesMut) -> Result<Flow, Notice> {
+        if self.state.is_between_requests {
+            self.deliver_notifications();
+        }
+        self.resume_output();
         loop {
             let is_copying = matches!(self.state.copy, Some(IncomingCopy::Receiving { .. }));
             let message = match self.state.unfinished.take_if(|_| !is_copying) {
@@ -301,9 +302,7 @@ impl Turn<'_> {
                 Err(Stop::Error(error)) => self.recover(&message, &error),
             }
         }
-        if self.state.is_between_requests {
-            self.deliver_notifications();
-        }
+        self.keep_back_unflushed();
         Ok(Flow::Input)
     }
 
@@ -316,17 +315,18 @@ impl Turn<'_> {
     }
 
     fn handle(&mut self, message: &Message) -> Result<(), Stop> {
+        if let Some(interrupted) = self.state.interrupted.take() {
+            return Err(self.await_cancel(interrupted));
+        }
         self.keep_up_with_pool()?;
         if self.state.skips_to_sync && *message != Message::Sync {
             return Ok(());
         }
         match message {
             // The server too ignores the rest of a COPY that has failed.
-            Message::CopyData(_)
-            | Message::CopyDone
-            | Message::CopyFail(_)
-            | Message::Flush
-            | Message::Terminate => {
+            Message::CopyData(_) | Message::CopyDone | Message::CopyFail(_) => return Ok(()),
+            Message::Flush => {
+                self.flush();
                 return Ok(());
             }
             _ => self.state.is_between_requests = false,
@@ -351,6 +351,7 @@ impl Turn<'_> {
 
     fn recover(&mut self, message: &Message, error: &Notice) {
         error.put_error(self.out, self.state.encoding);
+        self.flush();
         self.state.session.abort();
         if self.state.session.status == Status::Idle {
             self.state.channels.roll_back();
@@ -394,30 +395,5 @@ impl Turn<'_> {
             // No one is left to hear the answer.
             let _ = self.handle(&request);
         }
-    }
-
-    fn ready(&mut self) {
-        let state = &mut *self.state;
-        let reported = state.session.reported();
-        if !Arc::ptr_eq(reported, &state.last_reported) {
-            let encoding = reported
-                .get("client_encoding")
-                .and_then(|name| Encoding::from_name(name));
-            state.encoding = encoding.unwrap_or(state.encoding);
-            for (name, value) in reported.iter() {
-                if state.last_reported.get(name) != Some(value) {
-                    backend::parameter_status(self.out, name, value, state.encoding);
-                }
-            }
-            state.last_reported = reported.clone();
-        }
-        if state.session.status == Status::Idle {
-            state.session.settle();
-            state.portals.clear();
-            self.commit_channels();
-        }
-        (self.state.skips_to_sync, self.state.is_between_requests) = (false, true);
-        self.deliver_notifications();
-        backend::ready(self.out, self.state.session.status as u8);
     }
 }

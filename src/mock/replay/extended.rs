@@ -68,7 +68,8 @@ impl Turn<'_> {
         let sql = self.script.sql(&self.state.encoding.decode(text));
         let name_in_use =
             |turn: &Self| turn.name_error("42P05", "prepared statement", name, "already exists");
-        let is_taken = self.state.statements.contains_key(name);
+        let is_taken = self.state.statements.contains_key(name)
+            || (self.state.place).has_prepared(&self.state.encoding.decode(name));
         // The server never describes such a statement, so no recording has it.
         if is_taken && sql.form.is_none() && self.state.session.status != Status::Failed {
             return Err(name_in_use(self));
@@ -170,6 +171,10 @@ impl Turn<'_> {
     /// Fails where the server fails at Bind.
     fn check_bind(&mut self, portal: &Portal) -> Result<(), Stop> {
         let prepared = &portal.prepared;
+        if self.state.session.status == Status::Failed && prepared.sql.statement.kind == Kind::Empty
+        {
+            return Err(Notice::in_failed_transaction().into());
+        }
         let varies = prepared
             .sql
             .form
@@ -298,6 +303,7 @@ impl Turn<'_> {
             self.state.session.status = before;
         }
         portal.running = Some((step, sent));
+        self.state.grouping.follow(&portal.prepared.sql.statement);
         delivered.map(drop)
     }
 
@@ -315,7 +321,11 @@ impl Turn<'_> {
 
     pub(super) fn close(&mut self, target: Target, name: &Bytes) {
         match target {
-            Target::Statement => drop(self.state.statements.remove(name)),
+            Target::Statement => {
+                self.state.statements.remove(name);
+                let name = self.state.encoding.decode(name);
+                self.state.place.forget_prepared(&name);
+            }
             Target::Portal => drop(self.state.portals.remove(name)),
         }
         backend::bare(self.out, backend::CLOSE_COMPLETE);

@@ -1,6 +1,7 @@
 //! The replay engine: messages in, messages out, and no I/O.
 
 mod answer;
+mod cancel;
 mod channels;
 mod conceal;
 mod connection;
@@ -9,6 +10,7 @@ mod difference;
 mod excerpt;
 mod extended;
 mod family;
+mod grouping;
 mod housekeeping;
 mod indexer;
 mod matcher;
@@ -17,6 +19,7 @@ mod order;
 mod place;
 mod pool;
 mod progress;
+mod ready;
 mod request;
 mod resolve;
 mod row_runs;
@@ -93,7 +96,7 @@ impl Replay {
 
     /// Follows a CancelRequest.
     pub(crate) fn cancel(&self, process_id: i32, secret: i32) {
-        connection::cancel(&mut self.progress(), process_id, secret);
+        cancel::cancel(&mut self.progress(), process_id, secret);
     }
 
     pub(crate) fn had_mismatch(&self) -> bool {

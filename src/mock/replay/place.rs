@@ -84,6 +84,17 @@ impl Place {
         }
     }
 
+    /// Whether `PREPARE` has made a statement of this name.
+    pub(super) fn has_prepared(&self, name: &str) -> bool {
+        !self.names.is_empty() && self.names.contains_key(&(NameSpace::Prepared, name.into()))
+    }
+
+    pub(super) fn forget_prepared(&mut self, name: &str) {
+        if !self.names.is_empty() {
+            self.names.remove(&(NameSpace::Prepared, name.into()));
+        }
+    }
+
     pub(super) fn fetches_binary(&self, statement: &Statement) -> bool {
         statement.kind == Kind::Fetch && self.meaning(statement).is_some_and(|cursor| cursor.binary)
     }

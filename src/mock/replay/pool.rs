@@ -111,7 +111,10 @@ impl Turn<'_> {
 impl State {
     /// The replay to move to. Work that has begun ends in the fixture in which it began.
     pub(super) fn destination(&self, from: &Replay) -> Option<Arc<Replay>> {
-        let is_free = self.place.last.is_none() && self.held.is_none() && self.copy.is_none();
+        let is_free = self.place.last.is_none()
+            && self.held.is_none()
+            && self.interrupted.is_none()
+            && self.copy.is_none();
         let current = self.pool.as_ref().filter(|_| is_free)?.current();
         (!std::ptr::eq(&*current, from)).then_some(current)
     }

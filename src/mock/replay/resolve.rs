@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::cancel::answers_before_cancel;
 use super::connection::{IncomingCopy, Stop, Turn};
 use super::request::Request;
 use super::script::Epoch;
@@ -53,7 +54,7 @@ impl Turn<'_> {
 
     /// Runs `request`, and gives the step whose answer is to be sent.
     pub(super) fn run_request(&mut self, request: Request<'_>) -> Result<Arc<Step>, Stop> {
-        let is_new = self.state.held.is_none();
+        let (is_new, has_copied) = (self.state.held.is_none(), self.state.copy.is_some());
         let held = match self.state.held.take() {
             Some(held) => held,
             None => Held {
@@ -62,11 +63,19 @@ impl Turn<'_> {
             },
         };
         let step = held.found.step.clone();
+        if answers_before_cancel(&step) {
+            self.follow(request, &held.found);
+            return Ok(step);
+        }
         let after = |ms: u32| held.since + Duration::from_millis(ms.into());
-        let peer = self.progress.peers.get_mut(&self.state.process_id);
-        let is_cancelled = peer.is_some_and(|peer| std::mem::take(&mut peer.is_cancelled));
+        let is_cancelled = self.take_cancel();
+        if is_cancelled && has_copied && step.succeeds() && step.timing.delay_ms.is_none() {
+            let cause = "it was completed when recorded, and now it is cancelled";
+            return Err(self.unservable(&step, cause));
+        }
         // The server ignores a cancel that finds nothing running; one that was recorded may come early.
-        let is_cancelled = is_cancelled && (!is_new || step.timing.wait_for_cancel_ms.is_some());
+        let is_cancelled =
+            is_cancelled && (!is_new || has_copied || step.timing.wait_for_cancel_ms.is_some());
         let until = step
             .timing
             .wait_for_cancel_ms
@@ -76,11 +85,8 @@ impl Turn<'_> {
             self.state.held = Some(held);
             return Err(Stop::Wait(until));
         }
-        if let Some(ms) = step.timing.wait_for_cancel_ms.filter(|_| !is_cancelled) {
-            return Err(self.unservable(
-                &step,
-                &format!("it was cancelled when recorded, but no cancel came in {ms} ms"),
-            ));
+        if step.timing.wait_for_cancel_ms.is_some() && !is_cancelled {
+            return Err(self.no_cancel_came(&step));
         }
         if is_cancelled
             && step.timing.wait_for_cancel_ms.is_none()
@@ -247,6 +253,11 @@ impl Turn<'_> {
         };
         if let Some(copy) = found.step.copy_in().filter(|_| copied.is_none()) {
             backend::copy_response(self.out, backend::COPY_IN, copy.binary, copy.columns);
+            self.flush();
+            if found.step.timing.wait_for_cancel_ms.is_none() {
+                // One that came before found nothing running.
+                self.take_cancel();
+            }
             self.state.copy = Some(IncomingCopy::Receiving {
                 bytes: Vec::new(),
                 binary: copy.binary,
@@ -254,6 +265,7 @@ impl Turn<'_> {
             return Err(Stop::AwaitCopyData);
         }
         self.state.patience = None;
+        self.check_grouping(&found.step)?;
         if let Some(index) = found.entry {
             self.progress.bind(std::mem::take(&mut found.fresh));
             self.progress.take(self.script, index);

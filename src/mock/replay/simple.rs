@@ -8,6 +8,7 @@ use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
 use super::connection::{Stop, Turn};
+use super::grouping::Grouping;
 use super::request::{Request, Sql};
 use crate::mock::fixture::Phase;
 use crate::mock::statement::{function_call_sql, split};
@@ -28,11 +29,14 @@ impl Turn<'_> {
             let text: Arc<str> = self.state.encoding.decode(bytes).into();
             self.state.statements.remove(&b""[..]);
             self.state.portals.remove(&b""[..]);
-            let statements = if text.contains(';') {
+            let statements: VecDeque<_> = if text.contains(';') {
                 split(&text).into()
             } else {
                 VecDeque::new()
             };
+            if statements.len() > 1 {
+                self.state.grouping = Grouping::Together;
+            }
             Query {
                 text,
                 statements,

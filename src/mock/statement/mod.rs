@@ -1,5 +1,6 @@
 //! What recording and replay need to know of one SQL statement, read from its tokens alone.
 
+mod blocks;
 mod classify;
 mod isolation;
 mod lists;

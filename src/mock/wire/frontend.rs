@@ -43,10 +43,12 @@ impl Opening {
         let mut body = Reader(input.split_to(length).freeze().slice(4..));
         Ok(Some(match body.u32()? {
             SSL_REQUEST | GSSENC_REQUEST => Self::Encryption,
-            CANCEL_REQUEST => Self::Cancel {
-                process_id: body.i32()?,
-                secret: body.i32()?,
-            },
+            CANCEL_REQUEST => {
+                let (process_id, secret) = (body.i32()?, body.i32()?);
+                // Only protocol 3.2 has longer keys, so ysql never gave one out.
+                body.end()?;
+                Self::Cancel { process_id, secret }
+            }
             version => Self::Startup(Startup::read(version, body)?),
         }))
     }

@@ -6,7 +6,7 @@ use super::{Expected, Prepared, Sql, Tap};
 use crate::mock::fixture::{Failure, Phase};
 use crate::mock::record::log::{Log, Raw};
 use crate::mock::statement::Kind;
-use crate::mock::wire::Notice;
+use crate::mock::wire::{Notice, backend};
 
 /// Replay waits for a cancel this long, or for as many times this as covers twice the recorded wait.
 const CANCEL_WAIT: Duration = Duration::from_secs(10);
@@ -157,13 +157,23 @@ impl Tap {
     }
 
     pub(in crate::mock::record) fn upstream_left(&mut self, log: &mut Log) {
+        let mut reason = None;
         for frame in self.held_back.drain(..) {
             self.to_client.extend_from_slice(frame.bytes());
+            if reason.is_none() && frame.tag() == backend::ERROR {
+                reason = Notice::decode(frame.body(), self.encoding).ok();
+            }
         }
         if !self.was_terminated {
-            log.problem.get_or_insert(
-                "the upstream closed a connection with no error message; see its log".into(),
-            );
+            log.problem.get_or_insert(match reason {
+                Some(error) => format!(
+                    "the upstream closed a connection that was sending COPY data: {}",
+                    self.rename.notice(error).field(b'M')
+                ),
+                None => {
+                    "the upstream closed a connection with no error message; see its log".into()
+                }
+            });
         }
     }
 }
