@@ -10,6 +10,7 @@ mod formats;
 mod grouping;
 mod messages;
 mod notifications;
+mod passwords;
 mod portals;
 mod settings;
 mod simple;
