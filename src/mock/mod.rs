@@ -5,6 +5,7 @@ mod background;
 mod fixture;
 mod mode;
 mod options;
+mod pattern;
 mod pipe;
 mod quiet;
 mod record;

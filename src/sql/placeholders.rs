@@ -27,7 +27,7 @@ pub(super) enum Placeholder<'a> {
 pub(super) type Found<'a> = (Range<usize>, Placeholder<'a>);
 
 pub(super) fn find(sql: &str) -> Vec<Found<'_>> {
-    let last_values = sql.rfind(VALUES).filter(|_| !reads_as_plain_sql(sql));
+    let mut last_values = sql.rfind(VALUES).filter(|_| !reads_as_plain_sql(sql));
     let mut found = Vec::new();
     let mut cursor = Cursor::new(sql, 0);
     let mut next_values = None;
@@ -48,6 +48,9 @@ pub(super) fn find(sql: &str) -> Vec<Found<'_>> {
                     if next_values.is_some() {
                         found.extend(columns);
                         cursor = Cursor::new(sql, end);
+                    } else {
+                        // Searching the rest again for each later list would be quadratic.
+                        last_values = None;
                     }
                 }
                 continue;

@@ -5,6 +5,7 @@ mod check;
 mod command;
 mod faults;
 mod limits;
+mod nesting;
 mod record;
 mod replay;
 mod show;

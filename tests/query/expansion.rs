@@ -134,6 +134,21 @@ fn a_long_run_of_signs_is_unchanged() {
     assert_expands(&sql, &sql, &[]);
 }
 
+#[test]
+fn deep_nesting_expands_in_one_pass() {
+    for (open, close) in [("(", ")"), ("/*", "*/"), ("(/**/", ")")] {
+        let (open, close) = (open.repeat(50_000), close.repeat(50_000));
+        let sql = |rest| format!("insert into t {open}{close} {rest}");
+        assert_expands(&sql("($$a) values ($...)"), &sql("(a) values ($1)"), &["a"]);
+    }
+}
+
+#[test]
+fn many_column_lists_with_no_values_are_unchanged() {
+    let sql = format!("select {} '$...' $", "($$a)".repeat(50_000));
+    assert_expands(&sql, &sql, &[]);
+}
+
 /// Sequences of tokens that PostgreSQL accepts, with placeholder look-alikes inside the quoted ones.
 fn plain_sql() -> impl Strategy<Value = String> {
     let bait = r#"(\$a|\$=b|\$\.\.\.|\$1|\(\$\$a, \$\$b\)|[ a,()'"\\é\n]|--){0,6}"#;

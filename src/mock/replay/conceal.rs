@@ -8,6 +8,7 @@ use tokio_postgres::types::Type;
 use super::progress::Progress;
 use super::script::Script;
 use crate::mock::fixture::{Redaction, value_json};
+use crate::mock::pattern::compile;
 use crate::mock::template::{Kind, Spelling, Style};
 use crate::mock::value::Value;
 use crate::sql::{TokenKind, tokens};
@@ -48,7 +49,7 @@ impl Known {
             .flat_map(|step| step.request_texts())
             .flat_map(|text| script.variables.references(text));
         let pattern = |rule: &Redaction| match rule {
-            Redaction::Regex(pattern) => Regex::new(pattern.as_ref()?).ok(),
+            Redaction::Regex(pattern) => compile(pattern.as_ref()?).ok(),
             _ => None,
         };
         Self {

@@ -1,5 +1,7 @@
 //! Whether a `SELECT` is a ping, a catalog look-up, a read, or may have effects.
 
+use std::collections::HashSet;
+
 use super::vocabulary::{self, Function};
 use super::{Kind, Subject, Words, set};
 use crate::sql::TokenKind;
@@ -61,7 +63,7 @@ pub(super) fn classify(words: &Words<'_>) -> Kind {
             _ => {
                 let schema = (previous == ".").then(|| words.at(at.saturating_sub(2)));
                 let name = word.content();
-                let is_defined = schema.is_none() && defined.iter().any(|cte| *cte == name);
+                let is_defined = schema.is_none() && defined.contains(&*name);
                 if next == "(" && !is_defined && !matches!(previous, "as" | ")" | "::") {
                     touches.call(&name, schema, words, at);
                 } else if expects_relation && !is_defined {
@@ -99,14 +101,16 @@ fn fixed_form(words: &Words<'_>) -> Option<Kind> {
 }
 
 /// The names that `WITH` defines: `name AS (` and `name (columns) AS (`.
-fn common_table_names(words: &Words<'_>) -> Vec<String> {
+fn common_table_names(words: &Words<'_>) -> HashSet<String> {
     if !words.iter().any(|word| word.is("with")) {
-        return Vec::new();
+        return HashSet::new();
     }
     let defines = |&at: &usize| {
-        let list_end = (at + 2..words.len())
-            .find(|&end| !words[end].is_name() && !words[end].is(","))
-            .filter(|_| words.at(at + 1) == "(");
+        let ends_list = |&end: &usize| !words[end].is_name() && !words[end].is(",");
+        let list_end = match words.at(at + 1) {
+            "(" => (at + 2..words.len()).find(ends_list),
+            _ => None,
+        };
         let after = list_end.map_or(at + 1, |end| end + 1);
         words.at(after) == "as" && matches!(words.at(after + 1), "(" | "materialized" | "not")
     };

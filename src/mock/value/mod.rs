@@ -137,7 +137,7 @@ impl Value {
 }
 
 /// The start of a value, on one line, for an error message.
-fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     const LENGTH: usize = 80;
     let mut chars = text.chars().map(|c| if c.is_control() { ' ' } else { c });
     let mut start: String = chars.by_ref().take(LENGTH).collect();

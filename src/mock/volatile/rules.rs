@@ -3,6 +3,7 @@
 use regex::Regex;
 
 use crate::mock::fixture::Redaction;
+use crate::mock::pattern::{compile, discreetly};
 use crate::mock::value::{builtin_name, builtin_type};
 
 #[derive(Debug, Clone)]
@@ -37,7 +38,7 @@ impl Rules {
                 Volatile::Param(name) => rules.params.push(name.trim_start_matches('$').into()),
                 Volatile::Type(name) => rules.types.push(type_name(name)),
                 Volatile::Regex(pattern) => rules.patterns.push(
-                    Regex::new(pattern)
+                    compile(pattern)
                         .map_err(|cause| format!("the volatile pattern is no regex: {cause}"))?,
                 ),
             }
@@ -48,9 +49,9 @@ impl Rules {
             .chain(stored.iter().filter(|rule| !given.contains(rule)))
         {
             match rule {
-                Redaction::Regex(Some(pattern)) => {
-                    rules.secret_patterns.push(secret_pattern(pattern)?)
-                }
+                Redaction::Regex(Some(pattern)) => rules
+                    .secret_patterns
+                    .push(compile(pattern).map_err(discreetly)?),
                 Redaction::Regex(None) if has_regex => {}
                 Redaction::Regex(None) => {
                     return Err("it was redacted by a regex that it does not store, as that would give the secret away: \
@@ -117,17 +118,6 @@ impl Rules {
         stored.dedup();
         stored
     }
-}
-
-fn secret_pattern(pattern: &str) -> Result<Regex, String> {
-    // The full error quotes the pattern, which may be the secret.
-    Regex::new(pattern).map_err(|error| {
-        let error = error.to_string();
-        format!(
-            "a pattern to redact is no regex: {}",
-            error.lines().last().unwrap_or_default()
-        )
-    })
 }
 
 /// Whether `pattern` leaves most of `secret` unsaid, and has no alternative that could spell another.
