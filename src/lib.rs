@@ -48,6 +48,8 @@ pub mod __private {
     pub use crate::mock::CLOCK_TICK;
     #[cfg(feature = "cli")]
     pub use crate::mock::Timeline;
+    #[cfg(all(fuzzing, feature = "mock"))]
+    pub use crate::mock::fuzz;
     #[cfg(feature = "mock")]
     pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
     #[cfg(feature = "mock")]

@@ -3,6 +3,8 @@
 mod attribute;
 mod background;
 mod fixture;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod mode;
 mod options;
 mod pattern;
