@@ -16,17 +16,26 @@ pub(super) struct Dialer {
     pub transaction_pooling: bool,
 }
 
-/// Its error names every host that was tried, and is otherwise the last one's.
+/// Its error names every host that was tried, and is otherwise the last from a server, or else the last.
 #[derive(Default)]
 pub(super) struct Failures(Option<Error>);
 
 impl Dialer {
     /// Connects to the first host of the string that is up and fits.
     pub async fn first_of(&self, config: &Config, failures: &mut Failures) -> Option<OwnClient> {
-        for (endpoint, target) in config.candidates() {
-            match self.open(endpoint, target).await {
-                Ok(own) => return Some(own),
-                Err(error) => failures.add(endpoint, error),
+        for (host, target) in config.candidates() {
+            let endpoints = in_time(host, host.resolve(config.is_shuffled)).await;
+            let endpoints = endpoints.map_err(|error| failures.add(host, error));
+            for endpoint in endpoints.unwrap_or_default() {
+                let error = match self.open(&endpoint, target).await {
+                    Ok(own) => return Some(own),
+                    Err(error) => error,
+                };
+                let is_final = is_wrong_login(&error);
+                failures.add(&endpoint, error);
+                if is_final {
+                    return None;
+                }
             }
         }
         None
@@ -53,6 +62,13 @@ impl Dialer {
     }
 }
 
+/// Whether the user, password or database was refused. As in libpq, no other host is tried then:
+/// one that accepted would hide the mistake until a failover.
+fn is_wrong_login(error: &Error) -> bool {
+    let code = error.code().map(|code| code.code());
+    matches!(code, Some("28000" | "28P01" | "3D000" | "42501"))
+}
+
 pub(super) async fn in_time<T>(
     endpoint: &Endpoint,
     work: impl Future<Output = Result<T>>,
@@ -67,11 +83,13 @@ pub(super) async fn in_time<T>(
 impl Failures {
     pub fn add(&mut self, endpoint: &Endpoint, error: Error) {
         let error = refused(&endpoint.to_string(), error);
-        let message = match self.0.take().map(|earlier| earlier.to_string()) {
+        let message = match self.0.as_ref().map(|earlier| earlier.to_string()) {
             Some(earlier) if earlier.contains(&error.to_string()) => earlier,
             Some(earlier) => format!("{earlier}\n{error}"),
             None => error.to_string(),
         };
+        let says_more = |earlier: &Error| earlier.code().is_some() && error.code().is_none();
+        let error = self.0.take().filter(says_more).unwrap_or(error);
         let kind = error.kind();
         self.0 = Some(error.reworded(kind, message));
     }

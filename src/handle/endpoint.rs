@@ -1,9 +1,10 @@
 //! One host of a connection string, and the only place that opens a socket to a server.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::{fmt, io};
 
+use indexmap::IndexSet;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -11,7 +12,7 @@ use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
 use tokio_postgres::{Client, Connection, error::SqlState};
 
 use super::channel::{Channel, Settled, Transport};
-use super::config::{Settings, SslMode, Tcp};
+use super::config::{Settings, SslMode, Tcp, shuffle};
 use super::tls;
 use crate::{Error, ErrorKind, Result};
 
@@ -57,6 +58,32 @@ enum Unopened {
 impl Endpoint {
     pub fn is_unix(&self) -> bool {
         self.address.is_none() && self.host.starts_with('/')
+    }
+
+    /// One for each address of the name. Each may be another server, and a cancel must reach the same one.
+    pub(super) async fn resolve(&self, is_shuffled: bool) -> Result<Vec<Self>> {
+        if self.is_unix() || self.address.is_some() {
+            return Ok(vec![self.clone()]);
+        }
+        let found = tokio::net::lookup_host((&*self.host, self.port)).await;
+        Ok(self.at_each(found.map_err(Error::broken)?, is_shuffled))
+    }
+
+    fn at_each(&self, found: impl Iterator<Item = SocketAddr>, is_shuffled: bool) -> Vec<Self> {
+        let address = |found| match found {
+            // Only the name says which interface a link-local address is on.
+            SocketAddr::V6(found) if found.scope_id() != 0 => None,
+            found => Some(found.ip()),
+        };
+        let mut addresses = Vec::from_iter(IndexSet::<_>::from_iter(found.map(address)));
+        if is_shuffled {
+            shuffle(&mut addresses);
+        }
+        let at = |address| Self {
+            address,
+            ..self.clone()
+        };
+        addresses.into_iter().map(at).collect()
     }
 
     /// What the driver needs to log in to `database` over a [`Channel`].
@@ -152,11 +179,13 @@ impl Endpoint {
             return socket.map(Channel::plain).map_err(Unopened::Socket);
         }
         let mut socket = self.open_tcp().await.map_err(Unopened::Socket)?;
-        let is_agreed = agree_on_tls(&mut socket, encryption).await;
-        if !is_agreed.map_err(Unopened::Socket)? {
-            return Ok(Channel::plain(socket));
-        }
         let ssl = &self.settings.ssl;
+        if !ssl.is_direct {
+            let is_agreed = agree_on_tls(&mut socket, encryption).await;
+            if !is_agreed.map_err(Unopened::Socket)? {
+                return Ok(Channel::plain(socket));
+            }
+        }
         let channel = tls::handshake(socket, &self.host, ssl).await;
         let mut channel = channel.map_err(Unopened::Handshake)?;
         if ssl.channel_binding == ChannelBinding::Disable {
@@ -251,5 +280,26 @@ impl fmt::Display for Endpoint {
             Some(address) if address.to_string() != *host => write!(f, " ({address})"),
             _ => Ok(()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::super::config::Config;
+
+    #[test]
+    fn each_address_of_a_name_is_a_server_of_its_own() {
+        let config = Config::read("host=db port=1 user=u", &|_| None).unwrap();
+        let servers = |is_shuffled| {
+            let found = ["[::1]:1", "127.0.0.1:1", "[::1]:1", "[fe80::1%2]:1"];
+            let found = found.iter().map(|text| text.parse().unwrap());
+            let all = config.endpoints[0].at_each(found, is_shuffled);
+            Vec::from_iter(all.iter().map(ToString::to_string))
+        };
+        assert_eq!(servers(false), ["db:1 (::1)", "db:1 (127.0.0.1)", "db:1"]);
+        let firsts = BTreeSet::from_iter((0..200).map(|_| servers(true).remove(0)));
+        assert_eq!(firsts.len(), 3);
     }
 }

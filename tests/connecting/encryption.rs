@@ -172,3 +172,61 @@ async fn a_recording_over_tls_carries_large_values_a_cancel_and_a_set_up_callbac
     assert_eq!(slept.unwrap_err().code(), Some(&SqlState::QUERY_CANCELED));
     h.finish().await.unwrap();
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_missing_file_does_not_make_prefer_give_up_encryption() {
+    let files = Certificates::new();
+    let mut server = files.server().start();
+    for option in ["sslrootcert", "sslcert"] {
+        let string = login(
+            &server,
+            &format!("{option}={}/none", server.folder.display()),
+        );
+        server.run(&format!(
+            "psql -XAt \"{string}\" -c '{USES_TLS}' | grep -x true"
+        ));
+        assert_answers(&string, USES_TLS, "true").await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn direct_tls_works_from_postgresql_17_and_is_explained_before() {
+    let files = Certificates::new();
+    let server = files.server().start();
+    let version = live(&login(&server, ""), "show server_version_num").await;
+    let string = login(&server, "sslmode=require sslnegotiation=direct");
+    if version.unwrap().parse::<u32>().unwrap() < 170_000 {
+        return assert_refused(&string, "PostgreSQL 17").await;
+    }
+    assert_answers(&string, USES_TLS, "true").await;
+    assert_is_cancelled(&string).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_time_limit_cancels_a_statement_over_tls() {
+    let files = Certificates::new();
+    let server = files.server().start();
+    let root = files.path("ca.crt");
+    let verified =
+        format!("host=db.test hostaddr=127.0.0.1 sslmode=verify-full sslrootcert={root}");
+    for more in [&verified, "sslmode=prefer", "channel_binding=require"] {
+        assert_is_cancelled(&login(&server, more)).await;
+    }
+}
+
+async fn assert_is_cancelled(string: &str) {
+    let h = LiveHandle::connect(string).await.unwrap();
+    let connection = h.acquire().await.unwrap();
+    let timed = ysql::timeout(&connection, Duration::from_millis(20));
+    let error = ask(&timed, "select pg_sleep(600)::text").await.unwrap_err();
+    assert_eq!(error.kind(), ysql::ErrorKind::Timeout, "{error}");
+    assert_eq!(
+        error.code().map(|code| code.code()),
+        Some("57014"),
+        "{error}"
+    );
+    assert_eq!(ask(&connection, USES_TLS).await.unwrap(), "true");
+}

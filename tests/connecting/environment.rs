@@ -10,7 +10,7 @@ use crate::*;
 const TEST: &str = "environment::variables_and_files_at_home_complete_a_string";
 
 /// Gives what connecting with `string` prints in a process that has only these variables.
-fn in_process(door: &str, string: &str, variables: &[(&str, &str)]) -> String {
+pub fn in_process(door: &str, string: &str, variables: &[(&str, &str)]) -> String {
     let mut command = Command::new(env::current_exe().unwrap());
     command
         .args([TEST, "--exact", "--ignored", "--nocapture"])
@@ -39,9 +39,10 @@ fn assert_prints(string: &str, variables: &[(&str, &str)], expected: &str) {
 async fn variables_and_files_at_home_complete_a_string() {
     // A test cannot change its own environment, so it runs itself again.
     if let (Ok(door), Ok(string)) = (env::var("DOOR"), env::var("STRING")) {
+        let sql = env::var("SQL").unwrap_or(USES_TLS.into());
         return match &*door {
-            "live" => eprintln!("{:?}", live(&string, USES_TLS).await),
-            _ => eprintln!("{:?}", recorded(&string, USES_TLS).await),
+            "live" => eprintln!("{:?}", live(&string, &sql).await),
+            _ => eprintln!("{:?}", recorded(&string, &sql).await),
         };
     }
     let (encrypted, plain) = (r#"Ok("true")"#, r#"Ok("false")"#);

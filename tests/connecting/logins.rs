@@ -77,6 +77,8 @@ async fn a_client_certificate_logs_in() {
     assert_answers(&with("app.crt", "app.key"), WHO, "app").await;
     assert_answers(&with("modern.crt", "modern.key"), WHO, "app").await;
     assert_refused(&bare, "requires a valid client certificate").await;
+    let withheld = format!("{} sslcertmode=disable", with("app.crt", "app.key"));
+    assert_refused(&withheld, "requires a valid client certificate").await;
     assert_refused(&with("modern.crt", "app.key"), "not the key of `sslcert`").await;
     assert_refused(&with("none.crt", "app.key"), "none.crt").await;
     assert_refused(&with("app.key", "app.key"), "must hold certificates").await;

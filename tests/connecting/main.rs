@@ -5,6 +5,7 @@ mod certificates;
 mod cluster;
 mod encryption;
 mod environment;
+mod libpq;
 mod logins;
 mod pgbouncer;
 mod pool;

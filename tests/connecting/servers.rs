@@ -43,6 +43,32 @@ async fn the_first_host_that_is_up_and_fits_is_used() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn a_refused_login_does_not_lead_to_the_next_host() {
+    let mut first = PrivateServer::options().start();
+    let mut second = (PrivateServer::options().hba("host all app 127.0.0.1/32 trust")).start();
+    second.sql("create user app; create database shop; alter user postgres password 'other';");
+    let hosts = format!(
+        "host=127.0.0.1,127.0.0.1 port={},{}",
+        first.port, second.port
+    );
+    for (more, code) in [("password=other", "28P01"), ("user=app", "28000")] {
+        let string = login(&first, &format!("{hosts} {more}"));
+        first.run(&format!("! psql -Xw \"{string}\" -c 'select'"));
+        let error = live(&string, "show port").await.unwrap_err();
+        assert_eq!(error.code().map(|code| code.code()), Some(code), "{error}");
+    }
+    first.sql("alter user postgres password 'other'");
+    let string = login(&first, &format!("{hosts} password=other dbname=shop"));
+    let error = live(&string, "show port").await.unwrap_err();
+    assert_eq!(
+        error.code().map(|code| code.code()),
+        Some("3D000"),
+        "{error}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_private_server_leaves_nothing() {
     let server = PrivateServer::options().setting("work_mem = 3MB").start();
     assert_eq!(live(&server.url(), "show work_mem").await.unwrap(), "3MB");

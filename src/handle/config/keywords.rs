@@ -11,8 +11,22 @@ pub(super) enum Support {
     Never,
 }
 
+/// As in libpq, these cannot be empty. `sslmode=$UNSET` would else drop what PGSSLMODE demands.
+pub(super) const NEED_A_VALUE: [&str; 9] = [
+    "service",
+    "connect_timeout",
+    "target_session_attrs",
+    "channel_binding",
+    "sslmode",
+    "sslnegotiation",
+    "sslcertmode",
+    "gssencmode",
+    "load_balance_hosts",
+];
+
 /// The name, the variable that stands in for it (or nothing), and the support.
 pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
+    ("service", "PGSERVICE", Read),
     ("host", "PGHOST", Read),
     ("hostaddr", "PGHOSTADDR", Read),
     ("port", "PGPORT", Read),
@@ -33,6 +47,7 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("load_balance_hosts", "PGLOADBALANCEHOSTS", Read),
     ("channel_binding", "PGCHANNELBINDING", Read),
     ("sslmode", "PGSSLMODE", Read),
+    ("sslnegotiation", "PGSSLNEGOTIATION", Read),
     ("sslrootcert", "PGSSLROOTCERT", Read),
     ("sslcert", "PGSSLCERT", Read),
     ("sslkey", "PGSSLKEY", Read),
@@ -64,9 +79,8 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("max_protocol_version", "", Only(&["3.0", "3.2", "latest"])),
     ("replication", "", Only(&["false", "off", "no", "0"])),
     ("requiressl", "PGREQUIRESSL", Only(&["0"])),
-    ("sslcertmode", "PGSSLCERTMODE", Only(&["allow"])),
+    ("sslcertmode", "PGSSLCERTMODE", Only(&["allow", "disable"])),
     ("sslcompression", "", Only(&["0"])),
-    ("sslnegotiation", "PGSSLNEGOTIATION", Only(&["postgres"])),
     ("gsslib", "", Never),
     ("krbsrvname", "", Never),
     ("oauth_client_id", "", Never),
@@ -77,7 +91,6 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("requirepeer", "PGREQUIREPEER", Never),
     ("scram_client_key", "", Never),
     ("scram_server_key", "", Never),
-    ("service", "PGSERVICE", Never),
     ("sslcrl", "PGSSLCRL", Never),
     ("sslcrldir", "PGSSLCRLDIR", Never),
     ("sslkeylogfile", "", Never),

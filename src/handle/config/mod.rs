@@ -4,6 +4,7 @@ mod balance;
 mod keywords;
 mod passfile;
 mod pool;
+mod service;
 mod ssl;
 mod syntax;
 mod values;
@@ -11,7 +12,7 @@ mod values;
 #[cfg(test)]
 mod tests;
 
-use std::hash::{BuildHasher, RandomState};
+use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::IpAddr;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
@@ -38,7 +39,7 @@ pub(crate) struct Config {
     /// At least one, in the order written.
     pub endpoints: Vec<Endpoint>,
     pub target: Target,
-    is_shuffled: bool,
+    pub is_shuffled: bool,
     pub pool: PoolOptions,
     pub balance: Option<Balance>,
 }
@@ -125,10 +126,12 @@ impl Config {
         })
     }
 
-    /// Each host and port that `text` itself names.
+    /// Each host and port that `text` itself names, or its service.
     #[cfg(feature = "mock")]
-    pub fn places(text: &str) -> Result<Vec<(String, u16)>> {
-        let places = places(&Values::read(text, &|_| None)?)?.into_iter();
+    pub fn places(text: &str, environment: Environment) -> Result<Vec<(String, u16)>> {
+        let is_option = |name: &str| keywords::KEYWORDS.iter().any(|(_, own, _)| *own == name);
+        let files = |name: &str| environment(name).filter(|_| !is_option(name));
+        let places = places(&Values::read(text, &files)?)?.into_iter();
         Ok(places.map(|(host, _, port)| (host, port)).collect())
     }
 
@@ -136,8 +139,7 @@ impl Config {
     pub fn candidates(&self) -> Vec<(&Endpoint, Target)> {
         let mut order = Vec::from_iter(0..self.endpoints.len());
         if self.is_shuffled {
-            let random = RandomState::new();
-            order.sort_by_key(|index| random.hash_one(index));
+            shuffle(&mut order);
         }
         let round = |target| order.iter().map(move |&at| (&self.endpoints[at], target));
         self.target.rounds().into_iter().flat_map(round).collect()
@@ -165,7 +167,7 @@ impl Settings {
             application_name: values.string("application_name")?.or(fallback_name),
             connect_timeout: values.number("connect_timeout")?.map(timeout),
             tcp: Tcp {
-                keepalives: values.number("keepalives")? != Some(0),
+                keepalives: values.integer("keepalives")? != Some(0),
                 idle: positive("keepalives_idle")?.map(seconds),
                 interval: positive("keepalives_interval")?.map(seconds),
                 count: positive("keepalives_count")?,
@@ -180,6 +182,11 @@ impl Settings {
                 .collect(),
         })
     }
+}
+
+pub(super) fn shuffle(items: &mut [impl Hash]) {
+    let random = RandomState::new();
+    items.sort_by_key(|item| random.hash_one(item));
 }
 
 /// A host, the address that stands in for it, and a port.

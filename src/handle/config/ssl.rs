@@ -43,12 +43,15 @@ const MINOR_VERSIONS: [(&str, u8); 4] =
 pub(crate) struct Ssl {
     pub mode: SslMode,
     pub channel_binding: ChannelBinding,
+    /// Whether the handshake starts at once, with no request for it.
+    pub is_direct: bool,
     pub has_system_roots: bool,
     pub root_file: Option<PathBuf>,
     pub certificate_file: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
     /// Where those three are, if they are not named.
     pub default_folder: Option<PathBuf>,
+    pub sends_certificate: bool,
     pub sends_name: bool,
     /// The `x` of each TLS 1.x that is allowed.
     pub minor_versions: std::ops::RangeInclusive<u8>,
@@ -71,6 +74,13 @@ impl Ssl {
             let problem = "cannot be `require` with `sslmode=disable`";
             return Err(values.wrong("channel_binding", problem));
         }
+        let negotiations = [("postgres", false), ("direct", true)];
+        let is_direct = values.choice("sslnegotiation", &negotiations)? == Some(true);
+        if is_direct && mode < SslMode::Require {
+            let problem = "can be `direct` only with `sslmode=require` or a stricter mode";
+            return Err(values.wrong("sslnegotiation", problem));
+        }
+        let certificate_mode = values.text("sslcertmode")?.unwrap_or("allow");
         let oldest = values.choice("ssl_min_protocol_version", &MINOR_VERSIONS)?;
         let newest = values.choice("ssl_max_protocol_version", &MINOR_VERSIONS)?;
         let minor_versions = oldest.unwrap_or(2).max(2)..=newest.unwrap_or(3);
@@ -81,12 +91,14 @@ impl Ssl {
         Ok(Self {
             mode,
             channel_binding: channel_binding.unwrap_or(ChannelBinding::Prefer),
+            is_direct,
             has_system_roots,
             root_file: values.path("sslrootcert")?.filter(|_| !has_system_roots),
             certificate_file: values.path("sslcert")?,
             key_file: values.path("sslkey")?,
             default_folder: home.map(|home| home.join(".postgresql")),
-            sends_name: values.number("sslsni")? != Some(0),
+            sends_certificate: certificate_mode.eq_ignore_ascii_case("allow"),
+            sends_name: values.choice("sslsni", &[("0", false), ("1", true)])? != Some(false),
             minor_versions,
         })
     }

@@ -11,10 +11,10 @@ use crate::{Error, Result, wording};
 pub(super) type Pairs = Vec<(&'static str, Vec<u8>)>;
 
 pub(super) fn pairs(text: &str) -> Result<Pairs> {
-    let text = text.trim();
+    let text = text.trim_start();
     let url = text.strip_prefix("postgres://");
     match url.or_else(|| text.strip_prefix("postgresql://")) {
-        Some(rest) => url_pairs(rest),
+        Some(rest) => url_pairs(rest.trim_ascii_end()),
         None => keyword_pairs(text),
     }
 }

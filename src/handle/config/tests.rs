@@ -78,6 +78,27 @@ fn times_have_libpqs_units() {
 }
 
 #[test]
+fn only_zero_turns_keepalives_off() {
+    for (value, is_on) in [("0", false), ("1", true), ("-1", true)] {
+        let config = read(&format!("host=h user=u keepalives={value}"), &[]).unwrap();
+        assert_eq!(
+            config.endpoints[0].settings.tcp.keepalives, is_on,
+            "{value}"
+        );
+    }
+}
+
+#[test]
+fn an_empty_sslmode_cannot_hide_its_variable() {
+    let error = read("host=h sslmode=''", &[("PGSSLMODE", "require")]);
+    assert!(error.is_err_and(|error| error.to_string().contains("`sslmode` is empty")));
+    assert_eq!(
+        summary("host=h user=u", &[("PGSSLMODE", "")]),
+        "u - h:5432 u"
+    );
+}
+
+#[test]
 fn random_load_balancing_starts_with_any_host() {
     let firsts = |text| {
         let config = read(text, &[]).unwrap();

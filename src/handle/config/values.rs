@@ -5,8 +5,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use super::keywords::{KEYWORDS, Support};
-use super::{invalid, syntax};
+use super::keywords::{KEYWORDS, NEED_A_VALUE, Support};
+use super::{invalid, service, syntax};
 use crate::{Error, Result, wording};
 
 /// Looks up an environment variable.
@@ -17,31 +17,51 @@ pub(super) struct Values(HashMap<&'static str, Value>);
 
 struct Value {
     bytes: Vec<u8>,
-    /// The option's name, or the variable's if the value came from there.
-    source: &'static str,
+    source: Source,
+}
+
+/// From the weakest to the strongest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Source {
+    Variable(&'static str),
+    Service,
+    String,
 }
 
 impl Values {
     pub fn read(text: &str, environment: Environment) -> Result<Self> {
-        let mut values = HashMap::new();
-        for &(name, source, _) in KEYWORDS {
-            if !source.is_empty()
-                && let Some(value) = environment(source)
+        let mut values = Self(HashMap::new());
+        for &(name, variable, _) in KEYWORDS {
+            if !variable.is_empty()
+                && let Some(value) = environment(variable).filter(|value| !value.is_empty())
             {
-                let bytes = value.into_encoded_bytes();
-                values.insert(name, Value { bytes, source });
+                values.set(name, value.into_encoded_bytes(), Source::Variable(variable));
             }
         }
-        for (source, bytes) in syntax::pairs(text)? {
-            values.insert(source, Value { bytes, source });
+        for (name, bytes) in syntax::pairs(text)? {
+            values.set(name, bytes, Source::String);
         }
-        // An empty value hides the variable, and means the default.
-        values.retain(|_, value| !value.bytes.is_empty());
-        let values = Self(values);
+        if let Some(name) = values.bytes("service").filter(|name| !name.is_empty()) {
+            let pairs = service::find(name, environment);
+            for (name, bytes) in pairs.map_err(|problem| values.wrong("service", &problem))? {
+                values.set(name, bytes, Source::Service);
+            }
+        }
+        if let Some(name) = (NEED_A_VALUE.iter()).find(|name| values.bytes(name) == Some(b"")) {
+            return Err(values.wrong(name, "is empty: give it a value, or remove it"));
+        }
+        // Any other empty value hides the variable, and means the default.
+        values.0.retain(|_, value| !value.bytes.is_empty());
         for &(name, _, support) in KEYWORDS {
             values.check(name, support)?;
         }
         Ok(values)
+    }
+
+    fn set(&mut self, name: &'static str, bytes: Vec<u8>, source: Source) {
+        if self.0.get(name).is_none_or(|old| old.source <= source) {
+            self.0.insert(name, Value { bytes, source });
+        }
     }
 
     fn check(&self, name: &str, support: Support) -> Result<()> {
@@ -77,12 +97,14 @@ impl Values {
         Ok(self.text(name)?.map(Into::into))
     }
 
+    pub fn integer(&self, name: &str) -> Result<Option<i32>> {
+        let integer = self.text(name)?.map(|text| text.trim().parse());
+        (integer.transpose()).map_err(|_| self.wrong(name, "must be a whole number"))
+    }
+
     /// Zero and below give `Some(0)`, which libpq takes for "no limit" or "the system's".
     pub fn number(&self, name: &str) -> Result<Option<u32>> {
-        let number = self.text(name)?.map(|text| text.trim().parse::<i32>());
-        let number = number.transpose();
-        let number = number.map_err(|_| self.wrong(name, "must be a whole number"))?;
-        Ok(number.map(|number| number.try_into().unwrap_or(0)))
+        Ok((self.integer(name)?).map(|integer| integer.try_into().unwrap_or(0)))
     }
 
     /// The items between commas; an empty one is `None`.
@@ -114,10 +136,11 @@ impl Values {
     }
 
     pub fn wrong(&self, name: &str, problem: &str) -> Error {
-        match self.0.get(name) {
-            Some(Value { source, .. }) if *source != name => {
-                invalid(format!("`{name}`, from the variable {source}, {problem}"))
+        match self.0.get(name).map(|value| value.source) {
+            Some(Source::Variable(variable)) => {
+                invalid(format!("`{name}`, from the variable {variable}, {problem}"))
             }
+            Some(Source::Service) => invalid(format!("`{name}`, from the service file, {problem}")),
             _ => invalid(format!("`{name}` {problem}")),
         }
     }

@@ -27,7 +27,7 @@ pub(super) fn roots(ssl: &Ssl) -> io::Result<Option<Roots>> {
              or create ~/.postgresql/root.crt",
         ));
     };
-    if let Some(list) = locate(ssl, &None, "root.crl") {
+    if let Some(list) = locate(ssl, &None, "root.crl").filter(|_| ssl.is_required()) {
         return Err(unusable(
             "sslcrl",
             &list,
@@ -65,7 +65,8 @@ fn system_roots() -> io::Result<Roots> {
 
 /// The client's certificate and key, if it has any.
 pub(super) fn identity(ssl: &Ssl, provider: &CryptoProvider) -> io::Result<Option<CertifiedKey>> {
-    let Some(path) = locate(ssl, &ssl.certificate_file, "postgresql.crt") else {
+    let path = locate(ssl, &ssl.certificate_file, "postgresql.crt");
+    let Some(path) = path.filter(|_| ssl.sends_certificate) else {
         return Ok(None);
     };
     let chain = certificates("sslcert", &path)?;
@@ -86,10 +87,11 @@ pub(super) fn identity(ssl: &Ssl, provider: &CryptoProvider) -> io::Result<Optio
     Ok(Some(identity))
 }
 
-/// A file that is named must exist; a default one need not.
+/// A file that is named must exist, unless to fail would only lead to a connection in the clear.
 fn locate(ssl: &Ssl, named: &Option<PathBuf>, default: &str) -> Option<PathBuf> {
-    let default = || Some(ssl.default_folder.as_ref()?.join(default)).filter(|path| path.exists());
-    named.clone().or_else(default)
+    let default = || Some(ssl.default_folder.as_ref()?.join(default));
+    let must_exist = named.is_some() && ssl.is_required();
+    (named.clone().or_else(default)).filter(|path| must_exist || path.exists())
 }
 
 fn certificates(option: &str, path: &Path) -> io::Result<Vec<CertificateDer<'static>>> {

@@ -20,6 +20,7 @@ use super::config::{Ssl, SslMode};
 use verify::Verifier;
 
 pub(super) const IS_BUILT_IN: bool = true;
+const PROTOCOL: &[u8] = b"postgresql";
 
 /// Finds what is wrong with the files before any server is asked.
 pub(super) fn check(ssl: &Ssl) -> io::Result<()> {
@@ -34,7 +35,13 @@ pub(super) async fn handshake(socket: TcpStream, host: &str, ssl: &Ssl) -> io::R
     };
     // Read anew each time, so that a pool picks up renewed files.
     let connector = TlsConnector::from(Arc::new(client_config(ssl)?));
-    let stream = connector.connect(name, socket).await.map_err(explained)?;
+    let stream = connector.connect(name, socket).await;
+    let stream = stream.map_err(|cause| explained(cause, ssl))?;
+    // With no request before it, only this shows that the peer is PostgreSQL.
+    if ssl.is_direct && stream.get_ref().1.alpn_protocol() != Some(PROTOCOL) {
+        let cause = io::Error::other("it did not agree on the protocol `postgresql`");
+        return Err(explained(cause, ssl));
+    }
     let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default();
     Ok(Channel {
         binding: certificates.first().and_then(|own| binding::hash(own)),
@@ -67,12 +74,12 @@ fn client_config(ssl: &Ssl) -> io::Result<ClientConfig> {
         None => builder.with_no_client_auth(),
     };
     config.enable_sni = ssl.sends_name;
-    config.alpn_protocols = vec![b"postgresql".into()];
+    config.alpn_protocols = vec![PROTOCOL.into()];
     config.resumption = Resumption::disabled();
     Ok(config)
 }
 
-fn explained(cause: io::Error) -> io::Error {
+fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
     let advice = match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(problem)) => match problem {
             CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. } => {
@@ -88,6 +95,9 @@ fn explained(cause: io::Error) -> io::Error {
             }
             _ => "",
         },
+        _ if ssl.is_direct => {
+            "\n  `sslnegotiation=direct` needs PostgreSQL 17 or later, with `ssl = on`"
+        }
         _ => "",
     };
     io::Error::other(format!("the TLS handshake failed: {cause}{advice}"))

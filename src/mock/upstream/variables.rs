@@ -19,6 +19,9 @@ const NEVER: [&str; 7] = [
     "PGAPPNAME",
 ];
 
+/// Where to find a service, which only the string can name.
+const ALWAYS: [&str; 2] = ["PGSERVICEFILE", "PGSYSCONFDIR"];
+
 /// Takes the other variables, unless they are about another server.
 pub(super) fn read(upstream: &str, environment: Environment) -> Result<Config> {
     let set = |name: &str| environment(name).filter(|value| !value.is_empty());
@@ -26,9 +29,13 @@ pub(super) fn read(upstream: &str, environment: Environment) -> Result<Config> {
     let applies = |(host, port): (String, u16)| {
         is("PGHOST", host.clone()) && is("PGHOSTADDR", host) && is("PGPORT", port.to_string())
     };
-    let are_meant =
-        set("PGSERVICE").is_none() && Config::places(upstream)?.into_iter().any(applies);
-    let counts = |name: &str| !name.starts_with("PG") || are_meant && !NEVER.contains(&name);
+    let are_meant = set("PGSERVICE").is_none()
+        && Config::places(upstream, environment)?
+            .into_iter()
+            .any(applies);
+    let counts = |name: &str| {
+        !name.starts_with("PG") || ALWAYS.contains(&name) || are_meant && !NEVER.contains(&name)
+    };
     Config::read(upstream, &|name| environment(name).filter(|_| counts(name)))
 }
 
