@@ -152,7 +152,7 @@ fn expand_once(sql: &str) -> Result<(Expanded, Vec<usize>)> {
         let replacement = match placeholder {
             Placeholder::Position(_) => continue,
             Placeholder::Name(name) => param(name),
-            Placeholder::Equals(Some(name)) => format!("{} = {}", column_name(name), param(name)),
+            Placeholder::Equals(Some(name)) => format!("{} = {}", column_name(name)?, param(name)),
             Placeholder::Equals(None) => {
                 return Err(malformed(
                     sql,
@@ -165,7 +165,7 @@ fn expand_once(sql: &str) -> Result<(Expanded, Vec<usize>)> {
                     list.clear();
                 }
                 list.push(name);
-                column_name(name).into_owned()
+                column_name(name)?.into_owned()
             }
             Placeholder::Values if list.is_empty() => {
                 let problem = "`$...` needs a list of nothing but column names before it, as in `($$a, $$b) values ($...)`";

@@ -1,6 +1,7 @@
 //! The PostgreSQL lexer and placeholder expansion. Knows no database.
 
 mod expand;
+mod identifier;
 mod keywords;
 mod lexer;
 mod placeholders;
@@ -9,6 +10,7 @@ mod verb;
 
 pub(crate) use expand::expand_for;
 pub use expand::{Expanded, expand};
+pub(crate) use identifier::identifier;
 pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
 pub(crate) use verb::Verb;
 

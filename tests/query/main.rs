@@ -5,6 +5,7 @@ mod drivers;
 mod dropping;
 mod expansion;
 mod handles;
+mod names;
 mod placeholders;
 mod pool;
 mod scanning;

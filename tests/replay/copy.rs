@@ -297,7 +297,7 @@ async fn a_wrong_statement_or_name_is_refused_before_it_is_sent() {
     let result = copy_in(&db, "users", &[], users(1)).await;
     assert_error(result, ErrorKind::Usage, &["no columns"]);
     let result = copy_in(&db, "a\0", BOTH, users(1)).await;
-    assert_error(result, ErrorKind::Usage, &["NUL"]);
+    assert_error(result, ErrorKind::Params, &["NUL"]);
     db.finish().await.unwrap();
 }
 

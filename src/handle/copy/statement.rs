@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::sql::{TokenKind, quote_identifier, tokens};
+use crate::sql::{TokenKind, identifier, quote_identifier, tokens};
 use crate::{Error, ErrorKind, Result};
 
 /// A table's exact name: `"users"`, or `("app", "users")` with its schema. It displays as quoted SQL.
@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Result};
 /// ```
 /// assert_eq!(ysql::Table::from(("app", "My Users")).to_string(), r#""app"."My Users""#);
 /// ```
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Table {
     schema: Option<String>,
     name: String,
@@ -43,17 +43,10 @@ impl Table {
         direction: Direction,
         format: CopyFormat,
     ) -> Result<String> {
-        let own = self.schema.as_deref().into_iter().chain([&*self.name]);
-        let mut names = own.chain(columns.iter().copied());
-        if let Some(name) = names.find(|name| name.is_empty() || name.contains('\0')) {
-            let message = format!(
-                "{name:?} cannot name a schema, table or column: give a name that is not empty and has no NUL"
-            );
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
+        let table = self.checked()?;
         let columns = match columns {
             [] => String::new(),
-            _ => format!(" ({})", quoted(columns)),
+            _ => format!(" ({})", quoted(columns)?),
         };
         let options = match format {
             CopyFormat::Text => "",
@@ -62,7 +55,9 @@ impl Table {
             CopyFormat::Binary => " (FORMAT binary)",
         };
         let [preposition, end] = direction.words();
-        Ok(format!("COPY {self}{columns} {preposition} {end}{options}"))
+        Ok(format!(
+            "COPY {table}{columns} {preposition} {end}{options}"
+        ))
     }
 
     pub(super) fn typed_copy_sql(&self, columns: &[&str]) -> Result<String> {
@@ -74,8 +69,21 @@ impl Table {
     }
 
     /// A statement whose description has the types of `columns`.
-    pub(super) fn select_sql(&self, columns: &[&str]) -> String {
-        format!("SELECT {} FROM {self}", quoted(columns))
+    pub(super) fn select_sql(&self, columns: &[&str]) -> Result<String> {
+        Ok(format!(
+            "SELECT {} FROM {}",
+            quoted(columns)?,
+            self.checked()?
+        ))
+    }
+
+    /// What it displays as, if the server can take its names as they are.
+    fn checked(&self) -> Result<String> {
+        let name = identifier(&self.name, "table")?;
+        Ok(match &self.schema {
+            Some(schema) => format!("{}.{name}", identifier(schema, "schema")?),
+            None => name,
+        })
     }
 
     /// Adds advice if the table is missing and its name looks like two.
@@ -118,9 +126,9 @@ impl Direction {
     }
 }
 
-fn quoted(names: &[&str]) -> String {
-    let names: Vec<_> = names.iter().copied().map(quote_identifier).collect();
-    names.join(", ")
+fn quoted(columns: &[&str]) -> Result<String> {
+    let columns = columns.iter().map(|name| identifier(name, "column"));
+    Ok(columns.collect::<Result<Vec<_>>>()?.join(", "))
 }
 
 impl From<&str> for Table {

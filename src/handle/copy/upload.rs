@@ -53,7 +53,7 @@ impl<'a> Upload<'a> {
     /// Never cached: the server cannot tell binary data of an outdated type from the right one.
     pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
         let client = self.connection.session().client();
-        let described = client.prepare(&table.select_sql(columns)).await;
+        let described = client.prepare(&table.select_sql(columns)?).await;
         let described = described.map_err(|error| table.explain(error.into()))?;
         let columns = described.columns().iter();
         Ok(columns.map(|column| column.type_().clone()).collect())

@@ -13,12 +13,10 @@ use tokio::time::{sleep, timeout};
 pub use inbox::{Event, Missed, Notification};
 
 use super::connector::Connector;
-use crate::sql::quote_identifier;
+use crate::sql::identifier;
 use crate::{Error, ErrorKind, Handle, Result};
 use line::Line;
 
-/// LISTEN would cut a longer name short, and `pg_notify` refuse it.
-const LONGEST_CHANNEL: usize = 63;
 const LONGEST_PAYLOAD: usize = 7999;
 /// The first and the longest pause between tries to reconnect.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(2));
@@ -42,6 +40,8 @@ struct Attempt(JoinHandle<Result<Line>>);
 
 /// Opens a connection like those of `handle`, outside its pool and any transaction, and listens on `channels`.
 ///
+/// The pool's after-connect hook does not run on it: it prepares a session for queries, and this one runs none.
+///
 /// ```
 /// use ysql::Event;
 ///
@@ -59,7 +59,9 @@ pub async fn listen(
     handle: &(impl Handle + ?Sized),
     channels: impl IntoIterator<Item: AsRef<str>>,
 ) -> Result<Listener> {
-    let channels = checked(channels)?;
+    // Sorted, so that the order of a caller's set does not reach a fixture.
+    let channels = BTreeSet::from_iter(channels.into_iter().map(|name| name.as_ref().to_owned()));
+    let sql = listen_sql(&channels)?;
     let connection = handle.acquire().await?;
     let origin = connection
         .session()
@@ -78,7 +80,7 @@ pub async fn listen(
         return Err(Error::new(ErrorKind::Usage, message));
     }
     Ok(Listener {
-        line: Line::open(&origin, &listen_sql(&channels), time_limit).await?,
+        line: Line::open(&origin, &sql, time_limit).await?,
         origin,
         channels,
         time_limit,
@@ -90,7 +92,7 @@ pub async fn listen(
 
 /// Sends a notification; in a transaction, when that commits.
 pub async fn notify(handle: &(impl Handle + ?Sized), channel: &str, payload: &str) -> Result<()> {
-    check_channel(channel)?;
+    quoted(channel)?;
     if payload.len() > LONGEST_PAYLOAD || payload.contains('\0') {
         let message = format!(
             "a payload may have up to {LONGEST_PAYLOAD} bytes and no NUL, and this has {} bytes: \
@@ -139,16 +141,14 @@ impl Listener {
 
     /// Adds a channel. If the connection is lost, the next one listens on it.
     pub async fn listen(&mut self, channel: &str) -> Result<()> {
-        check_channel(channel)?;
-        self.change(&listen_sql([channel])).await?;
+        self.change(&listen_sql([channel])?).await?;
         self.channels.insert(channel.into());
         Ok(())
     }
 
     /// Removes a channel. What has arrived on it is still delivered.
     pub async fn unlisten(&mut self, channel: &str) -> Result<()> {
-        check_channel(channel)?;
-        self.change(&format!("UNLISTEN {}", quote_identifier(channel)))
+        self.change(&format!("UNLISTEN {}", quoted(channel)?))
             .await?;
         self.channels.remove(channel);
         Ok(())
@@ -186,7 +186,7 @@ impl Listener {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
-                Line::open(&origin, &sql, time_limit).await
+                Line::open(&origin, &sql?, time_limit).await
             }))
         });
         let outcome = (&mut attempt.0).await;
@@ -208,28 +208,14 @@ fn may_pass(error: &Error) -> bool {
     }
 }
 
-fn listen_sql(channels: impl IntoIterator<Item: AsRef<str>>) -> String {
-    let statement = |channel: &str| format!("LISTEN {}", quote_identifier(channel));
+fn listen_sql(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<String> {
+    let statement = |channel: &str| Ok(format!("LISTEN {}", quoted(channel)?));
     let all = channels.into_iter().map(|name| statement(name.as_ref()));
-    all.collect::<Vec<_>>().join("; ")
+    Ok(all.collect::<Result<Vec<_>>>()?.join("; "))
 }
 
-/// Sorted, so that the order of a caller's set does not reach a fixture.
-fn checked(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<BTreeSet<String>> {
-    let owned = |name: &str| check_channel(name).map(|()| name.to_owned());
-    let channels = channels.into_iter();
-    channels.map(|name| owned(name.as_ref())).collect()
-}
-
-fn check_channel(name: &str) -> Result<()> {
-    if (1..=LONGEST_CHANNEL).contains(&name.len()) && !name.contains('\0') {
-        return Ok(());
-    }
-    let message = format!(
-        "{name:?} ({} bytes) cannot name a channel: use 1 to {LONGEST_CHANNEL} bytes, with no NUL",
-        name.len()
-    );
-    Err(Error::new(ErrorKind::Params, message))
+fn quoted(channel: &str) -> Result<String> {
+    identifier(channel, "channel")
 }
 
 impl Drop for Attempt {
