@@ -104,8 +104,8 @@ impl<'a> Batch<'a> {
                 .map_err(|error| failed(error, false))?;
             // Once the first statement is queued, none may be left out, or the rest would commit without it.
             if !Binding::can_be_sent(&bindings, prepared.statement.params()) {
-                session.own().inspect(|own| own.cache.remove(sql));
                 let unsent = Error::new(ErrorKind::Params, "a value could not be sent");
+                session.forget_outdated(sql, &unsent);
                 return Err(failed(
                     session
                         .send(prepared, &bindings)

@@ -68,12 +68,16 @@ impl<'a> Connection<'a> {
 
     /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
     pub(super) fn abandon(self) {
-        if let (Link::Pooled(own), None) = (self.link, self.depth)
-            && matches!(own.peer, Peer::Server(_))
-            && let Ok(runtime) = tokio::runtime::Handle::try_current()
-        {
-            let own = Object::take(*own);
-            runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
+        match (self.link, self.depth) {
+            (Link::Pooled(own), None) if matches!(own.peer, Peer::Server(_)) => {
+                if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+                    let own = Object::take(*own);
+                    runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
+                }
+            }
+            // This closes the socket, which the server notices when it next writes.
+            (Link::Deadpool(client), None) => drop(deadpool_postgres::Client::take(*client)),
+            _ => {}
         }
     }
 
@@ -99,9 +103,28 @@ impl<'a> Connection<'a> {
     /// Runs `work`, which talks to the server, in its turn and within the time limit.
     pub(super) async fn perform<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let turn = self.tracker.take_turn().await?;
-        let result = self.in_time(self.session().guarded(work)).await;
+        let result = self.attend(work).await;
         turn.end(result.as_ref().err());
         result
+    }
+
+    /// [`Self::perform`] for work that runs no statement. A failed transaction may answer that too.
+    pub(super) async fn consult<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let turn = self.tracker.take_turn().await?;
+        let result = self.attend(work).await;
+        match &result {
+            Ok(_) => turn.end_unchanged(),
+            Err(error) => turn.end(Some(error)),
+        }
+        result
+    }
+
+    /// [`Self::perform`] for a caller that has its turn.
+    pub(super) fn attend<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> impl Future<Output = Result<T>> {
+        self.in_time(self.session().guarded(work))
     }
 
     /// Waits for `work`, and cancels it on the server when the time is up.
@@ -115,8 +138,11 @@ impl<'a> Connection<'a> {
         }
         let mut cause = "the server did not answer".to_owned();
         for _ in 0..CANCELS.0 {
-            if let Ok(Err(error)) = timeout(CANCELS.1, Box::pin(self.session().cancel())).await {
-                cause = error.to_string();
+            match timeout(CANCELS.1, Box::pin(self.session().cancel())).await {
+                Ok(Ok(())) => {}
+                Ok(Err(error)) => cause = error.to_string(),
+                // It may yet arrive, and hit whatever runs then.
+                Err(_) => self.session().own().into_iter().for_each(OwnClient::retire),
             }
             match timeout(CANCELS.1, &mut work).await {
                 Ok(Err(error)) if error.code().is_some_and(|code| code.code() == "57014") => {

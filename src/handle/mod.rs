@@ -12,6 +12,7 @@ mod dialer;
 mod driver;
 mod endpoint;
 mod functions;
+mod held;
 mod large_object;
 mod listen;
 mod live;

@@ -4,13 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio_postgres::Client;
+use tokio_postgres::types::Type;
+use tokio_postgres::{Client, Column, Statement};
 
 use super::cache::StatementCache;
 use super::channel::{Channel, Settled, Wiring};
 use super::cluster::Lease;
 use super::connector::Connector;
 use super::endpoint::{Endpoint, LoginError};
+use crate::sql::Verb;
 use crate::{Error, Expanded, Result};
 
 /// Told of each statement that is prepared.
@@ -34,6 +36,8 @@ pub(super) struct OwnClient {
     /// Set while a statement runs, so it stays set if the caller gives up on one.
     is_busy: AtomicBool,
     is_retired: AtomicBool,
+    /// Whether the driver has prepared its look-ups of custom types, which it does only once.
+    has_look_ups: AtomicBool,
 }
 
 /// What is at the other end.
@@ -56,6 +60,7 @@ impl OwnClient {
             lease: None,
             is_busy: AtomicBool::new(false),
             is_retired: AtomicBool::new(false),
+            has_look_ups: AtomicBool::new(false),
         }
     }
 
@@ -74,6 +79,33 @@ impl OwnClient {
     /// Keeps the pool from lending it again.
     pub(super) fn retire(&self) {
         self.is_retired.store(true, Ordering::Relaxed);
+    }
+
+    /// Notes whether the driver had to look up a type of `statement`.
+    pub(super) fn note_types(&self, statement: &Statement) {
+        let columns = statement.columns().iter().map(Column::type_);
+        let mut types = statement.params().iter().chain(columns);
+        if types.any(|sql_type| Type::from_oid(sql_type.oid()).is_none()) {
+            self.has_look_ups.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Makes the driver look up custom types again. It would keep their labels and fields for ever.
+    pub(super) fn forget_types(&self) {
+        // A retired one may have lost its look-ups.
+        if !self.is_retired.load(Ordering::Relaxed) {
+            self.client.clear_type_cache();
+        }
+    }
+
+    /// Forgets what a statement with this `verb` leaves out of date.
+    pub(super) fn outdate(&self, verb: Verb) {
+        self.cache.clear();
+        if verb != Verb::DeallocateAll {
+            self.forget_types();
+        } else if self.has_look_ups.load(Ordering::Relaxed) {
+            self.retire();
+        }
     }
 
     /// Asks the server to stop the running statement, and waits until it has taken the request.

@@ -28,13 +28,16 @@ pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
             if result.is_err() && outline.begins {
                 session.queue("ROLLBACK");
             }
-            if let Some(own) = session.own().filter(|_| outline.invalidates) {
-                own.cache.clear();
+            if let Some(own) = session.own() {
+                outline.outdating.iter().for_each(|verb| own.outdate(*verb));
             }
             result
         };
         let mut unwinder = Unwinder((outline.begins && session.own().is_none()).then_some(session));
-        let result = connection.perform(run).await;
+        let result = match outline.has_statements {
+            true => connection.perform(run).await,
+            false => connection.consult(run).await,
+        };
         unwinder.0 = None;
         return result;
     };
@@ -44,10 +47,7 @@ pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
 /// Checks that the server answers.
 pub async fn ping(handle: &(impl Handle + ?Sized)) -> Result<()> {
     let connection = handle.acquire().await?;
-    // Not tracked: a failed transaction answers an empty query too.
-    let session = connection.session();
-    connection.tracker.refuse_if_held()?;
-    connection.in_time(session.command("")).await
+    connection.consult(connection.session().command("")).await
 }
 
 /// If a script is dropped and then fails, a driver's own pool would get a failed transaction back.
@@ -65,7 +65,9 @@ pub(super) struct Outline {
     pub begins: bool,
     pub ends: bool,
     stays_open: bool,
-    invalidates: bool,
+    has_statements: bool,
+    /// Its statements that leave what the connection has cached out of date.
+    outdating: Vec<Verb>,
     has_client_copy: bool,
 }
 
@@ -78,6 +80,7 @@ impl Outline {
             .collect();
         for statement in all.split(|token| token.text == ";") {
             let [first, ..] = statement else { continue };
+            outline.has_statements = true;
             let is = |at: usize, word: &str| {
                 statement
                     .get(at)
@@ -89,7 +92,7 @@ impl Outline {
                 _ if is_in_body => is_in_body = !is(0, "end"),
                 Verb::Begin => (outline.begins, outline.stays_open) = (true, true),
                 Verb::ClientCopy => outline.has_client_copy = true,
-                Verb::Invalidate => outline.invalidates = true,
+                verb @ (Verb::Invalidate | Verb::DeallocateAll) => outline.outdating.push(verb),
                 _ if is(0, "create") => {
                     let body =
                         (1..statement.len()).find(|&at| is(at - 1, "begin") && is(at, "atomic"));

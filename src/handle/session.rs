@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, TryStreamExt};
 use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, NoTls, RowStream};
+use tokio_postgres::{Client, NoTls, RowStream, Statement};
 
 use super::cache::Prepared;
 use super::own_client::OwnClient;
@@ -167,11 +167,30 @@ impl<'a> Session<'a> {
         let is_stale = is_stale_plan(error);
         match self.own() {
             // Other statements are likely to use the table that changed.
-            Some(own) if is_stale => own.cache.clear(),
-            Some(own) if may_be_outdated(error) => own.cache.remove(sql),
+            Some(own) if is_stale => own.outdate(Verb::Invalidate),
+            Some(own) if may_be_outdated(error) => {
+                own.cache.remove(sql);
+                own.forget_types();
+            }
             _ => {}
         }
         is_stale
+    }
+
+    /// Has the server parse `sql` as it is, and give its types.
+    pub(super) async fn describe(self, sql: &str) -> Result<Statement> {
+        let described = self.client().prepare(sql).await;
+        match (self, &described) {
+            (Self::Own(own), Ok(statement)) => own.note_types(statement),
+            // The driver's look-ups of types are gone, and it never prepares them again.
+            (Self::Own(own), Err(error))
+                if error.code() == Some(&SqlState::INVALID_SQL_STATEMENT_NAME) =>
+            {
+                own.retire();
+            }
+            _ => {}
+        }
+        Ok(described?)
     }
 
     /// Prepares `sql` afresh. With `params`, it checks them first, so that a mistake fails no transaction.
@@ -187,23 +206,20 @@ impl<'a> Session<'a> {
         if let Some(params) = params {
             Binding::all(&expanded, verb, params)?;
         }
-        let statement = self.client().prepare(expanded.sql()).await;
-        let statement = statement.map_err(|error| explain_untyped(error.into(), &expanded))?;
+        let statement = self.describe(expanded.sql()).await;
+        let statement = statement.map_err(|error| explain_untyped(error, &expanded))?;
         let prepared = Arc::new(Prepared {
             expanded,
             verb,
             statement,
         });
-        if let Some(OwnClient {
-            cache, observer, ..
-        }) = self.own()
-        {
-            observer
+        if let Some(own) = self.own() {
+            own.observer
                 .iter()
                 .for_each(|observe| observe(&prepared.expanded.with_rows_unrolled()));
             match verb {
-                Verb::Invalidate => cache.clear(),
-                Verb::Other => cache.insert(sql, prepared.clone()),
+                Verb::Invalidate | Verb::DeallocateAll => own.outdate(verb),
+                Verb::Other => own.cache.insert(sql, prepared.clone()),
                 Verb::Begin | Verb::ClientCopy | Verb::Define => {}
             }
         }
@@ -269,9 +285,10 @@ fn is_stale_plan(error: &Error) -> bool {
     })
 }
 
-/// Whether preparing again might help: a missing statement, a type or name error, a dropped type.
+/// Whether preparing again might help: a refused value, a missing statement, a type or name error, a dropped type.
 fn may_be_outdated(error: &Error) -> bool {
-    error
-        .code()
-        .is_some_and(|code| matches!(code.code().get(..2), Some("26" | "42" | "XX")))
+    error.kind() == ErrorKind::Params
+        || error
+            .code()
+            .is_some_and(|code| matches!(code.code().get(..2), Some("26" | "42" | "XX")))
 }

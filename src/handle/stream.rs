@@ -7,28 +7,19 @@ use std::task::{Context, Poll, ready};
 use futures_util::{Stream, StreamExt};
 use tokio_postgres::Column;
 
+use super::held::{Call, Held};
 use super::session::{Request, Started};
-use super::trace::Span;
-use super::tracker::{Hold, Turn};
 use crate::row::Scanner;
-use crate::{Connection, Error, FromRow, Handle, Params, Result, Row};
+use crate::{Error, FromRow, Handle, Params, Result, Row};
 
 /// The rows of a statement, read from the server as they are asked for. It is a `futures` stream too.
 ///
 /// It keeps its connection until its end. In a transaction, other calls fail until then.
-/// Dropping it early cancels the statement, if it runs directly on a `LiveHandle`; else the rest is read and discarded.
+/// Dropping it early stops the statement, if it runs directly on a pool; else the rest is read and discarded.
 #[must_use = "rows are read only when they are asked for"]
 pub struct RowStream<'a> {
     statement: tokio_postgres::Statement,
-    open: Option<Open<'a>>,
-}
-
-struct Open<'a> {
-    rows: Pin<Box<tokio_postgres::RowStream>>,
-    turn: Turn,
-    _hold: Hold,
-    span: Span,
-    connection: Connection<'a>,
+    open: Option<(Pin<Box<tokio_postgres::RowStream>>, Held<'a>)>,
 }
 
 /// Runs one statement and gives its rows as they come.
@@ -48,37 +39,15 @@ pub async fn stream<'a>(
     sql: &str,
     params: &(impl Params + ?Sized),
 ) -> Result<RowStream<'a>> {
-    let connection = handle.acquire().await?;
-    let turn = connection.tracker.take_turn().await?;
-    let (session, request) = (connection.session(), Request::query(sql, &params));
-    let span = Span::of_statement(session, sql, &params);
-    match connection
-        .in_time(session.guarded(session.start(request, connection.scope)))
-        .await
-    {
-        Ok(Started { prepared, rows }) => {
-            if let Some(own) = session.own() {
-                own.set_busy(true);
-            }
-            let (rows, _hold) = (Box::pin(rows), turn.hold("stream"));
-            let open = Some(Open {
-                rows,
-                turn: turn.without_queue(),
-                _hold,
-                span,
-                connection,
-            });
-            Ok(RowStream {
-                statement: prepared.statement.clone(),
-                open,
-            })
-        }
-        Err(error) => {
-            turn.end(Some(&error));
-            span.end(Err(&error));
-            Err(error)
-        }
-    }
+    let call = Call::new(handle, sql, &params).await?;
+    let request = Request::query(sql, &params);
+    let start = call.session().start(request, call.connection.scope);
+    let started = call.connection.attend(start).await;
+    let (Started { prepared, rows }, held) = call.hold("stream", started)?;
+    Ok(RowStream {
+        statement: prepared.statement.clone(),
+        open: Some((Box::pin(rows), held)),
+    })
 }
 
 /// A [`RowStream`] whose rows are converted to `T`.
@@ -137,39 +106,18 @@ impl Stream for RowStream<'_> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Row>>> {
-        let Some(open) = &mut self.open else {
+        let Some((rows, _)) = &mut self.open else {
             return Poll::Ready(None);
         };
-        let error = match ready!(open.rows.as_mut().poll_next(context)) {
+        let error = match ready!(rows.as_mut().poll_next(context)) {
             Some(Ok(row)) => return Poll::Ready(Some(Ok(row.into()))),
             Some(Err(error)) => Some(Error::from(error)),
             None => None,
         };
-        self.open
-            .take()
-            .into_iter()
-            .for_each(|open| open.end(error.as_ref()));
-        Poll::Ready(error.map(Err))
-    }
-}
-
-impl Drop for RowStream<'_> {
-    fn drop(&mut self) {
-        self.open
-            .take()
-            .into_iter()
-            .for_each(|open| open.connection.abandon());
-    }
-}
-
-impl Open<'_> {
-    fn end(self, error: Option<&Error>) {
-        if let Some(own) = self.connection.session().own() {
-            own.set_busy(error.is_some_and(Error::ends_connection));
+        if let Some((rows, held)) = self.open.take() {
+            held.end(error.as_ref().map_or(Ok(rows.rows_affected()), Err));
         }
-        self.span
-            .end(error.map_or(Ok(self.rows.rows_affected()), Err));
-        self.turn.end(error);
+        Poll::Ready(error.map(Err))
     }
 }
 

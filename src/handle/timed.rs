@@ -8,6 +8,7 @@ use crate::{Connection, Handle, Params, Result, Row, Rows, Transaction, Transact
 
 /// A handle whose calls have a time limit; see [`timeout`].
 #[derive(Debug, Clone)]
+#[must_use = "the limit holds only for calls on this handle"]
 pub struct Timed<H> {
     handle: H,
     limit: Duration,

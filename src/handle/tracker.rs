@@ -31,7 +31,7 @@ pub(super) enum Health {
     Good,
     /// With the text of the first error.
     Failed(String),
-    /// A call was dropped before its answer came.
+    /// A call was dropped, or gave up, before its answer came.
     Unknown,
 }
 
@@ -120,6 +120,11 @@ impl Turn {
         tracker.lock().health = Health::Failed(error.to_string());
     }
 
+    /// [`Self::end`] for work whose success says nothing about the transaction.
+    pub(super) fn end_unchanged(self) {
+        self.tracker.lock().health = self.before;
+    }
+
     /// Notes what the work did to the transaction.
     pub(super) fn end(self, error: Option<&Error>) {
         if error.is_some_and(Error::is_conflict) {
@@ -131,6 +136,8 @@ impl Turn {
             (Some(error), Health::Good | Health::Unknown) if error.code().is_some() => {
                 Health::Failed(error.to_string())
             }
+            // The statement may still run, and fail.
+            (Some(error), Health::Good) if error.kind() == ErrorKind::Timeout => Health::Unknown,
             (Some(_), before) => before,
         };
     }

@@ -99,7 +99,8 @@ impl<'a> Transaction<'a> {
             parent,
             open: true,
         };
-        let result = transaction.connection.session().command(&sql).await;
+        let session = transaction.connection.session();
+        let result = session.guarded(session.command(&sql)).await;
         turn.end(result.as_ref().err());
         transaction.open = result.is_ok() || depth == 0;
         result.map(|()| transaction)

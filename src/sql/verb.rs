@@ -10,8 +10,10 @@ pub(crate) enum Verb {
     ClientCopy,
     /// May hold a `$1` that belongs to the statement or function that it defines.
     Define,
-    /// May leave prepared statements out of date, or remove them.
+    /// May leave prepared statements or types out of date.
     Invalidate,
+    /// Removes every prepared statement.
+    DeallocateAll,
     Other,
 }
 
@@ -26,6 +28,10 @@ impl Verb {
             Self::Begin
         } else if is(first.text, &["prepare", "create"]) {
             Self::Define
+        } else if is(first.text, &["deallocate", "discard"])
+            && words.any(|word| is(word.text, &["all"]))
+        {
+            Self::DeallocateAll
         } else if is(first.text, &["alter", "drop", "deallocate", "discard"]) {
             Self::Invalidate
         } else if is(first.text, &["copy"]) && words.any(|word| is(word.text, &["stdin", "stdout"]))

@@ -10,7 +10,7 @@ use ysql::tokio_postgres::{self, Client, NoTls};
 use crate::support::server_url;
 use crate::{assert_error, numbers, run};
 
-async fn client() -> Client {
+pub async fn client() -> Client {
     let (client, connection) = tokio_postgres::connect(&server_url(), NoTls).await.unwrap();
     tokio::spawn(connection);
     client
@@ -112,4 +112,16 @@ async fn importing_handle_leaves_the_drivers_query_alone() {
         use deadpool_postgres::GenericClient;
         assert_driver_answers!(tx);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_deadpool_gets_no_connection_back_that_still_streams() {
+    let pool = pool();
+    let endless = "select generate_series(1, 1e13::int8)";
+    let mut rows = ysql::stream(&pool, endless, &()).await.unwrap();
+    assert!(rows.try_next().await.unwrap().is_some());
+    drop(rows);
+    assert_eq!(pool.status().size, 0);
+    assert_eq!(crate::value::<i32>(&pool, "select 1").await, 1);
 }

@@ -134,7 +134,12 @@ async fn a_deferred_constraint_fails_the_commit() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_future_dropped_during_begin_leaves_nothing_open() {
-    let h = live_with_table().await;
+    let h = crate::live().await;
+    assert!(h.begin().now_or_never().is_none());
+    assert_outside_a_transaction(&h).await;
+
+    let h = h.acquire().await.unwrap();
+    run(&h, "create temp table t (n int)").await;
     assert!(h.begin().now_or_never().is_none());
     assert_outside_a_transaction(&h).await;
 

@@ -10,9 +10,8 @@ use tokio_postgres::CopyOutStream;
 
 use super::statement::Direction;
 use super::{CopyFormat, Table};
-use crate::handle::trace::Span;
-use crate::handle::tracker::{Hold, Turn};
-use crate::{Connection, Error, Handle, Result};
+use crate::handle::held::{Call, Held};
+use crate::{Error, Handle, Result};
 
 /// The data of a COPY, a row at a time, read from the server as it is asked for. It is a `futures` stream too.
 ///
@@ -24,10 +23,7 @@ struct Open<'a> {
     data: Pin<Box<CopyOutStream>>,
     /// How many messages have come after the data.
     trailing: Option<u8>,
-    turn: Turn,
-    _hold: Hold,
-    span: Span,
-    connection: Connection<'a>,
+    held: Held<'a>,
 }
 
 /// Reads a table in `format`. With no `columns`, it gives all.
@@ -55,31 +51,15 @@ pub async fn copy_out_sql<'a>(
     sql: &str,
 ) -> Result<CopyOut<'a>> {
     Direction::Out.check(sql)?;
-    let connection = handle.acquire().await?;
-    let turn = connection.tracker.take_turn().await?;
-    let session = connection.session();
-    let span = Span::of_statement(session, sql, &());
-    let start = async { Ok(session.client().copy_out(sql).await?) };
-    match connection.in_time(session.guarded(start)).await {
-        Ok(data) => {
-            if let Some(own) = session.own() {
-                own.set_busy(true);
-            }
-            Ok(CopyOut(Some(Open {
-                data: Box::pin(data),
-                trailing: None,
-                _hold: turn.hold("COPY"),
-                turn: turn.without_queue(),
-                span,
-                connection,
-            })))
-        }
-        Err(error) => {
-            turn.end(Some(&error));
-            span.end(Err(&error));
-            Err(error)
-        }
-    }
+    let call = Call::new(handle, sql, &()).await?;
+    let start = async { Ok(call.session().client().copy_out(sql).await?) };
+    let started = call.connection.attend(start).await;
+    let (data, held) = call.hold("COPY", started)?;
+    Ok(CopyOut(Some(Open {
+        data: Box::pin(data),
+        trailing: None,
+        held,
+    })))
 }
 
 impl CopyOut<'_> {
@@ -121,27 +101,9 @@ impl Stream for CopyOut<'_> {
             }
         };
         if let Some(open) = self.0.take() {
-            open.end(error.as_ref());
+            open.held.end(error.as_ref().map_or(Ok(None), Err));
         }
         Poll::Ready(error.map(Err))
-    }
-}
-
-impl Open<'_> {
-    fn end(self, error: Option<&Error>) {
-        if let Some(own) = self.connection.session().own() {
-            own.set_busy(error.is_some_and(Error::ends_connection));
-        }
-        self.span.end(error.map_or(Ok(None), Err));
-        self.turn.end(error);
-    }
-}
-
-impl Drop for CopyOut<'_> {
-    fn drop(&mut self) {
-        if let Some(open) = self.0.take() {
-            open.connection.abandon();
-        }
     }
 }
 

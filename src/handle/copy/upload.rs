@@ -52,9 +52,9 @@ impl<'a> Upload<'a> {
 
     /// Never cached: the server cannot tell binary data of an outdated type from the right one.
     pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
-        let client = self.connection.session().client();
-        let described = client.prepare(&table.select_sql(columns)?).await;
-        let described = described.map_err(|error| table.explain(error.into()))?;
+        let session = self.connection.session();
+        let described = session.describe(&table.select_sql(columns)?).await;
+        let described = described.map_err(|error| table.explain(error))?;
         let columns = described.columns().iter();
         Ok(columns.map(|column| column.type_().clone()).collect())
     }
@@ -86,13 +86,17 @@ impl<'a> Upload<'a> {
                 let _ = session.client().batch_execute("").await;
                 return Err(error);
             }
-            sink.as_mut().finish().await.map_err(with_place)
+            finish(sink.as_mut()).await.map_err(with_place)
         };
-        self.connection.in_time(session.guarded(work)).await
+        self.connection.attend(work).await
     }
 
     pub(super) fn end(self, result: Result<u64>) -> Result<u64> {
         self.span.end(result.as_ref().map(|rows| Some(*rows)));
+        // A row may have been refused for a type that has changed since it was looked up.
+        if let (Some(own), Err(_)) = (self.connection.session().own(), &result) {
+            own.forget_types();
+        }
         match &result {
             Err(error) if self.has_started.into_inner() => self.turn.end_aborted(error),
             result => self.turn.end(result.as_ref().err()),
@@ -134,6 +138,16 @@ async fn feed(
         }
     }
     Ok(())
+}
+
+/// The driver stops at the count, but outside a transaction the commit comes after that, and can fail.
+async fn finish(mut sink: Pin<&mut CopyInSink<Bytes>>) -> Result<u64, tokio_postgres::Error> {
+    let rows = sink.as_mut().finish().await?;
+    // This reads the next message. It reports the one of success, readiness, as unexpected.
+    match sink.finish().await {
+        Err(error) if error.as_db_error().is_some() || error.is_closed() => Err(error),
+        _ => Ok(rows),
+    }
 }
 
 /// Adds the row and column that the server names.
