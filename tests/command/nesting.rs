@@ -140,6 +140,30 @@ fn brackets_that_nest_deeper_than_their_type_are_refused() {
     }
 }
 
+/// In text, the quotes around a field double at each level.
+#[test]
+fn a_binary_composite_is_sent_as_text_only_while_that_stays_small() {
+    let replayed = |depth: usize| {
+        let (mut types, mut hex) = (Vec::new(), String::from("61"));
+        let mut part = ("text".to_owned(), 25);
+        for level in 1..=depth {
+            let oid = 20_000 + level;
+            let fields = json!([{"name": "a", "type": part.0}]);
+            types.push(format!(
+                r#""t{level}": {{"oid": {oid}, "composite": {fields}}}"#
+            ));
+            hex = format!("00000001{:08x}{:08x}{hex}", part.1, hex.len() / 2);
+            part = (format!("t{level}"), oid);
+        }
+        let raw = json!({"hex": hex}).to_string();
+        replay(with_value(&types.join(","), &part.0, &raw), "select v")
+    };
+    assert_eq!(replayed(3).expect(0, &[]).out.trim(), r#"("(""(a)"")")"#);
+    for depth in [32, 64] {
+        replayed(depth).expect(1, &["cannot be sent in the form asked for"]);
+    }
+}
+
 #[test]
 fn types_nest_64_deep_in_whichever_order_they_are_written() {
     for way in 0..5 {
@@ -205,6 +229,20 @@ fn sql_that_opens_and_never_closes_is_read() {
         let sql = format!("select 2; {}", open.repeat(DEEP));
         check(json!({"ysql": 1, "steps": [{"sql": sql}]})).expect(0, &[]);
     }
+}
+
+#[test]
+fn savepoints_nest_to_any_depth() {
+    let mut statements = vec!["begin".into(), "truncate t".into()];
+    statements.extend((0..DEEP).map(|level| format!("savepoint s{level}")));
+    statements.extend(["release s0".into(), "commit".into()]);
+    let steps = Vec::from_iter(statements.iter().map(|sql| json!({"sql": sql})));
+    // With a backslash, psql sends them as one query.
+    let ran = replay(
+        json!({"ysql": 1, "steps": steps}),
+        &statements.join("\\;\n"),
+    );
+    ran.expect(0, &["replayed 50004 steps"]);
 }
 
 #[test]

@@ -141,7 +141,7 @@ impl Turn<'_> {
         };
         step.description = Arc::new(description);
         let status = state.session.status;
-        let is_defined = state.place.definition(statement).is_some();
+        let is_defined = || state.place.definition(statement).is_some();
         let is_prepared = || {
             statement
                 .name
@@ -163,8 +163,8 @@ impl Turn<'_> {
             Kind::Commit if status == Status::Failed => tag = Some("ROLLBACK"),
             Kind::Commit if state.place.last.is_some() => return None,
             Kind::Savepoint if !self.leads_into_work(statement) => return None,
-            Kind::RollbackTo | Kind::Release if !is_defined => return None,
-            Kind::Deallocate if !is_defined && !is_prepared() => return None,
+            Kind::RollbackTo | Kind::Release if !is_defined() => return None,
+            Kind::Deallocate if !is_defined() && !is_prepared() => return None,
             Kind::DiscardAll if status != Status::Idle => return None,
             Kind::DiscardAll => tag = Some("DISCARD ALL"),
             Kind::DeallocateAll => tag = Some("DEALLOCATE ALL"),

@@ -159,12 +159,13 @@ impl Place {
         };
         let key = (name.space, name.text.clone());
         let alias = digest((self.path(statement), self.identity(statement, identity)));
-        let savepoint = self.savepoint(&name.text).unwrap_or(self.savepoints.len());
+        // Only on demand: the search for a new name would pass every open savepoint.
+        let savepoint = || self.savepoint(&name.text).unwrap_or(self.savepoints.len());
         let options = || statement.tokens().take_while(|token| *token != "for");
         match statement.kind {
             Kind::Savepoint => self.savepoints.push((key.1, alias)),
-            Kind::Release => self.savepoints.truncate(savepoint),
-            Kind::RollbackTo => self.savepoints.truncate(savepoint + 1),
+            Kind::Release => self.savepoints.truncate(savepoint()),
+            Kind::RollbackTo => self.savepoints.truncate(savepoint() + 1),
             Kind::Declare => {
                 let outlives_transaction = options()
                     .zip(options().skip(1))
