@@ -273,6 +273,10 @@ fn spell(tag: u8, mut body: Bytes) -> String {
                 fields.insert(char::from(field), string(body));
             }
             fields.retain(|field, _| !"FLR".contains(*field));
+            if fields[&'C'] == "57014" {
+                // Where a cancel finds the server is chance.
+                fields.remove(&'W');
+            }
             let code = if tag == b'E' { &*fields[&'C'] } else { "" };
             return format!("{}{code} {fields:?}", char::from(tag));
         }
