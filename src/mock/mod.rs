@@ -5,6 +5,7 @@ mod background;
 mod fixture;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod limits;
 mod mode;
 mod options;
 mod pattern;

@@ -8,7 +8,7 @@ use super::{FixtureOptions, quiet, text_file};
 use crate::{Error, ErrorKind, Result};
 
 /// A fixture that is ready to be written.
-pub(super) struct Draft {
+pub(super) struct Unsaved {
     pub fixture: Fixture,
     warnings: Vec<String>,
     old: Option<Fixture>,
@@ -22,19 +22,19 @@ pub(super) fn save(
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    let mut draft = Draft::new(store, options, first, second)?;
-    quieten(vec![&mut draft], options);
-    draft.write(store)
+    let mut unsaved = Unsaved::new(store, options, first, second)?;
+    quieten(vec![&mut unsaved], options);
+    unsaved.write(store)
 }
 
-/// Keeps what still holds of the old fixtures, in the drafts of one database.
-pub(super) fn quieten(drafts: Vec<&mut Draft>, options: &FixtureOptions) {
-    let Some(first) = drafts.iter().find(|draft| draft.old.is_some()) else {
+/// Keeps what still holds of the old fixtures, in the new ones of one database.
+pub(super) fn quieten(batch: Vec<&mut Unsaved>, options: &FixtureOptions) {
+    let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
         return;
     };
-    let pairs: Vec<_> = drafts
+    let pairs: Vec<_> = batch
         .iter()
-        .map(|draft| (draft.old.as_ref(), &draft.fixture))
+        .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
         .collect();
     let Some(settled) = quiet::settle(&pairs, &options.prelude(first.started)) else {
         return;
@@ -43,14 +43,14 @@ pub(super) fn quieten(drafts: Vec<&mut Draft>, options: &FixtureOptions) {
         .iter()
         .map(|fixture| Fixture::from_json(&fixture.to_json(), ""));
     if let Ok(loaded) = loaded.collect::<Result<Vec<_>>>() {
-        drafts
+        batch
             .into_iter()
             .zip(loaded)
-            .for_each(|(draft, fixture)| draft.fixture = fixture);
+            .for_each(|(unsaved, fixture)| unsaved.fixture = fixture);
     }
 }
 
-impl Draft {
+impl Unsaved {
     pub(super) fn new(
         store: &dyn FixtureStore,
         options: &FixtureOptions,
@@ -80,7 +80,7 @@ impl Draft {
         };
         warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
             format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
-    }));
+        }));
         Ok(Self {
             fixture,
             warnings,

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::server::limits::FILE_MIB;
+use super::limits::FILE_MIB;
 
 /// Reads a file, unless it is larger than the limit. A device may have no end.
 pub(super) fn read(path: &Path) -> io::Result<Vec<u8>> {

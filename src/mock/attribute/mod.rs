@@ -15,7 +15,7 @@ use setup::Setup;
 
 use super::FixtureOptions;
 use super::fixture::{FileStore, FixtureStore};
-use super::options::is_asked_to_record;
+use super::recorded_handle::is_asked_to_record;
 
 /// A recorded test. The options of the attribute are calls on it.
 #[must_use]

@@ -7,8 +7,9 @@ use bytes::{Bytes, BytesMut};
 use postgres_protocol::message::backend::Message as Backend;
 
 use crate::mock::fixture::{CopyData, Fixture, Step};
-use crate::mock::replay::{Connection, Door, Flow, Labels, Replay};
+use crate::mock::replay::{Connection, Flow, Labels, Replay};
 use crate::mock::session::DATABASE;
+use crate::mock::session::Door;
 use crate::mock::template::Kind;
 use crate::mock::value::{Encoding, Format, Value};
 use crate::mock::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};

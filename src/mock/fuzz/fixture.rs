@@ -6,7 +6,8 @@ use tokio_postgres::types::Type;
 
 use super::{Samples, client};
 use crate::mock::fixture::{Fixture, Phase, Step};
-use crate::mock::replay::{Door, ambiguous_steps};
+use crate::mock::replay::ambiguous_steps;
+use crate::mock::session::Door;
 use crate::mock::text_file;
 use crate::mock::value::{Format, builtin_name};
 

@@ -7,7 +7,7 @@ use tokio_postgres::types::Type;
 
 use super::{Samples, client};
 use crate::mock::fixture::CopyData;
-use crate::mock::replay::Door;
+use crate::mock::session::Door;
 use crate::mock::value::{Encoding, Format, Value};
 use crate::mock::wire::{Frame, Malformed, Message, Notice, Reader, backend, put_message};
 

@@ -25,8 +25,9 @@ use tokio::task::JoinHandle;
 
 use super::session::Door;
 use super::template::Moment;
-use super::upstream::{Scratch, Stream, random_hex};
+use super::upstream::{Scratch, random_hex};
 use super::volatile::Run;
+use crate::handle::Transport;
 use crate::{Error, ErrorKind, Expanded, Result};
 
 /// One recording, shared by all its connections.
@@ -66,7 +67,7 @@ impl Recording {
     /// Serves one client, on ysql's own runtime.
     pub(crate) fn accept(
         self: &Arc<Self>,
-        client: impl Stream + 'static,
+        client: impl Transport + 'static,
         door: Door,
     ) -> Result<JoinHandle<()>> {
         let connection = proxy::serve(
@@ -83,7 +84,7 @@ impl Recording {
     /// Serves a client that has logged in. Call it on ysql's own runtime.
     pub(crate) fn take_over(
         self: &Arc<Self>,
-        client: impl Stream + 'static,
+        client: impl Transport + 'static,
         login: Login,
     ) -> JoinHandle<()> {
         let (accepted, stop) = (login.accepted, self.stop.subscribe());

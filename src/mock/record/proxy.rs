@@ -12,9 +12,10 @@ use super::Recording;
 use super::log::Client;
 use super::rename::Rename;
 use super::tap::Tap;
+use crate::handle::Transport;
 use crate::mock::server::exchange;
 use crate::mock::session::{self, Context, Door, Session, Settings, USER};
-use crate::mock::upstream::{Link, Refusal, Stream};
+use crate::mock::upstream::{Link, Refusal};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
@@ -34,7 +35,7 @@ pub(crate) struct Login {
 
 pub(super) async fn serve(
     recording: Arc<Recording>,
-    mut client: impl Stream,
+    mut client: impl Transport,
     door: Door,
     accepted: Instant,
     login: Option<Login>,
@@ -74,12 +75,12 @@ pub(super) async fn serve(
 /// `None` if the client left, or came only to cancel.
 async fn open(
     recording: &Recording,
-    client: &mut impl Stream,
+    client: &mut impl Transport,
     input: &mut BytesMut,
     door: Door,
     accepted: Instant,
     mut admitted: Option<Startup>,
-) -> Result<Option<(Tap, Box<dyn Stream>)>, Notice> {
+) -> Result<Option<(Tap, Box<dyn Transport>)>, Notice> {
     let mut out = Vec::new();
     let needs_password = door == Door::Socket && admitted.is_none();
     let mut startup = loop {
@@ -239,9 +240,9 @@ pub(super) async fn cancel(recording: &Recording, process_id: i32, secret: i32) 
 async fn relay(
     recording: &Recording,
     tap: &mut Tap,
-    client: &mut impl Stream,
+    client: &mut impl Transport,
     mut from_client: BytesMut,
-    upstream: Box<dyn Stream>,
+    upstream: Box<dyn Transport>,
     stop: &mut watch::Receiver<bool>,
 ) -> Result<(), Malformed> {
     let (mut client_reader, mut client_writer) = tokio::io::split(client);

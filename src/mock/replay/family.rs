@@ -10,8 +10,8 @@ use foldhash::{HashMap, HashSet};
 use super::request::digest;
 use crate::mock::fixture::Step;
 use crate::mock::session::Context;
-use crate::mock::statement::Statement;
-use crate::mock::template::{Class, Variables, class_of, lists_with_variables, literal};
+use crate::mock::statement::{Statement, literal};
+use crate::mock::template::{Class, Variables, class_of, lists_with_variables};
 use crate::mock::value::Value;
 
 #[derive(Default)]

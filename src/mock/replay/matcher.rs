@@ -9,8 +9,8 @@ use tokio_postgres::types::Type;
 use super::request::{Request, are_alike};
 use crate::mock::fixture::{CopyData, Phase, Step};
 use crate::mock::session::Context;
-use crate::mock::statement::Statement;
-use crate::mock::template::{Bindings, Fresh, Variables, lists_with_variables, literal};
+use crate::mock::statement::{Statement, literal};
+use crate::mock::template::{Bindings, Fresh, Variables, lists_with_variables};
 use crate::mock::value::Value;
 
 /// Each comparison takes the recorded side first, and adds to `fresh` the values that it implies.

@@ -12,7 +12,7 @@ use super::request::Request;
 use super::script::Entry;
 use crate::mock::fixture::{CopyData, Step};
 use crate::mock::template::Fresh;
-use crate::mock::volatile::looks_generated;
+use crate::mock::template::atoms::looks_generated;
 
 /// How many steps a message weighs or lists.
 const MAX_CANDIDATES: usize = 200;

@@ -41,7 +41,6 @@ use script::Script;
 pub(crate) use type_lookup::TypeLookup;
 
 use super::fixture::Fixture;
-pub(crate) use super::session::Door;
 use crate::{Error, ErrorKind, Result};
 
 /// What messages say of the fixture.

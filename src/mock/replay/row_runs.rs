@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::mock::fixture::Step;
-use crate::mock::template::{Kind, Variables, literal};
+use crate::mock::statement::{literal, param_index};
+use crate::mock::template::{Kind, Variables};
 use crate::mock::value::Value;
 
 /// Its steps all stand at one path, which moves on when the last of them is used.
@@ -50,9 +51,7 @@ fn sought_uuid(step: &Step, variables: &Variables) -> Option<usize> {
     }
     let filter = &tokens[tokens.iter().position(|token| *token == "where")?..];
     let token = *filter.get(filter.iter().position(|token| *token == "=")? + 1)?;
-    let index = token
-        .strip_prefix('$')
-        .and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
+    let index = param_index(token);
     let text = match index.and_then(|index| step.params.get(index)) {
         Some(Value::Text(text)) => text.into(),
         _ => literal(token)?,

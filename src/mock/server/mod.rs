@@ -1,6 +1,5 @@
 //! The door for other drivers: a loopback socket.
 
-pub(super) mod limits;
 mod visitor;
 
 use std::net::Ipv4Addr;
@@ -15,10 +14,10 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 use super::background;
+use super::limits::{CONNECTIONS, MESSAGE_MIB};
 use super::session::{DATABASE, USER};
 use super::wire::Notice;
 use crate::{Error, ErrorKind, Result};
-use limits::{CONNECTIONS, MESSAGE_MIB};
 pub(super) use visitor::{Visitor, exchange};
 
 /// How long a client that will be refused may take to say hello.

@@ -31,13 +31,7 @@ pub(crate) fn in_lists(tokens: &[&str], is_value: impl Fn(usize) -> bool) -> Vec
 
 /// The indexes of the parameters in each such list, if nothing else uses them.
 pub(super) fn listed_params(tokens: &[&str]) -> Vec<Vec<usize>> {
-    let index = |at: usize| {
-        tokens[at]
-            .strip_prefix('$')?
-            .parse::<usize>()
-            .ok()?
-            .checked_sub(1)
-    };
+    let index = |at: usize| super::param_index(tokens[at]);
     let lists = in_lists(tokens, |at| index(at).is_some());
     let mut all: Vec<usize> = (0..tokens.len())
         .filter(|_| !lists.is_empty())

@@ -11,6 +11,7 @@ mod swap;
 mod test_name;
 #[cfg(test)]
 mod tests;
+mod token;
 mod vocabulary;
 mod words;
 
@@ -18,6 +19,7 @@ pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
 pub(crate) use swap::SwapGroup;
+pub(crate) use token::{literal, param_index};
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;

@@ -1,7 +1,6 @@
 //! Reading the statements by which a suite names its next test.
 
-use super::{Kind, Setting, Word, Words};
-use crate::sql::TokenKind;
+use super::{Kind, Setting, Word, Words, literal};
 
 /// `SET ysql.test = 'name'` or `SELECT set_config('ysql.test', name, false)`, and nothing more.
 pub(super) fn classify(words: &Words<'_>) -> Option<Kind> {
@@ -43,26 +42,11 @@ fn skip(rest: &mut &[Word<'_>], texts: &[&str]) -> bool {
 
 /// The value of a name or a literal, in the spellings that drivers make.
 fn text(word: &Word<'_>) -> Option<String> {
-    let inside = |open: &str, close: &str| word.text.strip_prefix(open)?.strip_suffix(close);
-    match word.kind {
-        TokenKind::DollarString => inside("$$", "$$").map(String::from),
-        _ if word.is_name() => Some(word.content().into_owned()),
-        _ if word.text.bytes().all(|byte| byte.is_ascii_digit()) => Some(word.text.to_string()),
-        _ => match inside("'", "'") {
-            Some(plain) => Some(plain.replace("''", "'")),
-            None => unescape(inside("E'", "'").or_else(|| inside("e'", "'"))?),
-        },
+    if word.is_name() {
+        Some(word.content().into_owned())
+    } else if word.text.bytes().all(|byte| byte.is_ascii_digit()) {
+        Some(word.text.to_string())
+    } else {
+        literal(&word.text).map(String::from)
     }
-}
-
-fn unescape(escaped: &str) -> Option<String> {
-    let mut characters = escaped.chars();
-    let mut text = String::new();
-    while let Some(character) = characters.next() {
-        text.push(match character {
-            '\\' | '\'' => characters.next().filter(|next| "\\'".contains(*next))?,
-            other => other,
-        });
-    }
-    Some(text)
 }

@@ -11,7 +11,7 @@ use super::schema::{self, Changes, FRESH};
 use crate::mock::FixtureOptions;
 use crate::mock::fixture::FileStore;
 use crate::mock::record::Recording;
-use crate::mock::save::{Draft, quieten};
+use crate::mock::save::{Unsaved, quieten};
 use crate::mock::volatile::Run;
 use crate::{Error, ErrorKind, Result};
 
@@ -72,24 +72,24 @@ impl RecordedSuite {
         }
         let earlier = first.into_iter().flat_map(|first| first.pools);
         let mut earlier: HashMap<_, _> = earlier.flat_map(|pool| pool.runs).collect();
-        let mut drafts = Vec::new();
+        let mut batch = Vec::new();
         for pool in self.pools {
-            let from = drafts.len();
+            let from = batch.len();
             for (file, run) in pool.runs {
                 let (first, second) = match earlier.remove(&file) {
                     Some(first) => (first, Some(run)),
                     None => (run, None),
                 };
                 let store = FileStore(file);
-                drafts.push((Draft::new(&store, &self.options, first, second)?, store));
+                batch.push((Unsaved::new(&store, &self.options, first, second)?, store));
             }
-            let of_pool = drafts[from..].iter_mut().map(|(draft, _)| draft);
+            let of_pool = batch[from..].iter_mut().map(|(unsaved, _)| unsaved);
             quieten(of_pool.collect(), &self.options);
-            note_schemas(&mut drafts[from..], pool.are_interleaved);
+            note_schemas(&mut batch[from..], pool.are_interleaved);
         }
         let mut totals = Totals::default();
-        for (draft, store) in drafts {
-            totals.steps += draft.write(&store)?;
+        for (unsaved, store) in batch {
+            totals.steps += unsaved.write(&store)?;
             totals.fixtures += 1;
         }
         Ok(totals)
@@ -110,16 +110,16 @@ impl RecordedSuite {
 
 /// Tells each fixture of a pool the schema that it started from.
 /// It follows redaction, so that the digest neither changes with a volatile value nor hints at a secret.
-fn note_schemas(pool: &mut [(Draft, FileStore)], are_interleaved: bool) {
+fn note_schemas(pool: &mut [(Unsaved, FileStore)], are_interleaved: bool) {
     let changes: Vec<_> = pool
         .iter()
-        .map(|(draft, _)| Changes::of(&draft.fixture))
+        .map(|(unsaved, _)| Changes::of(&unsaved.fixture))
         .collect();
     let is_unknown = are_interleaved && changes.iter().skip(1).any(|each| each.count() > 0);
     let mut start = FRESH;
-    for ((draft, _), changes) in pool.iter_mut().zip(&changes) {
+    for ((unsaved, _), changes) in pool.iter_mut().zip(&changes) {
         // A set-up is never interleaved with its tests, so its own start is known.
-        schema::note_start(&mut draft.fixture, changes, start);
+        schema::note_start(&mut unsaved.fixture, changes, start);
         start = changes
             .apply(start, changes.count())
             .filter(|_| !is_unknown);

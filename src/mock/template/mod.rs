@@ -1,9 +1,10 @@
 //! Variables, and the texts of a fixture that refer to them as `${name}`.
 
+pub(crate) mod atoms;
 mod bindings;
 mod moment;
 mod spelling;
-mod texts;
+mod tokens;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use bindings::{Bindings, Fresh};
 pub(crate) use moment::{DAY, Moment, SECOND};
 pub(crate) use spelling::{Spelling, Style, json_escaped, uuid_length};
-pub(crate) use texts::{Class, class_of, lists_with_variables, literal};
+pub(crate) use tokens::{Class, class_of, lists_with_variables};
 
 use super::statement::Statement;
 
@@ -39,7 +40,7 @@ pub(crate) struct Variable {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recorded: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[serde(default, deserialize_with = "super::fixture::number::optional")]
+    #[serde(default, deserialize_with = "super::value::number::optional")]
     pub or_clock_s: Option<u32>,
     /// What answers show for a secret that the client has not sent.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -11,8 +11,8 @@ use postgres_protocol::message::frontend;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_postgres::config::ChannelBinding::Require;
 
-use super::{Stream, server::Server};
-use crate::handle::{Channel, Encryption, Endpoint, LoginError};
+use super::server::Server;
+use crate::handle::{Channel, Encryption, Endpoint, LoginError, Transport};
 use crate::{Error, Result};
 
 /// Far above any message of a startup, and below any length that text spells by accident.
@@ -27,7 +27,7 @@ const AUTH_SASL_FINAL: i32 = 12;
 
 /// An authenticated connection, read exactly up to the end of its first ReadyForQuery.
 pub(crate) struct Link {
-    pub stream: Box<dyn Stream>,
+    pub stream: Box<dyn Transport>,
     /// The server's ParameterStatus messages, in order.
     pub parameters: Vec<(String, String)>,
     pub key: CancelKey,
@@ -184,7 +184,7 @@ fn startup(
 }
 
 async fn authenticate(
-    stream: &mut Box<dyn Stream>,
+    stream: &mut Box<dyn Transport>,
     endpoint: &Endpoint,
     mut binding: Option<Vec<u8>>,
 ) -> Result<(), Stop> {
@@ -253,7 +253,7 @@ fn unbound() -> io::Error {
 }
 
 async fn scram(
-    stream: &mut Box<dyn Stream>,
+    stream: &mut Box<dyn Transport>,
     mechanism: &str,
     mut scram: ScramSha256,
 ) -> Result<(), Stop> {
@@ -274,7 +274,7 @@ async fn scram(
     Ok(scram.finish(&proof)?)
 }
 
-async fn auth_request(stream: &mut Box<dyn Stream>) -> Result<(i32, Vec<u8>), Stop> {
+async fn auth_request(stream: &mut Box<dyn Transport>) -> Result<(i32, Vec<u8>), Stop> {
     let (b'R', body) = receive(stream).await? else {
         return Err(not_postgres().into());
     };
@@ -282,13 +282,13 @@ async fn auth_request(stream: &mut Box<dyn Stream>) -> Result<(i32, Vec<u8>), St
     Ok((method, data.to_vec()))
 }
 
-async fn send(stream: &mut Box<dyn Stream>, message: &mut BytesMut) -> io::Result<()> {
+async fn send(stream: &mut Box<dyn Transport>, message: &mut BytesMut) -> io::Result<()> {
     stream.write_all_buf(message).await?;
     stream.flush().await
 }
 
 /// The next message that matters. Unbuffered, so that what follows stays in the stream.
-async fn receive(stream: &mut Box<dyn Stream>) -> Result<(u8, Vec<u8>), Stop> {
+async fn receive(stream: &mut Box<dyn Transport>) -> Result<(u8, Vec<u8>), Stop> {
     loop {
         let tag = stream.read_u8().await?;
         let length = (stream.read_u32().await? as usize).checked_sub(4);

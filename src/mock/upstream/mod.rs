@@ -15,7 +15,6 @@ mod variables;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use crate::handle::Transport as Stream;
 pub(crate) use link::{CancelKey, Link, Refusal};
 pub(crate) use removal::Created;
 pub(crate) use scratch::Scratch;

@@ -12,6 +12,7 @@ mod encoding;
 mod hex;
 mod json;
 mod jsonb;
+pub(crate) mod number;
 mod scalar;
 #[cfg(test)]
 mod tests;

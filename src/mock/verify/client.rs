@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 
 use crate::mock::fixture::{CopyData, Failure, Phase, Role, Step, Types};
 use crate::mock::record::Recording;
-use crate::mock::replay::Door;
+use crate::mock::session::Door;
 use crate::mock::session::{Context, DATABASE, Session, USER};
 use crate::mock::statement::Statement;
 use crate::mock::value::{Encoding, Format, Value};

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use crate::mock::fixture::Step;
-use crate::mock::template::{Bindings, Fresh, Kind, Moment, Variable, Variables, literal};
+use crate::mock::statement::literal;
+use crate::mock::template::{Bindings, Fresh, Kind, Moment, Variable, Variables};
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, tokens};
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::atoms::{Atom, Sort, atoms};
+use crate::mock::template::atoms::{Atom, Sort, atoms};
 use crate::mock::template::{Kind, Moment, Spelling, separates_words};
 
 /// A piece of the first text that is volatile.

@@ -1,10 +1,10 @@
 //! The volatile values that two runs need not show: those that rules name, and slow clocks.
 
 use super::align::Spot;
-use super::atoms::{Sort, atoms};
 use super::columns;
 use super::draft::{Draft, Place, Site};
 use super::rules::{Rules, picked, type_name};
+use crate::mock::template::atoms::{Sort, atoms};
 use crate::mock::template::{DAY, Kind, Moment, SECOND, Spelling, separates_words};
 
 pub(super) fn declared(rules: &Rules, draft: &Draft, site: &Site) -> Vec<Spot> {

@@ -6,8 +6,8 @@ use super::Run;
 use super::columns::{self, Use};
 use super::requests::spliced;
 use crate::mock::fixture::{CopyData, Direction, Fixture, Role, Step};
-use crate::mock::statement::Words;
-use crate::mock::template::{Class, Variables, class_of, literal};
+use crate::mock::statement::{Words, literal, param_index};
+use crate::mock::template::{Class, Variables, class_of};
 use crate::mock::value::{Value, builtin_name};
 
 pub(super) struct Draft {
@@ -75,9 +75,7 @@ impl Draft {
         let mut param_uses = vec![Use::default(); step.params.len()];
         let mut sites = Vec::new();
         for (at, (token, usage)) in tokens.iter().zip(uses).enumerate() {
-            let number = token
-                .strip_prefix('$')
-                .and_then(|n| n.parse::<usize>().ok()?.checked_sub(1));
+            let number = param_index(token);
             let class = class_of(token, &Variables::default());
             if let Some(known) = number.and_then(|index| param_uses.get_mut(index)) {
                 if known.column.is_none() {

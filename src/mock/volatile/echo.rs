@@ -7,11 +7,11 @@ use aho_corasick::AhoCorasick;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::align::spots;
-use super::atoms::{Atom, Sort, atoms, blurred};
 use super::draft::Draft;
 use super::requests::{Origin, spliced};
 use super::secrets::searcher;
 use crate::mock::fixture::Column;
+use crate::mock::template::atoms::{Atom, Sort, atoms, blurred};
 use crate::mock::template::{
     Bindings, DAY, Kind, Moment, SECOND, Spelling, Style, Variables, reference,
 };

@@ -1,7 +1,6 @@
 //! Turning the values that change from run to run, and secrets, into variables.
 
 mod align;
-mod atoms;
 mod columns;
 mod declared;
 mod derived;
@@ -17,7 +16,6 @@ mod secrets;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(crate) use atoms::looks_generated;
 use draft::Draft;
 use naming::Names;
 pub(crate) use rules::{Rules, Volatile};

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use super::atoms::blurred;
 use super::draft::{Draft, Place};
 use crate::mock::fixture::Step;
 use crate::mock::replay::unit_ranges;
 use crate::mock::statement::in_lists;
+use crate::mock::template::atoms::blurred;
 use crate::mock::template::{Class, Variables, class_of};
 use crate::mock::value::Value;
 

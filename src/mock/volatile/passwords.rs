@@ -1,7 +1,7 @@
 //! The passwords of roles, which are secrets unasked.
 
 use crate::mock::fixture::{Fixture, Step};
-use crate::mock::template::literal;
+use crate::mock::statement::literal;
 use crate::sql::{TokenKind, tokens};
 
 pub(super) fn may_hold_password(fixture: &Fixture) -> bool {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::Run;
 use super::align::{Spot, spots};
-use super::atoms::{atoms, generated};
 use super::columns;
 use super::declared::{clocks, declared};
 use super::draft::{Draft, Place, Site};
 use super::naming::Names;
 use super::rules::Rules;
 use crate::mock::fixture::Fixture;
+use crate::mock::template::atoms::{atoms, generated};
 use crate::mock::template::{
     Kind, Moment, SECOND, Spelling, Variable, is_unique, reference, separates_words,
 };

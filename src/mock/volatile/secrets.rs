@@ -5,14 +5,15 @@ use std::sync::Arc;
 use aho_corasick::{AhoCorasick, MatchKind};
 use indexmap::IndexMap;
 
-use super::atoms::{Sort, atoms};
 use super::columns;
 use super::draft::{Draft, Place};
 use super::naming::Names;
 use super::passwords::passwords;
 use super::rules::{Rules, picked};
 use crate::mock::fixture::{Fixture, Step};
-use crate::mock::template::{Class, Kind, Spelling, Style, Variable, literal, reference};
+use crate::mock::statement::literal;
+use crate::mock::template::atoms::{Sort, atoms};
+use crate::mock::template::{Class, Kind, Spelling, Style, Variable, reference};
 use crate::mock::value::{Value, from_hex, to_hex};
 use crate::sql::{TokenKind, tokens};
 

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use bytes::{Buf, Bytes, BytesMut};
 
-use crate::mock::server::limits::MESSAGE_MIB;
+use crate::mock::limits::MESSAGE_MIB;
 
 /// The most that a client may send in one message that carries SQL or values.
 static MAX_DATA_MESSAGE: LazyLock<usize> = LazyLock::new(|| {

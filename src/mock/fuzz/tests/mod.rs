@@ -6,7 +6,7 @@ use proptest::test_runner::TestRunner;
 
 use super::{Samples, Target, client};
 use crate::mock::fixture::Fixture;
-use crate::mock::replay::Door;
+use crate::mock::session::Door;
 use crate::mock::value::Format;
 
 fn samples() -> Samples {

@@ -1,20 +1,23 @@
 //! The live handle, with its socket replaced by a pipe into a replay or a recording.
 
+mod open;
+
 use std::fmt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use async_trait::async_trait;
+pub(super) use open::is_asked_to_record;
 use tokio_postgres::config::SslMode;
 
 use super::fixture::Fixture;
+use super::limits::MESSAGE_MIB;
 use super::mode::Mode;
 use super::pipe::Pipe;
 use super::record::Call;
 use super::replay::{Labels, Replay};
 use super::server::Server;
-use super::server::limits::MESSAGE_MIB;
 use super::session::{DATABASE, Door, USER};
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
@@ -203,7 +206,7 @@ impl RecordedHandle {
         }
     }
 
-    pub(super) fn new(mode: Mode, pool: PoolOptions) -> Result<Self> {
+    fn new(mode: Mode, pool: PoolOptions) -> Result<Self> {
         MESSAGE_MIB.get()?;
         let mut config = tokio_postgres::Config::new();
         config

@@ -3,35 +3,35 @@
 use crate::{Error, ErrorKind};
 
 #[derive(Clone, Copy)]
-pub(crate) struct Limit {
+pub(super) struct Limit {
     pub variable: &'static str,
     default: u32,
     unit: &'static str,
 }
 
 /// For a fixture or a set-up file.
-pub(crate) const FILE_MIB: Limit = Limit {
+pub(super) const FILE_MIB: Limit = Limit {
     variable: "YSQL_MAX_FILE_MIB",
     default: 512,
     unit: "MiB",
 };
 
 /// For a client's message that carries SQL or values.
-pub(crate) const MESSAGE_MIB: Limit = Limit {
+pub(super) const MESSAGE_MIB: Limit = Limit {
     variable: "YSQL_MAX_MESSAGE_MIB",
     default: 256,
     unit: "MiB",
 };
 
 /// For the clients of one socket at a time.
-pub(crate) const CONNECTIONS: Limit = Limit {
+pub(super) const CONNECTIONS: Limit = Limit {
     variable: "YSQL_MAX_CONNECTIONS",
     default: 4096,
     unit: "connections",
 };
 
 impl Limit {
-    pub(crate) fn get(self) -> Result<u32, Error> {
+    pub(super) fn get(self) -> Result<u32, Error> {
         let Self { variable, unit, .. } = self;
         let Some(text) = std::env::var_os(variable).filter(|text| !text.is_empty()) else {
             return Ok(self.default);
@@ -44,7 +44,7 @@ impl Limit {
     }
 
     /// For code with no one to tell. Whoever starts it calls [`Self::get`] first.
-    pub(crate) fn or_default(self) -> u32 {
+    pub(super) fn or_default(self) -> u32 {
         self.get().unwrap_or(self.default)
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::mock::template::{DAY, Kind, Moment, Spelling, Style, uuid_length};
+use super::{DAY, Kind, Moment, Spelling, Style, uuid_length};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Sort {
+pub(crate) enum Sort {
     Typed(Kind, Spelling),
     /// A `${name}` from an earlier pass.
     Reference,
@@ -16,19 +16,19 @@ pub(super) enum Sort {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Atom<'a> {
+pub(crate) struct Atom<'a> {
     pub sort: Sort,
     pub text: &'a str,
     pub start: usize,
 }
 
 impl Atom<'_> {
-    pub(super) fn range(&self) -> Range<usize> {
+    pub(crate) fn range(&self) -> Range<usize> {
         self.start..self.start + self.text.len()
     }
 
     /// The kind and the value of a UUID, a timestamp or a date.
-    pub(super) fn typed(&self) -> Option<(Kind, String)> {
+    pub(crate) fn typed(&self) -> Option<(Kind, String)> {
         let Sort::Typed(kind, spelling) = self.sort else {
             return None;
         };
@@ -36,7 +36,7 @@ impl Atom<'_> {
     }
 }
 
-pub(super) fn atoms(text: &str) -> impl Iterator<Item = Atom<'_>> {
+pub(crate) fn atoms(text: &str) -> impl Iterator<Item = Atom<'_>> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let rest = &text[start..];
@@ -109,7 +109,7 @@ fn is_binary_time(hex: &str) -> bool {
 }
 
 /// The random UUIDs and the present times in `text`.
-pub(super) fn generated(text: &str) -> impl Iterator<Item = String> {
+pub(crate) fn generated(text: &str) -> impl Iterator<Item = String> {
     atoms(text).filter_map(|atom| match atom.typed()? {
         (Kind::Uuid, uuid) => matches!(uuid.as_bytes()[14], b'1' | b'4' | b'7').then_some(uuid),
         (Kind::Date, _) => None,
@@ -128,7 +128,7 @@ pub(crate) fn looks_generated(actual: &str, recorded: &str) -> bool {
 }
 
 /// `text` with no UUIDs, times or references: alike for two runs of one request.
-pub(super) fn blurred(text: &str) -> String {
+pub(crate) fn blurred(text: &str) -> String {
     let blur = |atom: Atom<'_>| match atom.sort {
         Sort::Typed(..) | Sort::Reference => "?".to_owned(),
         _ => atom.text.to_owned(),

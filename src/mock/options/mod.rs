@@ -1,5 +1,7 @@
 //! Choosing a fixture, and how it is recorded.
 
+mod set_up;
+
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,20 +9,14 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::fixture::{FileStore, Fixture, FixtureStore, Redaction};
-use super::mode::{Mode, Recorder};
-use super::quiet::Prelude;
-use super::record::Recording;
-use super::replay::{Labels, Replay};
-use super::template::Moment;
-use super::upstream::Scratch;
-use super::volatile::{Rules, Run, Volatile};
-use super::{RecordedHandle, background, text_file};
+use super::text_file;
+use super::volatile::Volatile;
 use crate::{Error, ErrorKind, PoolOptions, Result};
 
 type BoxError = Box<dyn std::error::Error + Send + Sync>;
 type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync;
 
-/// A fixture, and how to record it: the long form of [`RecordedHandle::open`].
+/// A fixture, and how to record it: the long form of [`RecordedHandle::open`](crate::RecordedHandle::open).
 ///
 /// ```no_run
 /// # async fn example() -> ysql::Result<()> {
@@ -40,8 +36,8 @@ pub struct FixtureOptions {
     pub(super) volatile: Vec<Volatile>,
     pub(super) redactions: Vec<Redaction>,
     init: Vec<Init>,
-    record_command: Option<String>,
-    pool: PoolOptions,
+    pub(super) record_command: Option<String>,
+    pub(super) pool: PoolOptions,
 }
 
 #[derive(Clone)]
@@ -165,45 +161,6 @@ impl FixtureOptions {
         self
     }
 
-    /// Replays the fixture.
-    pub fn load(self) -> Result<RecordedHandle> {
-        let name = self.store.name();
-        let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
-        let mut fixture = read_fixture(&*self.store, Some(&rerecord))?;
-        fixture.redactions.extend(self.redactions);
-        let is_volatile = fixture
-            .variables
-            .0
-            .values()
-            .any(|variable| !variable.is_secret());
-        let rerecord = match rerecord.strip_prefix("ysql record ") {
-            Some(arguments) if is_volatile => format!("ysql record --twice {arguments}"),
-            _ => rerecord,
-        };
-        let labels = Labels {
-            fixture: name,
-            rerecord,
-        };
-        RecordedHandle::new(Mode::Replay(Replay::new(fixture, labels)), self.pool)
-    }
-
-    /// Records the fixture. It is written by [`RecordedHandle::finish`].
-    pub async fn record(self) -> Result<RecordedHandle> {
-        self.record_after(None).await
-    }
-
-    pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
-        // A bad option shows before there is a scratch database to remove.
-        let pool = self.pool.clone().checked()?;
-        let recorder = Recorder {
-            recording: self.start_recording().await?,
-            options: self,
-            first_run: first_run.into(),
-            outcome: Default::default(),
-        };
-        RecordedHandle::new(Mode::Record(Arc::new(recorder)), pool)
-    }
-
     /// A second run in place would start from what the first one left.
     pub(super) fn check_twice(&self) -> Result<()> {
         let message = "each of two runs needs a fresh scratch database: do not record in place";
@@ -211,95 +168,6 @@ impl FixtureOptions {
             true => Err(Error::new(ErrorKind::Usage, message)),
             false => Ok(()),
         }
-    }
-
-    /// Makes a scratch database and sets it up.
-    pub(super) async fn start_recording(&self) -> Result<Arc<Recording>> {
-        // A bad rule shows before the work, and not after it.
-        Rules::new(&self.volatile, &self.redactions, &[])
-            .map_err(|cause| Error::new(ErrorKind::Config, cause))?;
-        let from_environment = || {
-            std::env::var("YSQL_UPSTREAM")
-                .ok()
-                .filter(|url| !url.is_empty())
-        };
-        let (upstream, in_place) = (
-            self.upstream.clone().or_else(from_environment),
-            self.in_place,
-        );
-        let is_users_own = in_place && upstream.is_some();
-        let scratch =
-            background::run(async move { Scratch::create(upstream.as_deref(), in_place).await })
-                .await?;
-        let (scratch, started) = (Arc::new(scratch), Moment::now());
-        if let Err(error) = self.initialise(&scratch).await {
-            // The first error is the one to tell; a later run clears a database that stays behind.
-            let _ = background::run(async move { scratch.remove().await }).await;
-            return Err(error);
-        }
-        Recording::new(scratch, is_users_own, started)
-    }
-
-    /// Records if `YSQL_RECORD` is set to anything but nothing, `0` or `false`; else replays.
-    pub async fn open(self) -> Result<RecordedHandle> {
-        if is_asked_to_record() {
-            self.record().await
-        } else {
-            self.load()
-        }
-    }
-
-    /// [`Self::record`], for code with no runtime.
-    pub fn record_blocking(self) -> Result<RecordedHandle> {
-        background::on_own_thread(self.record())
-    }
-
-    /// [`Self::open`], for code with no runtime.
-    pub fn open_blocking(self) -> Result<RecordedHandle> {
-        if is_asked_to_record() {
-            self.record_blocking()
-        } else {
-            self.load()
-        }
-    }
-
-    /// What is known of the set-up of a run.
-    pub(super) fn prelude(&self, started: Moment) -> Prelude {
-        let sql = self.init.iter().filter_map(|init| match init {
-            Init::Sql(sql) => Some(sql.clone()),
-            Init::File(path) => read_script(path).ok(),
-            Init::Callback(_) => None,
-        });
-        Prelude {
-            started,
-            sql: sql.collect::<Vec<_>>().join("\n"),
-            has_function: self
-                .init
-                .iter()
-                .any(|init| matches!(init, Init::Callback(_))),
-        }
-    }
-
-    async fn initialise(&self, scratch: &Arc<Scratch>) -> Result<()> {
-        for init in &self.init {
-            let (label, sql) = match init {
-                Init::Sql(sql) => ("the set-up SQL".into(), sql.clone()),
-                Init::File(path) => (path.display().to_string(), read_script(path)?),
-                Init::Callback(callback) => {
-                    let failed = |cause| {
-                        Error::new(
-                            ErrorKind::Record,
-                            format!("the set-up function failed: {cause}"),
-                        )
-                    };
-                    callback(scratch.url()).await.map_err(failed)?;
-                    continue;
-                }
-            };
-            let scratch = scratch.clone();
-            background::run(async move { scratch.run_script(&label, &sql).await }).await?;
-        }
-        Ok(())
     }
 }
 
@@ -327,34 +195,4 @@ pub(super) fn read_fixture(store: &dyn FixtureStore, rerecord: Option<&str>) -> 
     let text = text_file::decode(&bytes)
         .map_err(|cause| unusable(format!("cannot use the fixture {name}, {cause}")))?;
     Fixture::from_json(&text, &name)
-}
-
-fn read_script(path: &Path) -> Result<String> {
-    let unusable = |cause: String| {
-        Error::new(
-            ErrorKind::Config,
-            format!("cannot read the set-up file {}{cause}", path.display()),
-        )
-    };
-    let bytes = text_file::read(path).map_err(|cause| unusable(format!(": {cause}")))?;
-    let text = text_file::decode(&bytes).map_err(|cause| unusable(format!(", {cause}")))?;
-    Ok(text_file::with_plain_line_ends(&text))
-}
-
-pub(super) fn is_asked_to_record() -> bool {
-    std::env::var_os("YSQL_RECORD")
-        .is_some_and(|value| !["", "0", "false"].iter().any(|off| value == *off))
-}
-
-/// The test harness names each thread after its test.
-fn test_command(fixture: &str) -> String {
-    let thread = std::thread::current();
-    let test = thread
-        .name()
-        .filter(|name| *name != "main" && !name.contains(['-', ' ']));
-    let stem = || Path::new(fixture).file_stem()?.to_str();
-    format!(
-        "YSQL_RECORD=1 cargo test {}",
-        test.or_else(stem).unwrap_or_default()
-    )
 }
