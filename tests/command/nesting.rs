@@ -115,11 +115,12 @@ fn values_nest_up_to_their_limits() {
     let object = |depth| nested(r#"{"a":"#, "1", "}", depth);
     let array = |depth| nested("[", "1", "]", depth);
     let array_text = |depth| json!(nested("{", "1", "}", depth)).to_string();
-    let cases: [(&str, &dyn Fn(usize) -> String, usize, &str); 4] = [
-        ("jsonb", &object, 200, "nested more than 200 deep"),
-        ("jsonb", &array, 200, "nested more than 200 deep"),
-        ("int4[]", &array, 6, "at most 6 dimensions"),
-        ("int4[]", &array_text, 6, "at most 6 dimensions"),
+    type Spelling = fn(usize) -> String;
+    let cases: [(_, Spelling, _, _); 4] = [
+        ("jsonb", object, 200, "nested more than 200 deep"),
+        ("jsonb", array, 200, "nested more than 200 deep"),
+        ("int4[]", array, 6, "at most 6 dimensions"),
+        ("int4[]", array_text, 6, "at most 6 dimensions"),
     ];
     for (ty, spelled, limit, cause) in cases {
         check(with_value("", ty, &spelled(limit))).expect(0, &[]);
