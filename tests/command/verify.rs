@@ -131,3 +131,17 @@ fn a_copy_that_failed_at_parse_and_now_starts_is_drift() {
         .ysql(&["verify", "f.json", "--init", "schema.sql"])
         .expect(1, &["drift in f.json, step 1"]);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_lock_in_a_query_of_several_statements_is_no_drift() {
+    let folder = Folder::new();
+    folder.write("schema.sql", SCHEMA);
+    let run = |action| [action, "f.json", "--init", "schema.sql"];
+    folder
+        .psql(&run("record"), &["lock table users; table users"])
+        .expect(0, &[]);
+    folder
+        .ysql(&run("verify"))
+        .expect(0, &["step 1", "needs the transaction", "no drift"]);
+}

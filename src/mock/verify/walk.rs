@@ -15,6 +15,7 @@ use crate::mock::template::Variables;
 use crate::mock::value::Value;
 
 const PORTAL: &str = "it depends on the position of a driver's portal";
+const BLOCK: &str = "it needs the transaction of the statements that it was sent with";
 
 /// One scratch database, on which fixtures run one after another.
 pub(super) struct Walk {
@@ -176,6 +177,7 @@ impl Walk {
                 self.doubts.pass(step, None);
                 return Ok(());
             }
+            _ if lacked_block(step, &observed.step) => Some(BLOCK),
             (false, _) => self.doubts.about_schema(step),
             (true, false) if follows_portal && observed.step.succeeds() => Some(PORTAL),
             (true, false) => self.doubts.about_data(step, &observed.step, values),
@@ -199,6 +201,12 @@ impl Walk {
             false => self.connections.abort(step).await,
         }
     }
+}
+
+/// A fixture does not tell which statements were sent together, so each is sent alone.
+fn lacked_block(step: &Step, observed: &Step) -> bool {
+    let mut errors = observed.answer.failure.iter().map(|failure| &failure.error);
+    step.succeeds() && step.statement.needs_block() && errors.any(|error| error.code() == "25P01")
 }
 
 /// A statement that fails may do so before its types are known.
