@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Records the fixtures under testdata/ again, and fails if one changes. The changes stay, for review.
+# Records the fixtures under testdata/ again, and fails if more than a server's version changes. The changes stay, for review.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -13,7 +13,7 @@ cargo test --workspace --all-features --test attribute -- --include-ignored form
 cargo test --workspace --all-features --example tasks
 cargo run --all-features --example tasks >/dev/null
 
-if ! diff -ru "$before/testdata" testdata; then
+if ! diff -ru -I server_version "$before/testdata" testdata; then
     echo "recording again changed testdata/: commit that, if it is intended" >&2
     exit 1
 fi

@@ -153,7 +153,7 @@ fn two_branches_that_each_record_another_test_merge() {
 
 #[test]
 #[ignore = "needs PostgreSQL and the clients: run tests/run"]
-fn the_examples_have_no_drift_and_recording_them_again_changes_nothing() {
+fn the_examples_have_no_drift_and_recording_them_again_changes_only_the_servers_version() {
     for (name, language, options, tests) in [
         ("pytest", "python", &INIT[..], &["pytest"][..]),
         ("node-test", "node", &[], &["node", "--test"]),
@@ -166,8 +166,13 @@ fn the_examples_have_no_drift_and_recording_them_again_changes_nothing() {
         // On the throwaway server, as the fixtures were: another may report other settings.
         let record = [&["record", "testdata"], options].concat();
         example.run(&record, tests).expect(0, &["recorded"]);
-        assert_eq!(example.git(&["diff"]), "");
-        assert_eq!(example.commit(), "");
+        let diff = example.git(&["diff", "--unified=0"]);
+        let is_change = |line: &&str| line.starts_with("+ ") || line.starts_with("- ");
+        let is_version =
+            |line: &str| line.contains("server_version") || line.contains("PostgreSQL ");
+        assert!(diff.lines().filter(is_change).all(is_version), "{diff}");
+        let changed = example.commit();
+        assert_eq!(changed.is_empty(), diff.is_empty(), "{changed}");
     }
 }
 

@@ -135,10 +135,13 @@ fn a_deferred_constraint_fails_at_sync_or_commit() {
             &[twice.clone(), statement("select 1", &[]), sync()],
             "1 2 C 1 2 C 1 2 D C E23505 ZI",
         );
-        c.ask(
-            &[twice.clone(), query("select 3")],
-            "1 2 C 1 2 C T D E23505 ZI",
-        );
+        // From 18 on, a Query does not commit the pipeline that it interrupts.
+        if c.parameters["server_version"].as_str() < "18" {
+            c.ask(
+                &[twice.clone(), query("select 3")],
+                "1 2 C 1 2 C T D E23505 ZI",
+            );
+        }
         c.ask(
             &[statement("begin", &[]), twice, sync()],
             "1 2 C 1 2 C 1 2 C ZT",
