@@ -55,7 +55,7 @@ pub mod __private {
     #[cfg(feature = "mock")]
     pub use crate::mock::{Origin, Test};
     #[cfg(feature = "cli")]
-    pub use crate::mock::{shut_down, suite::SET_UP, verify_in_suite};
+    pub use crate::mock::{had_clients, shut_down, suite::SET_UP, verify_in_suite};
     pub use crate::params::{
         AnyValue, ConvertedFields, Fields, ListItem, NamedParams, convert_field, encode_field,
         prefixed_names,

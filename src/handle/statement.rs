@@ -48,7 +48,7 @@ impl Statement {
 
     /// The names of the placeholders. They follow the numbered ones in [`param_types`](Self::param_types).
     pub fn param_names(&self) -> &[String] {
-        self.prepared.expanded.names()
+        self.prepared.expanded.param_names()
     }
 
     /// The type of each parameter.

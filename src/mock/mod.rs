@@ -13,6 +13,7 @@ mod pipe;
 mod quiet;
 mod record;
 mod recorded_handle;
+mod replaced;
 mod replay;
 mod save;
 mod server;
@@ -35,6 +36,8 @@ pub use fixture::FixtureStore;
 pub use mode::CLOCK_TICK;
 pub use options::FixtureOptions;
 pub use recorded_handle::RecordedHandle;
+#[cfg(feature = "cli")]
+pub use recorded_handle::had_clients;
 #[cfg(feature = "cli")]
 pub use timeline::Timeline;
 #[cfg(feature = "cli")]

@@ -1,10 +1,11 @@
 //! From what was recorded to the stored file.
 
-use super::fixture::{Fixture, FixtureStore};
+use super::fixture::{Fixture, FixtureStore, Redaction};
+use super::replaced::Replaced;
 use super::replay::ambiguous_steps;
-use super::template::Moment;
+use super::template::{Moment, Variable};
 use super::volatile::{self, Rules, Run};
-use super::{FixtureOptions, quiet, text_file};
+use super::{FixtureOptions, quiet};
 use crate::{Error, ErrorKind, Result};
 
 /// A fixture that is ready to be written.
@@ -22,7 +23,8 @@ pub(super) fn save(
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    let mut unsaved = Unsaved::new(store, options, first, second)?;
+    let mut unsaved = Unsaved::new(store, options, first, second, &Vec::new)?;
+    unsaved.warnings.extend(idle_rules(options, [&unsaved]));
     quieten(vec![&mut unsaved], options);
     unsaved.write(store)
 }
@@ -50,19 +52,36 @@ pub(super) fn quieten(batch: Vec<&mut Unsaved>, options: &FixtureOptions) {
     }
 }
 
+/// A warning if rules of redaction were given and found nothing.
+pub(super) fn idle_rules<'a>(
+    options: &FixtureOptions,
+    batch: impl IntoIterator<Item = &'a Unsaved>,
+) -> Option<String> {
+    let mut variables = batch
+        .into_iter()
+        .flat_map(|unsaved| unsaved.fixture.variables.0.values());
+    let is_idle = !options.redactions.is_empty() && !variables.any(Variable::is_secret);
+    is_idle.then(|| "the rules of redaction found no secret: check their spelling".into())
+}
+
 impl Unsaved {
+    /// A fixture that replaces none gets the `inherited` rules of redaction.
     pub(super) fn new(
         store: &dyn FixtureStore,
         options: &FixtureOptions,
         first: Run,
         second: Option<Run>,
+        inherited: &dyn Fn() -> Vec<Redaction>,
     ) -> Result<Self> {
         let name = store.name();
         let unrecordable =
             |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
-        let (old, started) = (stored(store), first.started);
-        let stored_rules = old.as_ref().map_or(&[][..], |old| &old.redactions);
-        let rules = Rules::new(&options.volatile, &options.redactions, stored_rules)
+        let (old, stored_rules) = match Replaced::read(store).map_err(unrecordable)? {
+            Some(replaced) => (replaced.fixture, replaced.redactions),
+            None => (None, inherited()),
+        };
+        let started = first.started;
+        let rules = Rules::new(&options.volatile, &options.redactions, &stored_rules)
             .map_err(unrecordable)?;
         let stretches = joins(&first.fixture);
         let (mut fixture, mut warnings) =
@@ -119,10 +138,4 @@ fn joins(fixture: &Fixture) -> Vec<bool> {
     pairs
         .map(|(step, next)| step.stretch.is_some() && step.stretch == next.stretch)
         .collect()
-}
-
-/// The fixture that is being replaced. Recording again is the cure for a broken one, so that is none.
-fn stored(store: &dyn FixtureStore) -> Option<Fixture> {
-    let bytes = store.load().ok()??;
-    Fixture::from_json(&text_file::decode(&bytes).ok()?, "").ok()
 }

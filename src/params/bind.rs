@@ -42,7 +42,7 @@ impl<'a> Binding<'a> {
                 .ok_or_else(|| wrong_count(wanted, index))?;
             bindings.push(Self { index, param });
         }
-        for (index, name) in (wanted..).zip(expanded.names()) {
+        for (index, name) in (wanted..).zip(expanded.param_names()) {
             let param = params
                 .by_name(name)
                 .ok_or_else(|| unknown_name(name, params))?;

@@ -34,7 +34,7 @@ impl Expanded {
     }
 
     /// The names of the parameters that follow the positional ones, in order.
-    pub fn names(&self) -> &[String] {
+    pub fn param_names(&self) -> &[String] {
         &self.names
     }
 
@@ -93,7 +93,7 @@ impl Expanded {
 /// ```
 /// let expanded = ysql::expand("update users set $=name where $=id")?;
 /// assert_eq!(expanded.sql(), "update users set name = $1 where id = $2");
-/// assert_eq!(expanded.names(), ["name", "id"]);
+/// assert_eq!(expanded.param_names(), ["name", "id"]);
 /// # Ok::<(), ysql::Error>(())
 /// ```
 pub fn expand(sql: &str) -> Result<Expanded> {

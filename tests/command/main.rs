@@ -7,6 +7,7 @@ mod faults;
 mod limits;
 mod nesting;
 mod record;
+mod replacing;
 mod replay;
 mod show;
 mod signals;

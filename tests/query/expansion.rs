@@ -10,7 +10,7 @@ use crate::assert_error;
 fn assert_expands(sql: &str, expected: &str, names: &[&str]) {
     let expanded = expand(sql).unwrap();
     assert_eq!(expanded.sql(), expected);
-    assert_eq!(expanded.names(), names);
+    assert_eq!(expanded.param_names(), names);
 }
 
 #[test]
@@ -182,7 +182,7 @@ proptest! {
     #[test]
     fn any_text_is_refused_or_expanded_to_the_end(sql in r"(\$|\$\$a|\$\.\.\.|[a=1(),'é ]|--|/\*){0,16}") {
         match expand(&sql) {
-            Ok(expanded) => assert_eq!(expanded.names().is_empty(), expanded.sql() == sql),
+            Ok(expanded) => assert_eq!(expanded.param_names().is_empty(), expanded.sql() == sql),
             Err(error) => assert_eq!(error.kind(), ErrorKind::Params),
         }
     }

@@ -205,6 +205,9 @@ async fn a_column_rule_follows_aliases_expressions_and_whole_rows_in_errors() {
         "select count(token), array_agg(token) from t".into(),
         "update t set n = 0".into(),
         format!("update t set token = case when n = 5 then '{SECRET}' end"),
+        format!("update t set doc = jsonb_set(doc, '{{a,token}}', '\"{SECRET}\"')"),
+        format!("update t set doc = jsonb_set(doc, array['token'], to_jsonb('{SECRET}'::text))"),
+        format!("update t set doc = jsonb_build_object('a', 1, 'token'::text, '{SECRET}')"),
         format!("select 2 from t where doc->>'token' = '{SECRET}'"),
     ] {
         let fixture = Memory::default();

@@ -44,7 +44,10 @@ impl Child {
             .command(url)
             .envs(variables.iter().copied())
             .spawn()
-            .map_err(failed)?;
+            .map_err(|cause| Failure {
+                never_started: true,
+                ..failed(cause)
+            })?;
         let mut interruption = None;
         let status = loop {
             if let Event::Signal(signal) = signals.next() {

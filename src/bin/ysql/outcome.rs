@@ -16,12 +16,18 @@ pub type Outcome = Result<(), Failure>;
 pub struct Failure {
     pub code: u8,
     pub message: String,
+    /// The user's command could not be started, so its unused steps are no news.
+    pub never_started: bool,
 }
 
 impl Failure {
     pub fn new(code: u8, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self { code, message }
+        Self {
+            code,
+            message,
+            never_started: false,
+        }
     }
 }
 

@@ -88,6 +88,10 @@ impl Prune {
             .map(|line| OsStr::from_bytes(line).into());
         let used = logged.chain(replay.opened()).chain(lenders);
         let used: HashSet<PathBuf> = used.filter_map(|file| file.canonicalize().ok()).collect();
+        if self.delete && used.is_empty() && !fixtures.is_empty() {
+            let message = "the command opened no fixture at all, so it cannot have run the tests";
+            return Err(Failure::new(UNUSABLE, message));
+        }
         fixtures.retain(|file| file.canonicalize().is_ok_and(|file| !used.contains(&file)));
         Ok(fixtures)
     }

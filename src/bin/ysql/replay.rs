@@ -44,6 +44,10 @@ impl Replay {
 
 /// Checks the replay. A mismatch is told even if the run failed, since it is the likely cause.
 pub fn end(db: &RecordedHandle, fixture: &Path, ran: Outcome) -> Outcome {
+    if ran.as_ref().is_err_and(|failure| failure.never_started) {
+        db.discard()?;
+        return ran;
+    }
     let fixture = fixture.display();
     if let Err(report) = db.finish_blocking() {
         let report = Failure::from(report);

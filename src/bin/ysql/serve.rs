@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use ysql::__private::SuiteReplay;
+use ysql::__private::{SuiteReplay, had_clients};
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::quote;
@@ -44,6 +44,7 @@ impl Serve {
             let db = self.options.start(&self.fixture, &signals)?;
             let url = db.listen(self.port).map_err(Failure::from);
             let served = url.and_then(|url| self.serve(&url, &signals));
+            let served = served.and_then(|()| check_had_clients(&db));
             return record::end(&db, &self.fixture, served);
         }
         let db = FixtureOptions::new(&self.fixture)
@@ -84,6 +85,14 @@ impl Serve {
             SIGINT | SIGTERM => Ok(()),
             _ => Err(signal.failure()),
         }
+    }
+}
+
+/// A server that is stopped unused must not empty a good fixture.
+fn check_had_clients(db: &RecordedHandle) -> Outcome {
+    match had_clients(db) {
+        true => Ok(()),
+        false => Err(Failure::new(UNUSABLE, "no client connected")),
     }
 }
 

@@ -42,7 +42,7 @@ pub(super) fn run(sql: &str) {
 
 fn expands(sql: &str) {
     let Ok(once) = expand(sql) else { return };
-    if once.names().is_empty() {
+    if once.param_names().is_empty() {
         assert_eq!(once.sql(), sql);
     }
     for rows in [0, 1, 3] {

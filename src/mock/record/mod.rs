@@ -126,7 +126,7 @@ impl Recording {
     /// Notes what the query layer calls the parameters of a statement.
     pub(crate) fn note_names(&self, expanded: &Expanded) {
         let mut names = vec![String::new(); expanded.positional_len()];
-        names.extend_from_slice(expanded.names());
+        names.extend_from_slice(expanded.param_names());
         self.log().param_names.insert(expanded.sql().into(), names);
     }
 

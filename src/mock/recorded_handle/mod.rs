@@ -258,6 +258,12 @@ impl RecordedHandle {
     }
 }
 
+/// Whether any client has connected to a recording, or has been refused.
+#[cfg(feature = "cli")]
+pub fn had_clients(db: &RecordedHandle) -> bool {
+    matches!(&db.0.mode, Mode::Record(recorder) if recorder.recording.had_clients())
+}
+
 impl Drop for Shared {
     fn drop(&mut self) {
         if *self.is_finished.get_mut() {

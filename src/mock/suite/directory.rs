@@ -1,10 +1,11 @@
 //! Finding and reading the fixtures of a directory.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use crate::mock::fixture::Fixture;
+use crate::mock::fixture::{Fixture, Redaction};
+use crate::mock::replaced::Replaced;
 use crate::mock::text_file;
 use crate::{Error, ErrorKind, Result};
 
@@ -38,9 +39,21 @@ pub(super) fn json_files(directory: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+/// Every rule of redaction that the fixtures of `directory` hold. This does not count as opening them.
+pub(super) fn redactions(directory: &Path) -> Vec<Redaction> {
+    let files = json_files(directory).unwrap_or_default();
+    let read = |file: &PathBuf| Replaced::parse(&text_file::read(file).ok()?).ok();
+    let rules: BTreeSet<_> = files
+        .iter()
+        .filter_map(read)
+        .flat_map(|each| each.redactions)
+        .collect();
+    rules.into_iter().collect()
+}
+
 /// The fixture in `file`, if it is one. This does not count as opening it.
 pub(super) fn read_quietly(file: &Path) -> Option<Fixture> {
-    parse(&fs::read(file).ok()?, file).ok()
+    parse(&text_file::read(file).ok()?, file).ok()
 }
 
 pub(super) fn parse(bytes: &[u8], file: &Path) -> Result<Fixture> {

@@ -79,9 +79,9 @@ impl SuiteRecording {
         if let Some(problem) = lock(&suite.problem).take() {
             return Err(Error::new(ErrorKind::Record, problem));
         }
-        let mut recorded = RecordedSuite::new(suite.options.clone());
+        let mut recorded = RecordedSuite::new(suite.directory.clone(), suite.options.clone());
         for (set_up, recording) in recordings.iter().filter(|(_, each)| each.had_clients()) {
-            recorded.add(&suite.directory, set_up.as_deref(), recording)?;
+            recorded.add(set_up.as_deref(), recording)?;
         }
         Ok(recorded)
     }
@@ -100,7 +100,12 @@ impl Host for Suite {
             Err(reason) => return visitor.refuse(reason).await,
         };
         let accepted = std::time::Instant::now();
-        match self.recording(take_test(&mut startup)).await {
+        let test = take_test(&mut startup);
+        if test.is_some() {
+            // First, so that tests cannot make databases faster than they are dropped.
+            self.drop_idle_databases().await;
+        }
+        match self.recording(test).await {
             Ok(recording) => {
                 let input = visitor.input;
                 let login = Login {
@@ -108,9 +113,7 @@ impl Host for Suite {
                     input,
                     accepted,
                 };
-                let connection = recording.take_over(visitor.socket, login);
-                self.drop_idle_databases().await;
-                let _ = connection.await;
+                let _ = recording.take_over(visitor.socket, login).await;
             }
             Err(error) => {
                 let cause = error.to_string();

@@ -1,22 +1,24 @@
 //! From a suite's recordings to its files.
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
-use super::Totals;
 use super::name::{SET_UP, file_of};
 use super::schema::{self, Changes, FRESH};
+use super::{Totals, directory};
 use crate::mock::FixtureOptions;
 use crate::mock::fixture::FileStore;
 use crate::mock::record::Recording;
-use crate::mock::save::{Unsaved, quieten};
+use crate::mock::save::{Unsaved, idle_rules, quieten};
 use crate::mock::volatile::Run;
 use crate::{Error, ErrorKind, Result};
 
 /// The fixtures of one run, not yet saved.
 pub struct RecordedSuite {
+    directory: PathBuf,
     options: FixtureOptions,
     pools: Vec<Pool>,
     /// Each file, by its name in lower case.
@@ -31,9 +33,10 @@ struct Pool {
 }
 
 impl RecordedSuite {
-    pub(super) fn new(options: FixtureOptions) -> Self {
+    pub(super) fn new(directory: PathBuf, options: FixtureOptions) -> Self {
         let (pools, files) = Default::default();
         Self {
+            directory,
             options,
             pools,
             files,
@@ -41,16 +44,13 @@ impl RecordedSuite {
     }
 
     /// Adds the recording of the database that `set_up` names.
-    pub(super) fn add(
-        &mut self,
-        directory: &Path,
-        set_up: Option<&str>,
-        recording: &Recording,
-    ) -> Result<()> {
+    pub(super) fn add(&mut self, set_up: Option<&str>, recording: &Recording) -> Result<()> {
         let (tests, are_interleaved) = recording.fixtures_by_test()?;
         let mut runs = IndexMap::new();
         for (test, run) in tests {
-            let file = directory.join(test.as_deref().or(set_up).map_or(SET_UP.into(), file_of));
+            let file = self
+                .directory
+                .join(test.as_deref().or(set_up).map_or(SET_UP.into(), file_of));
             let folded = file.display().to_string().to_lowercase();
             if let Some(other) = self.files.insert(folded, file.clone()) {
                 return Err(clash(&file, &other));
@@ -73,6 +73,8 @@ impl RecordedSuite {
         let earlier = first.into_iter().flat_map(|first| first.pools);
         let mut earlier: HashMap<_, _> = earlier.flat_map(|pool| pool.runs).collect();
         let mut batch = Vec::new();
+        let rules = LazyCell::new(|| directory::redactions(&self.directory));
+        let inherited = || rules.clone();
         for pool in self.pools {
             let from = batch.len();
             for (file, run) in pool.runs {
@@ -81,11 +83,17 @@ impl RecordedSuite {
                     None => (run, None),
                 };
                 let store = FileStore(file);
-                batch.push((Unsaved::new(&store, &self.options, first, second)?, store));
+                batch.push((
+                    Unsaved::new(&store, &self.options, first, second, &inherited)?,
+                    store,
+                ));
             }
             let of_pool = batch[from..].iter_mut().map(|(unsaved, _)| unsaved);
             quieten(of_pool.collect(), &self.options);
             note_schemas(&mut batch[from..], pool.are_interleaved);
+        }
+        if let Some(warning) = idle_rules(&self.options, batch.iter().map(|(unsaved, _)| unsaved)) {
+            eprintln!("ysql: warning: {}: {warning}", self.directory.display());
         }
         let mut totals = Totals::default();
         for (unsaved, store) in batch {

@@ -54,8 +54,8 @@ impl Rules {
                     .push(compile(pattern).map_err(discreetly)?),
                 Redaction::Regex(None) if has_regex => {}
                 Redaction::Regex(None) => {
-                    return Err("it was redacted by a regex that it does not store, as that would give the secret away: \
-                        give the regex again (--redact), or remove the rule from \"redact\"".into());
+                    return Err("a rule in \"redact\" is a regex that was not stored, as that would give the secret away: \
+                        give the regex again (--redact), or remove the rule".into());
                 }
                 Redaction::Column(name) => rules.secret_columns.push(name.clone()),
                 Redaction::Env(name) => {

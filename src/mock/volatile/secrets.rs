@@ -5,11 +5,11 @@ use std::sync::Arc;
 use aho_corasick::{AhoCorasick, MatchKind};
 use indexmap::IndexMap;
 
-use super::columns;
 use super::draft::{Draft, Place};
 use super::naming::Names;
 use super::passwords::passwords;
 use super::rules::{Rules, picked};
+use super::{built_json, columns};
 use crate::mock::fixture::{Fixture, Step};
 use crate::mock::statement::literal;
 use crate::mock::template::atoms::{Sort, atoms};
@@ -62,6 +62,11 @@ impl Secrets {
                 secrets.add(&password, Some("password"), password.len() >= 10);
             }
             secrets.find_by_column(draft, rules);
+            for (key, value) in built_json::pairs(&draft.step) {
+                if rules.is_secret_column(&key) {
+                    secrets.add(&value, Some(&key), value.len() >= 3);
+                }
+            }
             if let Some(column) = binary_columns(draft).find(|name| rules.is_secret_column(name)) {
                 return Err(format!(
                     "the column {column} holds binary data of no known form, which ysql cannot redact: cast it to text"

@@ -58,8 +58,8 @@ fn a_link_out_of_the_directory_is_not_followed() {
     folder.write("elsewhere/f.json", EMPTY);
     std::os::unix::fs::symlink("../elsewhere", folder.path("d/link")).unwrap();
     folder
-        .ysql(&["prune", "d", "--delete", "--", "true"])
-        .expect(0, &["4 unused"]);
+        .script(&["prune", "d", "--delete"], "")
+        .expect(0, &["3 unused"]);
     assert_eq!(folder.read("elsewhere/f.json"), EMPTY);
 }
 
@@ -94,4 +94,14 @@ fn rust_tests_report_the_fixtures_that_they_open() {
     let mut prune = folder.command(&[&["prune", "d", "--delete", "--"], &inner[..]].concat());
     command::run(prune.env("YSQL_TEST_IS_INNER", "1").env("YSQL_RECORD", "1")).expect(0, &[]);
     assert_eq!(folder.files(), ["data.json", "notes.txt", "used.json"]);
+}
+
+#[test]
+fn a_run_that_opens_no_fixture_deletes_none() {
+    let folder = directory();
+    let before = folder.files();
+    folder
+        .ysql(&["prune", "d", "--delete", "--", "true"])
+        .expect(2, &["opened no fixture", "nothing was pruned"]);
+    assert_eq!(folder.files(), before);
 }
