@@ -1,5 +1,7 @@
 //! COPY in both directions.
 
+use serde_json::json;
+
 use crate::client::Server;
 use crate::messages::*;
 use crate::{Recording, both_modes, crosswise, three_ways};
@@ -61,6 +63,47 @@ fn other_data_is_a_mismatch() {
         );
     });
     assert!(report.contains("one") && report.contains("two"), "{report}");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn an_end_marker_counts_only_where_the_server_stores_it() {
+    for format in ["text", "csv"] {
+        let sql = format!("copy words from stdin (format {format})");
+        let copy = |server: &Server, data: &str, outline: &str| {
+            let sent = [query(&sql), copy_data(data), copy_done()];
+            server.connect().ask(&sent, outline)
+        };
+        let is_stored = std::cell::Cell::new(false);
+        let recorded = three_ways("create table words (word text)", |server| {
+            is_stored.set(copy(server, "a\n\\.\n", "G C ZI")[1].contains("COPY 2"));
+        });
+        if is_stored.get() {
+            recorded.mismatch(|server| drop(copy(server, "a\n", "G EYS001 ZI")));
+        } else {
+            recorded.replay(|server| drop(copy(server, "a\n", "G C ZI")));
+        }
+    }
+}
+
+#[test]
+fn an_end_marker_is_a_row_of_csv_from_version_18_on() {
+    for (version, format, outline) in [
+        ("17.2", "csv", "G C ZI"),
+        ("18.1", "text", "G C ZI"),
+        ("18.1", "CSV", "G EYS001 ZI"),
+        ("19beta1", "'csv'", "G EYS001 ZI"),
+    ] {
+        let sql = format!("copy words from stdin (format {format})");
+        let steps = json!([{"sql": sql, "copy_in": {"rows": ["a"]}}]);
+        let fixture = json!({"ysql": 1, "server": {"server_version": version}, "steps": steps});
+        let handle = ysql::RecordedHandle::from_json(fixture).unwrap();
+        Server::run("replaying", &handle.url(), |server| {
+            let sent = [query(&sql), copy_data("a\n\\.\n"), copy_done()];
+            server.connect().ask(&sent, outline);
+        });
+        assert_eq!(handle.finish_blocking().is_ok(), outline == "G C ZI");
+    }
 }
 
 #[test]

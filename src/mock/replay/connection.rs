@@ -18,7 +18,7 @@ use super::resolve::{Held, Patience};
 use super::script::Script;
 use super::simple::Query;
 use super::{Pool, Replay};
-use crate::mock::fixture::CopyData;
+use crate::mock::fixture::{CopyData, Reading};
 use crate::mock::session::{Context, Door, Session, Settings, Status};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
@@ -85,7 +85,7 @@ pub(super) struct State {
 }
 
 pub(super) enum IncomingCopy {
-    Receiving { bytes: Vec<u8>, binary: bool },
+    Receiving { bytes: Vec<u8>, reading: Reading },
     Received(CopyData),
 }
 
@@ -364,7 +364,7 @@ impl Turn<'_> {
     }
 
     fn receive_copy(&mut self, message: Message) -> Result<(), Notice> {
-        let Some(IncomingCopy::Receiving { bytes, binary }) = &mut self.state.copy else {
+        let Some(IncomingCopy::Receiving { bytes, reading }) = &mut self.state.copy else {
             return Ok(());
         };
         let data = match message {
@@ -373,7 +373,7 @@ impl Turn<'_> {
                 return Ok(());
             }
             Message::Flush | Message::Sync => return Ok(()),
-            Message::CopyDone => CopyData::from_client(bytes, *binary, self.state.encoding),
+            Message::CopyDone => CopyData::from_client(bytes, *reading, self.state.encoding),
             Message::CopyFail(_) => CopyData::Aborted,
             _ => {
                 return Err(Notice::fatal(

@@ -260,7 +260,7 @@ impl Turn<'_> {
             }
             self.state.copy = Some(IncomingCopy::Receiving {
                 bytes: Vec::new(),
-                binary: copy.binary,
+                reading: copy.reading(&found.step.sql, &self.script.server),
             });
             return Err(Stop::AwaitCopyData);
         }

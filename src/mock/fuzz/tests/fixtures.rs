@@ -10,7 +10,8 @@ use tokio_postgres::types::Type;
 
 use super::holds;
 use crate::mock::fixture::{
-    Column, Copy, CopyData, Description, Direction, Failure, Fixture, Phase, Role, Step, Timing,
+    Column, Copy, CopyData, Description, Direction, Failure, Fixture, Phase, Reading, Role, Step,
+    Timing,
 };
 use crate::mock::fuzz::fixture::reads_back;
 use crate::mock::session::{Context, Settings};
@@ -67,7 +68,7 @@ fn copy() -> impl Strategy<Value = Copy> {
         ),
         (
             Just(true),
-            bytes.prop_map(|raw| CopyData::from_client(&raw, true, Encoding::UTF8))
+            bytes.prop_map(|raw| CopyData::from_client(&raw, Reading::Binary, Encoding::UTF8))
         ),
     ];
     let direction = select(&[Direction::In, Direction::Out][..]);

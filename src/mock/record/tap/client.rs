@@ -168,10 +168,10 @@ impl Tap {
         log: &mut Log,
         now: Instant,
     ) -> Result<(), Malformed> {
-        let copy = self
-            .running
-            .and_then(|index| log.observed[index].step.copy.as_mut());
-        let (Some(bytes), Some(copy)) = (&mut self.upload, copy) else {
+        let Some(step) = self.running.map(|index| &mut log.observed[index].step) else {
+            return Ok(());
+        };
+        let (Some(bytes), Some(copy)) = (&mut self.upload, &mut step.copy) else {
             return Ok(());
         };
         copy.data = match message {
@@ -180,7 +180,9 @@ impl Tap {
                 return Ok(());
             }
             Message::Flush | Message::Sync => return Ok(()),
-            Message::CopyDone => CopyData::from_client(bytes, copy.binary, self.encoding),
+            Message::CopyDone => {
+                CopyData::from_client(bytes, copy.reading(&step.sql, &log.server), self.encoding)
+            }
             Message::CopyFail(_) => CopyData::Aborted,
             _ => return Err(Malformed::new("unexpected message during COPY from stdin")),
         };
