@@ -216,3 +216,31 @@ fn serve_records_only_for_the_password_that_it_prints() {
         urls.push(url);
     }
 }
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn an_answer_that_may_be_either_of_two_equal_times_gets_a_warning() {
+    let (folder, upstream) = (Folder::new(), support::Database::create());
+    let warnings = |read: &str| {
+        let record = [
+            "record",
+            "f.json",
+            "--upstream",
+            &upstream.url,
+            "--volatile-type",
+            "timestamp",
+        ];
+        let statements = [
+            "create table t (a timestamp, b timestamp)",
+            "insert into t values ('2020-02-02 02:02:02', '2020-02-02 02:02:02')",
+            read,
+        ];
+        let ran = folder.psql(&record, &statements).expect(0, &[]);
+        ran.err
+            .matches("step 3 gives back one of several times")
+            .count()
+    };
+    assert_eq!(warnings("select * from t"), 0);
+    assert_eq!(warnings("select b from t"), 1);
+    assert_eq!(warnings("select array[a, b] from t"), 1);
+}

@@ -5,6 +5,7 @@ mod behaviour;
 mod calls;
 mod copy;
 mod edited_files;
+mod equal_times;
 mod format_1;
 mod large_objects;
 mod listening;

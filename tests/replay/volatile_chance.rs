@@ -2,37 +2,12 @@
 
 use crate::volatile::{try_twice, twice};
 use crate::{Memory, assert_error, run};
-use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
+use chrono::{NaiveDate, Utc};
 use futures_util::future::join_all;
 use serde_json::json;
-use std::time::Duration;
 use uuid::Uuid;
 use ysql::ErrorKind::{Mismatch, Record};
 use ysql::{Handle, RecordedHandle};
-
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn clock_readings_that_were_equal_by_chance_may_differ() {
-    let work = async |db: &RecordedHandle, gap: Duration| {
-        let start = Utc::now().trunc_subsecs(0);
-        let times = [start, start + gap, start + gap * 2, start + gap * 3];
-        for (note, pair) in ["a", "b"].iter().zip(times.chunks(2)) {
-            let sql = "insert into t (note, at, changed) values ($1, $2, $3)";
-            db.exec(sql, &(note, pair[0], pair[1])).await.unwrap();
-        }
-        let rows = db
-            .query("select note, at, changed from t order by note", &())
-            .await
-            .unwrap();
-        let rows: Vec<(String, DateTime<Utc>, DateTime<Utc>)> = rows.scan_into().unwrap();
-        assert_eq!([rows[0].1, rows[0].2, rows[1].1, rows[1].2], times);
-    };
-    let db = twice(async |db| work(db, Duration::ZERO).await)
-        .await
-        .replay();
-    work(&db, Duration::from_secs(1)).await;
-    db.finish().await.unwrap();
-}
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

@@ -8,6 +8,8 @@ pub(super) struct Use {
     pub column: Option<String>,
     /// The row of `VALUES` or of COPY data.
     pub row: usize,
+    /// The place in that row.
+    pub field: Option<usize>,
     /// Whether the value is searched for by equality, and not stored.
     pub is_sought: bool,
 }
@@ -58,6 +60,7 @@ pub(super) fn uses(tokens: &[&str]) -> Vec<Use> {
             (",", _) if depth <= since => (current.column, current.is_sought) = (None, false),
             _ => {}
         }
+        current.field = values.map(|(_, field)| field);
         uses.push(current.clone());
     }
     uses
@@ -78,6 +81,31 @@ pub(super) fn listed_columns(tokens: &[&str]) -> Vec<String> {
         .collect()
 }
 
+/// The items of the outermost `SELECT` or `RETURNING`, or of the query of a COPY.
+pub(super) fn output_items<'a>(tokens: &'a [&'a str]) -> Vec<&'a [&'a str]> {
+    let (mut items, mut start) = (Vec::new(), None);
+    let mut depth = -i32::from(tokens.starts_with(&["copy", "("]));
+    for (at, token) in tokens.iter().chain(&["from"]).enumerate() {
+        depth += i32::from(matches!(*token, "(" | "[")) - i32::from(matches!(*token, ")" | "]"));
+        if depth <= 0
+            && matches!(
+                *token,
+                "select" | "returning" | "," | "from" | "where" | "to"
+            )
+        {
+            items.extend(
+                start
+                    .filter(|start| *start < at)
+                    .map(|start| &tokens[start..at]),
+            );
+            let goes_on =
+                matches!(*token, "select" | "returning") || (*token == "," && start.is_some());
+            start = goes_on.then_some(at + 1);
+        }
+    }
+    items
+}
+
 fn column_before(tokens: &[&str]) -> Option<String> {
     match tokens {
         [.., "->>", key] => Some(key.trim_matches('\'').into()),
@@ -89,7 +117,7 @@ fn column_before(tokens: &[&str]) -> Option<String> {
     }
 }
 
-fn unquoted(name: &str) -> String {
+pub(super) fn unquoted(name: &str) -> String {
     name.trim_matches('"').into()
 }
 

@@ -2,6 +2,7 @@
 
 use tokio_postgres::types::Type;
 
+use super::columns::output_items;
 use super::draft::{Draft, Place};
 use super::rules::Rules;
 use crate::mock::template::Class;
@@ -55,31 +56,6 @@ pub(super) fn follow_secret_columns(draft: &mut Draft, rules: &Rules) {
             draft.result_columns[at] = secret.into();
         }
     }
-}
-
-/// The items of the outermost `SELECT` or `RETURNING`, or of the query of a COPY.
-fn output_items<'a>(tokens: &'a [&'a str]) -> Vec<&'a [&'a str]> {
-    let (mut items, mut start) = (Vec::new(), None);
-    let mut depth = -i32::from(tokens.starts_with(&["copy", "("]));
-    for (at, token) in tokens.iter().chain(&["from"]).enumerate() {
-        depth += i32::from(matches!(*token, "(" | "[")) - i32::from(matches!(*token, ")" | "]"));
-        if depth <= 0
-            && matches!(
-                *token,
-                "select" | "returning" | "," | "from" | "where" | "to"
-            )
-        {
-            items.extend(
-                start
-                    .filter(|start| *start < at)
-                    .map(|start| &tokens[start..at]),
-            );
-            let goes_on =
-                matches!(*token, "select" | "returning") || (*token == "," && start.is_some());
-            start = goes_on.then_some(at + 1);
-        }
-    }
-    items
 }
 
 /// A warning for the first statement that names a secret column, and sends a text for no column that ysql can tell.

@@ -199,8 +199,7 @@ impl Draft {
         if site.place != Place::CopyLine {
             return site.usage.column.clone();
         }
-        let field = columns::fields(&site.text).partition_point(|field| field.end < offset);
-        self.copy_columns.get(field).cloned()
+        self.copy_columns.get(site.field_at(offset)?).cloned()
     }
 
     /// The SQL as it stands now, for a message.
@@ -240,6 +239,14 @@ impl Site {
         }
     }
 
+    /// The place in its row of the value at `offset`.
+    pub(super) fn field_at(&self, offset: usize) -> Option<usize> {
+        if self.place != Place::CopyLine {
+            return self.usage.field;
+        }
+        Some(columns::fields(&self.text).partition_point(|field| field.end < offset))
+    }
+
     pub(super) fn is_name(&self) -> bool {
         matches!(self.place, Place::Token(_, Class::Name))
     }
@@ -255,9 +262,10 @@ impl Site {
 }
 
 fn copy_sites(data: &CopyData, columns: &[String]) -> Vec<Site> {
-    let usage = |row, column: Option<&String>| Use {
-        column: column.cloned(),
+    let usage = |row, field: Option<usize>| Use {
+        column: field.and_then(|field| columns.get(field)).cloned(),
         row,
+        field,
         is_sought: false,
     };
     let CopyData::Tuples(tuples) = data else {
@@ -269,8 +277,7 @@ fn copy_sites(data: &CopyData, columns: &[String]) -> Vec<Site> {
     let mut sites = Vec::new();
     for (row, tuple) in tuples.iter().enumerate() {
         for (index, field) in tuple.iter().enumerate() {
-            let site =
-                |text: &String| Site::new(Place::CopyField, text, usage(row, columns.get(index)));
+            let site = |text: &String| Site::new(Place::CopyField, text, usage(row, Some(index)));
             sites.extend(field.as_ref().map(site));
         }
     }

@@ -1,12 +1,15 @@
 //! Finding the variables' values in the answers, in whatever spelling they come back.
 
-use std::collections::HashMap;
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use aho_corasick::AhoCorasick;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::align::spots;
+use super::attribution::{Output, Sighting};
+use super::columns::unquoted;
 use super::draft::Draft;
 use super::requests::{Origin, spliced};
 use super::secrets::searcher;
@@ -42,16 +45,21 @@ struct Text<'a> {
     other: Option<&'a str>,
     draft: usize,
     column: Option<&'a Column>,
+    output: &'a Output,
+    names: &'a HashSet<String>,
     row: &'a [Value],
+    /// Set if it shows one of several equal times, and nothing tells which.
+    has_guess: &'a Cell<bool>,
 }
 
-/// Gives a warning if an answer still differs between the runs in a way that a variable may cause.
+/// Gives a warning if an answer still differs between the runs in a way that a variable may cause,
+/// and one if the variable in an answer is a guess.
 pub(super) fn replace(
     drafts: &mut [Draft],
     others: Option<&[Option<Draft>]>,
     origins: &[Origin],
     variables: &Variables,
-) -> Option<String> {
+) -> Vec<String> {
     let echoes = Echoes::new(drafts, origins, variables);
     let mut second = Bindings::default();
     second.bind(
@@ -60,7 +68,7 @@ pub(super) fn replace(
             .map(|origin| (origin.variable, origin.other.clone()))
             .collect(),
     );
-    let (mut number, mut unexplained) = (0, None);
+    let (mut number, mut unexplained, mut guessed) = (0, None, None);
     for (index, draft) in drafts
         .iter_mut()
         .enumerate()
@@ -77,12 +85,18 @@ pub(super) fn replace(
             .is_some_and(|other| other.len() != texts.len());
         let other = other.filter(|_| !differs).unwrap_or_default();
         let mut rewritten = Vec::new();
+        let (outputs, no_output) = (Output::all(draft), Output::default());
+        let names = step.statement.tokens().map(unquoted).collect();
+        let has_guess = Cell::new(false);
         for (at, (cell, text)) in texts.into_iter().enumerate() {
             let text = Text {
                 text,
                 other: other.get(at).map(|(_, other)| other.as_str()),
                 draft: index,
                 column: cell.map(|(_, column)| &step.columns()[column]),
+                output: cell.map_or(&no_output, |(_, column)| &outputs[column]),
+                names: &names,
+                has_guess: &has_guess,
                 row: cell.map_or(&[], |(row, _)| &step.answer.rows[row]),
             };
             let template = echoes.rewritten(&text);
@@ -92,6 +106,7 @@ pub(super) fn replace(
             rewritten.push(template);
         }
         unexplained = unexplained.or((differs && is_comparable).then(|| (number, draft.shown())));
+        guessed = guessed.or(has_guess.get().then(|| (number, draft.shown())));
         draft
             .step
             .answer_texts_mut()
@@ -99,9 +114,13 @@ pub(super) fn replace(
             .zip(rewritten)
             .for_each(|((_, text), new)| *text = new);
     }
-    unexplained.map(|(number, sql)| {
+    let unexplained = unexplained.map(|(number, sql)| {
         format!("step {number} was answered differently in the two runs; if that follows from a volatile value (a hash of it, or an order by it), replay gives a stale answer: {sql}")
-    })
+    });
+    let guessed = guessed.map(|(number, sql)| {
+        format!("step {number} gives back one of several times that were sent equal, and nothing tells which; if they can differ, replay may give the wrong one, so list the columns in the INSERT and select the row's key: {sql}")
+    });
+    unexplained.into_iter().chain(guessed).collect()
 }
 
 impl<'a> Echoes<'a> {
@@ -205,7 +224,9 @@ impl<'a> Echoes<'a> {
             let (value, spelling) = self.searched[hit.pattern()];
             let is_inside_number = text.text[hit.end()..].starts_with(|c: char| c.is_ascii_digit())
                 && value.parse::<f64>().is_ok();
-            let best = self.best(text, self.by_value.get(value), |_| Some((spelling, false)));
+            let best = self.best(text, hit.start(), self.by_value.get(value), |_| {
+                Some((spelling, false))
+            });
             found.extend(
                 best.filter(|_| !is_inside_number)
                     .map(|reference| (hit.range(), reference)),
@@ -221,13 +242,14 @@ impl<'a> Echoes<'a> {
             let is_whole = range.len() == text.text.len();
             let best = self.best(
                 text,
+                range.start,
                 self.by_value.get(&text.text[range.clone()]),
                 |origin| {
                     let is_confirmed = other == Some(&origin.other) && origin.other != origin.value;
                     let is_its_column = is_whole
-                        && text
-                            .column
-                            .is_some_and(|column| Some(&column.name) == origin.column.as_ref());
+                        && text.column.is_some_and(|column| {
+                            Some(&column.name) == origin.sent.column.as_ref()
+                        });
                     let is_time = self.variables.0[origin.variable].kind.is_time();
                     ((is_confirmed || is_its_column) && !is_time)
                         .then_some((Spelling::default(), is_confirmed))
@@ -255,9 +277,12 @@ impl<'a> Echoes<'a> {
         };
         let Some(moment) = Moment::parse(&value).filter(|_| kind != Kind::Uuid) else {
             let is_uuid = |origin: &Origin| self.variables.0[origin.variable].kind == Kind::Uuid;
-            return self.best(text, self.by_value.get(&*value), |origin| {
-                is_uuid(origin).then_some((spelling, true))
-            });
+            return self.best(
+                text,
+                atom.range().start,
+                self.by_value.get(&*value),
+                |origin| is_uuid(origin).then_some((spelling, true)),
+            );
         };
         let fit = |origin: &Origin, plus_s: i64| {
             let kind = self.variables.0[origin.variable].kind;
@@ -274,24 +299,29 @@ impl<'a> Echoes<'a> {
         let is_plausible = |origin: &Origin| {
             kind != Kind::Date
                 || self.variables.0[origin.variable].kind == Kind::Date
-                || origin.draft == text.draft
+                || origin.sent.draft == text.draft
                 || text
                     .column
-                    .is_some_and(|column| Some(&column.name) == origin.column.as_ref())
+                    .is_some_and(|column| Some(&column.name) == origin.sent.column.as_ref())
         };
         let mut keys = [moment.instant(), moment.local].into_iter();
         let direct = keys.find_map(|key| {
-            self.best(text, self.by_time.get(&key), |origin| {
+            self.best(text, atom.range().start, self.by_time.get(&key), |origin| {
                 fit(origin, 0).filter(|_| is_plausible(origin))
             })
         });
         direct.or_else(|| {
             let distance = Moment::parse(&other?.typed()?.1)?.instant() - moment.instant();
-            self.best(text, self.by_distance.get(&distance), |origin| {
-                let plus = moment.instant() - Moment::parse(&origin.value)?.instant();
-                let plus_s = i32::try_from(plus / SECOND).ok()?;
-                fit(origin, plus_s.into()).filter(|(_, is_confirmed)| *is_confirmed)
-            })
+            self.best(
+                text,
+                atom.range().start,
+                self.by_distance.get(&distance),
+                |origin| {
+                    let plus = moment.instant() - Moment::parse(&origin.value)?.instant();
+                    let plus_s = i32::try_from(plus / SECOND).ok()?;
+                    fit(origin, plus_s.into()).filter(|(_, is_confirmed)| *is_confirmed)
+                },
+            )
         })
     }
 
@@ -299,14 +329,15 @@ impl<'a> Echoes<'a> {
     fn best(
         &self,
         text: &Text,
+        offset: usize,
         candidates: Option<&Vec<usize>>,
         fit: impl Fn(&Origin) -> Option<(Spelling, bool)>,
     ) -> Option<String> {
         let stretch = self.stretches[text.draft];
         let was_sent = |origin: &&Origin| {
-            origin.draft <= text.draft
+            origin.sent.draft <= text.draft
                 || stretch
-                    .is_none_or(|own| own.is_some() && stretch == self.stretches[origin.draft])
+                    .is_none_or(|own| own.is_some() && stretch == self.stretches[origin.sent.draft])
         };
         let origins = candidates?
             .iter()
@@ -315,18 +346,32 @@ impl<'a> Echoes<'a> {
             .filter(was_sent)
             .take(WEIGHED);
         let fitting = origins.filter_map(|origin| Some((origin, fit(origin)?)));
-        let (origin, (spelling, _)) = fitting.min_by_key(|(origin, (_, is_confirmed))| {
-            let is_its_column = text
-                .column
-                .is_some_and(|column| Some(&column.name) == origin.column.as_ref());
-            let is_shared =
-                |value: &&Value| matches!(value, Value::Text(value) if origin.row.contains(value));
-            (
-                !is_confirmed,
-                !is_its_column,
-                usize::MAX - text.row.iter().filter(is_shared).count(),
-            )
-        })?;
+        let (confirmed, unconfirmed): (Vec<_>, _) =
+            fitting.partition(|(_, (_, is_confirmed))| *is_confirmed);
+        let fitting = if confirmed.is_empty() {
+            unconfirmed
+        } else {
+            confirmed
+        };
+        let sighting = Sighting {
+            draft: text.draft,
+            names: text.names,
+            output: text.output,
+            row: text.row,
+            before: &text.text[..offset],
+        };
+        let choice = sighting.choose(&Vec::from_iter(
+            fitting.iter().map(|(origin, _)| &origin.sent),
+        ))?;
+        let (origin, (spelling, _)) = fitting[choice.index];
+        let variable = &self.variables.0[origin.variable];
+        // Readings of the hour or the minute are hardly ever apart.
+        if choice.is_guess
+            && variable.kind.is_time()
+            && variable.or_clock_s.is_none_or(|unit| unit == 1)
+        {
+            text.has_guess.set(true);
+        }
         Some(reference(self.variables.name(origin.variable), &spelling))
     }
 }

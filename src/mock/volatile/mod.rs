@@ -1,6 +1,7 @@
 //! Turning the values that change from run to run, and secrets, into variables.
 
 mod align;
+mod attribution;
 mod built_json;
 mod columns;
 mod declared;

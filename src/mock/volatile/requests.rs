@@ -1,10 +1,12 @@
 //! Deciding which parts of the requests are variables.
 
+use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::Run;
 use super::align::{Spot, spots};
+use super::attribution::{Destination, SentRow};
 use super::columns;
 use super::declared::{clocks, declared};
 use super::draft::{Draft, Place, Site};
@@ -22,10 +24,7 @@ pub(super) struct Origin {
     pub value: String,
     /// Its value in the second run.
     pub other: String,
-    pub draft: usize,
-    pub column: Option<String>,
-    /// For a time, the values that were sent in the same row.
-    pub row: Arc<HashSet<String>>,
+    pub sent: Destination,
 }
 
 /// The answer in which the server gave a value.
@@ -155,7 +154,7 @@ impl<'a> Finder<'a> {
     }
 
     fn rewrite(&mut self, index: usize, draft: &mut Draft, other: Option<&Draft>) {
-        let mut rows: HashMap<usize, Arc<HashSet<String>>> = HashMap::new();
+        let mut rows: HashMap<usize, Arc<SentRow>> = HashMap::new();
         let mut changes = Vec::new();
         for (at, site) in draft.sites.iter().enumerate() {
             let other = other
@@ -163,25 +162,19 @@ impl<'a> Finder<'a> {
                 .map_or(&site.text, |other| &other.text);
             let mut references = Vec::new();
             for mut found in self.found_in(draft, site, other) {
-                let column = site
-                    .name
-                    .clone()
-                    .or_else(|| draft.column_at(site, found.spot.range.start));
-                let variable = self
-                    .known(&found, site, index, column.as_ref())
-                    .or_else(|| {
-                        self.is_generated(&mut found, draft, site).then(|| {
-                            let row = rows
-                                .entry(site.usage.row)
-                                .or_insert_with(|| row_of(draft, at));
-                            let row = if found.variable.kind.is_time() {
-                                row.clone()
-                            } else {
-                                Arc::default()
-                            };
-                            self.declare(&found, index, column, row)
-                        })
-                    });
+                let offset = found.spot.range.start;
+                let column = site.name.clone().or_else(|| draft.column_at(site, offset));
+                let around = || Arc::new(SentRow::around(draft, at));
+                // Only times are apart as variables while their values are equal.
+                let row = match found.variable.kind.is_time() {
+                    true => rows.entry(site.usage.row).or_insert_with(around).clone(),
+                    false => Arc::default(),
+                };
+                let sent = Destination::new(index, site, offset, column, row);
+                let variable = self.known(&found, site, &sent).or_else(|| {
+                    let is_generated = self.is_generated(&mut found, draft, site);
+                    is_generated.then(|| self.declare(&found, sent))
+                });
                 if let Some(variable) = variable {
                     if site.is_number() {
                         self.names.variables.0[variable].kind = Kind::Number;
@@ -278,13 +271,7 @@ impl<'a> Finder<'a> {
 
     /// The variable that has these values already. Two readings of a clock may be equal by chance, so a time
     /// is an earlier one only if it is searched for, or is too exact to be read again after a round trip.
-    fn known(
-        &self,
-        found: &Found,
-        site: &Site,
-        draft: usize,
-        column: Option<&String>,
-    ) -> Option<usize> {
+    fn known(&self, found: &Found, site: &Site, sent: &Destination) -> Option<usize> {
         let candidates = self
             .by_values
             .get(&Self::key(found))?
@@ -294,9 +281,9 @@ impl<'a> Finder<'a> {
         let candidates = candidates.map(|&at| &self.origins[at]).filter(|origin| {
             !found.variable.kind.is_time()
                 || site.usage.is_sought
-                || (origin.draft != draft && !is_in_milliseconds(&found.value))
+                || (origin.sent.draft != sent.draft && !is_in_milliseconds(&found.value))
         });
-        let best = candidates.min_by_key(|origin| origin.column.as_ref() != column);
+        let best = candidates.min_by_key(|origin| Reverse(sent.likeness(&origin.sent)));
         best.map(|origin| origin.variable)
     }
 
@@ -321,13 +308,7 @@ impl<'a> Finder<'a> {
         is_stored && given.racing_in.is_some() && given.racing_in == draft.step.stretch
     }
 
-    fn declare(
-        &mut self,
-        found: &Found,
-        draft: usize,
-        column: Option<String>,
-        row: Arc<HashSet<String>>,
-    ) -> usize {
+    fn declare(&mut self, found: &Found, sent: Destination) -> usize {
         let fallback = match found.variable.kind {
             Kind::Uuid => "uuid",
             Kind::Timestamp | Kind::Timestamptz => "time",
@@ -336,7 +317,7 @@ impl<'a> Finder<'a> {
         };
         let variable = self
             .names
-            .declare(found.variable.clone(), column.as_deref(), fallback);
+            .declare(found.variable.clone(), sent.column.as_deref(), fallback);
         self.by_values
             .entry(Self::key(found))
             .or_default()
@@ -346,9 +327,7 @@ impl<'a> Finder<'a> {
             variable,
             value,
             other,
-            draft,
-            column,
-            row,
+            sent,
         });
         variable
     }
@@ -390,24 +369,6 @@ impl<'a> Finder<'a> {
             }
         }
     }
-}
-
-/// The values sent in the same row as the site at `at`.
-fn row_of(draft: &Draft, at: usize) -> Arc<HashSet<String>> {
-    let site = &draft.sites[at];
-    if site.place == Place::CopyLine {
-        return Arc::new(
-            columns::fields(&site.text)
-                .into_iter()
-                .map(|range| site.text[range].into())
-                .collect(),
-        );
-    }
-    let near = &draft.sites[at.saturating_sub(256)..draft.sites.len().min(at + 256)];
-    let same_row = near
-        .iter()
-        .filter(|other| other.usage.row == site.usage.row && !other.is_name());
-    Arc::new(same_row.map(|other| other.text.clone()).collect())
 }
 
 /// `text` with each range, given in order, replaced.
