@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use chrono::{DateTime, SubsecRound, Utc};
+use uuid::Uuid;
 use ysql::{Handle, RecordedHandle};
 
 use crate::Memory;
@@ -141,4 +142,41 @@ async fn one_that_is_searched_for_is_that_of_its_row() {
         "delete from t where id = 2 and changed = @3",
     ];
     assert_eq!(replayed(&writes, "select changed from t").await, [4]);
+}
+
+/// The open transaction makes a stretch, whose rows the second run reads in another order.
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn concurrent_tasks_that_the_runs_pair_crosswise_keep_their_own() {
+    let work = async |db: &RecordedHandle, seconds: [u64; 3], order: [usize; 3]| {
+        let start = Utc::now().trunc_subsecs(0) - Duration::from_secs(1000);
+        let rows = seconds.map(|late| (Uuid::new_v4(), start + Duration::from_secs(late)));
+        let open = db.begin().await.unwrap();
+        open.exec("lock t in access share mode", &()).await.unwrap();
+        for row in &rows {
+            let sql = "insert into t (id, at) values ($1, $2)";
+            db.exec(sql, row).await.unwrap();
+        }
+        for (id, at) in order.map(|index| rows[index]) {
+            let row = db
+                .query_row("select id, at from t where id = $1", &(id,))
+                .await;
+            assert_eq!(
+                row.unwrap().scan_into::<(Uuid, DateTime<Utc>)>().unwrap(),
+                (id, at)
+            );
+        }
+        open.commit().await.unwrap();
+    };
+    let fixture = Memory::default();
+    let first = fixture
+        .record("create table t (id uuid, at timestamptz)")
+        .await;
+    work(&first, [0, 0, 10], [0, 1, 2]).await;
+    let second = first.record_again().await.unwrap();
+    work(&second, [100, 110, 120], [1, 0, 2]).await;
+    second.finish().await.unwrap();
+    let db = fixture.replay();
+    work(&db, [200, 210, 220], [0, 1, 2]).await;
+    db.finish().await.unwrap();
 }

@@ -162,21 +162,21 @@ impl Output {
 }
 
 impl Sighting<'_> {
-    /// The likeliest of `candidates`, which come latest first.
-    pub(super) fn choose(&self, candidates: &[&Destination]) -> Option<Choice> {
+    /// The likeliest of `candidates`, which come latest first, each with whether the second run agrees.
+    pub(super) fn choose(&self, candidates: &[(&Destination, bool)]) -> Option<Choice> {
         let ranks: Vec<_> = candidates
             .iter()
-            .map(|sent| (self.place_fit(sent), self.row_fit(sent)))
+            .map(|(sent, is_confirmed)| (self.place_fit(sent), self.row_fit(sent), is_confirmed))
             .collect();
         let best = ranks.iter().max()?;
         let top = ranks.iter().position(|rank| rank == best)?;
         let overwrites = |later: usize, earlier: usize| {
-            ranks[later].0 == best.0 && self.overwrites(candidates[later], candidates[earlier])
+            ranks[later].0 == best.0 && self.overwrites(candidates[later].0, candidates[earlier].0)
         };
         let index = (0..top).find(|&at| overwrites(at, top)).unwrap_or(top);
         // It may have gone to this column as well as to any other.
         let is_unplaced = |at: usize| {
-            candidates[at].column.is_none() && self.output.field.is_none() && ranks[at].1 > best.1
+            candidates[at].0.column.is_none() && self.output.field.is_none() && ranks[at].1 > best.1
         };
         let is_rival = |at: usize| {
             at != index && (ranks[at] == *best || is_unplaced(at)) && !overwrites(index, at)

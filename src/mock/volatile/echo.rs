@@ -345,14 +345,18 @@ impl<'a> Echoes<'a> {
             .map(|&at| &self.origins[at])
             .filter(was_sent)
             .take(WEIGHED);
-        let fitting = origins.filter_map(|origin| Some((origin, fit(origin)?)));
-        let (confirmed, unconfirmed): (Vec<_>, _) =
-            fitting.partition(|(_, (_, is_confirmed))| *is_confirmed);
-        let fitting = if confirmed.is_empty() {
-            unconfirmed
-        } else {
-            confirmed
-        };
+        let mut fitting = Vec::from_iter(origins.filter_map(|origin| Some((origin, fit(origin)?))));
+        // Concurrent tasks may be paired crosswise, so the second run can confirm another task's time.
+        let may_be_crossed = fitting.iter().any(|(origin, _)| {
+            let is_concurrent = stretch
+                .flatten()
+                .or(self.stretches[origin.sent.draft].flatten())
+                .is_some();
+            is_concurrent && self.variables.0[origin.variable].kind.is_time()
+        });
+        if !may_be_crossed && fitting.iter().any(|(_, (_, is_confirmed))| *is_confirmed) {
+            fitting.retain(|(_, (_, is_confirmed))| *is_confirmed);
+        }
         let sighting = Sighting {
             draft: text.draft,
             names: text.names,
@@ -360,9 +364,8 @@ impl<'a> Echoes<'a> {
             row: text.row,
             before: &text.text[..offset],
         };
-        let choice = sighting.choose(&Vec::from_iter(
-            fitting.iter().map(|(origin, _)| &origin.sent),
-        ))?;
+        let sent = fitting.iter().map(|(origin, fit)| (&origin.sent, fit.1));
+        let choice = sighting.choose(&Vec::from_iter(sent))?;
         let (origin, (spelling, _)) = fitting[choice.index];
         let variable = &self.variables.0[origin.variable];
         // Readings of the hour or the minute are hardly ever apart.
