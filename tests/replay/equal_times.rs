@@ -148,9 +148,9 @@ async fn one_that_is_searched_for_is_that_of_its_row() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn concurrent_tasks_that_the_runs_pair_crosswise_keep_their_own() {
-    let work = async |db: &RecordedHandle, seconds: [u64; 3], order: [usize; 3]| {
+    let work = async |db: &RecordedHandle, millis: [u64; 3], order: [usize; 3]| {
         let start = Utc::now().trunc_subsecs(0) - Duration::from_secs(1000);
-        let rows = seconds.map(|late| (Uuid::new_v4(), start + Duration::from_secs(late)));
+        let rows = millis.map(|late| (Uuid::new_v4(), start + Duration::from_millis(late)));
         let open = db.begin().await.unwrap();
         open.exec("lock t in access share mode", &()).await.unwrap();
         for row in &rows {
@@ -168,15 +168,18 @@ async fn concurrent_tasks_that_the_runs_pair_crosswise_keep_their_own() {
         }
         open.commit().await.unwrap();
     };
-    let fixture = Memory::default();
-    let first = fixture
-        .record("create table t (id uuid, at timestamptz)")
-        .await;
-    work(&first, [0, 0, 10], [0, 1, 2]).await;
-    let second = first.record_again().await.unwrap();
-    work(&second, [100, 110, 120], [1, 0, 2]).await;
-    second.finish().await.unwrap();
-    let db = fixture.replay();
-    work(&db, [200, 210, 220], [0, 1, 2]).await;
-    db.finish().await.unwrap();
+    // In the second case, one task's time looks like the other's, rounded.
+    for again in [[100_000, 110_000, 120_000], [100_059, 100_060, 120_000]] {
+        let fixture = Memory::default();
+        let first = fixture
+            .record("create table t (id uuid, at timestamptz)")
+            .await;
+        work(&first, [60, 60, 10_000], [0, 1, 2]).await;
+        let second = first.record_again().await.unwrap();
+        work(&second, again, [1, 0, 2]).await;
+        second.finish().await.unwrap();
+        let db = fixture.replay();
+        work(&db, [200_318, 210_318, 220_318], [0, 1, 2]).await;
+        db.finish().await.unwrap();
+    }
 }

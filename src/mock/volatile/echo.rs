@@ -287,8 +287,17 @@ impl<'a> Echoes<'a> {
         let fit = |origin: &Origin, plus_s: i64| {
             let kind = self.variables.0[origin.variable].kind;
             let spells = |spelling: &Spelling| spelling.write(kind, &origin.value) == atom.text;
+            // Another task's time may look like this one rounded, so a column's own precision decides.
+            let is_credible = |digits| {
+                let is_other_precision = text.column.is_some_and(|column| {
+                    matches!(column.ty, Type::TIMESTAMP | Type::TIMESTAMPTZ)
+                        && u32::try_from(column.modifier) != Ok(digits)
+                });
+                !(is_other_precision && plus_s == 0 && self.may_be_crossed(text, origin))
+            };
             let confirms = |spelling: &Spelling| {
-                other.is_some_and(|other| spelling.write(kind, &origin.other) == other.text)
+                spelling.round.is_none_or(is_credible)
+                    && other.is_some_and(|other| spelling.write(kind, &origin.other) == other.text)
             };
             let fitting = spellings(atom, moment, text.column, plus_s).filter(spells);
             fitting
@@ -325,6 +334,13 @@ impl<'a> Echoes<'a> {
         })
     }
 
+    /// Concurrent tasks may be paired crosswise, so the second run can show another task's time.
+    fn may_be_crossed(&self, text: &Text, origin: &Origin) -> bool {
+        let is_concurrent = |draft: usize| self.stretches[draft].flatten().is_some();
+        (is_concurrent(text.draft) || is_concurrent(origin.sent.draft))
+            && self.variables.0[origin.variable].kind.is_time()
+    }
+
     /// A reference to the likeliest of `candidates` for which `fit` has a spelling, and tells whether the second run agrees.
     fn best(
         &self,
@@ -346,14 +362,9 @@ impl<'a> Echoes<'a> {
             .filter(was_sent)
             .take(WEIGHED);
         let mut fitting = Vec::from_iter(origins.filter_map(|origin| Some((origin, fit(origin)?))));
-        // Concurrent tasks may be paired crosswise, so the second run can confirm another task's time.
-        let may_be_crossed = fitting.iter().any(|(origin, _)| {
-            let is_concurrent = stretch
-                .flatten()
-                .or(self.stretches[origin.sent.draft].flatten())
-                .is_some();
-            is_concurrent && self.variables.0[origin.variable].kind.is_time()
-        });
+        let may_be_crossed = fitting
+            .iter()
+            .any(|(origin, _)| self.may_be_crossed(text, origin));
         if !may_be_crossed && fitting.iter().any(|(_, (_, is_confirmed))| *is_confirmed) {
             fitting.retain(|(_, (_, is_confirmed))| *is_confirmed);
         }
