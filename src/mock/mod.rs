@@ -18,6 +18,7 @@ mod replay;
 mod save;
 mod server;
 mod session;
+mod set_up;
 mod statement;
 pub(crate) mod suite;
 mod template;

@@ -1,0 +1,3 @@
+//! The set-up of a scratch database.
+
+mod read;
