@@ -1,5 +1,6 @@
-//! Finds PostgreSQL's server binaries.
+//! Finds PostgreSQL's programs.
 
+use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 use std::{env, fs, process::Command};
 
@@ -22,12 +23,30 @@ pub(super) fn find() -> Result<PathBuf> {
     if let Some(folder) = env::var_os(VARIABLE).filter(|folder| !folder.is_empty()) {
         return chosen(Path::new(&folder));
     }
+    first_complete(candidates())
+}
+
+/// The newest `pg_restore` and its major version. An older one cannot read every archive. Blocks.
+pub(crate) fn newest_pg_restore() -> Option<(PathBuf, u32)> {
+    let chosen = env::var_os(VARIABLE).filter(|folder| !folder.is_empty());
+    let folders = chosen.map(PathBuf::from).into_iter().chain(candidates());
+    let versioned = folders.filter_map(|folder| {
+        let program = std::path::absolute(folder).ok()?.join("pg_restore");
+        let output = Command::new(&program).arg("--version").output().ok()?;
+        let text = String::from_utf8(output.stdout).ok()?;
+        let mut numbers = text.split(|c: char| !c.is_ascii_digit());
+        Some((program, numbers.find_map(|number| number.parse().ok())?))
+    });
+    versioned.min_by_key(|(_, major)| Reverse(*major))
+}
+
+fn candidates() -> impl Iterator<Item = PathBuf> {
     let path = env::var_os("PATH").unwrap_or_default();
     let installed = INSTALLATIONS
         .iter()
         .flat_map(|(parent, prefix)| newest_first(Path::new(parent), prefix));
-    let candidates = from_pg_config().into_iter().chain(env::split_paths(&path));
-    first_complete(candidates.chain(installed))
+    let on_path = Vec::from_iter(env::split_paths(&path));
+    from_pg_config().into_iter().chain(on_path).chain(installed)
 }
 
 pub(super) fn chosen(folder: &Path) -> Result<PathBuf> {

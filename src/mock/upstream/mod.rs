@@ -15,6 +15,7 @@ mod variables;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use binaries::newest_pg_restore;
 pub(crate) use link::{CancelKey, Link, Refusal};
 pub(crate) use removal::Created;
 pub(crate) use scratch::Scratch;

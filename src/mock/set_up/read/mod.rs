@@ -3,14 +3,20 @@
 //! A *script* is what runs on one connection, and a *step* is one thing that it does. Every kind of
 //! file first becomes the text of a script for `psql -f`, and [`psql`] reads that text.
 
+mod archive;
 mod file;
 mod markers;
+mod migrations;
+mod program;
 mod psql;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use indexmap::IndexSet;
 
 use crate::Result;
 use psql::Reader;
@@ -55,11 +61,31 @@ pub(crate) enum Action {
     Echo(String),
 }
 
-/// Reads a file of any kind, or a folder. The paths of `\i` and `\copy` start at `base`.
+/// Reads a file of any kind, or a folder. The paths of `\i` and `\copy` start at `base`. Blocks.
 pub(crate) fn read_path(path: &Path, base: &Path) -> Result<Vec<Script>> {
-    let mut reader = Reader::new(base);
-    reader.read_file(path)?;
-    Ok(vec![reader.script])
+    if !is_migration_folder(path) {
+        let mut reader = Reader::new(base);
+        reader.read_file(path)?;
+        return Ok(vec![reader.script]);
+    }
+    let plan = migrations::plan(path)?;
+    let mut notes = Vec::from_iter(plan.unversioned.iter().map(|file| Step {
+        label: file.display().to_string().into(),
+        line: 1,
+        action: Action::Echo(format!(
+            "{} has no version, so it is not run",
+            file.display()
+        )),
+        may_fail: false,
+    }));
+    let read = |files: &Vec<PathBuf>| {
+        let mut reader = Reader::new(base);
+        reader.script.is_migration = true;
+        reader.script.steps.append(&mut notes);
+        files.iter().try_for_each(|file| reader.read_file(file))?;
+        Ok(reader.script)
+    };
+    plan.migrations.iter().map(read).collect()
 }
 
 /// Reads text given in code. The paths of `\i` and `\copy` start at the working directory.
@@ -70,8 +96,29 @@ pub(crate) fn read_sql(label: &str, sql: &str) -> Result<Script> {
 }
 
 /// Every file that the outcome of [`read_path`] follows from, in order and once each.
+/// It runs no program, and reads a script as SQL only if that may name another file.
 pub(crate) fn files_of(path: &Path, base: &Path) -> Result<Vec<PathBuf>> {
-    let mut reader = Reader::new(base);
-    reader.read_file(path)?;
-    Ok(reader.files.into_iter().collect())
+    let scripts = if is_migration_folder(path) {
+        migrations::plan(path)?.migrations
+    } else if path.is_dir() {
+        return archive::files_in(path).map_err(|cause| file::unreadable(path, cause));
+    } else {
+        vec![vec![path.into()]]
+    };
+    let mut found = IndexSet::new();
+    for files in scripts {
+        let mut reader = Reader::new(base);
+        for file in files {
+            if file::may_name_files(&file)? {
+                reader.read_file(&file)?;
+            }
+            reader.files.insert(file);
+        }
+        found.extend(reader.files);
+    }
+    Ok(found.into_iter().collect())
+}
+
+fn is_migration_folder(path: &Path) -> bool {
+    path.is_dir() && !archive::is_directory_format(path)
 }

@@ -21,6 +21,7 @@ impl Reader {
         let frame = Frame {
             label: path.display().to_string().into(),
             folder: path.parent().map(PathBuf::from),
+            is_packed: text.is_packed,
             ..Frame::default()
         };
         self.including.push(canonical(path));
