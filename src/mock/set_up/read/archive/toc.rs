@@ -7,6 +7,8 @@
 //!
 //! The data is the same in all three.
 
+use crate::sql::quote_identifier;
+
 pub(super) const MAGIC: &[u8] = b"PGDMP";
 
 const DAMAGED: &str = "it is damaged";
@@ -81,23 +83,33 @@ impl<'a> Rewriter<'a> {
         self.copy_int()?;
         self.copy_strings(3)?;
         let (kind, section, definition) = (self.string()?, self.int()?, self.string()?);
-        let (kind, definition) = match kind {
+        // These are the DROP, the COPY, the schema, the tablespace and the access method.
+        let unchanged = (0..5)
+            .map(|_| self.string())
+            .collect::<Result<Vec<_>, _>>()?;
+        if minor >= 16 {
+            let _relkind = self.int()?;
+        }
+        let owner = self.string()?;
+        let (kind, definition, owner) = match kind {
             Some(b"BLOB METADATA") if format != CUSTOM_FORMAT => {
                 return Err("it has large objects and is not in the custom format");
             }
-            Some(b"BLOB METADATA") => (Some(&b"BLOB"[..]), definition.map(create_large_objects)),
-            _ => (kind, definition.map(Vec::from)),
+            // Given an owner, pg_restore would take the entry's name, `9001..9002`, for one OID.
+            Some(b"BLOB METADATA") => {
+                let sql = definition.map(|oids| create_large_objects(oids, owner));
+                (Some(&b"BLOB"[..]), sql, Some(&b""[..]))
+            }
+            _ => (kind, definition.map(Vec::from), owner),
         };
         self.write_string(kind);
         self.write_int(section);
         self.write_string(definition.as_deref());
-        // These are the DROP, the COPY, the schema, the tablespace and the access method.
-        self.copy_strings(5)?;
-        if minor >= 16 {
-            let _relkind = self.int()?;
+        for string in unchanged.into_iter().chain([owner]) {
+            self.write_string(string);
         }
-        // The owner and an unused flag come before the dependencies, which a null ends.
-        self.copy_strings(2)?;
+        // An unused flag comes before the dependencies, which a null ends.
+        self.copy_string()?;
         while self.copy_string()?.is_some() {}
         Ok(())
     }
@@ -150,8 +162,15 @@ impl<'a> Rewriter<'a> {
 }
 
 /// Version 1.16 lists the OIDs, where the older ones have the SQL that creates them.
-fn create_large_objects(oids: &[u8]) -> Vec<u8> {
-    let create = |oid| format!("SELECT pg_catalog.lo_create('{oid}');\n");
-    let oids = String::from_utf8_lossy(oids);
-    String::from_iter(oids.split_whitespace().map(create)).into()
+fn create_large_objects(oids: &[u8], owner: Option<&[u8]>) -> Vec<u8> {
+    let owner = owner.filter(|name| !name.is_empty());
+    let owner = owner.map(|name| quote_identifier(&String::from_utf8_lossy(name)));
+    let mut sql = String::new();
+    for oid in String::from_utf8_lossy(oids).split_whitespace() {
+        sql += &format!("SELECT pg_catalog.lo_create('{oid}');\n");
+        if let Some(owner) = &owner {
+            sql += &format!("ALTER LARGE OBJECT {oid} OWNER TO {owner};\n");
+        }
+    }
+    sql.into()
 }

@@ -109,6 +109,7 @@ fn a_newer_archive_is_converted_for_an_older_pg_restore() {
     }
     let custom = scripts[0].concat();
     assert!(custom.contains("lo_create('9002')") && custom.contains(r"'\x74776f'"));
+    assert!(custom.contains("LARGE OBJECT 9002 OWNER") && !custom.contains("9001..9002"));
 }
 
 #[tokio::test]
