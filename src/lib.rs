@@ -53,9 +53,9 @@ pub mod __private {
     #[cfg(feature = "mock")]
     pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
     #[cfg(feature = "mock")]
-    pub use crate::mock::{Origin, Test};
+    pub use crate::mock::{Origin, Rerecord, Test};
     #[cfg(feature = "cli")]
-    pub use crate::mock::{had_clients, shut_down, suite::SET_UP, verify_in_suite};
+    pub use crate::mock::{command::*, had_clients, shut_down, suite::SET_UP};
     pub use crate::params::{
         AnyValue, ConvertedFields, Fields, ListItem, NamedParams, convert_field, encode_field,
         prefixed_names,

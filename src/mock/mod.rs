@@ -2,6 +2,9 @@
 
 mod attribute;
 mod background;
+#[cfg(feature = "cli")]
+pub mod command;
+mod environment;
 mod fixture;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
@@ -10,6 +13,7 @@ mod mode;
 mod options;
 mod pattern;
 mod pipe;
+mod project;
 mod quiet;
 mod record;
 mod recorded_handle;
@@ -19,6 +23,7 @@ mod save;
 mod server;
 mod session;
 mod set_up;
+mod shell;
 mod statement;
 pub(crate) mod suite;
 mod template;
@@ -29,13 +34,14 @@ mod upstream;
 mod value;
 mod verify;
 mod volatile;
+mod warning;
 mod wire;
 
 pub use attribute::{Origin, Test};
 pub use fixture::FixtureStore;
 #[cfg(feature = "cli")]
 pub use mode::CLOCK_TICK;
-pub use options::FixtureOptions;
+pub use options::{FixtureOptions, Rerecord};
 pub use recorded_handle::RecordedHandle;
 #[cfg(feature = "cli")]
 pub use recorded_handle::had_clients;
@@ -43,8 +49,6 @@ pub use recorded_handle::had_clients;
 pub use timeline::Timeline;
 #[cfg(feature = "cli")]
 pub use upstream::shut_down;
-#[cfg(feature = "cli")]
-pub use verify::verify_in_suite;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/command.md")]

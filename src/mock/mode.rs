@@ -6,10 +6,11 @@ use std::time::Duration;
 use tokio::net::TcpStream;
 use tokio::sync::OnceCell;
 
+use super::options::Recipe;
 use super::pipe::Pipe;
 use super::record::Recording;
 use super::replay::Replay;
-use super::save::save;
+use super::save::{Destination, save};
 use super::server::Host;
 use super::session::{Door, USER};
 use super::volatile::Run;
@@ -29,6 +30,7 @@ pub(super) enum Mode {
 pub(super) struct Recorder {
     pub recording: Arc<Recording>,
     pub options: FixtureOptions,
+    pub recipe: Arc<Recipe>,
     /// The run before this one, if the work is recorded twice.
     pub first_run: Mutex<Option<Run>>,
     /// The number of steps saved, or why none were.
@@ -131,10 +133,14 @@ impl Recorder {
     }
 
     fn save(&self) -> Result<usize> {
-        let (store, run) = (&*self.options.store, self.recording.fixture()?);
+        let (options, run) = (&self.options, self.recording.fixture()?);
+        let destination = Destination {
+            store: options.store.clone(),
+            path: options.path.clone(),
+        };
         match lock(&self.first_run).take() {
-            Some(first) => save(store, &self.options, first, Some(run)),
-            None => save(store, &self.options, run, None),
+            Some(first) => save(destination, &self.recipe, first, Some(run)),
+            None => save(destination, &self.recipe, run, None),
         }
     }
 }

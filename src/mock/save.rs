@@ -1,36 +1,65 @@
 //! From what was recorded to the stored file.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use super::fixture::{Fixture, FixtureStore, Redaction};
+use super::options::Recipe;
+use super::project::Mark;
+use super::quiet;
 use super::replaced::Replaced;
 use super::replay::ambiguous_steps;
 use super::template::{Moment, Variable};
 use super::volatile::{self, Rules, Run};
-use super::{FixtureOptions, quiet};
+use super::warning::warn;
 use crate::{Error, ErrorKind, Result};
+
+/// Where a fixture goes.
+pub(super) struct Destination {
+    pub store: Arc<dyn FixtureStore>,
+    /// `None` for a store of the user's.
+    pub path: Option<PathBuf>,
+}
 
 /// A fixture that is ready to be written.
 pub(super) struct Unsaved {
     pub fixture: Fixture,
+    destination: Destination,
     warnings: Vec<String>,
     old: Option<Fixture>,
     started: Moment,
+    was_run_twice: bool,
 }
 
 /// Makes the fixture of one run, or of two of the same work, and stores it. Gives its number of steps.
 pub(super) fn save(
-    store: &dyn FixtureStore,
-    options: &FixtureOptions,
+    destination: Destination,
+    recipe: &Recipe,
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    let mut unsaved = Unsaved::new(store, options, first, second, &Vec::new)?;
-    unsaved.warnings.extend(idle_rules(options, [&unsaved]));
-    quieten(vec![&mut unsaved], options);
-    unsaved.write(store)
+    let mut unsaved = Unsaved::new(destination, recipe, first, second, &Vec::new)?;
+    unsaved.warnings.extend(idle_rules(recipe, [&unsaved]));
+    quieten(vec![&mut unsaved], recipe);
+    write_all(vec![unsaved], recipe)
+}
+
+/// Stores the fixtures, and notes them in the project's lock. Gives their number of steps.
+pub(super) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
+    let steps = batch
+        .iter()
+        .map(|unsaved| unsaved.fixture.executions().count())
+        .sum();
+    let marks: Result<Vec<_>> = batch
+        .into_iter()
+        .map(|unsaved| unsaved.write(recipe))
+        .collect();
+    recipe.write_marks(marks?.into_iter().flatten().collect())?;
+    Ok(steps)
 }
 
 /// Keeps what still holds of the old fixtures, in the new ones of one database.
-pub(super) fn quieten(batch: Vec<&mut Unsaved>, options: &FixtureOptions) {
+pub(super) fn quieten(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
     let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
         return;
     };
@@ -38,7 +67,7 @@ pub(super) fn quieten(batch: Vec<&mut Unsaved>, options: &FixtureOptions) {
         .iter()
         .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
         .collect();
-    let Some(settled) = quiet::settle(&pairs, &options.prelude(first.started)) else {
+    let Some(settled) = quiet::settle(&pairs, &recipe.prelude(first.started)) else {
         return;
     };
     let loaded = settled
@@ -54,25 +83,26 @@ pub(super) fn quieten(batch: Vec<&mut Unsaved>, options: &FixtureOptions) {
 
 /// A warning if rules of redaction were given and found nothing.
 pub(super) fn idle_rules<'a>(
-    options: &FixtureOptions,
+    recipe: &Recipe,
     batch: impl IntoIterator<Item = &'a Unsaved>,
 ) -> Option<String> {
     let mut variables = batch
         .into_iter()
         .flat_map(|unsaved| unsaved.fixture.variables.0.values());
-    let is_idle = !options.redactions.is_empty() && !variables.any(Variable::is_secret);
+    let is_idle = recipe.expects_secrets && !variables.any(Variable::is_secret);
     is_idle.then(|| "the rules of redaction found no secret: check their spelling".into())
 }
 
 impl Unsaved {
     /// A fixture that replaces none gets the `inherited` rules of redaction.
     pub(super) fn new(
-        store: &dyn FixtureStore,
-        options: &FixtureOptions,
+        destination: Destination,
+        recipe: &Recipe,
         first: Run,
         second: Option<Run>,
         inherited: &dyn Fn() -> Vec<Redaction>,
     ) -> Result<Self> {
+        let (store, was_run_twice) = (&*destination.store, second.is_some());
         let name = store.name();
         let unrecordable =
             |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
@@ -81,12 +111,12 @@ impl Unsaved {
             None => (None, inherited()),
         };
         let started = first.started;
-        let rules = Rules::new(&options.volatile, &options.redactions, &stored_rules)
+        let rules = Rules::new(&recipe.volatile, &recipe.redactions, &stored_rules)
             .map_err(unrecordable)?;
         let stretches = joins(&first.fixture);
         let (mut fixture, mut warnings) =
             volatile::generalise(first, second, &rules).map_err(unrecordable)?;
-        fixture.any_order = options.any_order;
+        fixture.any_order = recipe.any_order;
         let json = fixture.to_json();
         // A file that would not load must never replace one that does.
         let fixture = Fixture {
@@ -102,20 +132,25 @@ impl Unsaved {
         }));
         Ok(Self {
             fixture,
+            destination,
             warnings,
             old,
             started,
+            was_run_twice,
         })
     }
 
-    /// Gives the number of steps.
-    pub(super) fn write(self, store: &dyn FixtureStore) -> Result<usize> {
+    fn write(self, recipe: &Recipe) -> Result<Option<Mark>> {
         let Self {
-            fixture,
+            mut fixture,
+            destination: Destination { store, path },
             warnings,
             old,
             ..
         } = self;
+        if let Some(path) = &path {
+            recipe.sign(&mut fixture, path, self.was_run_twice, old.as_ref());
+        }
         let (name, json) = (store.name(), fixture.to_json());
         if old.is_none_or(|old| old.to_json() != json) {
             store.save(json.as_bytes()).map_err(|cause| {
@@ -126,9 +161,9 @@ impl Unsaved {
             })?;
         }
         for warning in warnings {
-            eprintln!("ysql: warning: {name}: {warning}");
+            warn(format_args!("{name}: {warning}"));
         }
-        Ok(fixture.executions().count())
+        Ok(path.and_then(|path| recipe.mark(&fixture, &path)))
     }
 }
 

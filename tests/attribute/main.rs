@@ -1,7 +1,10 @@
 //! `#[ysql::test]`. To see a test fail, this program runs itself with another folder for its package.
 
 mod forms;
+mod project;
 mod subjects;
+#[path = "../support/mod.rs"]
+mod support;
 mod variables;
 
 use std::fs;

@@ -127,7 +127,8 @@ fn a_later_recording_drops_the_database_that_a_kill_left_and_no_other() {
     let record = ["record", "f.json", "--upstream", &url];
     let killed = folder.ysql(&[&record[..], &["--", "sh", "-c", "kill -9 $PPID"]].concat());
     assert_eq!((killed.code, folder.read("f.json")), (None, EMPTY.into()));
-    assert_eq!(databases().lines().count(), before.lines().count() + 1);
+    // The copy, and the database in which ysql's own connection sat.
+    assert_eq!(databases().lines().count(), before.lines().count() + 2);
     let in_use = "select count(*) from pg_stat_activity where datname like 'ysql%'";
     for _ in 0..600 {
         if ask(&url, in_use) == "0" {

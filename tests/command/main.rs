@@ -6,9 +6,11 @@ mod command;
 mod faults;
 mod limits;
 mod nesting;
+mod project;
 mod record;
 mod replacing;
 mod replay;
+mod set_up;
 mod show;
 mod signals;
 mod suite;
@@ -26,6 +28,13 @@ impl Folder {
         arguments.extend(["--", "sh", "-c", r#"psql -XAtq "$@"; true"#, "sh"]);
         arguments.extend(statements.iter().flat_map(|sql| ["-c", sql]));
         self.ysql(&arguments)
+    }
+
+    /// Runs ysql around a shell script that stops at the first failure. In it, `q DATABASE SQL...` is a strict psql.
+    fn shell(&self, arguments: &[&str], script: &str) -> Ran {
+        let q = r#"q() { d=$1; shift; for sql; do psql -XAtq -v ON_ERROR_STOP=1 -d "$d" -c "$sql" || return; done; }"#;
+        self.write("app.sh", format!("set -e\n{q}\n{script}"));
+        self.ysql(&[arguments, &["--", "sh", "app.sh"]].concat())
     }
 }
 

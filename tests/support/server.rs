@@ -95,6 +95,11 @@ impl PrivateServer {
         ServerOptions::default()
     }
 
+    /// A program of the same version as the server, such as `pg_dump`.
+    pub fn program(name: &str) -> PathBuf {
+        binaries().join(name)
+    }
+
     /// For the superuser.
     pub fn url(&self) -> String {
         format!(

@@ -5,7 +5,7 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Error, Ident, LitStr, Path, Result, Token};
 
-const OPTIONS: &str = "`init`, `migrations`, `setup`, `fixture`, `any_order`, `twice`, \
+const OPTIONS: &str = "`init`, `migrations`, `migrate`, `setup`, `fixture`, `any_order`, `twice`, \
     `volatile_param`, `volatile_type`, `volatile_regex`, `redact_regex`, `redact_column` and `redact_env`";
 
 #[derive(Default)]
@@ -40,6 +40,10 @@ impl Options {
             }
             "init" => Argument::Text(text(option, "schema.sql")?),
             "migrations" => Argument::Text(text(option, "migrations")?),
+            "migrate" if self.calls.iter().any(|(earlier, _)| *earlier == name) => {
+                return Err(repeated());
+            }
+            "migrate" => Argument::Rule(text(option, "diesel migration run")?),
             "setup" => Argument::Function(function(option)?),
             "volatile_param" => Argument::Rule(text(option, "created_at")?),
             "volatile_type" => Argument::Rule(text(option, "uuid")?),

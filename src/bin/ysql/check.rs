@@ -7,20 +7,24 @@ use walkdir::{DirEntry, WalkDir};
 use ysql::__private::Timeline;
 
 use crate::outcome::{Failure, Outcome, UNUSABLE, counted, say, say_error};
+use crate::target::Target;
 
 /// Validate fixtures, with no database
 ///
-/// Names each fixture that replay would refuse to load.
+/// Names each fixture that is malformed.
 #[derive(Args)]
 #[command(after_help = "Example:\n  ysql check testdata")]
 pub struct Check {
-    /// Files, or directories to search for *.json
-    #[arg(required = true, value_name = "FIXTURE")]
+    /// Files, or directories to search for *.json [default: `fixtures` in ysql.toml]
+    #[arg(value_name = "FIXTURE")]
     paths: Vec<PathBuf>,
 }
 
 impl Check {
-    pub fn run(self) -> Outcome {
+    pub fn run(mut self) -> Outcome {
+        if self.paths.is_empty() {
+            self.paths.push(Target::find(None, &[])?.fixture);
+        }
         let (mut valid, mut problems) = (0, 0);
         for found in self.paths.iter().flat_map(|path| fixtures(path)) {
             match found.and_then(|file| Timeline::read(&file).map_err(|error| error.to_string())) {

@@ -6,22 +6,10 @@ use std::process::{Command, ExitStatus};
 
 use clap::{Args, ValueHint};
 use rustix::process::{Pid, kill_process};
-use ysql::tokio_postgres::Config;
+use ysql::__private::{EnvTemplate, point_at, quote};
 
 use crate::outcome::{Failure, Outcome, UNUSABLE};
 use crate::signals::{self, Event, Signals};
-
-/// These would send libpq to another server, or make it demand what a loopback socket lacks.
-const REMOVED: [&str; 8] = [
-    "PGCHANNELBINDING",
-    "PGGSSENCMODE",
-    "PGHOSTADDR",
-    "PGREQUIREAUTH",
-    "PGREQUIRESSL",
-    "PGSERVICE",
-    "PGSSLNEGOTIATION",
-    "PGSSLROOTCERT",
-];
 
 #[derive(Args)]
 pub struct Child {
@@ -32,16 +20,23 @@ pub struct Child {
 
 impl Child {
     /// Runs it to its end against the server at `url`. A run that was interrupted has failed.
-    pub fn run(&self, url: &str, signals: &Signals) -> Outcome {
-        self.run_with(url, &[], signals)
+    pub fn run(&self, url: &str, env: &[EnvTemplate], signals: &Signals) -> Outcome {
+        self.run_with(url, env, &[], signals)
     }
 
     /// The same, with more environment variables.
-    pub fn run_with(&self, url: &str, variables: &[(&str, &OsStr)], signals: &Signals) -> Outcome {
+    pub fn run_with(
+        &self,
+        url: &str,
+        env: &[EnvTemplate],
+        variables: &[(&str, &OsStr)],
+        signals: &Signals,
+    ) -> Outcome {
         let name = quote(&self.words[0]);
         let failed = |cause| Failure::new(UNUSABLE, format!("cannot run {name}: {cause}"));
-        let mut child = self
-            .command(url)
+        let mut command = Command::new(&self.words[0]);
+        point_at(command.args(&self.words[1..]), url, env);
+        let mut child = command
             .envs(variables.iter().copied())
             .spawn()
             .map_err(|cause| Failure {
@@ -66,26 +61,6 @@ impl Child {
         interruption.map_or(Ok(()), |signal| Err(signal.failure()))
     }
 
-    fn command(&self, url: &str) -> Command {
-        let mut command = Command::new(&self.words[0]);
-        command.args(&self.words[1..]).env("DATABASE_URL", url);
-        for name in REMOVED {
-            command.env_remove(name);
-        }
-        let parts: Config = url.parse().unwrap_or_default();
-        let port = parts.get_ports().first().copied().unwrap_or_default();
-        let password = String::from_utf8_lossy(parts.get_password().unwrap_or_default());
-        command.envs([
-            ("PGHOST", "127.0.0.1"),
-            ("PGPORT", &port.to_string()),
-            ("PGUSER", parts.get_user().unwrap_or_default()),
-            ("PGPASSWORD", &password),
-            ("PGDATABASE", parts.get_dbname().unwrap_or_default()),
-            ("PGSSLMODE", "disable"),
-        ]);
-        command
-    }
-
     /// As one would type it in a shell.
     pub fn typed(&self) -> String {
         let words: Vec<String> = self.words.iter().map(quote).collect();
@@ -105,17 +80,5 @@ fn outcome(name: &str, status: ExitStatus) -> Outcome {
             let code = code.unwrap_or(u8::MAX);
             Err(Failure::new(code, format!("{name} exited with {code}")))
         }
-    }
-}
-
-/// One word of a shell command.
-pub fn quote(word: impl AsRef<OsStr>) -> String {
-    let word = word.as_ref().to_string_lossy();
-    let is_plain =
-        |character: char| character.is_alphanumeric() || "-_./:=,+@%".contains(character);
-    if !word.is_empty() && word.chars().all(is_plain) {
-        word.into_owned()
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
     }
 }

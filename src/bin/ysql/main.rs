@@ -11,6 +11,7 @@ mod serve;
 mod show;
 mod signals;
 mod suite;
+mod target;
 mod verify;
 
 use std::process::ExitCode;

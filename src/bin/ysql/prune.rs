@@ -7,12 +7,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use ysql::__private::{SuiteReplay, fixtures_in};
+use ysql::__private::{Rerecord, SuiteReplay, fixtures_in, quote};
 
-use crate::child::{Child, quote};
+use crate::child::Child;
 use crate::outcome::{Failure, Outcome, UNUSABLE, counted, say};
 use crate::signals::Signals;
 use crate::suite;
+use crate::target::{Env, Target};
 
 /// Run the tests in replay, and list the fixtures that none of them opened
 ///
@@ -20,9 +21,11 @@ use crate::suite;
 #[derive(Args)]
 #[command(after_help = "Example:\n  ysql prune testdata --delete -- cargo test")]
 pub struct Prune {
-    /// The directory of fixtures
+    /// The directory of fixtures [default: `fixtures` in ysql.toml]
     #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
-    directory: PathBuf,
+    directory: Option<PathBuf>,
+    #[command(flatten)]
+    env: Env,
     /// Delete them, if the run passes
     #[arg(long)]
     delete: bool,
@@ -33,7 +36,8 @@ pub struct Prune {
 impl Prune {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
-        let unused = self.unused(&signals).map_err(|failure| {
+        let target = Target::find(self.directory.as_deref(), &self.env.templates)?;
+        let unused = self.unused(&target, &signals).map_err(|failure| {
             Failure::new(
                 failure.code,
                 format!("{}; nothing was pruned", failure.message),
@@ -42,7 +46,7 @@ impl Prune {
         let count = counted(unused.len(), "unused fixture");
         for file in &unused {
             if self.delete {
-                self.remove(file)?;
+                remove(file, &target.fixture)?;
             }
             let verb = if self.delete { "deleted" } else { "unused" };
             say(format_args!("{verb}: {}", file.display()));
@@ -55,7 +59,7 @@ impl Prune {
         Ok(())
     }
 
-    fn unused(&self, signals: &Signals) -> Result<Vec<PathBuf>, Failure> {
+    fn unused(&self, target: &Target, signals: &Signals) -> Result<Vec<PathBuf>, Failure> {
         let failed = |cause| {
             Failure::new(
                 UNUSABLE,
@@ -63,17 +67,22 @@ impl Prune {
             )
         };
         let log = tempfile::NamedTempFile::new().map_err(failed)?;
-        let (directory, command) = (quote(&self.directory), self.child.typed());
-        let rerecord = format!("ysql record {directory} -- {command}");
-        let replay = SuiteReplay::start(&self.directory, rerecord, 0)?;
+        let directory = &target.fixture;
+        let rerecord = Rerecord {
+            command: format!("ysql record {} -- {}", quote(directory), self.child.typed()),
+            env: self.env.templates.clone(),
+        };
+        let replay = SuiteReplay::start(directory, rerecord, 0)?;
         // Listed first: a fixture that someone records meanwhile is not this run's to judge.
-        let mut fixtures = fixtures_in(&self.directory)?;
+        let mut fixtures = fixtures_in(directory)?;
         let variables = [
             ("YSQL_OPENED_LOG", log.path().as_os_str()),
             ("YSQL_RECORD", OsStr::new("0")),
         ];
-        let ran = self.child.run_with(replay.url(), &variables, signals);
-        suite::end_replay(&replay, &self.directory, ran)?;
+        let ran = self
+            .child
+            .run_with(replay.url(), &target.env, &variables, signals);
+        suite::end_replay(&replay, directory, ran)?;
 
         let lenders = replay.lenders();
         for file in &lenders {
@@ -95,20 +104,20 @@ impl Prune {
         fixtures.retain(|file| file.canonicalize().is_ok_and(|file| !used.contains(&file)));
         Ok(fixtures)
     }
+}
 
-    /// Removes `file`, and the folders that this leaves empty.
-    fn remove(&self, file: &Path) -> Outcome {
-        fs::remove_file(file).map_err(|cause| {
-            Failure::new(
-                UNUSABLE,
-                format!("cannot delete {}: {cause}", file.display()),
-            )
-        })?;
-        let mut folders = file
-            .ancestors()
-            .skip(1)
-            .take_while(|folder| *folder != self.directory);
-        let _ = folders.try_for_each(fs::remove_dir);
-        Ok(())
-    }
+/// Removes `file`, and the folders that this leaves empty.
+fn remove(file: &Path, directory: &Path) -> Outcome {
+    fs::remove_file(file).map_err(|cause| {
+        Failure::new(
+            UNUSABLE,
+            format!("cannot delete {}: {cause}", file.display()),
+        )
+    })?;
+    let mut folders = file
+        .ancestors()
+        .skip(1)
+        .take_while(|folder| *folder != directory);
+    let _ = folders.try_for_each(fs::remove_dir);
+    Ok(())
 }

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use ysql::__private::{CLOCK_TICK, SuiteRecording};
+use ysql::__private::{CLOCK_TICK, EnvTemplate, SuiteRecording, options_for};
 use ysql::{FixtureOptions, RecordedHandle};
 
 use crate::child::Child;
 use crate::outcome::{Failure, Outcome, counted, say, say_error};
 use crate::signals::Signals;
 use crate::suite;
+use crate::target::Target;
 
 const SECOND_RUN: &str = "running it again, to see which values change";
 
@@ -21,8 +22,8 @@ const SECOND_RUN: &str = "running it again, to see which values change";
     after_help = "Example:\n  ysql record testdata/app.json --init schema.sql -- python app.py"
 )]
 pub struct Record {
-    /// The JSON file to write, or a directory for a fixture a test
-    fixture: PathBuf,
+    /// The JSON file to write, or a directory for a fixture a test [default: `fixtures` in ysql.toml]
+    fixture: Option<PathBuf>,
     #[command(flatten)]
     options: Options,
     /// Run COMMAND twice, and make a variable of whatever it sends differently, such as UUIDs and times
@@ -41,9 +42,15 @@ pub struct Options {
     /// Use and change the upstream's own database, instead of a copy
     #[arg(long)]
     in_place: bool,
-    /// SQL that runs first and is not recorded; may be repeated
-    #[arg(long, value_name = "FILE")]
+    /// A script, a dump or a folder of migrations, which runs first and is not recorded; may be repeated
+    #[arg(long, value_name = "PATH")]
     init: Vec<PathBuf>,
+    /// A shell command that migrates the database after --init, and is not recorded
+    #[arg(long, value_name = "COMMAND")]
+    migrate: Option<String>,
+    /// Set a variable for the commands that ysql runs. TEMPLATE may hold {user}, {password}, {host}, {port}, {database} and {url}; may be repeated
+    #[arg(long, value_name = "NAME=TEMPLATE")]
+    env: Vec<EnvTemplate>,
     /// Let the steps replay in any order, for concurrency that the recorder cannot see
     #[arg(long)]
     any_order: bool,
@@ -70,32 +77,34 @@ pub struct Options {
 impl Record {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
-        if suite::is_directory(&self.fixture, true) {
-            return self.record_suite(&signals);
+        let mut target = Target::find(self.fixture.as_deref(), &self.options.env)?;
+        target.twice = self.twice || target.twice && !self.options.in_place;
+        if suite::is_directory(&target.fixture, true) {
+            return self.record_suite(&target, &signals);
         }
-        let run = |db: &RecordedHandle| self.child.run(&db.listen(0)?, &signals);
-        let mut db = self.options.start(&self.fixture, &signals)?;
+        let run = |db: &RecordedHandle| self.child.run(&db.listen(0)?, &target.env, &signals);
+        let mut db = self.options.start(&target.fixture, &signals)?;
         let mut ran = run(&db);
-        if self.twice && ran.is_ok() {
+        if target.twice && ran.is_ok() {
             say(SECOND_RUN);
             db = signals.interruptible(move || db.record_again_blocking())??;
             ran = run(&db);
         }
-        end(&db, &self.fixture, ran)
+        end(&db, &target.fixture, ran)
     }
 
-    fn record_suite(&self, signals: &Signals) -> Outcome {
+    fn record_suite(&self, target: &Target, signals: &Signals) -> Outcome {
         let run = || {
-            let recording = self.options.start_suite(&self.fixture, 0, signals)?;
-            let ran = self.child.run(recording.url(), signals);
-            suite::end_recording(recording, &self.fixture, ran)
+            let recording = self.options.start_suite(&target.fixture, 0, signals)?;
+            let ran = self.child.run(recording.url(), &target.env, signals);
+            suite::end_recording(recording, &target.fixture, ran)
         };
-        let first = self.twice.then(run).transpose()?;
-        if self.twice {
+        let first = target.twice.then(run).transpose()?;
+        if target.twice {
             say(SECOND_RUN);
             signals.interruptible(|| std::thread::sleep(CLOCK_TICK))?;
         }
-        suite::save(run()?, first, &self.fixture)
+        suite::save(run()?, first, &target.fixture)
     }
 }
 
@@ -116,9 +125,13 @@ impl Options {
     }
 
     fn for_fixture(&self, fixture: &Path) -> FixtureOptions {
-        let mut options = FixtureOptions::new(fixture)
-            .in_place(self.in_place)
-            .any_order(self.any_order);
+        let mut options = options_for(fixture, &self.env).in_place(self.in_place);
+        if self.any_order {
+            options = options.any_order(true);
+        }
+        if let Some(command) = &self.migrate {
+            options = options.migrate(command);
+        }
         if let Some(upstream) = &self.upstream {
             options = options.upstream(upstream);
         }

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use ysql::__private::SuiteReplay;
-use ysql::{FixtureOptions, RecordedHandle};
+use ysql::__private::{Rerecord, SuiteReplay, options_for, quote};
+use ysql::RecordedHandle;
 
-use crate::child::{Child, quote};
+use crate::child::Child;
 use crate::outcome::{Failure, Outcome, counted, say, say_error};
 use crate::signals::Signals;
 use crate::suite;
+use crate::target::{Env, Target};
 
 /// Run a command against a fixture, with no database
 ///
@@ -17,8 +18,10 @@ use crate::suite;
 #[derive(Args)]
 #[command(after_help = "Example:\n  ysql replay testdata/app.json -- python app.py")]
 pub struct Replay {
-    /// The JSON file to replay, or a directory with a fixture a test
-    fixture: PathBuf,
+    /// The JSON file to replay, or a directory with a fixture a test [default: `fixtures` in ysql.toml]
+    fixture: Option<PathBuf>,
+    #[command(flatten)]
+    env: Env,
     #[command(flatten)]
     child: Child,
 }
@@ -26,19 +29,27 @@ pub struct Replay {
 impl Replay {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
-        let (fixture, command) = (quote(&self.fixture), self.child.typed());
-        let rerecord = format!("ysql record {fixture} -- {command}");
-        if suite::is_directory(&self.fixture, false) {
-            let replay = SuiteReplay::start(&self.fixture, rerecord, 0)?;
-            let ran = self.child.run(replay.url(), &signals);
-            return suite::end_replay(&replay, &self.fixture, ran);
+        let flags = self.env.templates;
+        let Target { fixture, env, .. } = Target::find(self.fixture.as_deref(), &flags)?;
+        let command = format!("ysql record {} -- {}", quote(&fixture), self.child.typed());
+        if suite::is_directory(&fixture, false) {
+            let replay = SuiteReplay::start(
+                &fixture,
+                Rerecord {
+                    command,
+                    env: flags,
+                },
+                0,
+            )?;
+            let ran = self.child.run(replay.url(), &env, &signals);
+            return suite::end_replay(&replay, &fixture, ran);
         }
-        let db = FixtureOptions::new(&self.fixture)
-            .record_command(rerecord)
+        let db = options_for(&fixture, &flags)
+            .record_command(command)
             .load()?;
         let url = db.listen(0).map_err(Failure::from);
-        let ran = url.and_then(|url| self.child.run(&url, &signals));
-        end(&db, &self.fixture, ran)
+        let ran = url.and_then(|url| self.child.run(&url, &env, &signals));
+        end(&db, &fixture, ran)
     }
 }
 

@@ -1,16 +1,16 @@
 //! `ysql serve`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use ysql::__private::{SuiteReplay, had_clients};
+use ysql::__private::{Rerecord, SuiteReplay, had_clients, quote};
 use ysql::{FixtureOptions, RecordedHandle};
 
-use crate::child::quote;
 use crate::outcome::{Failure, Outcome, UNUSABLE, say};
 use crate::signals::Signals;
+use crate::target::Target;
 use crate::{record, replay, suite};
 
 /// Replay or record on a port, for a program that you start yourself
@@ -22,8 +22,8 @@ use crate::{record, replay, suite};
     after_help = "Example:\n  ysql serve testdata/app.json --port 5433"
 )]
 pub struct Serve {
-    /// The JSON file to replay or write, or a directory with a fixture a test
-    fixture: PathBuf,
+    /// The JSON file to replay or write, or a directory with a fixture a test [default: `fixtures` in ysql.toml]
+    fixture: Option<PathBuf>,
     /// The port on 127.0.0.1; 0 is any free one
     #[arg(long, value_name = "N", default_value_t = 0)]
     port: u16,
@@ -37,40 +37,44 @@ pub struct Serve {
 impl Serve {
     pub fn run(self) -> Outcome {
         let signals = Signals::catch()?;
-        if suite::is_directory(&self.fixture, self.record) {
-            return self.run_suite(&signals);
+        let fixture = &Target::find(self.fixture.as_deref(), &[])?.fixture;
+        if suite::is_directory(fixture, self.record) {
+            return self.run_suite(fixture, &signals);
         }
         if self.record {
-            let db = self.options.start(&self.fixture, &signals)?;
+            let db = self.options.start(fixture, &signals)?;
             let url = db.listen(self.port).map_err(Failure::from);
-            let served = url.and_then(|url| self.serve(&url, &signals));
+            let served = url.and_then(|url| self.serve(fixture, &url, &signals));
             let served = served.and_then(|()| check_had_clients(&db));
-            return record::end(&db, &self.fixture, served);
+            return record::end(&db, fixture, served);
         }
-        let db = FixtureOptions::new(&self.fixture)
-            .record_command(self.record_command())
+        let db = FixtureOptions::new(fixture)
+            .record_command(record_command(fixture))
             .load()?;
         let url = listen_or_discard(&db, self.port)?;
-        replay::end(&db, &self.fixture, self.serve(&url, &signals))
+        replay::end(&db, fixture, self.serve(fixture, &url, &signals))
     }
 
-    fn run_suite(&self, signals: &Signals) -> Outcome {
-        let directory = &self.fixture;
+    fn run_suite(&self, directory: &Path, signals: &Signals) -> Outcome {
         if self.record {
             let recording = self.options.start_suite(directory, self.port, signals)?;
-            let served = self.serve(recording.url(), signals);
+            let served = self.serve(directory, recording.url(), signals);
             let recorded = suite::end_recording(recording, directory, served)?;
             return suite::save(recorded, None, directory);
         }
-        let replay = SuiteReplay::start(directory, self.record_command(), self.port)?;
-        suite::end_replay(&replay, directory, self.serve(replay.url(), signals))
+        let rerecord = Rerecord {
+            command: record_command(directory),
+            env: Vec::new(),
+        };
+        let replay = SuiteReplay::start(directory, rerecord, self.port)?;
+        suite::end_replay(
+            &replay,
+            directory,
+            self.serve(directory, replay.url(), signals),
+        )
     }
 
-    fn record_command(&self) -> String {
-        format!("ysql serve {} --record", quote(&self.fixture))
-    }
-
-    fn serve(&self, url: &str, signals: &Signals) -> Outcome {
+    fn serve(&self, fixture: &Path, url: &str, signals: &Signals) -> Outcome {
         writeln!(std::io::stdout(), "{url}")
             .map_err(|cause| Failure::new(UNUSABLE, format!("cannot print the URL: {cause}")))?;
         let verb = if self.record {
@@ -78,7 +82,7 @@ impl Serve {
         } else {
             "replaying"
         };
-        let fixture = self.fixture.display();
+        let fixture = fixture.display();
         say(format_args!("{verb} {fixture}; Ctrl-C finishes"));
         let signal = signals.wait_for_end();
         match signal.number {
@@ -86,6 +90,10 @@ impl Serve {
             _ => Err(signal.failure()),
         }
     }
+}
+
+fn record_command(fixture: &Path) -> String {
+    format!("ysql serve {} --record", quote(fixture))
 }
 
 /// A server that is stopped unused must not empty a good fixture.

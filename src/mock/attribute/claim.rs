@@ -12,6 +12,7 @@ use std::{env, os::unix::process::parent_id};
 use serde::{Deserialize, Serialize};
 
 use super::Origin;
+use crate::mock::warning::warn;
 
 #[derive(Serialize, Deserialize)]
 struct Claim {
@@ -36,7 +37,9 @@ pub(super) fn claim(origin: &Origin, fixture: &Path) -> Result<(), String> {
     claimed.unwrap_or_else(|cause| {
         // A build folder may be read-only, which is no fault of the test.
         let fixture = fixture.display();
-        eprintln!("ysql: warning: cannot check that no other test uses {fixture}: {cause}");
+        warn(format_args!(
+            "cannot check that no other test uses {fixture}: {cause}"
+        ));
         Ok(())
     })
 }

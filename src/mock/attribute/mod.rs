@@ -1,13 +1,13 @@
 //! What `#[ysql::test]` expands to.
 
 mod claim;
-mod migrations;
 mod origin;
 mod run;
 mod setup;
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
 
 pub use origin::Origin;
 use run::Outcome;
@@ -15,7 +15,15 @@ use setup::Setup;
 
 use super::FixtureOptions;
 use super::fixture::{FileStore, FixtureStore};
+use super::options::{Init, Sharing};
+use super::project::{InitKey, Project, Projects};
 use super::recorded_handle::is_asked_to_record;
+use super::set_up::Templates;
+use super::shell::relative;
+use super::verify::in_test::is_asked_to_verify;
+
+/// The files of a project do not change while its tests run, so each is read once.
+static PROJECTS: LazyLock<Arc<Projects>> = LazyLock::new(Arc::default);
 
 /// A recorded test. The options of the attribute are calls on it.
 #[must_use]
@@ -26,46 +34,51 @@ pub struct Test {
     options: FixtureOptions,
     is_twice: bool,
     expected_panic: Option<&'static str>,
-    /// Why it cannot start.
-    problem: Option<String>,
 }
 
 impl Test {
     /// With no `fixture`, its path follows from `origin`.
     pub fn new(origin: Origin, fixture: Option<&str>) -> Self {
-        let fixture = fixture.map_or_else(|| origin.fixture(), PathBuf::from);
+        let folder = origin.folder();
+        // A broken project file fails the test when it opens its fixture.
+        let project = PROJECTS.find(None, &folder).ok().flatten();
+        let by_origin = || fixtures_folder(project.as_deref(), &folder).join(origin.fixture());
+        let fixture = fixture.map_or_else(by_origin, PathBuf::from);
         let store = InPackage {
             name: fixture.display().to_string(),
-            file: FileStore(origin.folder().join(&fixture)),
+            file: FileStore(folder.join(&fixture)),
         };
+        let mut options = FixtureOptions::in_store(store).record_command(origin.record_command());
+        options.path = Some(folder.join(&fixture));
+        options.projects = Some(PROJECTS.clone());
+        options.given.test = Some(origin.arguments());
+        options.given.folder = Some(folder);
+        if is_asked_to_record() || is_asked_to_verify() {
+            options.sharing = Sharing::Within(Templates::of_process());
+        }
         Self {
-            options: FixtureOptions::in_store(store).record_command(origin.record_command()),
+            options,
             origin,
             fixture,
-            is_twice: false,
+            is_twice: project.is_some_and(|project| project.file.twice),
             expected_panic: None,
-            problem: None,
         }
     }
 
-    /// Adds a file of set-up SQL.
+    /// Adds a script, a dump or a folder of migrations.
     pub fn init(self, file: &str) -> Self {
-        let file = self.origin.folder().join(file);
-        self.with(|options| options.init_file(file))
+        self.with_files(InitKey::Init, file)
     }
 
     /// Adds the migrations in a folder.
-    pub fn migrations(mut self, folder: &str) -> Self {
-        if !is_asked_to_record() {
-            return self;
-        }
-        match migrations::list(&self.origin.folder().join(folder)) {
-            Ok(files) => self.with(|options| files.iter().fold(options, FixtureOptions::init_file)),
-            Err(problem) => {
-                self.problem.get_or_insert(problem);
-                self
-            }
-        }
+    pub fn migrations(self, folder: &str) -> Self {
+        self.with_files(InitKey::Migrations, folder)
+    }
+
+    fn with_files(mut self, key: InitKey, path: &str) -> Self {
+        let path = self.origin.folder().join(path);
+        self.options.given.init.push(Init::Path(key, path));
+        self
     }
 
     /// Adds a set-up function.
@@ -95,6 +108,16 @@ impl Test {
         self.options = change(self.options);
         self
     }
+}
+
+/// From the `package`. The packages of a workspace may have tests of one name, so each has a folder of its own.
+fn fixtures_folder(project: Option<&Project>, package: &Path) -> PathBuf {
+    let folder = project.map(|project| &project.file.fixtures);
+    // For the command, the key may name a single fixture.
+    let folder = folder.filter(|folder| folder.extension().is_none_or(|end| end != "json"));
+    folder.map_or("testdata".into(), |folder| {
+        relative(&package.join(folder), package).into()
+    })
 }
 
 /// A file that messages call by its short path, and that stays put if the test changes directory.

@@ -32,7 +32,7 @@ impl Origin {
         current.map_or_else(|| self.package_folder.into(), PathBuf::from)
     }
 
-    /// `testdata/`, the file without `.rs`, the inline modules, and the name.
+    /// The file without `.rs`, the inline modules, and the name.
     pub(super) fn fixture(&self) -> PathBuf {
         let file = self.file.strip_suffix(".rs").unwrap_or(self.file);
         let file = file.strip_suffix("/mod").unwrap_or(file);
@@ -47,7 +47,7 @@ impl Origin {
         // The modules that lead to the file are in its path already.
         let leading = (1..=modules.len()).rfind(|&count| parts.ends_with(&modules[..count]));
         parts.extend(&modules[leading.filter(|_| !is_crate_root).unwrap_or(0)..]);
-        format!("testdata/{}/{}.json", parts.join("/"), unraw(self.name)).into()
+        format!("{}/{}.json", parts.join("/"), unraw(self.name)).into()
     }
 
     /// The arguments with which `cargo test` runs this test and no other.
@@ -58,9 +58,14 @@ impl Origin {
         format!("-p {package} {target} -- --exact {path}")
     }
 
-    pub(super) fn record_command(&self) -> String {
+    /// The same, even if the test is ignored.
+    pub(super) fn arguments(&self) -> String {
         let ignored = if self.is_ignored { " --ignored" } else { "" };
-        format!("YSQL_RECORD=1 cargo test {}{ignored}", self.selector())
+        format!("{}{ignored}", self.selector())
+    }
+
+    pub(super) fn record_command(&self) -> String {
+        format!("YSQL_RECORD=1 cargo test {}", self.arguments())
     }
 
     fn target(&self) -> String {
@@ -129,7 +134,7 @@ pub(super) mod tests {
             ),
             ("../common/x.rs", "shop::renamed", "common/x/renamed"),
         ] {
-            let expected = format!("testdata/{folder}/pays.json");
+            let expected = format!("{folder}/pays.json");
             assert_eq!(origin(file, module).fixture(), Path::new(&expected));
         }
     }

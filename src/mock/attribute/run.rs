@@ -8,6 +8,7 @@ use tokio::runtime::{Builder, Runtime};
 
 use super::{Test, claim};
 use crate::RecordedHandle;
+use crate::mock::verify::in_test;
 
 type Panic = Box<dyn Any + Send>;
 
@@ -71,11 +72,18 @@ impl Test {
     }
 
     fn drive(&self, body: &Body<'_>) -> Result<(), Exit> {
-        if let Some(problem) = &self.problem {
-            return Err(Exit::Fail(problem.clone()));
-        }
         claim::claim(&self.origin, &self.fixture).map_err(Exit::Fail)?;
         let mut runtime = new_runtime().map_err(Exit::Fail)?;
+        if in_test::is_asked_to_verify() {
+            let outcome = runtime.block_on(self.options.clone().verify());
+            in_test::report(&outcome);
+            outcome?;
+            // The harness takes a test that should panic as passed only if it does.
+            let panic = self
+                .expected_panic
+                .map(|expected| Box::new(expected) as Panic);
+            return panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)));
+        }
         let mut db = runtime.block_on(self.options.clone().open())?;
         if self.is_twice && db.is_recording() {
             self.attempt(&runtime, &db, body)?;

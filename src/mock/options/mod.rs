@@ -1,22 +1,30 @@
 //! Choosing a fixture, and how it is recorded.
 
-mod set_up;
+mod freshness;
+mod given;
+mod recipe;
+mod rerecord;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+pub(crate) use freshness::Candidate;
+pub(crate) use given::{Given, Init};
+pub(crate) use recipe::Recipe;
+pub use rerecord::Rerecord;
 
+use super::environment::EnvTemplate;
 use super::fixture::{FileStore, Fixture, FixtureStore, Redaction};
+use super::project::{InitKey, Project, Projects};
+use super::set_up::{BoxError, Templates};
 use super::text_file;
 use super::volatile::Volatile;
 use crate::{Error, ErrorKind, PoolOptions, Result};
 
-type BoxError = Box<dyn std::error::Error + Send + Sync>;
-type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync;
-
 /// A fixture, and how to record it: the long form of [`RecordedHandle::open`](crate::RecordedHandle::open).
+///
+/// In a project with a `ysql.toml`, that file gives the options that are not set here.
 ///
 /// ```no_run
 /// # async fn example() -> ysql::Result<()> {
@@ -30,41 +38,56 @@ type Callback = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxError>> + Sen
 #[must_use]
 pub struct FixtureOptions {
     pub(super) store: Arc<dyn FixtureStore>,
-    upstream: Option<String>,
-    pub(super) in_place: bool,
-    pub(super) any_order: bool,
-    pub(super) volatile: Vec<Volatile>,
+    /// The fixture's file, unless it is in a store of the user's.
+    pub(super) path: Option<PathBuf>,
+    pub(super) upstream: Option<String>,
+    in_place: bool,
+    any_order: Option<bool>,
+    pub(super) given: Given,
     pub(super) redactions: Vec<Redaction>,
-    init: Vec<Init>,
     pub(super) record_command: Option<String>,
     pub(super) pool: PoolOptions,
+    pub(super) sharing: Sharing,
+    /// The projects that the run has read. With `None`, each use reads its project anew.
+    pub(super) projects: Option<Arc<Projects>>,
+    /// Why an option cannot be used. A builder has no way to tell at once.
+    problem: Option<String>,
 }
 
+/// Whether recordings share a template of their set-up.
 #[derive(Clone)]
-enum Init {
-    Sql(String),
-    File(PathBuf),
-    Callback(Arc<Callback>),
+pub(super) enum Sharing {
+    /// For a process that makes one recording, to which a template would only add a copy.
+    #[cfg(feature = "cli")]
+    Never,
+    WhereSafe,
+    Within(Arc<Templates>),
 }
 
 impl FixtureOptions {
     /// For the fixture in this file.
     pub fn new(path: impl AsRef<Path>) -> Self {
-        Self::in_store(FileStore(path.as_ref().into()))
+        Self {
+            path: Some(path.as_ref().into()),
+            ..Self::in_store(FileStore(path.as_ref().into()))
+        }
     }
 
-    /// For a fixture that is kept elsewhere than in a file.
+    /// For a fixture that is kept elsewhere than in a file. `ysql.lock` does not follow it.
     pub fn in_store(store: impl FixtureStore) -> Self {
         Self {
             store: Arc::new(store),
+            path: None,
             upstream: None,
             in_place: false,
-            any_order: false,
-            volatile: Vec::new(),
+            any_order: None,
+            given: Given::default(),
             redactions: Vec::new(),
-            init: Vec::new(),
             record_command: None,
             pool: PoolOptions::new(),
+            sharing: Sharing::WhereSafe,
+            projects: None,
+            problem: None,
         }
     }
 
@@ -82,29 +105,48 @@ impl FixtureOptions {
 
     /// Lets the recorded steps replay in any order, for concurrency that the recorder cannot see.
     pub fn any_order(mut self, any_order: bool) -> Self {
-        self.any_order = any_order;
+        self.any_order = Some(any_order);
         self
     }
 
     /// Adds SQL that runs before a recording and is not part of it.
     pub fn init_sql(mut self, sql: impl Into<String>) -> Self {
-        self.init.push(Init::Sql(sql.into()));
+        self.given.init.push(Init::Sql(sql.into()));
         self
     }
 
-    /// Adds a file of such SQL. It is read only when recording.
+    /// Adds a script, a dump or a folder of migrations, which runs before a recording.
     pub fn init_file(mut self, path: impl AsRef<Path>) -> Self {
-        self.init.push(Init::File(path.as_ref().into()));
+        self.given
+            .init
+            .push(Init::Path(InitKey::Init, path.as_ref().into()));
+        self
+    }
+
+    /// Sets a shell command that runs after the files, with `DATABASE_URL` and the `PG*` variables set.
+    pub fn migrate(mut self, command: impl Into<String>) -> Self {
+        self.given.migrate = Some(command.into());
+        self
+    }
+
+    /// Sets a variable for that command. `template` may hold `{user}`, `{password}`, `{host}`, `{port}`, `{database}` and `{url}`.
+    pub fn env(mut self, name: impl AsRef<str>, template: impl AsRef<str>) -> Self {
+        match EnvTemplate::new(name.as_ref(), template.as_ref()) {
+            Ok(template) => self.given.env.push(template),
+            Err(problem) => self.problem = self.problem.or(Some(problem)),
+        }
         self
     }
 
     /// Adds a function that runs before a recording, with a direct URL of its database.
+    ///
+    /// That URL bypasses ysql, so nothing keeps the function from the upstream's other databases.
     pub fn init_with<F, E>(mut self, init: impl Fn(String) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<(), E>> + Send + 'static,
         E: Into<BoxError>,
     {
-        self.init.push(Init::Callback(Arc::new(move |url| {
+        self.given.init.push(Init::Function(Arc::new(move |url| {
             let running = init(url);
             Box::pin(async { running.await.map_err(Into::into) })
         })));
@@ -113,19 +155,19 @@ impl FixtureOptions {
 
     /// Declares volatile the parameters of this name, and the values sent for columns of this name.
     pub fn volatile_param(mut self, name: impl Into<String>) -> Self {
-        self.volatile.push(Volatile::Param(name.into()));
+        self.given.volatile.push(Volatile::Param(name.into()));
         self
     }
 
     /// Declares volatile the values that are sent as this SQL type.
     pub fn volatile_type(mut self, name: impl Into<String>) -> Self {
-        self.volatile.push(Volatile::Type(name.into()));
+        self.given.volatile.push(Volatile::Type(name.into()));
         self
     }
 
     /// Declares volatile what `pattern`, or its first group, matches in a value that is sent.
     pub fn volatile_regex(mut self, pattern: impl Into<String>) -> Self {
-        self.volatile.push(Volatile::Regex(pattern.into()));
+        self.given.volatile.push(Volatile::Regex(pattern.into()));
         self
     }
 
@@ -159,6 +201,20 @@ impl FixtureOptions {
     pub fn pool(mut self, options: PoolOptions) -> Self {
         self.pool = options;
         self
+    }
+
+    /// The project that the fixture belongs to, if the options are sound.
+    pub(super) fn project(&self) -> Result<Option<Arc<Project>>> {
+        if let Some(problem) = &self.problem {
+            return Err(Error::new(ErrorKind::Config, problem.clone()));
+        }
+        let projects = self.projects.clone().unwrap_or_default();
+        projects.find(self.path.as_deref(), &self.given.folder())
+    }
+
+    /// Whether the test's own set-up is known. A bare path leaves that to the fixture.
+    pub(super) fn knows_set_up(&self) -> bool {
+        self.given.has_set_up() || self.given.test.is_some()
     }
 
     /// A second run in place would start from what the first one left.

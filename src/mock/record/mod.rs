@@ -11,7 +11,6 @@ mod notifications;
 mod oids;
 mod parts;
 mod proxy;
-mod rename;
 mod stretch;
 mod tap;
 
@@ -33,7 +32,6 @@ use crate::{Error, ErrorKind, Expanded, Result};
 /// One recording, shared by all its connections.
 pub(crate) struct Recording {
     scratch: Arc<Scratch>,
-    in_place: bool,
     /// What a client on the socket must present, since the recorder holds the upstream's credentials.
     password: String,
     log: Mutex<Log>,
@@ -49,10 +47,9 @@ pub(crate) type TestFixture = (Option<String>, Run);
 pub(crate) struct Call<'a>(&'a Recording);
 
 impl Recording {
-    pub(crate) fn new(scratch: Arc<Scratch>, in_place: bool, started: Moment) -> Result<Arc<Self>> {
+    pub(crate) fn new(scratch: Arc<Scratch>, started: Moment) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
             scratch,
-            in_place,
             password: random_hex::<16>()?,
             log: Mutex::default(),
             started,
@@ -114,6 +111,16 @@ impl Recording {
         !log.connections.is_empty() || log.problem.is_some()
     }
 
+    /// When the set-up began.
+    pub(crate) fn started(&self) -> Moment {
+        self.started
+    }
+
+    /// Why a statement was kept from the upstream, if one was.
+    pub(crate) fn refusal(&self) -> Option<String> {
+        self.scratch.refusal()
+    }
+
     pub(crate) fn is_closed(&self) -> bool {
         *self.stop.borrow()
     }
@@ -139,6 +146,9 @@ impl Recording {
     pub(crate) async fn close(&self) -> Result<()> {
         self.stop.send_replace(true);
         self.stop.closed().await;
+        if let Some(cause) = self.refusal() {
+            self.note_problem(&cause);
+        }
         // If the server does not tell, each BEGIN must match as it was sent.
         let needs_default = isolation::needs_default(&self.log());
         if needs_default && let Some(level) = self.scratch.default_isolation().await {

@@ -10,7 +10,6 @@ use tokio::time::timeout;
 
 use super::Recording;
 use super::log::Client;
-use super::rename::Rename;
 use super::tap::Tap;
 use crate::handle::Transport;
 use crate::mock::server::exchange;
@@ -154,15 +153,7 @@ async fn open(
         startup.get("user").unwrap_or(USER).into(),
     );
     backend::welcome(&mut out, &reported, (process_id, secret));
-    let rename = Rename {
-        real: recording.scratch.name().into(),
-        is_unique: !recording.in_place,
-    };
-    let mut tap = Tap::new(
-        connection,
-        Session::new(context, Arc::new(reported)),
-        rename,
-    );
+    let mut tap = Tap::new(connection, Session::new(context, Arc::new(reported)));
     tap.to_client = out;
     Ok(Some((tap, stream)))
 }
@@ -356,15 +347,7 @@ fn pass_answers(
         }
         Ok(())
     };
-    let passed = pass();
-    for (object, exists) in tap.cluster_changes.drain(..) {
-        if exists {
-            recording.scratch.note_created(object);
-        } else {
-            recording.scratch.note_dropped(object);
-        }
-    }
-    passed.inspect_err(|Malformed(cause)| {
+    pass().inspect_err(|Malformed(cause)| {
         log.problem
             .get_or_insert(format!("ysql cannot follow a connection: {cause}"));
     })

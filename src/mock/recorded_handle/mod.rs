@@ -19,6 +19,7 @@ use super::record::Call;
 use super::replay::{Labels, Replay};
 use super::server::Server;
 use super::session::{DATABASE, Door, USER};
+use super::warning::warn;
 use super::{FixtureOptions, background};
 use crate::handle::{Transport, forward};
 use crate::{
@@ -275,13 +276,13 @@ impl Drop for Shared {
             Mode::Replay(replay) => replay.check().unwrap_or_else(|report| panic!("{report}")),
             Mode::Record(recorder) => {
                 if !is_panicking {
-                    eprintln!(
-                        "ysql: {} was not saved, because `finish` was not called",
-                        recorder.options.store.name()
-                    );
+                    let name = recorder.options.store.name();
+                    warn(format_args!(
+                        "{name} was not saved, because `finish` was not called"
+                    ));
                 }
                 if let Err(error) = background::block_on(recorder.clone().discard()) {
-                    eprintln!("ysql: {error}");
+                    warn(error);
                 }
             }
         }

@@ -7,26 +7,44 @@ use super::RecordedHandle;
 use crate::Result;
 use crate::mock::background;
 use crate::mock::mode::{Mode, Recorder};
-use crate::mock::options::{FixtureOptions, read_fixture};
+use crate::mock::options::{Candidate, FixtureOptions, Rerecord, read_fixture};
 use crate::mock::replay::{Labels, Replay};
 use crate::mock::volatile::Run;
 
 impl FixtureOptions {
     /// Replays the fixture.
     pub fn load(self) -> Result<RecordedHandle> {
-        let name = self.store.name();
-        let rerecord = self.record_command.unwrap_or_else(|| test_command(&name));
-        let mut fixture = read_fixture(&*self.store, Some(&rerecord))?;
+        let command = self
+            .record_command
+            .clone()
+            .unwrap_or_else(|| test_command(&self.store.name()));
+        let env = self.given.env.clone();
+        let (name, project, rerecord) = (
+            self.store.name(),
+            self.project()?,
+            Rerecord { command, env },
+        );
+        let mut fixture = read_fixture(
+            &*self.store,
+            Some(&rerecord.complete(None, project.as_deref())),
+        )?;
+        let path = self.path.as_deref();
+        let rerecord = rerecord.complete(
+            Some((&fixture, path.unwrap_or(Path::new("")))),
+            project.as_deref(),
+        );
+        if let (Some(project), Some(path)) = (&project, path) {
+            let given = self.knows_set_up().then_some(&self.given);
+            Candidate {
+                fixture: &fixture,
+                path,
+                name: &name,
+                given,
+                rerecord: &rerecord,
+            }
+            .check(project)?;
+        }
         fixture.redactions.extend(self.redactions);
-        let is_volatile = fixture
-            .variables
-            .0
-            .values()
-            .any(|variable| !variable.is_secret());
-        let rerecord = match rerecord.strip_prefix("ysql record ") {
-            Some(arguments) if is_volatile => format!("ysql record --twice {arguments}"),
-            _ => rerecord,
-        };
         let labels = Labels {
             fixture: name,
             rerecord,
@@ -42,8 +60,12 @@ impl FixtureOptions {
     pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
         // A bad option shows before there is a scratch database to remove.
         let pool = self.pool.clone().checked()?;
+        let recipe = self.recipe()?;
         let recorder = Recorder {
-            recording: self.start_recording().await?,
+            recording: recipe
+                .start_recording(usize::from(first_run.is_some()))
+                .await?,
+            recipe,
             options: self,
             first_run: first_run.into(),
             outcome: Default::default(),

@@ -18,7 +18,7 @@ use super::limits::{CONNECTIONS, MESSAGE_MIB};
 use super::session::{DATABASE, USER};
 use super::wire::Notice;
 use crate::{Error, ErrorKind, Result};
-pub(super) use visitor::{Visitor, exchange};
+pub(super) use visitor::{Arrival, Visitor, exchange};
 
 /// How long a client that will be refused may take to say hello.
 const REFUSAL_TIME: Duration = Duration::from_secs(2);

@@ -4,14 +4,21 @@ use bytes::BytesMut;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use crate::mock::record::check_password;
 use crate::mock::value::Encoding;
-use crate::mock::wire::{Malformed, Notice, Opening};
+use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
 /// A client that has not been handed to a replay or a recording yet.
 pub(crate) struct Visitor {
     pub socket: TcpStream,
     pub input: BytesMut,
     pub output: Vec<u8>,
+}
+
+/// What a client has come for.
+pub(crate) enum Arrival {
+    Login(Startup),
+    Cancel { process_id: i32, secret: i32 },
 }
 
 impl Visitor {
@@ -32,6 +39,29 @@ impl Visitor {
                 other => return Ok(other),
             }
         }
+    }
+
+    /// Lets in only a client that gives `password`. `None` if it left.
+    pub(crate) async fn log_in(&mut self, password: &str) -> Result<Option<Arrival>, Notice> {
+        let mut startup = match self.opening().await? {
+            Some(Opening::Startup(startup)) => startup,
+            Some(Opening::Cancel { process_id, secret }) => {
+                return Ok(Some(Arrival::Cancel { process_id, secret }));
+            }
+            _ => return Ok(None),
+        };
+        startup.negotiate(&mut self.output)?;
+        let Some(frame) = self.ask_password().await? else {
+            return Ok(None);
+        };
+        check_password(password, &Message::decode(&frame)?)?;
+        Ok(Some(Arrival::Login(startup)))
+    }
+
+    /// The client's reply. `None` if it left.
+    pub(crate) async fn ask_password(&mut self) -> Result<Option<Frame>, Malformed> {
+        backend::ask_password(&mut self.output);
+        self.exchange(Frame::before_login).await
     }
 
     pub(crate) async fn exchange<T>(

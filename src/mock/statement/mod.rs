@@ -17,7 +17,7 @@ mod words;
 
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
-pub(crate) use split::{first_statement, split};
+pub(crate) use split::split;
 pub(crate) use swap::SwapGroup;
 pub(crate) use token::{literal, param_index};
 pub(crate) use words::{Word, Words};

@@ -9,14 +9,16 @@ use tokio::sync::OnceCell;
 
 use super::name::take_test;
 use super::{RecordedSuite, lock};
-use crate::mock::record::{Login, Recording, check_password};
-use crate::mock::server::{Host, Server, Visitor};
+use crate::mock::options::{Recipe, Sharing};
+use crate::mock::record::{Login, Recording};
+use crate::mock::server::{Arrival, Host, Server, Visitor};
+use crate::mock::set_up::Templates;
 use crate::mock::upstream::random_hex;
-use crate::mock::wire::{Frame, Message, Notice, Opening, Startup, backend};
+use crate::mock::wire::{Notice, Startup};
 use crate::mock::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
 
-/// Each scratch database holds a connection of the upstream, which allows 100 by default.
+/// Each is a whole copy, and a suite may have thousands of tests.
 const MAX_IDLE_DATABASES: usize = 32;
 
 /// Records a fixture for each test that clients name.
@@ -27,7 +29,8 @@ pub struct SuiteRecording {
 
 struct Suite {
     directory: PathBuf,
-    options: FixtureOptions,
+    recipe: Arc<Recipe>,
+    templates: Arc<Templates>,
     password: String,
     /// By the test in their name, the one last connected to at the end. `None` is the default.
     databases: Mutex<IndexMap<Option<String>, Arc<Database>>>,
@@ -38,11 +41,14 @@ struct Suite {
 type Database = OnceCell<Arc<Recording>>;
 
 impl SuiteRecording {
-    /// Listens on `port`; 0 is any free one. `options` apply to each fixture; their own path is unused.
-    pub fn start(directory: &Path, options: FixtureOptions, port: u16) -> Result<Self> {
+    /// Listens on `port`; 0 is any free one. `options` apply to each fixture; their own path is the directory.
+    pub fn start(directory: &Path, mut options: FixtureOptions, port: u16) -> Result<Self> {
+        let templates = Templates::new();
+        options.sharing = Sharing::Within(templates.clone());
         let suite = Arc::new(Suite {
             directory: directory.into(),
-            options,
+            recipe: options.recipe()?,
+            templates,
             password: random_hex::<16>()?,
             databases: Mutex::default(),
             problem: Mutex::default(),
@@ -63,7 +69,7 @@ impl SuiteRecording {
     pub fn finish(self) -> Result<RecordedSuite> {
         let Self { suite, server } = self;
         let recordings = suite.recordings();
-        let closing = recordings.clone();
+        let (closing, templates) = (recordings.clone(), suite.templates.clone());
         background::block_on(async move {
             background::catch_up().await;
             drop(server);
@@ -74,12 +80,12 @@ impl SuiteRecording {
             for (_, recording) in &closing {
                 recording.close().await?;
             }
-            Ok(())
+            templates.remove().await
         })?;
         if let Some(problem) = lock(&suite.problem).take() {
             return Err(Error::new(ErrorKind::Record, problem));
         }
-        let mut recorded = RecordedSuite::new(suite.directory.clone(), suite.options.clone());
+        let mut recorded = RecordedSuite::new(suite.directory.clone(), suite.recipe.clone());
         for (set_up, recording) in recordings.iter().filter(|(_, each)| each.had_clients()) {
             recorded.add(set_up.as_deref(), recording)?;
         }
@@ -131,23 +137,16 @@ impl Host for Suite {
 impl Suite {
     /// Checks the password, before anything is made for the client. `None` if it left, or came to cancel.
     async fn admit(&self, visitor: &mut Visitor) -> Result<Option<Startup>, Notice> {
-        let mut startup = match visitor.opening().await? {
-            Some(Opening::Startup(startup)) => startup,
-            Some(Opening::Cancel { process_id, secret }) => {
+        match visitor.log_in(&self.password).await? {
+            Some(Arrival::Login(startup)) => return Ok(Some(startup)),
+            Some(Arrival::Cancel { process_id, secret }) => {
                 for (_, recording) in self.recordings() {
                     recording.cancel(process_id, secret).await;
                 }
-                return Ok(None);
             }
-            _ => return Ok(None),
-        };
-        startup.negotiate(&mut visitor.output)?;
-        backend::ask_password(&mut visitor.output);
-        let Some(frame) = visitor.exchange(Frame::before_login).await? else {
-            return Ok(None);
-        };
-        check_password(&self.password, &Message::decode(&frame)?)?;
-        Ok(Some(startup))
+            None => {}
+        }
+        Ok(None)
     }
 
     async fn recording(&self, test: Option<String>) -> Result<Arc<Recording>> {
@@ -158,7 +157,7 @@ impl Suite {
                 format!("cannot record on ysql-{name}: {cause}"),
             )
         };
-        if test.is_some() && self.options.in_place {
+        if test.is_some() && self.recipe.upstream.in_place {
             return Err(refused("each such name gets a database of its own; leave out --in-place, or use SET ysql.test".into()));
         }
         let database = {
@@ -168,7 +167,7 @@ impl Suite {
             database
         };
         let recording = database
-            .get_or_try_init(|| self.options.start_recording())
+            .get_or_try_init(|| self.recipe.start_recording(0))
             .await?;
         if recording.is_closed() {
             return Err(refused(format!(

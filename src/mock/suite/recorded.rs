@@ -3,23 +3,25 @@
 use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 
 use super::name::{SET_UP, file_of};
 use super::schema::{self, Changes, FRESH};
 use super::{Totals, directory};
-use crate::mock::FixtureOptions;
 use crate::mock::fixture::FileStore;
+use crate::mock::options::Recipe;
 use crate::mock::record::Recording;
-use crate::mock::save::{Unsaved, idle_rules, quieten};
+use crate::mock::save::{Destination, Unsaved, idle_rules, quieten, write_all};
 use crate::mock::volatile::Run;
+use crate::mock::warning::warn;
 use crate::{Error, ErrorKind, Result};
 
 /// The fixtures of one run, not yet saved.
 pub struct RecordedSuite {
     directory: PathBuf,
-    options: FixtureOptions,
+    recipe: Arc<Recipe>,
     pools: Vec<Pool>,
     /// Each file, by its name in lower case.
     files: HashMap<String, PathBuf>,
@@ -33,11 +35,11 @@ struct Pool {
 }
 
 impl RecordedSuite {
-    pub(super) fn new(directory: PathBuf, options: FixtureOptions) -> Self {
+    pub(super) fn new(directory: PathBuf, recipe: Arc<Recipe>) -> Self {
         let (pools, files) = Default::default();
         Self {
             directory,
-            options,
+            recipe,
             pools,
             files,
         }
@@ -82,25 +84,28 @@ impl RecordedSuite {
                     Some(first) => (first, Some(run)),
                     None => (run, None),
                 };
-                let store = FileStore(file);
-                batch.push((
-                    Unsaved::new(&store, &self.options, first, second, &inherited)?,
-                    store,
-                ));
+                let destination = Destination {
+                    store: Arc::new(FileStore(file.clone())),
+                    path: Some(file),
+                };
+                batch.push(Unsaved::new(
+                    destination,
+                    &self.recipe,
+                    first,
+                    second,
+                    &inherited,
+                )?);
             }
-            let of_pool = batch[from..].iter_mut().map(|(unsaved, _)| unsaved);
-            quieten(of_pool.collect(), &self.options);
+            quieten(batch[from..].iter_mut().collect(), &self.recipe);
             note_schemas(&mut batch[from..], pool.are_interleaved);
         }
-        if let Some(warning) = idle_rules(&self.options, batch.iter().map(|(unsaved, _)| unsaved)) {
-            eprintln!("ysql: warning: {}: {warning}", self.directory.display());
+        if let Some(warning) = idle_rules(&self.recipe, &batch) {
+            warn(format_args!("{}: {warning}", self.directory.display()));
         }
-        let mut totals = Totals::default();
-        for (unsaved, store) in batch {
-            totals.steps += unsaved.write(&store)?;
-            totals.fixtures += 1;
-        }
-        Ok(totals)
+        Ok(Totals {
+            fixtures: batch.len(),
+            steps: write_all(batch, &self.recipe)?,
+        })
     }
 
     fn check_has_tests_of(&self, other: &Self) -> Result<()> {
@@ -118,14 +123,14 @@ impl RecordedSuite {
 
 /// Tells each fixture of a pool the schema that it started from.
 /// It follows redaction, so that the digest neither changes with a volatile value nor hints at a secret.
-fn note_schemas(pool: &mut [(Unsaved, FileStore)], are_interleaved: bool) {
+fn note_schemas(pool: &mut [Unsaved], are_interleaved: bool) {
     let changes: Vec<_> = pool
         .iter()
-        .map(|(unsaved, _)| Changes::of(&unsaved.fixture))
+        .map(|unsaved| Changes::of(&unsaved.fixture))
         .collect();
     let is_unknown = are_interleaved && changes.iter().skip(1).any(|each| each.count() > 0);
     let mut start = FRESH;
-    for ((unsaved, _), changes) in pool.iter_mut().zip(&changes) {
+    for (unsaved, changes) in pool.iter_mut().zip(&changes) {
         // A set-up is never interleaved with its tests, so its own start is known.
         schema::note_start(&mut unsaved.fixture, changes, start);
         start = changes

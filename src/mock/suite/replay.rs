@@ -16,7 +16,9 @@ use super::{Totals, lock};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::background;
 use crate::mock::fixture::{FileStore, Fixture, FixtureStore, Step};
+use crate::mock::options::{Candidate, Rerecord};
 use crate::mock::pipe::Pipe;
+use crate::mock::project::{Project, Projects};
 use crate::mock::replay::{Connection, Labels, Pool, Replay, Wanted};
 use crate::mock::server::{Host, Server, Visitor};
 use crate::mock::session::USER;
@@ -31,7 +33,8 @@ pub struct SuiteReplay {
 
 struct Suite {
     directory: PathBuf,
-    rerecord: String,
+    rerecord: Rerecord,
+    project: Option<Arc<Project>>,
     /// Far above the ids that one replay hands out.
     next_process_id: AtomicI32,
     state: Mutex<State>,
@@ -68,15 +71,20 @@ struct Connections {
 
 impl SuiteReplay {
     /// Listens on `port`; 0 is any free one. Messages give `rerecord` as the way to record.
-    pub fn start(directory: &Path, rerecord: String, port: u16) -> Result<Self> {
+    pub fn start(directory: &Path, rerecord: Rerecord, port: u16) -> Result<Self> {
+        let project = Projects::default().find(Some(directory), Path::new("."))?;
         if !directory.is_dir() {
-            let directory = directory.display();
+            let (directory, rerecord) = (
+                directory.display(),
+                rerecord.complete(None, project.as_deref()),
+            );
             let message = format!("there is no directory {directory}\nto record it: {rerecord}");
             return Err(Error::new(ErrorKind::Fixture, message));
         }
         let suite = Arc::new(Suite {
             directory: directory.into(),
             rerecord,
+            project,
             next_process_id: AtomicI32::new(1_000_000_000),
             state: Mutex::default(),
             refusal: OnceLock::new(),
@@ -163,7 +171,12 @@ impl Host for Suite {
             Err(reason) => return visitor.refuse(reason).await,
         };
         let file = take_test(&mut startup).map_or(SET_UP.into(), |test| file_of(&test));
-        let pool = match self.pool(self.directory.join(file)) {
+        let file = self.directory.join(file);
+        // A client that gives up at the password left no fixture when recording, and so needs none.
+        if !file.exists() && !matches!(visitor.ask_password().await, Ok(Some(_))) {
+            return;
+        }
+        let pool = match self.pool(file) {
             Ok(pool) => pool,
             Err(cause) => {
                 return visitor
@@ -203,7 +216,7 @@ impl Suite {
             let fixture = loaded.unwrap_or_default();
             let labels = Labels {
                 fixture: file.display().to_string(),
-                rerecord: self.rerecord.clone(),
+                rerecord: self.rerecord_for(&fixture, file),
             };
             Opened {
                 changes: Changes::of(&fixture),
@@ -215,21 +228,59 @@ impl Suite {
     }
 
     fn load(&self, file: &Path) -> Result<Fixture> {
-        let (name, rerecord) = (file.display(), &self.rerecord);
+        let name = file.display();
         let message = match FileStore(file.into()).load() {
-            Ok(Some(bytes)) => return directory::parse(&bytes, file),
-            Ok(None) => format!("there is no fixture {name}\nto record it: {rerecord}"),
+            Ok(Some(bytes)) => return self.if_fresh(directory::parse(&bytes, file)?, file),
+            Ok(None) => format!(
+                "there is no fixture {name}\nto record it: {}",
+                self.rerecord_like_neighbours()
+            ),
             Err(cause) => format!("cannot read the fixture {name}: {cause}"),
         };
         Err(Error::new(ErrorKind::Fixture, message))
     }
 
-    /// A file that is no valid fixture lends nothing, and fails only the test that opens it.
+    fn if_fresh(&self, fixture: Fixture, path: &Path) -> Result<Fixture> {
+        if let Some(project) = &self.project {
+            let (name, rerecord) = (
+                &path.display().to_string(),
+                &self.rerecord_for(&fixture, path),
+            );
+            Candidate {
+                fixture: &fixture,
+                path,
+                name,
+                given: None,
+                rerecord,
+            }
+            .check(project)?;
+        }
+        Ok(fixture)
+    }
+
+    fn rerecord_for(&self, fixture: &Fixture, file: &Path) -> String {
+        self.rerecord
+            .complete(Some((fixture, file)), self.project.as_deref())
+    }
+
+    /// The fixtures of a directory are recorded together, so any of them tells the options.
+    fn rerecord_like_neighbours(&self) -> String {
+        let files = directory::json_files(&self.directory).unwrap_or_default();
+        match files
+            .iter()
+            .find_map(|file| Some((directory::read_quietly(file)?, file)))
+        {
+            Some((fixture, file)) => self.rerecord_for(&fixture, file),
+            None => self.rerecord.complete(None, self.project.as_deref()),
+        }
+    }
+
+    /// A file that is no valid and fresh fixture lends nothing, and fails only the test that opens it.
     fn read_neighbours(&self, oids: &mut SharedOids) -> Neighbours {
         let mut neighbours = Neighbours::default();
         for file in directory::json_files(&self.directory).unwrap_or_default() {
-            if let Some(Ok(fixture)) =
-                directory::read_quietly(&file).map(|read| oids.give(read, &file))
+            if let Some(Ok(fixture)) = directory::read_quietly(&file)
+                .map(|read| oids.give(self.if_fresh(read, &file)?, &file))
             {
                 neighbours.add(&file, fixture);
             }

@@ -1,12 +1,13 @@
-//! Copies the upstream's database, with its settings.
+//! Creates databases: empty ones, and copies with their settings.
 
 use std::time::{Duration, Instant};
 
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 use tokio_postgres::error::SqlState;
 
-use super::leftovers::{self, Keeper};
-use super::{server::Server, session::Failure, session::Session};
+use super::session::{Failure, Session};
+use super::{back_off, leftovers};
+use crate::mock::warning::warn_once;
 use crate::{Error, ErrorKind, Result};
 
 /// How long to keep trying while only other recordings are in the way.
@@ -14,9 +15,6 @@ const PATIENCE: Duration = Duration::from_secs(60);
 
 /// How often to try while others are; the server itself waits five seconds each time.
 const TRIES_WHILE_BLOCKED: u32 = 2;
-
-/// The advisory lock's key spells "ysqlcopy".
-const TAKE_TURN: &str = "select 1 where pg_try_advisory_lock(x'7973716c636f7079'::bigint)";
 
 /// Settings whose stored value is a list of quoted names, which a literal would turn into one name.
 const LISTS: [&str; 4] = [
@@ -26,66 +24,59 @@ const LISTS: [&str; 4] = [
     "session_preload_libraries",
 ];
 
-/// Creates `name` from the upstream's own database. After an error it may exist.
-pub(super) async fn create(server: &Server, name: &str) -> Result<Keeper> {
-    let source = server.own_database();
-    let started = Instant::now();
-    let mut blocked = 0;
-    loop {
-        let session = Session::open_aside(server, name).await?;
-        let outcome = try_copy(server, &session, name).await;
-        if let Ok(None) = outcome {
-            let keeper = furnish(server, &session, name).await;
-            session.close().await;
-            return keeper;
+/// A database to copy.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub real: &'a str,
+    /// What messages call it.
+    pub shown: &'a str,
+}
+
+/// What [`create`] made.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Made {
+    Copy,
+    /// The server cannot copy a database at all.
+    Empty,
+}
+
+pub(super) async fn create_empty(session: &Session, name: &str) -> Result<(), Failure> {
+    let plain = format!("create database {}", escape_identifier(name));
+    // Nobody can connect to template0, so nobody can have changed it or be in the way.
+    match session.run(&format!("{plain} template template0")).await {
+        Err(cause) if cause.is_unsupported() => session.run(&plain).await,
+        outcome => outcome,
+    }
+}
+
+/// Creates `name` from `source`, with its settings. After an error it may exist.
+pub(super) async fn create(session: &Session, name: &str, source: Source<'_>) -> Result<Made> {
+    let (quoted, template) = (escape_identifier(name), escape_identifier(source.real));
+    let sql = format!("create database {quoted} template {template}");
+    let refused = |cause| refused(source.shown, cause);
+    let (started, mut blocked) = (Instant::now(), 0);
+    while let Err(cause) = session.run(&sql).await {
+        if cause.is_unsupported() {
+            create_empty(session, name).await.map_err(refused)?;
+            return Ok(Made::Empty);
         }
-        // Leave between tries: this connection may be what blocks the blocker.
-        session.close().await;
-        let blockers = outcome.map_err(|cause| refused(source, cause))?;
-        let blockers = blockers.unwrap_or_default();
+        if !cause.is(&SqlState::OBJECT_IN_USE) {
+            return Err(refused(cause));
+        }
+        let blockers = blockers(session, source.real).await.map_err(refused)?;
         blocked += u32::from(blockers.iter().any(|blocker| !blocker.is_ysql));
         if blocked == TRIES_WHILE_BLOCKED || started.elapsed() > PATIENCE {
-            return Err(in_use(source, &blockers));
+            return Err(in_use(source.shown, &blockers));
         }
-        let jitter = getrandom::u32().unwrap_or(0) % 200;
-        tokio::time::sleep(Duration::from_millis(20 + u64::from(jitter))).await;
+        back_off().await;
     }
+    carry_settings(session, name, source).await?;
+    Ok(Made::Copy)
 }
 
 struct Blocker {
     description: String,
     is_ysql: bool,
-}
-
-/// `None` if the copy is made, else those who are in the way.
-async fn try_copy(
-    server: &Server,
-    session: &Session,
-    name: &str,
-) -> Result<Option<Vec<Blocker>>, Failure> {
-    let source = server.own_database();
-    // A user who may enter no other database copies from inside, where two would block each other.
-    if session.database == source && session.rows::<0>(TAKE_TURN).await?.is_empty() {
-        return Ok(Some(Vec::new()));
-    }
-    leftovers::clear(server, session).await;
-    // Those who copy postgres sit in template1, and the other way round. One side must give way.
-    if source == "template1" && session.database != source {
-        let mut recordings = blockers(session, source).await?;
-        recordings.retain(|blocker| blocker.is_ysql);
-        if !recordings.is_empty() {
-            return Ok(Some(recordings));
-        }
-    }
-    let (name, template) = (escape_identifier(name), escape_identifier(source));
-    let sql = format!("create database {name} template {template}");
-    match session.run(&sql).await {
-        Ok(()) => Ok(None),
-        Err(cause) if cause.is(&SqlState::OBJECT_IN_USE) => {
-            blockers(session, source).await.map(Some)
-        }
-        Err(cause) => Err(cause),
-    }
 }
 
 async fn blockers(session: &Session, source: &str) -> Result<Vec<Blocker>, Failure> {
@@ -106,28 +97,45 @@ async fn blockers(session: &Session, source: &str) -> Result<Vec<Blocker>, Failu
     Ok(session.rows(&sql).await?.into_iter().map(blocker).collect())
 }
 
-async fn furnish(server: &Server, session: &Session, name: &str) -> Result<Keeper> {
-    let keeper = Keeper::enter(server, name).await?;
-    let source = server.own_database();
+/// Warns of the settings that the user may not set.
+pub(super) async fn carry_settings(
+    session: &Session,
+    name: &str,
+    source: Source<'_>,
+) -> Result<()> {
     let sql = format!(
         "select rolname, unnest(setconfig) from pg_db_role_setting
          join pg_database d on d.oid = setdatabase left join pg_roles r on r.oid = setrole
          where datname = {}",
-        escape_literal(source)
+        escape_literal(source.real)
     );
     let settings = session.rows(&sql).await;
     let settings = settings.map_err(|cause| cause.during("read the upstream's settings"))?;
+    let (shown, mut left_out) = (source.shown, Vec::new());
     for [role, setting] in settings {
         let (key, value) = setting.split_once('=').unwrap_or((&setting, ""));
-        if let Err(cause) = session.run(&set_sql(name, &role, key, value)).await {
-            let message = format!(
-                "cannot carry the setting {key} of database {source:?} over to its copy: {cause}\n\
-                 connect as a user who may set it, or record in place"
-            );
-            return Err(Error::new(ErrorKind::Record, message));
+        match session.run(&set_sql(name, &role, key, value)).await {
+            Ok(()) => {}
+            Err(cause) if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) => {
+                left_out.push(match &*role {
+                    "" => key.to_owned(),
+                    role => format!("{key} of role {role}"),
+                });
+            }
+            Err(cause) => {
+                let action = format!("carry the setting {key} of {shown:?} over to its copy");
+                return Err(cause.during(action));
+            }
         }
     }
-    Ok(keeper)
+    if !left_out.is_empty() {
+        warn_once(format_args!(
+            "the copy of database {shown:?} leaves out settings that this user may not set: {}; \
+             if answers depend on them, connect as a superuser",
+            left_out.join(", ")
+        ));
+    }
+    Ok(())
 }
 
 /// An empty `role` means every role.
@@ -145,7 +153,30 @@ fn set_sql(database: &str, role: &str, key: &str, value: &str) -> String {
     }
 }
 
-fn refused(source: &str, cause: Failure) -> Error {
+/// Gives `name` the owner and the grants that a set-up gave `template`, which a copy does not inherit.
+pub(super) async fn carry_privileges(session: &Session, name: &str, template: &str) -> Result<()> {
+    let (name, template) = (escape_literal(name), escape_literal(template));
+    let sql = format!(
+        "select format('alter database %I owner to %s', {name}, datdba::regrole), 1
+         from pg_database where datname = {template} and pg_get_userbyid(datdba) <> current_user
+         union all
+         select format('revoke all on database %I from public', {name}), 2
+         from pg_database where datname = {template} and datacl is not null
+         union all
+         select format('grant %s on database %I to %s%s', privilege_type, {name},
+                case grantee when 0 then 'public' else grantee::regrole::text end,
+                case when is_grantable then ' with grant option' end), 3
+         from pg_database, aclexplode(datacl) where datname = {template}
+         order by 2"
+    );
+    let failed = |cause: Failure| cause.during("give a test's database the grants of the set-up");
+    for [statement] in session.rows(&sql).await.map_err(failed)? {
+        session.run(&statement).await.map_err(failed)?;
+    }
+    Ok(())
+}
+
+pub(super) fn refused(source: &str, cause: Failure) -> Error {
     let fix = if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) {
         "\nconnect as a superuser or as its owner with CREATEDB, or record in place"
     } else if cause.is(&SqlState::INVALID_CATALOG_NAME) {

@@ -1,82 +1,55 @@
-//! Tells the scratch databases of killed owners from all others, and drops them.
+//! Tells the scratch databases of killed runs from all others, and drops them.
 //!
-//! *Ours*: the name ends in a checksum of its random part. Unlike a comment, that mark exists from
-//! the instant the database does.
+//! *Ours*: the name starts with a home's, which ends in a checksum of its random part. Unlike a
+//! comment, that mark exists from the instant the database does.
 //!
-//! *In use*: some connection is in the database, or has its name as application_name. The
-//! connection that creates it has that name, and stays until the [`Keeper`] is inside. There the
-//! keeper is in the way of nobody's copy, and makes a plain `DROP DATABASE` fail.
+//! *In use*: some connection is in a database of the same home, or has the home's name as its
+//! application_name. The connection that creates a home has that name, and stays until the keeper
+//! is inside.
 
-use postgres_protocol::{authentication::md5_hash, escape::escape_identifier};
-use tokio::task::JoinHandle;
+use postgres_protocol::authentication::md5_hash;
 
 use super::{random_hex, removal, server::Server, session::Session};
 use crate::Result;
 
 pub(super) const PREFIX: &str = "ysql_scratch_";
 const RANDOM_BYTES: usize = 8;
+const CHECKSUM_DIGITS: usize = 8;
+const HOME_LENGTH: usize = PREFIX.len() + 2 * RANDOM_BYTES + CHECKSUM_DIGITS;
 
-const UNUSED: &str = "
-    select datname from pg_database d
-    where starts_with(datname, 'ysql_scratch_')
-      and pg_get_userbyid(datdba) = current_user
-      and not exists (
-        select from pg_stat_activity a where a.datid = d.oid or a.application_name = d.datname)";
-
-/// A name for a new scratch database.
+/// A name for a new home.
 pub(super) fn new_name() -> Result<String> {
     Ok(name_for(&random_hex::<RANDOM_BYTES>()?))
 }
 
 fn name_for(random: &str) -> String {
-    let hash = md5_hash(PREFIX.as_bytes(), random.as_bytes(), [0; 4]);
-    format!("{PREFIX}{random}{}", &hash[hash.len() - 8..])
+    format!("{PREFIX}{random}{}", digest(random, CHECKSUM_DIGITS))
 }
 
-fn is_ours(name: &str) -> bool {
+/// Up to 32 hex digits that follow from `text`.
+pub(super) fn digest(text: &str, digits: usize) -> String {
+    let hash = md5_hash(PREFIX.as_bytes(), text.as_bytes(), [0; 4]);
+    hash[hash.len() - digits..].into()
+}
+
+/// Whether `name` is that of a home or of one of its databases, of any run.
+pub(super) fn is_scratch(name: &str) -> bool {
     let random = name.get(PREFIX.len()..PREFIX.len() + 2 * RANDOM_BYTES);
-    random.is_some_and(|random| name_for(random) == name)
+    random.is_some_and(|random| name.starts_with(&name_for(random)))
 }
 
 /// Best effort: what cannot be dropped now is no reason to fail a new recording.
 pub(super) async fn clear(server: &Server, session: &Session) {
-    for [name] in session.rows(UNUSED).await.unwrap_or_default() {
-        if is_ours(&name) && name != server.own_database() {
-            drop(removal::roll_back_prepared(server, session, &name).await);
-            // No FORCE: if someone came in since the look, the server refuses.
-            let sql = format!("drop database if exists {}", escape_identifier(&name));
-            drop(session.run(&sql).await);
+    let unused = format!(
+        "select datname from pg_database d
+         where starts_with(datname, '{PREFIX}') and pg_has_role(datdba, 'usage')
+           and not exists (
+             select from pg_stat_activity a
+             where left(d.datname, {HOME_LENGTH}) in (left(a.datname, {HOME_LENGTH}), a.application_name))"
+    );
+    for [name] in session.rows(&unused).await.unwrap_or_default() {
+        if is_scratch(&name) && name != server.own_database() {
+            removal::drop_database_if_unused(server, session, &name).await;
         }
-    }
-}
-
-/// An idle connection that shows a scratch database's owner to be alive.
-pub(super) struct Keeper(JoinHandle<()>);
-
-impl Keeper {
-    pub async fn enter(server: &Server, name: &str) -> Result<Self> {
-        let mut session = idle_session(server, name).await?;
-        let (server, name) = (server.clone(), name.to_owned());
-        Ok(Self(tokio::spawn(async move {
-            loop {
-                // Some test suites end every other connection to their database.
-                session.lost().await;
-                match idle_session(&server, &name).await {
-                    Ok(next) => session = next,
-                    Err(_) => return,
-                }
-            }
-        })))
-    }
-}
-
-async fn idle_session(server: &Server, name: &str) -> Result<Session> {
-    let session = Session::open(server, name, name).await?;
-    session.with_own_limits(server).await
-}
-
-impl Drop for Keeper {
-    fn drop(&mut self) {
-        self.0.abort();
     }
 }

@@ -1,12 +1,22 @@
-//! The real server behind a recording.
+//! The real server behind a recording, and how it is kept from harm.
+//!
+//! A *home* is one run's foothold on the server: an empty database with an idle connection, which
+//! shows that the run is alive. A *scratch* is the databases that one recording sees. Every name
+//! that its clients use, `ysql_db` or any other, stands for a database whose real name starts
+//! with the home's. Clients reach them only through the *gateway*, which translates the names and
+//! holds back what would change the server's own roles.
 
 mod binaries;
 mod copy;
+mod gateway;
+mod home;
+mod keeper;
 mod leftovers;
 mod link;
+mod names;
 mod removal;
+mod roles;
 mod scratch;
-mod script;
 mod server;
 mod session;
 mod throwaway;
@@ -16,16 +26,28 @@ mod variables;
 mod tests;
 
 pub(crate) use binaries::newest_pg_restore;
+pub(crate) use gateway::Actor;
 pub(crate) use link::{CancelKey, Link, Refusal};
-pub(crate) use removal::Created;
-pub(crate) use scratch::Scratch;
+pub(crate) use scratch::{Scratch, remove_all};
+pub(crate) use session::Failure;
+pub(crate) use throwaway::ServerOptions;
 
 use crate::{Error, ErrorKind, Result};
 
-/// Removes every scratch database and stops the throwaway server, for a process that is about to exit.
+/// Where to record.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Upstream {
+    /// A URL or key=value string. `None` is a throwaway server.
+    pub url: Option<String>,
+    /// Whether to use the URL's own database, and not a copy.
+    pub in_place: bool,
+    pub throwaway: ServerOptions,
+}
+
+/// Removes every scratch database and stops the throwaway servers, for a process that is about to exit.
 #[cfg(feature = "cli")]
 pub fn shut_down() -> Result<()> {
-    let removed = scratch::remove_all();
+    let removed = remove_all();
     throwaway::stop_shared();
     removed
 }
@@ -38,4 +60,10 @@ pub(crate) fn random_hex<const N: usize>() -> Result<String> {
         Error::new(ErrorKind::Record, message)
     })?;
     Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+/// Waits a random short while, so that rivals who collided do not collide again.
+async fn back_off() {
+    let jitter = u64::from(getrandom::u32().unwrap_or(0) % 100);
+    tokio::time::sleep(std::time::Duration::from_millis(10 + jitter)).await;
 }

@@ -6,30 +6,18 @@ use tokio_postgres::error::SqlState;
 use super::{server::Server, session::Failure, session::Session};
 use crate::Result;
 
-/// Something that a recording made outside its own database, by its name in the catalog.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Created {
-    Database(String),
-    Role(String),
-}
-
-impl Created {
-    /// Drops it, if it still exists.
-    pub(super) async fn remove(&self, server: &Server, session: &Session) -> Result<()> {
-        match self {
-            Self::Database(name) => drop_database(server, session, name).await,
-            Self::Role(name) => drop_role(server, session, name).await,
-        }
-    }
-}
-
-async fn drop_database(server: &Server, session: &Session, name: &str) -> Result<()> {
+/// Drops it if it still exists, and ends its connections.
+pub(super) async fn drop_database(server: &Server, session: &Session, name: &str) -> Result<()> {
     let quoted = escape_identifier(name);
     let failed = |cause: Failure| cause.during(format_args!("drop database {quoted}"));
     let sql = format!("drop database if exists {quoted} with (force)");
     let Err(cause) = session.run(&sql).await else {
         return Ok(());
     };
+    let patiently = format!("drop database if exists {quoted}");
+    if cause.is_unsupported() {
+        return session.run(&patiently).await.map_err(failed);
+    }
     if cause.is(&SqlState::WRONG_OBJECT_TYPE) {
         let sql = format!("alter database {quoted} is_template false");
         session.run(&sql).await.map_err(failed)?;
@@ -37,21 +25,27 @@ async fn drop_database(server: &Server, session: &Session, name: &str) -> Result
     roll_back_prepared(server, session, name).await?;
     // FORCE fails outright on a process that this user may not end, such as autovacuum;
     // without it the server stops autovacuum and waits for the others.
-    if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) {
-        let patiently = format!("drop database if exists {quoted}");
-        if session.run(&patiently).await.is_ok() {
-            return Ok(());
-        }
+    if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) && session.run(&patiently).await.is_ok() {
+        return Ok(());
     }
     session.run(&sql).await.map_err(failed)
 }
 
+/// Best effort, and with no FORCE: if someone has come in, the server refuses.
+pub(super) async fn drop_database_if_unused(server: &Server, session: &Session, name: &str) {
+    let quoted = escape_identifier(name);
+    let unmark = format!("alter database {quoted} is_template false");
+    drop(roll_back_prepared(server, session, name).await);
+    drop(session.run(&unmark).await);
+    drop(
+        session
+            .run(&format!("drop database if exists {quoted}"))
+            .await,
+    );
+}
+
 /// Prepared transactions outlast their connections, and block even a forced drop.
-pub(super) async fn roll_back_prepared(
-    server: &Server,
-    session: &Session,
-    database: &str,
-) -> Result<()> {
+async fn roll_back_prepared(server: &Server, session: &Session, database: &str) -> Result<()> {
     let failed = |cause: Failure| {
         cause.during(format_args!(
             "end the prepared transactions of {database:?}"
@@ -72,7 +66,7 @@ pub(super) async fn roll_back_prepared(
     Ok(())
 }
 
-async fn drop_role(server: &Server, session: &Session, name: &str) -> Result<()> {
+pub(super) async fn drop_role(server: &Server, session: &Session, name: &str) -> Result<()> {
     let quoted = escape_identifier(name);
     let failed = |cause: Failure| cause.during(format_args!("drop role {quoted}"));
     let sql = format!("drop role if exists {quoted}");

@@ -3,7 +3,8 @@
 use std::{error::Error as _, fmt, time::Duration};
 
 use tokio::task::JoinHandle;
-use tokio_postgres::{Client, SimpleQueryMessage, error::SqlState};
+use tokio_postgres::error::{DbError, ErrorPosition, SqlState};
+use tokio_postgres::{Client, SimpleQueryMessage};
 
 use super::server::Server;
 use crate::{Error, ErrorKind, Result};
@@ -19,9 +20,11 @@ const OWN_LIMITS: &str = "
 
 /// Why a statement or a login failed.
 #[derive(Debug)]
-pub(super) struct Failure {
+pub(crate) struct Failure {
     code: Option<SqlState>,
     message: String,
+    /// The character of the statement that is at fault, from one.
+    position: u32,
 }
 
 impl Failure {
@@ -34,9 +37,31 @@ impl Failure {
         Error::new(ErrorKind::Record, format!("cannot {action}: {self}"))
     }
 
-    fn other(cause: impl ToString) -> Self {
+    /// Whether the server lacks the feature, as those that only speak PostgreSQL's protocol may.
+    pub fn is_unsupported(&self) -> bool {
+        let message = self.message.to_lowercase();
+        self.is(&SqlState::FEATURE_NOT_SUPPORTED)
+            || self.is(&SqlState::SYNTAX_ERROR)
+            // Some give no code of their own for it.
+            || (self.is(&SqlState::INTERNAL_ERROR) || self.is(&SqlState::CONFIGURATION_LIMIT_EXCEEDED))
+                && ["unsupported", "not supported", "clon"].iter().any(|sign| message.contains(sign))
+    }
+
+    pub fn other(cause: impl ToString) -> Self {
         let (code, message) = (None, cause.to_string());
-        Self { code, message }
+        Self {
+            code,
+            message,
+            position: 0,
+        }
+    }
+
+    /// How many lines into `statement` the fault is.
+    pub fn lines_into(&self, statement: &str) -> usize {
+        let before = statement
+            .chars()
+            .take(self.position.saturating_sub(1) as usize);
+        before.filter(|&character| character == '\n').count()
     }
 }
 
@@ -47,8 +72,16 @@ impl From<tokio_postgres::Error> for Failure {
             (None, Some(cause)) => format!("{error}: {cause}"),
             (None, None) => error.to_string(),
         };
+        let position = match error.as_db_error().and_then(DbError::position) {
+            Some(ErrorPosition::Original(position)) => *position,
+            _ => 0,
+        };
         let code = error.code().cloned();
-        Self { code, message }
+        Self {
+            code,
+            message,
+            position,
+        }
     }
 }
 
@@ -61,7 +94,6 @@ impl fmt::Display for Failure {
 /// An open connection. Dropping it closes it.
 pub(super) struct Session {
     pub client: Client,
-    pub database: String,
     driver: JoinHandle<()>,
 }
 
@@ -110,7 +142,6 @@ impl Session {
         let (client, connection) = server.endpoint.connect(&login).await?;
         Ok(Self {
             client,
-            database: database.into(),
             // If the connection breaks, the client's next call says so.
             driver: tokio::spawn(async move { drop(connection.await) }),
         })
@@ -135,8 +166,8 @@ impl Session {
         Ok(messages.into_iter().filter_map(texts).collect())
     }
 
-    /// Waits until the server ends the connection.
-    pub async fn lost(mut self) {
+    /// Waits until the server ends the connection. The session is of no use after that.
+    pub async fn lost(&mut self) {
         drop((&mut self.driver).await);
     }
 

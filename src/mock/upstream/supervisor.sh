@@ -3,6 +3,7 @@
 #
 # Arguments: the folder of the binaries, then options for the server.
 # Input: the password of the user postgres, as one line.
+# Environment: YSQL_LOCALE and YSQL_LC_CTYPE, both optional.
 # Output: "ready", or else the reason for a failure.
 
 bin=$1
@@ -52,7 +53,8 @@ exec 3<&0
 watcher=$!
 
 "$bin/initdb" --pgdata="$folder/data" --username=postgres --pwfile="$folder/password" \
-    --auth=scram-sha-256 --encoding=UTF8 --locale=C --no-sync >"$folder/log" 2>&1 &
+    --auth=scram-sha-256 --encoding=UTF8 --locale="${YSQL_LOCALE:-C}" \
+    --lc-ctype="${YSQL_LC_CTYPE:-${YSQL_LOCALE:-C}}" --no-sync >"$folder/log" 2>&1 &
 wait "$!" || fail
 rm "$folder/password"
 

@@ -3,6 +3,7 @@
 //! `supervisor.sh` does the work. It waits on a pipe that only the owner holds, and the system
 //! closes that pipe however the owner ends.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::CommandExt;
@@ -33,26 +34,41 @@ const SETTINGS: [&str; 9] = [
     "max_prepared_transactions=10",
 ];
 
-static SHARED: Mutex<Option<Throwaway>> = Mutex::new(None);
+/// The default locale sorts by bytes, which is the same on every system, and folds case by the first of these that it has.
+const CHARACTER_TYPES: [&str; 3] = ["C.UTF-8", "en_US.UTF-8", "C"];
 
-/// The URL of the process's one server, which starts on first use, and again if it has died.
-pub(super) async fn shared_url() -> Result<String> {
-    let url = tokio::task::spawn_blocking(|| {
+static SHARED: Mutex<BTreeMap<ServerOptions, Throwaway>> = Mutex::new(BTreeMap::new());
+
+/// What a project asks of the throwaway server.
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ServerOptions {
+    pub locale: Option<String>,
+    /// Each as `name=value`.
+    pub settings: Vec<String>,
+}
+
+/// The URL of the process's one server with these options, which starts on first use, and again if it has died.
+pub(super) async fn shared_url(options: &ServerOptions) -> Result<String> {
+    let options = options.clone();
+    let url = tokio::task::spawn_blocking(move || {
         let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
-        let server = match shared.take_if(Throwaway::is_running) {
+        let server = match shared.remove(&options).take_if(Throwaway::is_running) {
             Some(server) => server,
-            None => Throwaway::start(&binaries::find()?, &[], free_port)?,
+            None => Throwaway::start(&binaries::find()?, &options, free_port)?,
         };
         // Nobody can connect to template0, so nobody can change it or block a copy.
-        Ok(shared.insert(server).url("template0"))
+        Ok(shared.entry(options).or_insert(server).url("template0"))
     });
     url.await.map_err(failure)?
 }
 
-/// Blocks until that server is gone.
+/// Blocks until those servers are gone.
 #[cfg(feature = "cli")]
 pub(super) fn stop_shared() {
-    SHARED.lock().unwrap_or_else(PoisonError::into_inner).take();
+    SHARED
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .clear();
 }
 
 /// A running server. Dropping it blocks until it is gone.
@@ -63,25 +79,36 @@ pub(super) struct Throwaway {
 }
 
 impl Throwaway {
-    /// Blocks until the server is ready. `settings` override the usual ones.
+    /// Blocks until the server is ready. The settings of `options` override the usual ones.
     pub fn start(
         bin: &Path,
-        settings: &[&str],
+        options: &ServerOptions,
         mut next_port: impl FnMut() -> io::Result<u16>,
     ) -> Result<Self> {
-        let mut tries = 1;
+        let (mut tries, mut character_types) = (1, &CHARACTER_TYPES[..]);
         loop {
             let port = next_port().map_err(failure)?;
+            let mut command = supervisor(bin, &options.settings, port)?;
+            match &options.locale {
+                Some(locale) => command.env("YSQL_LOCALE", locale),
+                None => command.env("YSQL_LC_CTYPE", character_types[0]),
+            };
             let mut server = Self {
                 password: random_hex::<16>()?,
-                supervisor: supervisor(bin, settings, port)?.spawn().map_err(failure)?,
+                supervisor: command.spawn().map_err(failure)?,
                 port,
             };
-            match server.wait_until_ready() {
-                Ok(()) => return Ok(server),
+            let Err(log) = server.wait_until_ready() else {
+                return Ok(server);
+            };
+            match (&options.locale, log.contains("invalid locale")) {
+                (Some(locale), true) => return Err(unknown_locale(locale)),
+                (None, true) if character_types.len() > 1 => {
+                    character_types = &character_types[1..]
+                }
                 // Someone took the port between the look and the start.
-                Err(log) if log.contains("could not bind") && tries < PORT_TRIES => tries += 1,
-                Err(log) => return Err(failure(format_args!("{}:\n{log}", bin.display()))),
+                _ if log.contains("could not bind") && tries < PORT_TRIES => tries += 1,
+                _ => return Err(failure(format_args!("{}:\n{log}", bin.display()))),
             }
         }
     }
@@ -131,11 +158,14 @@ pub(super) fn free_port() -> io::Result<u16> {
     Ok(listener.local_addr()?.port())
 }
 
-fn supervisor(bin: &Path, settings: &[&str], port: u16) -> Result<Command> {
+fn supervisor(bin: &Path, settings: &[String], port: u16) -> Result<Command> {
     let mut command = Command::new("/bin/sh");
     command.args(["-c", SUPERVISOR, "ysql-supervisor"]).arg(bin);
     command.args(["-p", &port.to_string()]);
-    for setting in SETTINGS.iter().chain(settings) {
+    for setting in SETTINGS
+        .into_iter()
+        .chain(settings.iter().map(String::as_str))
+    {
         command.args(["-c", setting]);
     }
     let inherited = INHERITED.map(|name| Some((name, env::var_os(name)?)));
@@ -161,6 +191,15 @@ pub(super) fn unprivileged_ids() -> Result<(u32, u32)> {
     let mut users = ["nobody", "postgres"].into_iter();
     let ids = users.find_map(|user| Some((id("-u", user)?, id("-g", user)?)));
     ids.ok_or_else(|| failure("it cannot run as root, and there is no user nobody or postgres"))
+}
+
+fn unknown_locale(locale: &str) -> Error {
+    let message = format!(
+        "cannot start a throwaway PostgreSQL: this system has no locale {locale:?}\n\
+         install it (on Debian and Ubuntu, the package locales-all), \
+         or set `locale` in ysql.toml to one that `locale -a` lists"
+    );
+    Error::new(ErrorKind::Config, message)
 }
 
 fn failure(cause: impl fmt::Display) -> Error {

@@ -1,19 +1,26 @@
 //! Finding drift: a fixture's statements are sent to a real database, with no application.
 
+#[cfg(feature = "cli")]
+mod batch;
 mod client;
 mod connections;
 mod diff;
 mod doubt;
+pub(super) mod in_test;
 mod values;
 mod walk;
 
 use std::fmt::Write;
+use std::sync::Arc;
 
+#[cfg(feature = "cli")]
+pub use batch::Verifier;
 use walk::{Findings, Walk};
 
-use super::fixture::Fixture;
-use super::options::read_fixture;
-use super::template::Moment;
+use super::fixture::{Fixture, RecordedWith};
+use super::options::{Given, Recipe, read_fixture};
+use super::project::{Mark, Project};
+use super::warning::{warn, warn_once};
 use super::{FixtureOptions, background};
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
@@ -21,10 +28,17 @@ use crate::{Error, ErrorKind, Result};
 /// Later drift mostly follows from the earlier.
 const MAX_SHOWN: usize = 10;
 
+/// That a fixture has no drift.
+struct Verified {
+    /// What a project's lock is to say of it.
+    mark: Option<(Arc<Project>, Mark)>,
+}
+
 impl FixtureOptions {
     /// Sends the fixture's statements to a scratch database, set up as for a recording, and compares the answers.
     ///
     /// If columns, types, rows or errors have changed, the error is of kind [`ErrorKind::Drift`] and shows a diff.
+    /// With no set-up given, it uses the one that the fixture names. In a project, it marks the fixture as checked in `ysql.lock`.
     ///
     /// ```no_run
     /// # async fn example() -> ysql::Result<()> {
@@ -35,7 +49,11 @@ impl FixtureOptions {
     /// # }
     /// ```
     pub async fn verify(self) -> Result<()> {
-        self.verify_after(None).await
+        let fixture = read_fixture(&*self.store, None)?;
+        match self.verify_after(None, &fixture).await?.mark {
+            Some((project, mark)) => project.mark(vec![mark]),
+            None => Ok(()),
+        }
     }
 
     /// [`Self::verify`], for code with no runtime.
@@ -43,15 +61,92 @@ impl FixtureOptions {
         background::on_own_thread(self.verify())
     }
 
-    async fn verify_after(self, set_up: Option<Fixture>) -> Result<()> {
-        let name = self.store.name();
-        let mut fixture = read_fixture(&*self.store, None)?;
-        fixture.redactions.extend(self.redactions.iter().cloned());
-        let options = self.in_place(false);
-        let mut findings = options.findings(set_up.as_ref(), &fixture).await?;
+    /// These options, with the set-up that `fixture` names in place of their own.
+    fn as_named_in(&self, fixture: &Fixture) -> Result<Self> {
+        let mut named = self.clone();
+        let stored = fixture.recorded_with.as_deref().unwrap_or_default();
+        if let Some(path) = &self.path {
+            named.given = Given::from_stored(stored, path, self.project()?.as_deref());
+            named.given.env.extend_from_slice(&self.given.env);
+        }
+        Ok(named)
+    }
+
+    /// `set_up` is the fixture that a suite ran before this one.
+    async fn verify_after(&self, set_up: Option<&Fixture>, fixture: &Fixture) -> Result<Verified> {
+        if self.knows_set_up() {
+            return self.verify_as_given(set_up, fixture).await;
+        }
+        let named = self.as_named_in(fixture)?;
+        let by_name = async || {
+            named
+                .verify_as_given(set_up, fixture)
+                .await
+                .map_err(|error| self.explain(error, fixture))
+        };
+        if !named.given.has_set_up()
+            || self.upstream_url(None).is_none()
+            || self.project()?.is_some()
+        {
+            return by_name().await;
+        }
+        // Outside a project, an upstream is as likely to hold the schema as to wait for the set-up.
+        let as_it_is = self.verify_as_given(set_up, fixture).await;
+        if as_it_is
+            .as_ref()
+            .err()
+            .is_none_or(|error| error.kind() != ErrorKind::Drift)
+        {
+            return as_it_is;
+        }
+        match by_name().await {
+            Ok(verified) => {
+                warn_once(
+                    "the upstream's database does not answer as recorded, so the set-up that the fixture names was run on its copy",
+                );
+                Ok(verified)
+            }
+            Err(error) if error.kind() == ErrorKind::Drift => Err(error),
+            Err(_) => as_it_is,
+        }
+    }
+
+    /// Adds what the user must know of a failure under the set-up that `fixture` names.
+    fn explain(&self, error: Error, fixture: &Fixture) -> Error {
+        let stored = fixture.recorded_with.as_deref().unwrap_or_default();
+        let names_files = stored
+            .iter()
+            .any(|option| matches!(option, RecordedWith::Init(_) | RecordedWith::Migrations(_)));
+        match error.kind() {
+            ErrorKind::Config if names_files => {
+                let message = format!(
+                    "cannot verify {} with the set-up that it names: {error}",
+                    self.store.name()
+                );
+                Error::new(ErrorKind::Fixture, message)
+            }
+            ErrorKind::Drift if stored.contains(&RecordedWith::SetUpInCode) => {
+                let message = format!(
+                    "{error}\nthe set-up in the test's code did not run: to include it, call `verify` on the test's FixtureOptions"
+                );
+                Error::new(ErrorKind::Drift, message)
+            }
+            _ => error,
+        }
+    }
+
+    async fn verify_as_given(
+        &self,
+        set_up: Option<&Fixture>,
+        fixture: &Fixture,
+    ) -> Result<Verified> {
+        let (name, recipe) = (self.store.name(), self.clone().in_place(false).recipe()?);
+        let mut fixture = fixture.clone();
+        fixture.redactions.extend(recipe.redactions.iter().cloned());
+        let mut findings = find_drift(&recipe, set_up, &fixture, &name).await?;
         // A test with a database of its own never saw the set-up beside it.
         if set_up.is_some() && !findings.drifts.is_empty() {
-            let alone = options.findings(None, &fixture).await?;
+            let alone = find_drift(&recipe, None, &fixture, &name).await?;
             findings = if alone.drifts.is_empty() {
                 alone
             } else {
@@ -61,43 +156,46 @@ impl FixtureOptions {
         if let [(place, cause), others @ ..] = &findings.doubts[..] {
             let others = (!others.is_empty())
                 .then(|| format!("; so too for {}", count(others.len(), "more step")));
-            eprintln!(
-                "ysql: warning: {name}, {place}: the answer is not verified, as {cause}{}",
+            warn(format_args!(
+                "{name}, {place}: the answer is not verified, as {cause}{}",
                 others.unwrap_or_default()
-            );
+            ));
         }
-        match findings.drifts.is_empty() {
-            true => Ok(()),
-            false => Err(Error::new(ErrorKind::Drift, report(&name, &findings))),
+        if !findings.drifts.is_empty() {
+            return Err(Error::new(ErrorKind::Drift, report(&name, &findings)));
         }
-    }
-
-    async fn findings(&self, set_up: Option<&Fixture>, fixture: &Fixture) -> Result<Findings> {
-        let prelude = self.prelude(Moment::now());
-        let recording = self.start_recording().await?;
-        let mut walk = Walk::new(recording.clone(), &prelude);
-        let run = async move {
-            if let Some(set_up) = set_up {
-                walk.run(set_up).await?;
-            }
-            walk.run(fixture).await
-        };
-        let findings = run.await;
-        background::run(async move { recording.close().await }).await?;
-        findings.map_err(|cause| {
-            Error::new(
-                ErrorKind::Record,
-                format!("cannot verify {}: {cause}", self.store.name()),
-            )
+        let mark = self
+            .path
+            .as_ref()
+            .and_then(|path| recipe.mark(&fixture, path));
+        Ok(Verified {
+            mark: recipe.project.clone().zip(mark),
         })
     }
 }
 
-/// Verifies a test of a suite, after the suite's set-up.
-#[cfg(feature = "cli")]
-pub fn verify_in_suite(options: FixtureOptions, set_up: &std::path::Path) -> Result<()> {
-    let set_up = read_fixture(&*FixtureOptions::new(set_up).store, None)?;
-    background::on_own_thread(options.verify_after(Some(set_up)))
+async fn find_drift(
+    recipe: &Recipe,
+    set_up: Option<&Fixture>,
+    fixture: &Fixture,
+    name: &str,
+) -> Result<Findings> {
+    let recording = recipe.start_recording(0).await?;
+    let mut walk = Walk::new(recording.clone(), &recipe.prelude(recording.started()));
+    let run = async move {
+        if let Some(set_up) = set_up {
+            walk.run(set_up).await?;
+        }
+        walk.run(fixture).await
+    };
+    let findings = run.await;
+    let refusal = recording.refusal();
+    background::run(async move { recording.close().await }).await?;
+    let failed = |kind, cause| Error::new(kind, format!("cannot verify {name}: {cause}"));
+    match refusal {
+        Some(cause) => Err(failed(ErrorKind::Fixture, cause)),
+        None => findings.map_err(|cause| failed(ErrorKind::Record, cause)),
+    }
 }
 
 fn report(name: &str, findings: &Findings) -> String {

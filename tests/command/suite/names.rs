@@ -91,7 +91,7 @@ fn in_place_has_no_database_for_a_name() {
 fn databases_of_finished_tests_do_not_pile_up() {
     let folder = Folder::new();
     let mut script: String = (0..40).map(|test| format!("\\c ysql-{test}\n")).collect();
-    script.push_str("select count(*) from pg_database where datname like 'ysql%';\n\\c ysql-0\n");
+    script.push_str("select count(*) from pg_database;\n\\c ysql-0\n");
     // On a throwaway server, which has no databases of other tests.
     let ran = folder.script(&["record", "d"], &script);
     let ran = ran.expect(2, &["cannot record on ysql-0", "keep one open"]);

@@ -24,8 +24,7 @@ impl Tap {
         let (expected, ask) = match message.clone() {
             Message::Query(bytes) => {
                 let text: Arc<str> = self.encoding.decode(&bytes).into();
-                let renamed = self.rename.sql(&text, self.encoding);
-                Message::Query(renamed.unwrap_or(bytes)).encode(&mut self.to_upstream);
+                message.encode(&mut self.to_upstream);
                 self.expect(
                     Expected::Query {
                         statements: split(&text).into(),
@@ -43,18 +42,7 @@ impl Tap {
                 let sql = Sql::new(&self.encoding.decode(&bytes));
                 let is_work = !matches!(sql.statement.kind, Kind::Lookup(_) | Kind::Set(_));
                 log.declares_types |= is_work && types.iter().any(|oid| *oid != 0);
-                if self.rename.applies_to(&sql.statement) {
-                    self.catalog_statements.insert(name.clone());
-                } else {
-                    self.catalog_statements.remove(&name);
-                }
-                let renamed = self.rename.sql(&sql.text, self.encoding).unwrap_or(bytes);
-                Message::Parse {
-                    name: name.clone(),
-                    sql: renamed,
-                    types,
-                }
-                .encode(&mut self.to_upstream);
+                message.encode(&mut self.to_upstream);
                 let leads_in = self.pending.is_empty() && self.is_idle();
                 (
                     Expected::Parse {
@@ -66,11 +54,7 @@ impl Tap {
                 )
             }
             Message::Bind(bind) => {
-                let mut renamed = bind.clone();
-                if self.catalog_statements.contains(&bind.statement) {
-                    self.rename.params(&mut renamed.params);
-                }
-                Message::Bind(renamed).encode(&mut self.to_upstream);
+                message.encode(&mut self.to_upstream);
                 let portal = bind.portal.clone();
                 (Expected::Bind(bind), (Target::Portal, portal))
             }

@@ -8,8 +8,7 @@ use tokio_postgres::types::Type;
 use super::{Expected, Prepared, Sql, Tap};
 use crate::mock::fixture::{CopyData, Direction, Role, Step};
 use crate::mock::record::log::{Log, Observed, Raw};
-use crate::mock::statement::{Kind, Words, describe_cursor_sql, function_call_sql};
-use crate::mock::upstream::Created;
+use crate::mock::statement::{Kind, describe_cursor_sql, function_call_sql};
 use crate::mock::value::{Format, Value};
 use crate::mock::wire::backend::Field;
 use crate::mock::wire::{Bind, Formats, Malformed, Notice, Target};
@@ -201,9 +200,6 @@ impl Tap {
         self.transaction = (!self.is_idle()).then(|| *observed.transaction.get_or_insert(index));
         match (&statement.kind, &statement.name) {
             (Kind::Schema, _) => {
-                // `DROP … IF EXISTS` of what is not there succeeds too, and forgetting that is harmless.
-                self.cluster_changes
-                    .extend(cluster_change(&observed.step.sql));
                 log.types
                     .values_mut()
                     .for_each(|known| known.may_have_changed = true);
@@ -234,18 +230,4 @@ pub(super) fn made_by_sql() -> Malformed {
     Malformed::new(
         "it used a statement or cursor that SQL made through a protocol message; use EXECUTE or FETCH",
     )
-}
-
-fn cluster_change(sql: &str) -> Option<(Created, bool)> {
-    let words = Words::of(sql);
-    let name = words
-        .get(if words.at(2) == "if" { 4 } else { 2 })?
-        .content()
-        .into_owned();
-    let object = match words.at(1) {
-        "database" => Created::Database(name),
-        "role" | "group" | "user" if words.at(2) != "mapping" => Created::Role(name),
-        _ => return None,
-    };
-    matches!(words.at(0), "create" | "drop").then(|| (object, words.at(0) == "create"))
 }

@@ -168,7 +168,7 @@ impl Tap {
             log.problem.get_or_insert(match reason {
                 Some(error) => format!(
                     "the upstream closed a connection that was sending COPY data: {}",
-                    self.rename.notice(error).field(b'M')
+                    error.field(b'M')
                 ),
                 None => {
                     "the upstream closed a connection with no error message; see its log".into()

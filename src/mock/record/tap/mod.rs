@@ -5,7 +5,7 @@ mod execution;
 mod failure;
 mod server;
 
-use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -13,20 +13,15 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::log::Raw;
-use super::rename::Rename;
 use crate::mock::session::{Session, Status};
 use crate::mock::statement::Statement;
-use crate::mock::upstream::Created;
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Bind, Frame, Message, Target};
 
 pub(super) struct Tap {
     pub to_upstream: Vec<u8>,
     pub to_client: Vec<u8>,
-    /// Databases and roles that were created (true) or dropped (false), for the shell to pass on.
-    pub cluster_changes: Vec<(Created, bool)>,
     connection: usize,
-    rename: Rename,
     session: Session,
     encoding: Encoding,
     /// What the server has yet to answer, in order.
@@ -36,8 +31,6 @@ pub(super) struct Tap {
     /// After an error the server ignores all until the next Sync.
     skips_to_sync: bool,
     statements: HashMap<Bytes, Prepared>,
-    /// The statements whose parameters may name the database.
-    catalog_statements: HashSet<Bytes>,
     portals: HashMap<Bytes, Portal>,
     /// The execution that is being answered, by its index in the log.
     running: Option<usize>,
@@ -123,7 +116,7 @@ struct Portal {
 }
 
 impl Tap {
-    pub(super) fn new(connection: usize, session: Session, rename: Rename) -> Self {
+    pub(super) fn new(connection: usize, session: Session) -> Self {
         let encoding = session
             .reported()
             .get("client_encoding")
@@ -131,16 +124,13 @@ impl Tap {
         Self {
             to_upstream: Vec::new(),
             to_client: Vec::new(),
-            cluster_changes: Vec::new(),
             connection,
-            rename,
             session,
             encoding: encoding.unwrap_or(Encoding::UTF8),
             pending: VecDeque::new(),
             group: 0,
             skips_to_sync: false,
             statements: HashMap::new(),
-            catalog_statements: HashSet::new(),
             portals: HashMap::new(),
             running: None,
             latest: (0, Vec::new()),

@@ -13,7 +13,7 @@ use crate::mock::record::log::{Log, Notification, Raw};
 use crate::mock::statement::Kind;
 use crate::mock::value::Encoding;
 use crate::mock::wire::backend::{self, Field};
-use crate::mock::wire::{Frame, Malformed, Notice, Reader, Target, put_message};
+use crate::mock::wire::{Frame, Malformed, Notice, Reader, Target};
 
 impl Tap {
     pub(in crate::mock::record) fn server_sent(
@@ -54,17 +54,9 @@ impl Tap {
                 return Ok(());
             }
             backend::ERROR => {
-                let error = self.rename.notice(Notice::decode(body, self.encoding)?);
-                self.follow_error(&error, log, now);
-                if self.rename.is_in(frame.bytes()) {
-                    error.put_error(&mut self.to_client, self.encoding);
-                    return Ok(());
-                }
+                self.follow_error(&Notice::decode(body, self.encoding)?, log, now);
             }
-            backend::NOTICE => {
-                let notice = self.rename.notice(Notice::decode(body, self.encoding)?);
-                self.follow_notice(notice, log, now);
-            }
+            backend::NOTICE => self.follow_notice(Notice::decode(body, self.encoding)?, log, now),
             backend::PARSE_COMPLETE | backend::BIND_COMPLETE | backend::CLOSE_COMPLETE => {
                 self.follow_completion(log, now);
             }
@@ -75,21 +67,9 @@ impl Tap {
                 }
             }
             backend::DATA_ROW => {
-                let mut row = body.list(Reader::value)?;
+                let row = body.list(Reader::value)?;
                 let index = self.execution(log, now)?;
-                let raw = &mut log.observed[index].raw;
-                if self
-                    .rename
-                    .row(&mut row, raw.fields.as_deref().unwrap_or_default())
-                {
-                    put_message(&mut self.to_client, backend::DATA_ROW, |out| {
-                        backend::put_values(out, &row)
-                    });
-                } else {
-                    self.to_client.extend_from_slice(frame.bytes());
-                }
-                raw.rows.push(row);
-                return Ok(());
+                log.observed[index].raw.rows.push(row);
             }
             backend::FUNCTION_RESULT => {
                 let index = self.execution(log, now)?;

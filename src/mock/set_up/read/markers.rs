@@ -17,6 +17,8 @@ pub(super) fn parse(line: &str) -> Option<Marker> {
     Some(match words[..] {
         ["+goose" | "+migrate", "up", ..] | ["migrate:up", ..] => Marker::Up,
         ["+goose" | "+migrate", "down", ..] | ["migrate:down", ..] => Marker::Down,
+        ["up", "migration"] => Marker::Up,
+        ["down", "migration"] => Marker::Down,
         // tern has no marker for the up half.
         ["--", "create", "above", "/", "drop", "below", "----"] => Marker::Down,
         ["+goose" | "+migrate", "statementend"] | [">", "statement-breakpoint"] => {

@@ -22,7 +22,7 @@ use crate::Result;
 use psql::Reader;
 
 /// What runs on one connection: a file with all that it includes, or one migration.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Hash)]
 pub(crate) struct Script {
     pub steps: Vec<Step>,
     /// pg_dump or pg_dumpall wrote it, or a file that it includes.
@@ -31,7 +31,7 @@ pub(crate) struct Script {
     pub is_migration: bool,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub(crate) struct Step {
     /// The file as the user named it, or as `\i` reached it.
     pub label: Arc<str>,
@@ -42,7 +42,7 @@ pub(crate) struct Step {
     pub may_fail: bool,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Hash)]
 pub(crate) enum Action {
     /// One statement, with its variables filled in and no semicolon.
     Sql(String),

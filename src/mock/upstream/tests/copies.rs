@@ -50,7 +50,7 @@ async fn assert_parallel_copies_work(url: &str) {
         let name = ask(&copy.url(), "select current_database()").await;
         assert_eq!(name, copy.name());
     }
-    for outcome in join_all(copies.iter().map(Scratch::remove)).await {
+    for outcome in join_all(copies.iter().map(|copy| copy.remove())).await {
         outcome.unwrap();
     }
 }
@@ -106,16 +106,22 @@ async fn a_refused_copy_names_the_fix() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_copy_that_cannot_get_its_settings_is_dropped() {
+async fn a_copy_leaves_out_only_the_settings_that_its_user_may_not_set() {
     let source = Source::new().await;
     let name = &source.name;
     let role = source.role("login createdb password 'plain'").await;
     let sql = format!(
-        "alter database {name} owner to {role}; alter database {name} set log_statement to 'none'"
+        "alter database {name} owner to {role}; alter database {name} set log_statement to 'ddl';
+         alter database {name} set work_mem to '7MB'"
     );
     ask(&source.url, &sql).await;
     let url = with_parameter(&source.url, &format!("user={role}&password=plain"));
-    assert_says(&create_error(&url).await, &["log_statement", "may set it"]);
+    let copy = Scratch::create(Some(&url), false).await.unwrap();
+    assert_eq!(
+        ask(&copy.url(), "show log_statement; show work_mem").await,
+        "none,7MB"
+    );
+    copy.remove().await.unwrap();
     let owned = format!("select datname from pg_database where datdba = '{role}'::regrole");
     assert_eq!(ask(&source.url, &owned).await, *name);
     source.remove().await;

@@ -53,7 +53,7 @@ async fn a_link_has_the_clients_parameters_after_the_urls() {
     assert!(link.parameters.contains(&zone));
     assert_eq!(value(link, "show app.a").await, "url");
     assert_eq!(value(link, "show app.b").await, "client");
-    assert_eq!(value(link, "select current_catalog").await, scratch.name());
+    assert_eq!(value(link, "select current_catalog").await, "ysql_db");
     assert_eq!(ask(&scratch.url(), "show app.b").await, "url");
 
     let other = &mut scratch.connect(Some(&source.name), &[]).await.unwrap();

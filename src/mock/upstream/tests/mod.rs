@@ -7,19 +7,42 @@ mod removals;
 mod scripts;
 mod throwaways;
 
-use std::{fs, os::unix::fs::PermissionsExt, time::Duration};
+use std::{fs, os::unix::fs::PermissionsExt, sync::Arc, time::Duration};
 
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
 use super::throwaway::{Throwaway, free_port};
-use super::{Created, Scratch, binaries, random_hex};
-use crate::Error;
+use super::{Scratch, ServerOptions, Upstream, binaries, random_hex};
+use crate::mock::set_up;
+use crate::{Error, Result};
+
+/// Something on the server, by its real name.
+#[derive(Debug, Clone)]
+enum Created {
+    Database(String),
+    Role(String),
+}
+
+impl Scratch {
+    async fn create(url: Option<&str>, in_place: bool) -> Result<Arc<Self>> {
+        let upstream = Upstream {
+            url: url.map(String::from),
+            in_place,
+            ..Upstream::default()
+        };
+        Self::on(&upstream).await.map(Arc::new)
+    }
+
+    async fn run_script(self: &Arc<Self>, label: &str, sql: &str) -> Result<()> {
+        set_up::run_sql(self, label, sql).await
+    }
+}
 
 /// An empty database on the test server that nobody is connected to.
 struct Source {
     /// Drops the database and its roles.
-    owner: Scratch,
+    owner: Arc<Scratch>,
     name: String,
     url: String,
 }
@@ -34,7 +57,7 @@ impl Source {
         Self { owner, name, url }
     }
 
-    async fn copy(&self) -> Scratch {
+    async fn copy(&self) -> Arc<Scratch> {
         Scratch::create(Some(&self.url), false).await.unwrap()
     }
 
@@ -65,7 +88,19 @@ fn unique(kind: &str) -> String {
 
 /// A server of the test's own, for what would disturb the other tests.
 fn private_server(settings: &[&str]) -> Throwaway {
-    Throwaway::start(&binaries::find().unwrap(), settings, free_port).unwrap()
+    Throwaway::start(
+        &binaries::find().unwrap(),
+        &with_settings(settings),
+        free_port,
+    )
+    .unwrap()
+}
+
+fn with_settings(settings: &[&str]) -> ServerOptions {
+    ServerOptions {
+        locale: None,
+        settings: settings.iter().map(|setting| setting.to_string()).collect(),
+    }
 }
 
 /// A folder that the server's user may write to.

@@ -30,7 +30,7 @@ async fn a_failure_has_the_label_the_line_and_the_servers_message() {
         ("select 1;\n\n-- why\nselect 1 / 0", "line 4", "by zero"),
         ("select 1;\nselect 'open", "line 2", "unterminated"),
         ("select 1;\n/* open", "line 2", "unterminated"),
-        ("\n\\i other.sql", "line 2", "\\i is psql's"),
+        ("\n\\gset", "line 2", "--migrate"),
         ("begin;\nselect 1;\n", "line 2", "add COMMIT"),
         (
             "create table t (n int);\ncopy t from stdin;\nx\n",

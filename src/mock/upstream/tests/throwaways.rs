@@ -39,7 +39,7 @@ async fn a_port_that_was_taken_meanwhile_is_given_up() {
     let taken = rival.local_addr().unwrap().port();
     let mut first = Some(taken);
     let ports = || first.take().map_or_else(free_port, Ok);
-    let server = Throwaway::start(&binaries::find().unwrap(), &[], ports).unwrap();
+    let server = Throwaway::start(&binaries::find().unwrap(), &with_settings(&[]), ports).unwrap();
     assert_ne!(server.port, taken);
     assert_eq!(ask(&server.url("postgres"), "select 1").await, "1");
 }
@@ -47,7 +47,11 @@ async fn a_port_that_was_taken_meanwhile_is_given_up() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_server_that_cannot_start_shows_its_log() {
-    let outcome = Throwaway::start(&binaries::find().unwrap(), &["nonsense=1"], free_port);
+    let outcome = Throwaway::start(
+        &binaries::find().unwrap(),
+        &with_settings(&["nonsense=1"]),
+        free_port,
+    );
     assert_says(&outcome.err().unwrap(), &["nonsense", "YSQL_UPSTREAM"]);
 }
 

@@ -1,0 +1,377 @@
+//! The databases of one recording, from their creation to their removal.
+
+mod resolve;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+use postgres_protocol::escape::{escape_identifier, escape_literal};
+pub(super) use resolve::Usage;
+
+use super::copy::{self, Made, Source};
+use super::home::{Home, Kind};
+use super::names::Names;
+use super::session::Session;
+use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway, leftovers, removal};
+use crate::mock::background;
+use crate::mock::session::DATABASE;
+use crate::mock::warning::warn_once;
+use crate::{Error, ErrorKind, Result};
+
+/// Every scratch of this process, oldest first; `None` once it is exiting.
+static ALL: Mutex<Option<Vec<Weak<State>>>> = Mutex::new(Some(Vec::new()));
+
+/// The databases that a recording runs in. Dropping it removes them in the background.
+pub(crate) struct Scratch {
+    state: Arc<State>,
+    /// The scratch that this is a copy of, whose home it shares.
+    template: Option<Arc<Scratch>>,
+}
+
+/// What a scratch shares with its gateways.
+pub(super) struct State {
+    pub home: Arc<Home>,
+    /// The real name of the main database.
+    pub main: String,
+    owns_home: bool,
+    names: Mutex<Names>,
+    notes: Mutex<Notes>,
+    /// Held while a database is made or removed, so that a removal waits until there is something to remove.
+    is_removed: tokio::sync::Mutex<bool>,
+}
+
+#[derive(Default)]
+struct Notes {
+    /// The roles on which it holds a lease.
+    roles: BTreeSet<String>,
+    /// In place, the databases that clients created.
+    databases: BTreeSet<String>,
+    /// In place, the OIDs of the databases and roles at the start. These stay, whatever they are renamed to.
+    originals: Vec<String>,
+    /// The first thing that the gateway held back from a program.
+    refusal: Option<String>,
+}
+
+impl Scratch {
+    /// Copies the upstream's database, or in place uses it as it is. On a throwaway server it is empty.
+    pub async fn on(upstream: &Upstream) -> Result<Self> {
+        let home = Arc::new(Home::find(upstream).await?);
+        let names = Names::new(match home.kind {
+            Kind::InPlace => home.server.own_database().into(),
+            _ => home.next_name(),
+        });
+        let scratch = Self::new(home, names, None);
+        scratch.build(scratch.state.copy_upstream()).await?;
+        Ok(scratch)
+    }
+
+    /// A scratch like this one, which must have no connections. `None` if the server cannot copy.
+    pub async fn copy(self: &Arc<Self>) -> Result<Option<Self>> {
+        let home = &self.state.home;
+        let names = self.state.names().moved_to(home.next_name());
+        let copy = Self::new(home.clone(), names, Some(self.clone()));
+        match copy.build(copy.state.copy_from(&self.state)).await? {
+            Made::Copy => Ok(Some(copy)),
+            Made::Empty => copy.remove().await.map(|()| None),
+        }
+    }
+
+    fn new(home: Arc<Home>, names: Names, template: Option<Arc<Self>>) -> Self {
+        let state = Arc::new(State {
+            home,
+            main: names.real(DATABASE).unwrap_or_default(),
+            owns_home: template.is_none(),
+            names: names.into(),
+            notes: Mutex::default(),
+            is_removed: Default::default(),
+        });
+        Self { state, template }
+    }
+
+    /// Runs `work`, and leaves nothing if it fails.
+    async fn build<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let building = self.state.is_removed.lock().await;
+        self.register()?;
+        let outcome = work.await;
+        drop(building);
+        if outcome.is_err() {
+            // The first error is the one that helps; a later run clears what this leaves.
+            drop(self.remove().await);
+        }
+        outcome
+    }
+
+    fn register(&self) -> Result<()> {
+        let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
+        let exiting = || Error::new(ErrorKind::Record, "the process is exiting");
+        let all = all.as_mut().ok_or_else(exiting)?;
+        all.retain(|state| state.strong_count() > 0);
+        all.push(Arc::downgrade(&self.state));
+        Ok(())
+    }
+
+    /// The real name of the main database.
+    pub fn name(&self) -> &str {
+        &self.state.main
+    }
+
+    /// A direct URL, which bypasses the recorder and the gateway, and holds the upstream's password.
+    pub fn url(&self) -> String {
+        self.state.home.server.url(self.name())
+    }
+
+    /// The upstream's user.
+    pub fn user(&self) -> &str {
+        &self.state.home.server.endpoint.settings.user
+    }
+
+    /// The database that the upstream's URL names.
+    pub fn upstream_database(&self) -> &str {
+        self.state.home.server.own_database()
+    }
+
+    /// The isolation level that a new connection starts with.
+    pub async fn default_isolation(&self) -> Option<String> {
+        let session = Session::open(&self.state.home.server, self.name(), "ysql");
+        let session = session.await.ok()?;
+        let rows = session.rows("show default_transaction_isolation").await;
+        session.close().await;
+        rows.ok()?.pop().map(|[level]| level)
+    }
+
+    /// Opens a program's connection to the main database, or to one of another name.
+    /// `parameters` are the client's startup parameters.
+    pub async fn connect(
+        &self,
+        database: Option<&str>,
+        parameters: &[(String, String)],
+    ) -> Result<Link, Refusal> {
+        let database = database.unwrap_or(DATABASE);
+        self.connect_as(Actor::Program, database, parameters).await
+    }
+
+    pub async fn connect_as(
+        &self,
+        actor: Actor,
+        database: &str,
+        parameters: &[(String, String)],
+    ) -> Result<Link, Refusal> {
+        gateway::open(&self.state, actor, database, parameters).await
+    }
+
+    /// Cancels a link's statement, and returns once the server has acted on the request.
+    pub async fn cancel(&self, key: &CancelKey) -> Result<()> {
+        key.send().await
+    }
+
+    /// Makes `name` a second name of the main database.
+    pub fn add_alias(&self, name: &str) {
+        self.state.names().add_alias(name);
+    }
+
+    pub fn remove_alias(&self, name: &str) {
+        self.state.names().remove_alias(name);
+    }
+
+    /// Replaces the main database with a new one, by `CREATE DATABASE` with `options`. In place it does nothing.
+    ///
+    /// If the server refuses the options, it leaves them out and gives the reason.
+    pub async fn recreate(&self, options: &str) -> Result<Option<String>> {
+        let (home, name) = (&self.state.home, self.name());
+        if home.kind == Kind::InPlace {
+            return Ok(None);
+        }
+        let _building = self.state.building().await?;
+        let session = home.session().await?;
+        removal::drop_database(&home.server, &session, name).await?;
+        let sql = format!("create database {} {options}", escape_identifier(name));
+        let refusal = session.run(&sql).await.err();
+        if refusal.is_some() {
+            let created = copy::create_empty(&session, name).await;
+            created.map_err(|cause| cause.during("create a scratch database"))?;
+        }
+        session.close().await;
+        Ok(refusal.map(|cause| cause.to_string()))
+    }
+
+    /// Keeps a role that another recording made from being dropped while this one needs it.
+    pub async fn adopt_role(&self, name: &str) -> Result<()> {
+        self.state.adopt_role(name).await
+    }
+
+    /// Why the recording must not be kept, if the gateway has held back a statement of the program.
+    pub fn refusal(&self) -> Option<String> {
+        self.state.notes().refusal.clone()
+    }
+
+    /// Drops the databases, ending their connections, and then the roles that clients created.
+    /// A second call tries only what the first could not drop.
+    pub async fn remove(&self) -> Result<()> {
+        self.state.remove().await
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        let is_removed = self.state.is_removed.try_lock().is_ok_and(|is| *is);
+        if !is_removed && let Ok(runtime) = background::runtime() {
+            let (state, template) = (self.state.clone(), self.template.take());
+            runtime.spawn(async move { drop((state.remove().await, template)) });
+        }
+    }
+}
+
+/// Removes all that are left, copies before their templates, and lets no more be made.
+pub(crate) fn remove_all() -> Result<()> {
+    let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let left = all.iter().flatten().rev().filter_map(Weak::upgrade);
+    // A throwaway server goes as a whole.
+    let left = left.filter(|state| state.home.kind != Kind::Throwaway);
+    let removals = left.map(|state| background::block_on(async move { state.remove().await }));
+    removals.collect::<Vec<_>>().into_iter().collect()
+}
+
+impl State {
+    pub fn names(&self) -> MutexGuard<'_, Names> {
+        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn note_refusal(&self, cause: String) {
+        self.notes().refusal.get_or_insert(cause);
+    }
+
+    /// Sees to it that a role which is about to be created goes with the scratch, unless it is the upstream's own.
+    pub async fn adopt_role(&self, role: &str) -> Result<()> {
+        let _building = self.building().await?;
+        let is_known = self.notes().roles.contains(role);
+        if !is_known && self.home.lease(role).await? {
+            self.notes().roles.insert(role.into());
+        }
+        Ok(())
+    }
+
+    async fn building(&self) -> Result<tokio::sync::MutexGuard<'_, bool>> {
+        let is_removed = self.is_removed.lock().await;
+        match *is_removed {
+            true => Err(Error::new(ErrorKind::Record, "the recording has finished")),
+            false => Ok(is_removed),
+        }
+    }
+
+    async fn copy_upstream(&self) -> Result<()> {
+        let home = &self.home;
+        if home.kind == Kind::InPlace {
+            let sql = "select oid from pg_database union select oid from pg_roles";
+            self.notes().originals = home.ask(sql).await?;
+            return Ok(());
+        }
+        home.establish().await?;
+        let (session, own) = (home.session().await?, home.server.own_database());
+        if home.kind == Kind::Protected {
+            leftovers::clear(&home.server, &session).await;
+        }
+        let source = Source {
+            real: own,
+            shown: own,
+        };
+        if copy::create(&session, &self.main, source).await? == Made::Empty {
+            warn_once(format_args!(
+                "the upstream cannot copy a database, so each recording starts from an empty one \
+                 and runs the set-up; what {own:?} holds is not there"
+            ));
+        }
+        session.close().await;
+        Ok(())
+    }
+
+    async fn copy_from(&self, template: &Self) -> Result<Made> {
+        let session = self.home.session().await?;
+        for real in template.databases(&session).await? {
+            let shown = &template.names().for_clients(&real);
+            let name = real.replacen(&template.main, &self.main, 1);
+            if copy::create(&session, &name, Source { real: &real, shown }).await? == Made::Empty {
+                return Ok(Made::Empty);
+            }
+            copy::carry_privileges(&session, &name, &real).await?;
+        }
+        session.close().await;
+        Ok(Made::Copy)
+    }
+
+    /// The real names of the databases that exist and go with this scratch.
+    async fn databases(&self, session: &Session) -> Result<Vec<String>> {
+        let rows = session.rows("select datname, oid from pg_database").await;
+        let rows = rows.map_err(|cause| cause.during("list the upstream's databases"))?;
+        let notes = self.notes();
+        let is_ours = |[name, oid]: &[String; 2]| match self.home.kind {
+            Kind::InPlace => notes.databases.contains(name) && !notes.originals.contains(oid),
+            _ => name.starts_with(&self.main),
+        };
+        Ok(rows
+            .into_iter()
+            .filter(is_ours)
+            .map(|[name, _]| name)
+            .collect())
+    }
+
+    async fn remove(&self) -> Result<()> {
+        let mut is_removed = self.is_removed.lock().await;
+        if *is_removed {
+            return Ok(());
+        }
+        if !self.home.is_gone() {
+            self.drop_databases_and_roles().await?;
+        }
+        if self.owns_home {
+            self.home.remove().await?;
+        }
+        *is_removed = true;
+        Ok(())
+    }
+
+    async fn drop_databases_and_roles(&self) -> Result<()> {
+        let (home, roles) = (&self.home, self.notes().roles.clone());
+        if home.kind == Kind::InPlace && roles.is_empty() && self.notes().databases.is_empty() {
+            return Ok(());
+        }
+        let session = home.session().await?;
+        let mut failures = Vec::new();
+        for name in self.databases(&session).await? {
+            failures.extend(
+                removal::drop_database(&home.server, &session, &name)
+                    .await
+                    .err(),
+            );
+        }
+        session.close().await;
+        // A role cannot go before the databases in which it owns something.
+        for role in roles {
+            match self.release_role(&role).await {
+                Ok(()) => drop(self.notes().roles.remove(&role)),
+                Err(failure) => failures.push(failure),
+            }
+        }
+        if failures.is_empty() {
+            return Ok(());
+        }
+        let failures: String = failures.iter().map(|each| format!("{each}\n")).collect();
+        let message = failures + "the recording created this on the upstream: drop it by hand";
+        Err(Error::new(ErrorKind::Record, message))
+    }
+
+    async fn release_role(&self, role: &str) -> Result<()> {
+        let sql = format!(
+            "select oid from pg_roles where rolname = {}",
+            escape_literal(role)
+        );
+        let oid = self.home.ask(&sql).await?.pop();
+        if oid.is_some_and(|oid| self.notes().originals.contains(&oid)) {
+            return Ok(());
+        }
+        self.home.release(role).await
+    }
+}

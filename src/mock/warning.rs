@@ -1,0 +1,26 @@
+//! Warnings that a user must see, also under a test harness.
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::io::Write;
+use std::sync::{Mutex, PoisonError};
+
+/// Writes to the real standard error, because libtest swallows `eprintln!` in a test that passes.
+pub(crate) fn say(message: impl Display) {
+    // One write keeps the lines of parallel tests apart.
+    let line = format!("ysql: {message}\n");
+    let _ = std::io::stderr().write_all(line.as_bytes());
+}
+
+pub(crate) fn warn(warning: impl Display) {
+    say(format_args!("warning: {warning}"));
+}
+
+/// For what each test of a run would say again.
+pub(crate) fn warn_once(warning: impl Display) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let mut said = SAID.lock().unwrap_or_else(PoisonError::into_inner);
+    if said.insert(warning.to_string()) {
+        warn(warning);
+    }
+}

@@ -1,0 +1,1 @@
+create table users as select 1 as id;
