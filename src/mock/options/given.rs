@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::mock::environment::EnvTemplate;
-use crate::mock::fixture::RecordedWith;
+use crate::mock::fixture::{RecordedWith, Redaction};
+use crate::mock::pattern;
 use crate::mock::project::{InitKey, Project};
 use crate::mock::set_up::{Function, Migrator, Source, files_of};
 use crate::mock::shell::{absolute, folder_of, from_here, quote, relative};
@@ -59,6 +60,33 @@ impl Given {
             })?;
         }
         Ok(())
+    }
+
+    /// A fixture stores the text of these options, so none may hold what a rule of redaction names.
+    pub fn check_for_secrets(&self, rules: &[Redaction]) -> Result<()> {
+        let templates = self
+            .env
+            .iter()
+            .filter(|template| template.has_placeholder());
+        let texts = Vec::from_iter(
+            templates
+                .map(EnvTemplate::to_string)
+                .chain(self.migrate.clone()),
+        );
+        let is_broken = |rule: &Redaction| match rule {
+            Redaction::Env(name) => std::env::var(name).is_ok_and(|secret| {
+                !secret.is_empty() && texts.iter().any(|text| text.contains(&secret))
+            }),
+            Redaction::Regex(Some(pattern)) => pattern::compile(pattern)
+                .is_ok_and(|pattern| texts.iter().any(|text| pattern.is_match(text))),
+            Redaction::Regex(None) | Redaction::Column(_) => false,
+        };
+        let message = "`migrate` or `env` holds a secret that a rule of redaction names, and the fixture would store it: \
+                       let the command read it from the environment, or move the option to ysql.toml";
+        match rules.iter().any(is_broken) {
+            true => Err(Error::new(ErrorKind::Config, message)),
+            false => Ok(()),
+        }
     }
 
     pub fn folder(&self) -> PathBuf {

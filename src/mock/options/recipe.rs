@@ -61,6 +61,7 @@ impl FixtureOptions {
             throwaway: file.map(|file| file.server.clone()).unwrap_or_default(),
         };
         self.given.check_migrations()?;
+        self.given.check_for_secrets(&redactions)?;
         let sources = self.given.sources(project.as_deref());
         let fingerprint = project
             .as_ref()
@@ -105,12 +106,22 @@ impl FixtureOptions {
 
 impl Recipe {
     /// Makes a scratch and sets it up. `run` is 0, or 1 for the second of two runs.
-    pub(crate) async fn start_recording(&self, run: usize) -> Result<Arc<Recording>> {
+    /// In a suite, the recording of a test shares all databases but its own with that of the `host`.
+    pub(crate) async fn start_recording(
+        &self,
+        run: usize,
+        host: Option<&Recording>,
+    ) -> Result<Arc<Recording>> {
         // Two runs must not share a template, or its random values and times would seem constant.
         let variant = BuildHasherDefault::<DefaultHasher>::new().hash_one((run, &self.fingerprint));
         let (scratch, started) = self
             .set_up
-            .start(&self.upstream, self.templates.as_ref(), variant)
+            .start(
+                &self.upstream,
+                self.templates.as_ref(),
+                variant,
+                host.map(Recording::scratch),
+            )
             .await?;
         Recording::new(scratch, started)
     }

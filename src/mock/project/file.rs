@@ -153,7 +153,8 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
         init.rotate_left(count);
     }
     let (mut volatile, mut redactions) = (Vec::new(), Vec::new());
-    let declarations: [(_, _, fn(String) -> Volatile); 3] = [
+    type Declare = fn(String) -> Volatile;
+    let declarations: [(_, _, Declare); 3] = [
         ("volatile_param", keys.volatile_param, Volatile::Param),
         ("volatile_type", keys.volatile_type, Volatile::Type),
         ("volatile_regex", keys.volatile_regex, Volatile::Regex),

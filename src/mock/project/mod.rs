@@ -25,6 +25,9 @@ use crate::{Error, ErrorKind, Result};
 const FILE: &str = "ysql.toml";
 const LOCK: &str = "ysql.lock";
 
+/// The names of files, each with its digest.
+type Digests = Arc<[(String, String)]>;
+
 /// It reads each file once, so it serves one run.
 pub(crate) struct Project {
     /// The folder of `ysql.toml`, which its paths start from.
@@ -32,7 +35,7 @@ pub(crate) struct Project {
     pub file: ProjectFile,
     lock: OnceLock<Result<Lock, String>>,
     /// The digests of the files that a path stands for.
-    digests: Mutex<HashMap<(PathBuf, PathBuf), Arc<[(String, String)]>>>,
+    digests: Mutex<HashMap<(PathBuf, PathBuf), Digests>>,
 }
 
 /// The projects that one run has met.
@@ -139,7 +142,7 @@ impl Project {
         path: &Path,
         base: &Path,
         files: impl FnOnce() -> Result<Vec<PathBuf>>,
-    ) -> Result<Arc<[(String, String)]>> {
+    ) -> Result<Digests> {
         let mut known = self.digests.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (absolute(path), absolute(base));
         if let Some(digests) = known.get(&key) {

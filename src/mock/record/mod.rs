@@ -111,14 +111,13 @@ impl Recording {
         !log.connections.is_empty() || log.problem.is_some()
     }
 
+    pub(crate) fn scratch(&self) -> Arc<Scratch> {
+        self.scratch.clone()
+    }
+
     /// When the set-up began.
     pub(crate) fn started(&self) -> Moment {
         self.started
-    }
-
-    /// Why a statement was kept from the upstream, if one was.
-    pub(crate) fn refusal(&self) -> Option<String> {
-        self.scratch.refusal()
     }
 
     pub(crate) fn is_closed(&self) -> bool {
@@ -146,7 +145,7 @@ impl Recording {
     pub(crate) async fn close(&self) -> Result<()> {
         self.stop.send_replace(true);
         self.stop.closed().await;
-        if let Some(cause) = self.refusal() {
+        if let Some(cause) = self.scratch.refusal() {
             self.note_problem(&cause);
         }
         // If the server does not tell, each BEGIN must match as it was sent.

@@ -63,7 +63,7 @@ impl FixtureOptions {
         let recipe = self.recipe()?;
         let recorder = Recorder {
             recording: recipe
-                .start_recording(usize::from(first_run.is_some()))
+                .start_recording(usize::from(first_run.is_some()), None)
                 .await?,
             recipe,
             options: self,

@@ -6,6 +6,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use super::proxy::Proxy;
 use crate::mock::environment::{EnvTemplate, point_at};
+use crate::mock::warning::warn_once;
 use crate::{Error, ErrorKind, Result};
 
 /// The cause is nearly always at the end of the output.
@@ -22,10 +23,19 @@ pub(crate) struct Migrator {
 impl Migrator {
     /// Its output is shown only if it fails, so that it never mixes with a recorded command's.
     pub(super) async fn run(&self, proxy: &Proxy) -> Result<()> {
-        let (migrator, url) = (self.clone(), proxy.url().to_owned());
+        let (migrator, url, logins) = (self.clone(), proxy.url().to_owned(), proxy.logins());
         let ran = tokio::task::spawn_blocking(move || migrator.run_at(&url)).await;
         let cause = match ran.map_err(io::Error::other).flatten() {
-            Ok((status, _)) if status.success() => return Ok(()),
+            Ok((status, _)) if status.success() => {
+                if proxy.logins() == logins {
+                    warn_once(format_args!(
+                        "`{}` never connected to the scratch database, so it may have migrated another: \
+                         have it read DATABASE_URL, or set its own variable with --env or under [env] in ysql.toml",
+                        self.command
+                    ));
+                }
+                return Ok(());
+            }
             Ok((status, output)) => {
                 let lines: Vec<_> = output.lines().collect();
                 let last = &lines[lines.len().saturating_sub(LINES_SHOWN)..];

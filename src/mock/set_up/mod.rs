@@ -49,9 +49,11 @@ pub(crate) enum Source {
 pub(crate) struct SetUp {
     /// What other tests are likely to have too: all up to the last file or migrator before any function.
     common: Arc<[Part]>,
-    /// The rest, each with the function that follows it.
-    rest: Vec<(Arc<[Part]>, Option<Arc<Function>>)>,
+    rest: Vec<Stretch>,
 }
+
+/// Parts, and the function that follows them.
+type Stretch = (Arc<[Part]>, Option<Arc<Function>>);
 
 #[derive(Debug, Hash)]
 enum Part {
@@ -84,17 +86,23 @@ impl SetUp {
     }
 
     /// Makes a scratch and sets it up, and tells when the set-up began. Only calls with one `variant` share a template.
+    /// A copy has only a main database of its own if there is a `host`.
     pub(crate) async fn start(
         &self,
         upstream: &Upstream,
         templates: Option<&Arc<Templates>>,
         variant: u64,
+        host: Option<Arc<Scratch>>,
     ) -> Result<(Arc<Scratch>, Moment)> {
         let (upstream, common, templates) =
             (upstream.clone(), self.common.clone(), templates.cloned());
         let (scratch, started) = background::run(async move {
             match templates.filter(|templates| templates.serves(&upstream, &common)) {
-                Some(templates) => templates.copy(&upstream, &common, variant).await,
+                Some(templates) => {
+                    templates
+                        .copy(&upstream, &common, variant, host.as_deref())
+                        .await
+                }
                 None => build(&upstream, &common).await,
             }
         })

@@ -1,5 +1,6 @@
 //! The socket through which a set-up reaches its scratch. Nothing that passes here is recorded.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use tokio::io::AsyncWriteExt;
@@ -22,6 +23,7 @@ struct Entrance {
     password: String,
     /// Why ysql itself last turned a client away.
     refusal: Mutex<Option<String>>,
+    logins: AtomicUsize,
 }
 
 impl Proxy {
@@ -30,6 +32,7 @@ impl Proxy {
             scratch: scratch.clone(),
             password: random_hex::<16>()?,
             refusal: Mutex::default(),
+            logins: AtomicUsize::new(0),
         });
         let server = Server::start(entrance.clone(), 0)?;
         Ok(Self { server, entrance })
@@ -37,6 +40,11 @@ impl Proxy {
 
     pub fn url(&self) -> &str {
         &self.server.url
+    }
+
+    /// How many clients have logged in.
+    pub fn logins(&self) -> usize {
+        self.entrance.logins.load(Ordering::Relaxed)
     }
 
     /// A migrator may hide the reason for which it could not connect.
@@ -80,6 +88,7 @@ impl Entrance {
         let Some(Arrival::Login(startup)) = visitor.log_in(&self.password).await? else {
             return Ok(None);
         };
+        self.logins.fetch_add(1, Ordering::Relaxed);
         let database = startup.get("database").unwrap_or(DATABASE);
         match self
             .scratch

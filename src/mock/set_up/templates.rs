@@ -55,16 +55,19 @@ impl Templates {
         upstream: &Upstream,
         parts: &[Part],
         variant: u64,
+        host: Option<&Scratch>,
     ) -> Result<Template> {
         let mut hasher = DefaultHasher::new();
         (upstream, parts, variant).hash(&mut hasher);
         let cell = self.built().entry(hasher.finish()).or_default().clone();
         let (template, started) = cell.get_or_try_init(|| build(upstream, parts)).await?;
-        if let Some(copy) = template.copy().await? {
+        if let Some(copy) = template.copy(host).await? {
             return Ok((Arc::new(copy), *started));
         }
         warn_once("the upstream cannot copy a database, so the set-up runs again for each test");
-        build(upstream, parts).await
+        let (scratch, started) = build(upstream, parts).await?;
+        scratch.share_databases_of(host);
+        Ok((scratch, started))
     }
 
     /// Drops the templates, once their copies are removed.

@@ -160,6 +160,9 @@ impl Suite {
         if test.is_some() && self.recipe.upstream.in_place {
             return Err(refused("each such name gets a database of its own; leave out --in-place, or use SET ysql.test".into()));
         }
+        let host = lock(&self.databases)
+            .get(&None)
+            .and_then(|default| default.get().cloned());
         let database = {
             let mut databases = lock(&self.databases);
             let database = databases.shift_remove(&test).unwrap_or_default();
@@ -167,7 +170,7 @@ impl Suite {
             database
         };
         let recording = database
-            .get_or_try_init(|| self.recipe.start_recording(0))
+            .get_or_try_init(|| self.recipe.start_recording(0, host.as_deref()))
             .await?;
         if recording.is_closed() {
             return Err(refused(format!(

@@ -68,10 +68,9 @@ impl Names {
         self.aliases.remove(name);
     }
 
-    /// Real names with the clients' ones. The main database is last, as the others start with its name.
-    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
-        let others = self.others.iter().map(|(real, name)| (&**real, &**name));
-        others.chain([(&*self.main, DATABASE)])
+    /// The real names of all but the main database, each with the clients'.
+    pub fn others(&self) -> BTreeMap<String, String> {
+        self.others.clone()
     }
 
     /// `text` with the clients' names in place of the real ones.

@@ -180,7 +180,7 @@ async fn find_drift(
     fixture: &Fixture,
     name: &str,
 ) -> Result<Findings> {
-    let recording = recipe.start_recording(0).await?;
+    let recording = recipe.start_recording(0, None).await?;
     let mut walk = Walk::new(recording.clone(), &recipe.prelude(recording.started()));
     let run = async move {
         if let Some(set_up) = set_up {
@@ -189,7 +189,7 @@ async fn find_drift(
         walk.run(fixture).await
     };
     let findings = run.await;
-    let refusal = recording.refusal();
+    let refusal = recording.scratch().refusal();
     background::run(async move { recording.close().await }).await?;
     let failed = |kind, cause| Error::new(kind, format!("cannot verify {name}: {cause}"));
     match refusal {

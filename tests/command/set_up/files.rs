@@ -190,6 +190,14 @@ fn a_migrator_runs_after_the_files_and_is_neither_recorded_nor_heard() {
             .out,
         "3\n"
     );
+    load(&[], &["--migrate", "true"], "select 1").expect(0, &["`true` never connected"]);
+    let with_secret = [
+        "--migrate",
+        "tool --key key_12345678",
+        "--redact",
+        "key_[0-9]+",
+    ];
+    load(&[], &with_secret, "select 1").expect(2, &["the fixture would store it"]);
     let failing = ["--migrate", "echo no such revision >&2; exit 3"];
     load(&[], &failing, "select 1").expect(2, &["set-up failed", "status: 3", "no such revision"]);
 }

@@ -58,6 +58,17 @@ fn a_suite_sets_up_once_and_its_tests_share_only_the_roles() {
 
 #[test]
 #[ignore = "needs PostgreSQL: run tests/run"]
+fn a_database_that_one_test_creates_is_there_for_the_whole_suite() {
+    let listed = "select datname from pg_database where not datistemplate order by datname::text = 'postgres', oid";
+    let program = format!(
+        "q ysql-one 'create database extra' \"{listed}\"; q extra 'select current_database()'"
+    );
+    let ran = Folder::new().shell(&["record", "d/"], &program);
+    assert_eq!(ran.expect(0, &[]).out, "ysql_db\nextra\npostgres\nextra\n");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
 fn each_of_two_runs_has_a_set_up_of_its_own() {
     let folder = Folder::new();
     let record = ["record", "d/", "--twice", "--migrate", COUNTING];

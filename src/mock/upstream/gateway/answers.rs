@@ -8,6 +8,7 @@ use super::{Actor, Passage, Translator};
 use crate::mock::fixture::with_row_count;
 use crate::mock::session::DATABASE;
 use crate::mock::upstream::home::Kind;
+use crate::mock::upstream::leftovers::PREFIX;
 use crate::mock::warning::warn_once;
 use crate::mock::wire::backend::{self, Field};
 use crate::mock::wire::{Frame, Malformed, Notice, Reader, put_message};
@@ -17,8 +18,8 @@ const DATNAME: (u32, i16) = (1262, 2);
 
 pub(super) struct Answers<'a> {
     passage: &'a Passage,
-    /// Finds the real name of the main database, with which all others start.
-    main: Finder<'a>,
+    /// Finds what every real name starts with.
+    real_names: Finder<'a>,
     /// The description of the rows that are passing. The recorder asks for one each time.
     description: Option<Frame>,
     /// The fields of that description, read when its first row comes.
@@ -38,7 +39,11 @@ impl<'a> Answers<'a> {
     pub fn new(passage: &'a Passage) -> Self {
         Self {
             passage,
-            main: Finder::new(&passage.scratch.main),
+            real_names: Finder::new(if passage.is_in_place() {
+                passage.scratch.main.as_str()
+            } else {
+                PREFIX
+            }),
             description: None,
             fields: Vec::new(),
             hidden_rows: 0,
@@ -85,13 +90,13 @@ impl<'a> Answers<'a> {
             .fields
             .iter()
             .position(|field| (field.table, field.number) == DATNAME);
-        if listed.is_none() && self.main.find(frame.bytes()).is_none() {
+        if listed.is_none() && self.real_names.find(frame.bytes()).is_none() {
             return Ok(false);
         }
         let mut cells = frame.body().list(Reader::value)?;
         if let Some(Some(name)) = listed.and_then(|column| cells.get(column))
             && !self.passage.is_in_place()
-            && self.passage.scratch.names().hides(&encoding.decode(name))
+            && self.passage.scratch.hides(&encoding.decode(name))
         {
             self.hidden_rows += 1;
             return Ok(true);
@@ -119,7 +124,7 @@ impl<'a> Answers<'a> {
             return (is_expected && *cell == self.passage.scratch.main).then(|| DATABASE.into());
         }
         // A binary value with lengths inside has zero bytes, and would break if its size changed.
-        if cell.contains(&0) || self.main.find(cell).is_none() {
+        if cell.contains(&0) || self.real_names.find(cell).is_none() {
             return None;
         }
         let encoding = self.passage.encoding();
@@ -138,7 +143,7 @@ impl<'a> Answers<'a> {
             }
             return Ok(true);
         }
-        if self.main.find(frame.bytes()).is_none() || self.passage.is_in_place() {
+        if self.real_names.find(frame.bytes()).is_none() || self.passage.is_in_place() {
             return Ok(false);
         }
         for (_, text) in &mut notice.fields {
@@ -165,7 +170,7 @@ impl Passage {
             // The main database may have several names, and each client knows the one that it used.
             self.database.clone()
         } else {
-            self.scratch.names().for_clients(text)
+            self.scratch.for_clients(text)
         }
     }
 }

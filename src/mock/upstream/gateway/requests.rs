@@ -79,7 +79,7 @@ impl<'a> Requests<'a> {
             let real = scratch.resolve(&name, usage, *actor).await;
             *value = self.encode(&real.unwrap_or_else(|cause| {
                 scratch.note_refusal(cause.to_string());
-                scratch.names().derive(&name)
+                scratch.harmless_name(&name)
             }));
         }
         bind

@@ -203,9 +203,8 @@ impl<'a> Rewriter<'a> {
 
     /// SQL for the client's name of the database whose real name `expression` gives. It is NULL for those that the client must not touch.
     fn client_name_of(&self, expression: &str, usage: Usage) -> String {
-        let names = self.passage.scratch.names();
         let mut sql = String::from("(case");
-        for (real, name) in names.pairs() {
+        for (real, name) in &self.passage.scratch.known_names() {
             let (real, name) = (escape_literal(real), escape_literal(name));
             sql += &format!(
                 " when {expression} = {real} then {name} when {expression} = {name} then null"

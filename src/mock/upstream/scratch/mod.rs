@@ -1,21 +1,21 @@
 //! The databases of one recording, from their creation to their removal.
 
+mod lifecycle;
 mod resolve;
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
-use postgres_protocol::escape::{escape_identifier, escape_literal};
+use postgres_protocol::escape::escape_identifier;
 pub(super) use resolve::Usage;
 
-use super::copy::{self, Made, Source};
+use super::copy::{self, Made};
 use super::home::{Home, Kind};
 use super::names::Names;
 use super::session::Session;
-use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway, leftovers, removal};
+use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway, removal};
 use crate::mock::background;
 use crate::mock::session::DATABASE;
-use crate::mock::warning::warn_once;
 use crate::{Error, ErrorKind, Result};
 
 /// Every scratch of this process, oldest first; `None` once it is exiting.
@@ -34,6 +34,8 @@ pub(super) struct State {
     /// The real name of the main database.
     pub main: String,
     owns_home: bool,
+    /// The scratch that has all databases but the main one, if that is another.
+    host: OnceLock<Arc<State>>,
     names: Mutex<Names>,
     notes: Mutex<Notes>,
     /// Held while a database is made or removed, so that a removal waits until there is something to remove.
@@ -66,14 +68,23 @@ impl Scratch {
     }
 
     /// A scratch like this one, which must have no connections. `None` if the server cannot copy.
-    pub async fn copy(self: &Arc<Self>) -> Result<Option<Self>> {
+    ///
+    /// With a `host`, only the main database is copied: see [`Self::share_databases_of`].
+    pub async fn copy(self: &Arc<Self>, host: Option<&Self>) -> Result<Option<Self>> {
         let home = &self.state.home;
         let names = self.state.names().moved_to(home.next_name());
         let copy = Self::new(home.clone(), names, Some(self.clone()));
+        copy.share_databases_of(host);
         match copy.build(copy.state.copy_from(&self.state)).await? {
             Made::Copy => Ok(Some(copy)),
             Made::Empty => copy.remove().await.map(|()| None),
         }
+    }
+
+    /// Lets every name but that of the main database mean what it does in `host`.
+    /// A test of a suite may create a database, and then reaches it as any other client does.
+    pub fn share_databases_of(&self, host: Option<&Self>) {
+        host.map(|host| self.state.host.get_or_init(|| host.state.clone()));
     }
 
     fn new(home: Arc<Home>, names: Names, template: Option<Arc<Self>>) -> Self {
@@ -81,6 +92,7 @@ impl Scratch {
             home,
             main: names.real(DATABASE).unwrap_or_default(),
             owns_home: template.is_none(),
+            host: OnceLock::new(),
             names: names.into(),
             notes: Mutex::default(),
             is_removed: Default::default(),
@@ -232,7 +244,7 @@ pub(crate) fn remove_all() -> Result<()> {
 }
 
 impl State {
-    pub fn names(&self) -> MutexGuard<'_, Names> {
+    fn names(&self) -> MutexGuard<'_, Names> {
         self.names.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -260,118 +272,5 @@ impl State {
             true => Err(Error::new(ErrorKind::Record, "the recording has finished")),
             false => Ok(is_removed),
         }
-    }
-
-    async fn copy_upstream(&self) -> Result<()> {
-        let home = &self.home;
-        if home.kind == Kind::InPlace {
-            let sql = "select oid from pg_database union select oid from pg_roles";
-            self.notes().originals = home.ask(sql).await?;
-            return Ok(());
-        }
-        home.establish().await?;
-        let (session, own) = (home.session().await?, home.server.own_database());
-        if home.kind == Kind::Protected {
-            leftovers::clear(&home.server, &session).await;
-        }
-        let source = Source {
-            real: own,
-            shown: own,
-        };
-        if copy::create(&session, &self.main, source).await? == Made::Empty {
-            warn_once(format_args!(
-                "the upstream cannot copy a database, so each recording starts from an empty one \
-                 and runs the set-up; what {own:?} holds is not there"
-            ));
-        }
-        session.close().await;
-        Ok(())
-    }
-
-    async fn copy_from(&self, template: &Self) -> Result<Made> {
-        let session = self.home.session().await?;
-        for real in template.databases(&session).await? {
-            let shown = &template.names().for_clients(&real);
-            let name = real.replacen(&template.main, &self.main, 1);
-            if copy::create(&session, &name, Source { real: &real, shown }).await? == Made::Empty {
-                return Ok(Made::Empty);
-            }
-            copy::carry_privileges(&session, &name, &real).await?;
-        }
-        session.close().await;
-        Ok(Made::Copy)
-    }
-
-    /// The real names of the databases that exist and go with this scratch.
-    async fn databases(&self, session: &Session) -> Result<Vec<String>> {
-        let rows = session.rows("select datname, oid from pg_database").await;
-        let rows = rows.map_err(|cause| cause.during("list the upstream's databases"))?;
-        let notes = self.notes();
-        let is_ours = |[name, oid]: &[String; 2]| match self.home.kind {
-            Kind::InPlace => notes.databases.contains(name) && !notes.originals.contains(oid),
-            _ => name.starts_with(&self.main),
-        };
-        Ok(rows
-            .into_iter()
-            .filter(is_ours)
-            .map(|[name, _]| name)
-            .collect())
-    }
-
-    async fn remove(&self) -> Result<()> {
-        let mut is_removed = self.is_removed.lock().await;
-        if *is_removed {
-            return Ok(());
-        }
-        if !self.home.is_gone() {
-            self.drop_databases_and_roles().await?;
-        }
-        if self.owns_home {
-            self.home.remove().await?;
-        }
-        *is_removed = true;
-        Ok(())
-    }
-
-    async fn drop_databases_and_roles(&self) -> Result<()> {
-        let (home, roles) = (&self.home, self.notes().roles.clone());
-        if home.kind == Kind::InPlace && roles.is_empty() && self.notes().databases.is_empty() {
-            return Ok(());
-        }
-        let session = home.session().await?;
-        let mut failures = Vec::new();
-        for name in self.databases(&session).await? {
-            failures.extend(
-                removal::drop_database(&home.server, &session, &name)
-                    .await
-                    .err(),
-            );
-        }
-        session.close().await;
-        // A role cannot go before the databases in which it owns something.
-        for role in roles {
-            match self.release_role(&role).await {
-                Ok(()) => drop(self.notes().roles.remove(&role)),
-                Err(failure) => failures.push(failure),
-            }
-        }
-        if failures.is_empty() {
-            return Ok(());
-        }
-        let failures: String = failures.iter().map(|each| format!("{each}\n")).collect();
-        let message = failures + "the recording created this on the upstream: drop it by hand";
-        Err(Error::new(ErrorKind::Record, message))
-    }
-
-    async fn release_role(&self, role: &str) -> Result<()> {
-        let sql = format!(
-            "select oid from pg_roles where rolname = {}",
-            escape_literal(role)
-        );
-        let oid = self.home.ask(&sql).await?.pop();
-        if oid.is_some_and(|oid| self.notes().originals.contains(&oid)) {
-            return Ok(());
-        }
-        self.home.release(role).await
     }
 }

@@ -46,6 +46,9 @@ impl State {
         if self.home.kind == Kind::InPlace {
             return self.resolve_in_place(name, usage).await;
         }
+        if let Some(host) = self.host_for(name) {
+            return Box::pin(host.resolve(name, usage, actor)).await;
+        }
         let _building = self.building().await?;
         if actor == Actor::SetUp && usage == Usage::Alter && self.means_own_database(name).await? {
             return Ok(self.main.clone());
@@ -70,8 +73,48 @@ impl State {
 
     /// Whether `name` is still the upstream's own database, for which no stand-in was made.
     pub(in crate::mock::upstream) async fn lacks_stand_in(&self, name: &str) -> Result<bool> {
-        let is_settled = self.home.kind == Kind::InPlace || self.names().real(name).is_some();
+        let holder = self.host_for(name).unwrap_or(self);
+        let is_settled = self.home.kind == Kind::InPlace || holder.names().real(name).is_some();
         Ok(!is_settled && self.home.has_database(name).await?)
+    }
+
+    /// A name that is harmless whatever is done with it, for when [`Self::resolve`] fails.
+    pub(in crate::mock::upstream) fn harmless_name(&self, name: &str) -> String {
+        self.names().derive(name)
+    }
+
+    /// `text` with the clients' names in place of the real ones.
+    pub(in crate::mock::upstream) fn for_clients(&self, text: &str) -> String {
+        let text = self.names().for_clients(text);
+        match self.host.get() {
+            Some(host) => host.for_clients(&text),
+            None => text,
+        }
+    }
+
+    /// Whether clients must not see the server's database `real` in a list.
+    pub(in crate::mock::upstream) fn hides(&self, real: &str) -> bool {
+        match self.host.get() {
+            Some(host) => real != self.main && (real == host.main || host.hides(real)),
+            None => self.names().hides(real),
+        }
+    }
+
+    /// The real names that clients have used, each with the client's.
+    pub(in crate::mock::upstream) fn known_names(&self) -> Vec<(String, String)> {
+        let holder = self.host.get().map_or(self, |host| host);
+        let mut pairs = Vec::from_iter(holder.names().others());
+        pairs.push((self.main.clone(), DATABASE.into()));
+        pairs
+    }
+
+    fn host_for(&self, name: &str) -> Option<&Self> {
+        let is_main = || {
+            self.names()
+                .real(name)
+                .is_some_and(|real| real == self.main)
+        };
+        self.host.get().filter(|_| !is_main()).map(|host| &**host)
     }
 
     async fn resolve_in_place(&self, name: &str, usage: Usage) -> Result<String> {

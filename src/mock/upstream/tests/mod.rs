@@ -25,7 +25,7 @@ enum Created {
 }
 
 impl Scratch {
-    async fn create(url: Option<&str>, in_place: bool) -> Result<Arc<Self>> {
+    pub(crate) async fn create(url: Option<&str>, in_place: bool) -> Result<Arc<Self>> {
         let upstream = Upstream {
             url: url.map(String::from),
             in_place,

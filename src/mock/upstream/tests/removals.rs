@@ -88,7 +88,7 @@ async fn a_role_of_parallel_runs_goes_with_the_last_of_them() {
 #[ignore = "needs PostgreSQL"]
 async fn dropping_a_scratch_removes_its_database() {
     let source = Source::new().await;
-    let copy = database(&source.copy().await);
+    let copy = database(&*source.copy().await);
     eventually("it is gone", async || !exists(&source.url, &copy).await).await;
     source.remove().await;
 }
