@@ -234,15 +234,14 @@ fn add_setting(name: &str, value: &toml::Value, settings: &mut Vec<String>) -> R
 }
 
 fn syntax_flaw(text: &str, error: &toml::de::Error) -> Flaw {
-    let span = error.span().unwrap_or(0..0);
-    let cause = match text
-        .get(span.start..)
-        .is_some_and(|rest| rest.starts_with("<<<<<<<"))
-    {
-        true => "this is a marker of a merge conflict: keep one side".into(),
-        false => format!("this is not TOML: {}", error.message().trim_end()),
-    };
-    (span, cause)
+    if let Some(start) = format!("\n{text}").find("\n<<<<<<<") {
+        return (
+            start..start,
+            "this is a marker of a merge conflict: keep one side".into(),
+        );
+    }
+    let cause = format!("this is not TOML: {}", error.message().trim_end());
+    (error.span().unwrap_or(0..0), cause)
 }
 
 fn key_flaw(table: &DeTable, error: &toml::de::Error) -> Flaw {
