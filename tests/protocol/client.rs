@@ -27,8 +27,10 @@ pub struct Client<'a> {
     server: &'a Server,
     socket: TcpStream,
     cancel_key: Bytes,
-    /// What the server reported at startup.
+    /// What the server has reported.
     pub parameters: BTreeMap<String, String>,
+    /// The notices that came at startup.
+    pub greetings: Vec<String>,
 }
 
 impl Server {
@@ -56,6 +58,7 @@ impl Server {
             socket,
             cancel_key: Bytes::new(),
             parameters: BTreeMap::new(),
+            greetings: Vec::new(),
         }
     }
 
@@ -71,10 +74,23 @@ impl Server {
     }
 
     pub fn connect_with(&self, parameters: &[(&str, &str)]) -> Client<'_> {
+        let connected = self.try_connect(parameters);
+        connected.unwrap_or_else(|refusal| panic!("{}: {refusal}", self.way))
+    }
+
+    pub fn try_connect(&self, parameters: &[(&str, &str)]) -> Result<Client<'_>, String> {
         let mut client = self.open();
         client.send(&[self.startup(VERSION_3_0, parameters)]);
-        client.log_in();
-        client
+        client.try_log_in().map(|()| client)
+    }
+
+    /// Checks that the connection is refused with this SQLSTATE.
+    #[track_caller]
+    pub fn refuses(&self, parameters: &[(&str, &str)], code: &str) {
+        let refusal = self.try_connect(parameters).err().unwrap_or_default();
+        let is_expected = refusal.starts_with(&format!("E{code} "));
+        assert!(is_expected, "{}: not {code}: {refusal:?}", self.way);
+        self.heard.borrow_mut().push(refusal);
     }
 }
 
@@ -129,6 +145,33 @@ impl Client<'_> {
                 return;
             }
         }
+    }
+
+    /// Sends `messages`, and notes whatever comes up to ReadyForQuery.
+    pub fn exchange(&mut self, messages: &[Message]) -> Vec<String> {
+        self.send(messages);
+        let mut heard = Vec::new();
+        while !heard
+            .last()
+            .is_some_and(|text: &String| text.starts_with('Z'))
+        {
+            let (tag, body) = self.read().expect("the connection was closed");
+            heard.push(spell(tag, body));
+        }
+        self.server.heard.borrow_mut().extend(heard.clone());
+        heard
+    }
+
+    /// Picks an outline: for PostgreSQL 14 and later, or for 13, which reports a parameter in mid-statement.
+    pub fn reporting<'a>(&self, late: &'a str, early: &'a str) -> &'a str {
+        if self.version() < 14 { early } else { late }
+    }
+
+    /// The server's major version.
+    pub fn version(&self) -> u32 {
+        let version = &self.parameters["server_version"];
+        let mut numbers = version.split(|c: char| !c.is_ascii_digit());
+        numbers.next().unwrap().parse().unwrap()
     }
 
     /// Reads to ReadyForQuery, and gives the first word of the error on the way, if any.
@@ -212,6 +255,11 @@ impl Client<'_> {
 
     /// From the first authentication request to ReadyForQuery.
     pub fn log_in(&mut self) {
+        let outcome = self.try_log_in();
+        outcome.unwrap_or_else(|refusal| panic!("{}: {refusal}", self.server.way))
+    }
+
+    fn try_log_in(&mut self) -> Result<(), String> {
         let password = self.server.config.get_password().unwrap_or_default();
         let mut scram = ScramSha256::new(password, ChannelBinding::unsupported());
         loop {
@@ -234,17 +282,37 @@ impl Client<'_> {
                     12 => scram.finish(&body).unwrap(),
                     method => panic!("unknown authentication method {method}"),
                 },
-                b'S' => drop(self.parameters.insert(string(&mut body), string(&mut body))),
+                b'S' => {}
+                b'N' => self.greetings.push(spell(tag, body)),
                 b'K' => self.cancel_key = body,
-                b'Z' => return,
-                _ => panic!("{}: {}", self.server.way, spell(tag, body)),
+                b'Z' => break,
+                _ => return Err(spell(tag, body)),
             }
         }
+        (self.server.heard.borrow_mut()).extend(self.greetings.clone());
+        Ok(())
     }
 
     /// `None` at the end of the connection.
     #[track_caller]
     fn read(&mut self) -> Option<(u8, Bytes)> {
+        loop {
+            let (tag, body) = self.read_any()?;
+            if tag != b'S' {
+                return Some((tag, body));
+            }
+            let mut rest = body.clone();
+            let (name, value) = (string(&mut rest), string(&mut rest));
+            let is_repeated = self.parameters.insert(name, value.clone()) == Some(value);
+            // PostgreSQL 13 also reports a parameter that is set to the value it has. Replay does not.
+            if !(is_repeated && self.version() < 14) {
+                return Some((tag, body));
+            }
+        }
+    }
+
+    #[track_caller]
+    fn read_any(&mut self) -> Option<(u8, Bytes)> {
         let mut header = [0; 5];
         match self
             .socket

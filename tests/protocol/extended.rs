@@ -342,11 +342,19 @@ fn a_deferred_error_in_a_query_stops_the_statements_after_its_commit() {
             "begin; insert into t values (1), (1); commit and chain; select 2",
             "C C E23505 ZI",
         );
+        let undone = "insert into t values (1), (1); set application_name = 'a'";
+        if c.version() < 14 {
+            // That server reports the new name and then the old one. Replay reports neither.
+            c.send(&[query(undone)]);
+            assert_eq!(c.until_ready().unwrap(), "E23505");
+            assert_eq!(c.parameters["application_name"], "");
+        } else {
+            c.query(undone, "C E23505 ZI");
+        }
         c.query(
-            "insert into t values (1), (1); set application_name = 'a'",
-            "C E23505 ZI",
+            "set application_name = 'a'",
+            c.reporting("C S ZI", "S C ZI"),
         );
-        c.query("set application_name = 'a'", "C S ZI");
     });
 }
 

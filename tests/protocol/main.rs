@@ -8,10 +8,13 @@ mod extended;
 mod faults;
 mod formats;
 mod grouping;
+mod logins;
 mod messages;
 mod notifications;
 mod passwords;
 mod portals;
+mod random;
+mod savepoints;
 mod settings;
 mod simple;
 mod startup;
@@ -21,7 +24,7 @@ mod support;
 use client::Server;
 use serde_json::{Value, json};
 use support::Database;
-use ysql::RecordedHandle;
+use ysql::{FixtureOptions, RecordedHandle};
 
 /// Runs `script` live, recording and replaying, and checks that all get the same messages.
 fn three_ways(schema: &str, script: impl Fn(&Server)) -> Recorded {
@@ -68,6 +71,14 @@ fn assert_same(heard: &[String], live: &[String], way: &str) {
     assert_eq!(heard.len(), live.len(), "{way}");
 }
 
+fn prepared(schema: &str) -> Database {
+    let database = Database::create();
+    Server::run("preparing", &database.url, |server| {
+        server.connect().run(schema)
+    });
+    database
+}
+
 struct Recording {
     handle: RecordedHandle,
     file: tempfile::TempPath,
@@ -76,20 +87,22 @@ struct Recording {
 impl Recording {
     /// Gives the upstream too, which the recording no longer needs.
     fn start(schema: &str) -> (Database, Self) {
-        let database = Database::create();
-        Server::run("preparing", &database.url, |server| {
-            server.connect().run(schema)
-        });
+        let database = prepared(schema);
         let file = tempfile::NamedTempFile::new().unwrap().into_temp_path();
         let handle = RecordedHandle::record_blocking(&file, &database.url).unwrap();
         (database, Self { handle, file })
     }
 
     fn finish(self) -> Recorded {
+        let recorded = self.finish_quietly();
+        // Shown if the test fails.
+        println!("{}", recorded.json);
+        recorded
+    }
+
+    fn finish_quietly(self) -> Recorded {
         self.handle.finish_blocking().unwrap();
         let json = std::fs::read_to_string(&self.file).unwrap();
-        // Shown if the test fails.
-        println!("{json}");
         Recorded { json }
     }
 }
@@ -104,6 +117,14 @@ impl Recorded {
         let heard = Server::run("replaying", &handle.url(), script);
         handle.finish_blocking().unwrap();
         heard
+    }
+
+    /// What `ysql verify` says of it, on a database that `schema` has set up.
+    fn verify(&self, schema: &str) -> ysql::Result<()> {
+        let (database, file) = (prepared(schema), tempfile::NamedTempFile::new().unwrap());
+        std::fs::write(&file, &self.json).unwrap();
+        let options = FixtureOptions::new(file.path()).upstream(&database.url);
+        options.verify_blocking()
     }
 
     /// The report on a `script` that must not pass.

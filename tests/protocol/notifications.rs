@@ -146,6 +146,61 @@ fn a_notification_comes_before_a_changed_parameter() {
     three_ways("", |server| {
         let mut c = server.connect();
         c.run("listen news");
-        c.query("notify news; set application_name = 'a'", "C C A S ZI");
+        c.query(
+            "notify news; set application_name = 'a'",
+            c.reporting("C C A S ZI", "C S C A ZI"),
+        );
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_do_block_can_listen_and_unlisten() {
+    let recorded = three_ways("", |server| {
+        let [mut witness, mut listener, mut sender] = [(); 3].map(|()| server.connect());
+        witness.run("listen news");
+        listener.run("begin; do $$begin listen news; end$$; rollback");
+        sender.run("notify news, 'one'");
+        witness.hear("A");
+        assert!(listener.is_silent());
+        listener.run("do $$begin execute 'LISTEN ' || 'news'; end$$");
+        sender.run("notify news, 'two'");
+        witness.hear("A");
+        assert_eq!(listener.hear("A"), ["A news two"]);
+        listener.run("do $$begin unlisten *; end$$");
+        sender.run("notify news, 'three'");
+        witness.hear("A");
+        assert!(listener.is_silent());
+    });
+    assert!(recorded.json.contains(r#""listen": ["news"]"#));
+    assert!(recorded.json.contains(r#""unlisten": ["news"]"#));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_function_of_the_schema_can_listen() {
+    let schema = "create table t (n int);
+        create function follow(channel text) returns void language plpgsql
+            as $$begin execute format('listen %I', channel); end$$";
+    three_ways(schema, |server| {
+        let (mut listener, mut sender) = (server.connect(), server.connect());
+        sender.run("insert into t values (1)");
+        listener.run("begin; savepoint a; select follow('undone'); rollback to a");
+        listener.ask(
+            &[statement("select follow($1)", &["news"]), sync()],
+            "1 2 D C ZT",
+        );
+        listener.run("savepoint b; insert into t values (2); rollback to b; commit");
+        // The recorder's own look-up leaves the client's unnamed statement alone.
+        listener.ask(
+            &[statement("select follow($1)", &["jobs"]), sync()],
+            "1 2 D C ZI",
+        );
+        listener.ask(
+            &[bind("", "", &["more"]), execute("", 0), sync()],
+            "2 D C ZI",
+        );
+        sender.run("notify undone; notify news; notify jobs; notify more");
+        assert_eq!(listener.hear("A A A"), ["A news ", "A jobs ", "A more "]);
     });
 }

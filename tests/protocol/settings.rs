@@ -1,29 +1,41 @@
 //! ParameterStatus and client encodings.
 
+use serde_json::json;
+
+use crate::client::Server;
 use crate::messages::*;
-use crate::{crosswise, three_ways};
+use crate::{Recorded, crosswise, three_ways};
 
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_changed_parameter_is_reported() {
     three_ways("", |server| {
         let mut c = server.connect();
-        c.query("set timezone = 'Asia/Tokyo'", "C S ZI");
+        c.query(
+            "set timezone = 'Asia/Tokyo'",
+            c.reporting("C S ZI", "S C ZI"),
+        );
         c.query("set timezone = 'Asia/Tokyo'", "C ZI");
-        c.query("set datestyle = german", "C S ZI");
+        c.query("set datestyle = german", c.reporting("C S ZI", "S C ZI"));
         c.ask(
             &[
                 statement("select set_config('application_name', $1, false)", &["a"]),
                 sync(),
             ],
-            "1 2 D C S ZI",
+            c.reporting("1 2 D C S ZI", "1 2 S D C ZI"),
         );
-        c.query("set application_name = 'b'", "C S ZI");
-        c.query("reset application_name", "C S ZI");
-        c.query("reset timezone", "C S ZI");
-        c.query("reset all", "C S ZI");
-        c.query("set intervalstyle = iso_8601", "C S ZI");
-        c.query("discard all", "C S ZI");
+        c.query(
+            "set application_name = 'b'",
+            c.reporting("C S ZI", "S C ZI"),
+        );
+        c.query("reset application_name", c.reporting("C S ZI", "S C ZI"));
+        c.query("reset timezone", c.reporting("C S ZI", "S C ZI"));
+        c.query("reset all", c.reporting("C S ZI", "S C ZI"));
+        c.query(
+            "set intervalstyle = iso_8601",
+            c.reporting("C S ZI", "S C ZI"),
+        );
+        c.query("discard all", c.reporting("C S ZI", "S C ZI"));
         c.query("set timezone = 'Nowhere'", "E22023 ZI");
     });
 }
@@ -36,7 +48,8 @@ fn a_set_that_changed_nothing_on_one_connection_is_reported_on_another() {
         server
             .connect_with(&[("TimeZone", "Asia/Tokyo")])
             .query(set, "C ZI");
-        server.connect().query(set, "C S ZI");
+        let mut c = server.connect();
+        c.query(set, c.reporting("C S ZI", "S C ZI"));
     });
 }
 
@@ -45,11 +58,20 @@ fn a_set_that_changed_nothing_on_one_connection_is_reported_on_another() {
 fn a_parameter_is_reported_again_when_its_transaction_undoes_it() {
     three_ways("", |server| {
         let mut c = server.connect();
-        c.query("begin; set timezone = 'Asia/Tokyo'", "C C S ZT");
-        c.query("rollback", "C S ZI");
-        c.query("begin; set local timezone = 'Asia/Tokyo'", "C C S ZT");
-        c.query("commit", "C S ZI");
-        c.query("begin; set application_name = 'a'", "C C S ZT");
+        c.query(
+            "begin; set timezone = 'Asia/Tokyo'",
+            c.reporting("C C S ZT", "C S C ZT"),
+        );
+        c.query("rollback", c.reporting("C S ZI", "S C ZI"));
+        c.query(
+            "begin; set local timezone = 'Asia/Tokyo'",
+            c.reporting("C C S ZT", "C S C ZT"),
+        );
+        c.query("commit", c.reporting("C S ZI", "S C ZI"));
+        c.query(
+            "begin; set application_name = 'a'",
+            c.reporting("C C S ZT", "C S C ZT"),
+        );
         c.query("select 1 / 0", "E22012 S ZE");
         c.query("rollback", "C ZI");
     });
@@ -61,11 +83,12 @@ fn an_error_undoes_the_settings_sent_with_it() {
     let failing = "set search_path = app; set application_name = 'a'; select 1 / 0";
     let recorded = three_ways("", |server| {
         let mut c = server.connect();
-        c.query(failing, "C C E22012 ZI");
+        c.query(failing, c.reporting("C C E22012 ZI", "C S C E22012 S ZI"));
         c.query("select 2", "T D C ZI");
     });
     recorded.replay(|server| {
-        server.connect().query(failing, "C C E22012 ZI");
+        let mut c = server.connect();
+        c.query(failing, c.reporting("C C E22012 ZI", "C S C E22012 S ZI"));
         server.connect().query("select 2", "T D C ZI");
     });
 }
@@ -143,11 +166,20 @@ fn the_encoding_may_change_while_requests_are_under_way() {
             execute("", 0),
             sync(),
         ];
-        c.ask(&requests, "C S ZI T D C T D C ZI 1 2 D C ZI");
+        c.ask(
+            &requests,
+            c.reporting(
+                "C S ZI T D C T D C ZI 1 2 D C ZI",
+                "S C ZI T D C T D C ZI 1 2 D C ZI",
+            ),
+        );
         c.query("select chr(8364)", "T E22P05 ZI");
-        c.query("reset client_encoding", "C S ZI");
+        c.query("reset client_encoding", c.reporting("C S ZI", "S C ZI"));
         c.query("select 'é'", "T D C ZI");
-        c.query("set names 'win1252'; select chr(8364)", "C T D C S ZI");
+        c.query(
+            "set names 'win1252'; select chr(8364)",
+            c.reporting("C T D C S ZI", "S C T D C ZI"),
+        );
     });
 }
 
@@ -160,4 +192,43 @@ fn bytes_that_are_no_text_get_the_servers_error() {
         let bind = bind_as("", "", &[], &[b"\xff"], &[]);
         c.ask(&[parse("", "select $1::text"), bind, sync()], "1 E22021 ZI");
     });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_report_belongs_to_the_statement_that_caused_it() {
+    let schema = "create function in_lima() returns int language plpgsql
+        set timezone = 'America/Lima' as $$begin return 2; end$$";
+    let program = |server: &Server, zone: &str| {
+        let mut c = server.connect_with(&[("TimeZone", zone)]);
+        c.query("select 2", "T D C ZI");
+        c.send(&[query("select in_lima()")]);
+        c.until_ready();
+        assert_eq!(c.parameters["TimeZone"], zone);
+        c.run("set time zone 'Asia/Tokyo'");
+        assert_eq!(c.parameters["TimeZone"], "Asia/Tokyo");
+        c.exchange(&[statement("set time zone 'Europe/Oslo'", &[]), sync()]);
+        assert_eq!(c.parameters["TimeZone"], "Europe/Oslo");
+        c.run("begin; set time zone 'Europe/Rome'");
+        c.exchange(&[query("set time zone 'Asia/Tokyo'; select 1 / 0")]);
+        assert_eq!(c.parameters["TimeZone"], "Europe/Oslo");
+        c.run("rollback");
+    };
+    let recorded = three_ways(schema, |server| program(server, "UTC"));
+    recorded.replay(|server| program(server, "Africa/Cairo"));
+}
+
+#[test]
+fn a_fixture_of_postgresql_13_reports_a_parameter_before_the_tag() {
+    let set = json!({"sql": "set time zone 'Asia/Tokyo'", "reports": {"TimeZone": "Asia/Tokyo"}});
+    for (version, outline) in [("13.4", "S C ZI"), ("14beta1", "C S ZI")] {
+        let server = json!({"server_version": version});
+        let json = json!({"ysql": 1, "server": server, "housekeeping": [set], "steps": []});
+        let json = json.to_string();
+        Recorded { json }.replay(|server| {
+            server
+                .connect()
+                .query("set time zone 'Asia/Tokyo'", outline);
+        });
+    }
 }

@@ -19,7 +19,13 @@ fn each_statement_of_a_query_is_answered() {
             "create rule r as on update to t do (select 1; select 2); drop rule r on t",
             "C C ZI",
         );
-        c.query("create function f() returns int begin atomic select case when true then 1 end; end; select f()", "C T D C ZI");
+        // A body in `BEGIN ATOMIC` came with PostgreSQL 14.
+        let outline = if c.version() < 14 {
+            "E42601 ZI"
+        } else {
+            "C T D C ZI"
+        };
+        c.query("create function f() returns int begin atomic select case when true then 1 end; end; select f()", outline);
     });
 }
 

@@ -1,4 +1,4 @@
-//! `testdata/format_1.json` uses every key of format 1. It is frozen: every later release must replay it.
+//! `testdata/format_1.json` uses every key that format 1 began with. It is frozen: every later release must replay it.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -9,6 +9,8 @@ use ysql::{ErrorKind, Handle, LiveHandle, RecordedHandle};
 
 use crate::{assert_error, connect, run, value};
 
+/// The keys that came later. Add to it, and change nothing that it has.
+const ADDITIONS: &str = include_str!("../../testdata/format_1_additions.json");
 const FROZEN: &str = include_str!("../../testdata/format_1.json");
 const SCHEMA: &str = include_str!("../../docs/fixture.schema.json");
 
@@ -121,6 +123,23 @@ async fn it_replays_with_every_key_in_effect() {
     db.finish().await.unwrap();
 }
 
+#[tokio::test]
+async fn the_later_keys_of_format_1_replay() {
+    let db = RecordedHandle::from_json(ADDITIONS).unwrap();
+    let url = db.url().replace("ysql_db", "missing");
+    let refusal = tokio_postgres::connect(&url, tokio_postgres::NoTls).await;
+    assert_eq!(refusal.err().unwrap().code().unwrap().code(), "3D000");
+
+    let mut listener = ysql::listen(&db, ["old"]).await.unwrap();
+    run(&db, "call follow()").await.unwrap();
+    run(&db, "notify old").await.unwrap();
+    assert!(matches!(
+        listener.recv().await,
+        Ok(ysql::Event::Notification(_))
+    ));
+    db.finish().await.unwrap();
+}
+
 fn keys(json: &Value, only_under: Option<&str>) -> BTreeSet<String> {
     let mut found = BTreeSet::new();
     for (key, inner) in json.as_object().into_iter().flatten() {
@@ -145,8 +164,10 @@ fn keys(json: &Value, only_under: Option<&str>) -> BTreeSet<String> {
 #[test]
 fn the_schema_has_the_readers_keys_and_the_frozen_fixture_uses_them_all() {
     let in_schema = keys(&serde_json::from_str(SCHEMA).unwrap(), Some("properties"));
-    let used = keys(&serde_json::from_str(FROZEN).unwrap(), None);
-    assert_eq!(in_schema.difference(&used).count(), 0, "{in_schema:?}");
+    let used = [FROZEN, ADDITIONS].map(|text| keys(&serde_json::from_str(text).unwrap(), None));
+    let used = &used[0] | &used[1];
+    let unused = Vec::from_iter(in_schema.difference(&used));
+    assert!(unused.is_empty(), "{unused:?}");
 
     // The reader lists its keys when it meets another.
     let unknown = json!({"?": 0});

@@ -69,6 +69,12 @@ impl Comparison<'_> {
                         this.same_text(&left.0, &right.0, false)
                             && this.same_text(&left.1, &right.1, false)
                     })
+                    && all(&left.listen, &right.listen, |left, right| {
+                        this.same_text(left, right, false)
+                    })
+                    && all(&left.unlisten, &right.unlisten, |left, right| {
+                        this.same_text(left, right, false)
+                    })
                     && all(&left.reports, &right.reports, |left, right| {
                         left.0 == right.0 && this.same_text(left.1, right.1, false)
                     })

@@ -192,11 +192,12 @@ fn slots<'a>(
         standing.push((place, before.unwrap_or(usize::MAX), slot));
     }
     // What this run did not need stays, since the next may; unless a change may have outdated it.
+    // A run that was not refused, or heard no notice, has outdated the entry for that login.
     for (at, entry) in old
         .standing
         .iter()
         .enumerate()
-        .filter(|(at, _)| is_steady && !used.contains(at))
+        .filter(|(at, entry)| is_steady && !used.contains(at) && !entry.step.is_login())
     {
         let slot = Slot {
             old: Some(entry.step),

@@ -15,7 +15,8 @@ pub(super) fn definers(entries: &[&Step]) -> Vec<Option<usize>> {
     let mut others: HashMap<(NameSpace, &str), usize> = HashMap::new();
     let mut definers = vec![None; entries.len()];
     for (index, step) in entries.iter().enumerate() {
-        if step.ends_transaction() {
+        let is_chain = matches!(step.statement.kind, Kind::Chain { .. });
+        if step.ends_transaction() || (is_chain && step.succeeds()) {
             savepoints.clear();
         }
         let Some(name) = &step.statement.name else {

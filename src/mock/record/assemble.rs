@@ -1,6 +1,6 @@
 //! From the log to a fixture.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -9,13 +9,13 @@ use tokio_postgres::types::Type;
 use super::epochs::Epochs;
 use super::log::{Log, Observed};
 use super::stretch::{self, Unit};
-use super::{catalog, housekeeping, notifications, oids};
+use super::{catalog, housekeeping, logins, notifications, oids};
 use crate::mock::fixture::{Column, Description, Fixture, Role, Step, Types, default_server};
 use crate::mock::statement::{Kind, Statement};
 use crate::mock::value::Value;
 use crate::mock::wire::backend::Field;
 
-pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
+pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<Fixture, String> {
     let used = log.observed.iter().flat_map(|each| each.raw.type_oids());
     let mut types = catalog::types(&log.types, used)?;
     log.observed
@@ -40,6 +40,9 @@ pub(super) fn assemble(mut log: Log) -> Result<Fixture, String> {
             .entry(anchor)
             .or_default()
             .push(log.observed[index].step.clone());
+    }
+    for (anchor, step) in logins::entries(&log, warnings) {
+        after.entry(anchor).or_default().push(step);
     }
     // The order in which connections got to their housekeeping is chance.
     after.values_mut().for_each(|entries| {
@@ -182,6 +185,8 @@ fn close_transactions(observed: &mut Vec<Observed>) {
                 transaction: Some(transaction),
                 span,
                 is_coloured: false,
+                is_in_transaction: true,
+                is_undone: false,
             });
         }
     }
@@ -198,15 +203,7 @@ fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
                 .push(index);
         }
     }
-    let is_work = |&index: &usize| {
-        let step = &observed[index].step;
-        !step.succeeds()
-            || !(step.statement.is_about_savepoint()
-                || matches!(
-                    step.statement.kind,
-                    Kind::Begin | Kind::Commit | Kind::Rollback
-                ))
-    };
+    let is_work = |&index: &usize| !observed[index].is_framing();
     let with_work = grouped
         .into_values()
         .filter(|steps| steps.iter().any(is_work));

@@ -55,15 +55,22 @@ impl CatalogType {
     }
 }
 
-/// Appends the look-up. It has names of its own, since the client may still need its unnamed statement.
+/// Appends the look-up.
 pub(super) fn ask(oids: &BTreeSet<u32>, out: &mut Vec<u8>) {
-    let name = Bytes::from_static(b"ysql types");
     let oids: Vec<String> = oids.iter().map(u32::to_string).collect();
     let params = vec![Some(format!("{{{}}}", oids.join(",")).into())];
+    send(QUERY, params, out);
+}
+
+/// Appends a query of the recorder's own. It has a name, since the client may still need its unnamed statement.
+pub(super) fn send(sql: impl Into<Bytes>, params: Vec<Option<Bytes>>, out: &mut Vec<u8>) {
+    let name = Bytes::from_static(b"ysql look-up");
     let messages = [
+        // An earlier one that failed has left its statement behind.
+        Message::Close(Target::Statement, name.clone()),
         Message::Parse {
             name: name.clone(),
-            sql: QUERY.into(),
+            sql: sql.into(),
             types: Vec::new(),
         },
         Message::Bind(Bind {

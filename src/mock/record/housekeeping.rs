@@ -179,14 +179,8 @@ fn distinct_prepares(
         let step = &observed[index].step;
         let name = step.statement.name.as_ref().map_or("", |name| &name.text);
         let is_work = |&before: &usize| {
-            let step = &observed[before].step;
-            kept[before]
-                && step.role == Role::Execution
-                && !step.statement.is_about_savepoint()
-                && !matches!(
-                    step.statement.kind,
-                    Kind::Begin | Kind::Commit | Kind::Rollback
-                )
+            let each = &observed[before];
+            kept[before] && each.step.role == Role::Execution && !each.is_framing()
         };
         match meanings.insert(name, step) {
             None => placed.push((None, index)),

@@ -8,8 +8,9 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::catalog::CatalogType;
-use crate::mock::fixture::Step;
-use crate::mock::session::{Door, Settings};
+use crate::mock::fixture::{Answer, Step};
+use crate::mock::session::{Context, Door, Settings};
+use crate::mock::statement::Kind;
 use crate::mock::upstream::CancelKey;
 use crate::mock::value::Encoding;
 use crate::mock::wire::Formats;
@@ -23,6 +24,7 @@ pub(super) struct Log {
     /// In the order of their answers, which on one connection is the order they ran in.
     pub observed: Vec<Observed>,
     pub connections: Vec<Client>,
+    pub logins: Vec<Attempt>,
     pub types: HashMap<u32, CatalogType>,
     pub notifications: Vec<Notification>,
     /// When a connection was being opened, or was preparing a statement.
@@ -38,6 +40,8 @@ pub(super) struct Log {
     /// Whether the client learnt the OIDs of types, perhaps in another test.
     pub keeps_type_oids: bool,
     pub declares_types: bool,
+    /// By database, once known: whether code in it may run LISTEN or UNLISTEN.
+    pub has_listening_code: HashMap<Option<String>, bool>,
 }
 
 #[derive(Clone)]
@@ -46,6 +50,14 @@ pub(super) struct Client {
     pub key: CancelKey,
     pub secret: i32,
     pub asked_to_cancel: bool,
+}
+
+/// A client's attempt to log in, which the upstream accepted or refused.
+pub(super) struct Attempt {
+    /// Its database, and all its startup settings.
+    pub context: Context,
+    pub answer: Answer,
+    pub span: Span,
 }
 
 /// One execution or description.
@@ -62,6 +74,24 @@ pub(super) struct Observed {
     pub span: Span,
     /// Whether its answer depends on settings of its transaction alone.
     pub is_coloured: bool,
+    /// Whether a transaction was open when it started.
+    pub is_in_transaction: bool,
+    /// Whether it succeeded and has been rolled back since.
+    pub is_undone: bool,
+}
+
+impl Observed {
+    /// Whether it only opens or ends a transaction or a savepoint, which replay can do with no step.
+    pub(super) fn is_framing(&self) -> bool {
+        let statement = &self.step.statement;
+        self.step.succeeds()
+            && match statement.kind {
+                // A second BEGIN gets a warning, and may change the transaction's modes.
+                Kind::Begin => !self.is_in_transaction,
+                Kind::Commit | Kind::Rollback => true,
+                _ => statement.is_about_savepoint(),
+            }
+    }
 }
 
 #[derive(Clone)]

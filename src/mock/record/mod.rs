@@ -7,6 +7,7 @@ mod housekeeping;
 mod isolation;
 mod latest;
 mod log;
+mod logins;
 mod notifications;
 mod oids;
 mod parts;
@@ -111,7 +112,7 @@ impl Recording {
 
     pub(crate) fn had_clients(&self) -> bool {
         let log = self.log();
-        !log.connections.is_empty() || log.problem.is_some()
+        !log.logins.is_empty() || log.problem.is_some()
     }
 
     pub(crate) fn is_closed(&self) -> bool {
@@ -177,10 +178,11 @@ fn run_from(mut log: Log, started: Moment) -> Result<Run> {
     if let Some(problem) = log.problem.take() {
         return Err(failed(problem));
     }
+    let mut warnings = std::mem::take(&mut log.warnings);
     Ok(Run {
-        warnings: std::mem::take(&mut log.warnings).into_iter().collect(),
         param_names: std::mem::take(&mut log.param_names),
-        fixture: assemble::assemble(log).map_err(failed)?,
+        fixture: assemble::assemble(log, &mut warnings).map_err(failed)?,
+        warnings: warnings.into_iter().collect(),
         started,
     })
 }

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::log::{Log, Notification, Observed};
 use crate::mock::fixture::{Role, Step};
+use crate::mock::session::{Channels, Subscription};
 use crate::mock::statement::{Kind, Word, Words};
 use crate::mock::value::Value;
 
@@ -126,7 +127,7 @@ fn commits(observed: &[Observed]) -> Vec<Commit> {
 
 /// When the listener last went from not listening to listening.
 fn listening_since(observed: &[Observed], heard: &Notification) -> Option<Instant> {
-    let (mut since, mut is_listening) = (None, false);
+    let (mut since, mut channels) = (None, Channels::new());
     for each in observed {
         if each.connection != heard.listener
             || each.step.role == Role::Description
@@ -134,13 +135,14 @@ fn listening_since(observed: &[Observed], heard: &Notification) -> Option<Instan
         {
             continue;
         }
-        match &each.step.statement.kind {
-            Kind::Listen(channel) if *channel == heard.channel && !is_listening => {
-                (since, is_listening) = (Some(each.span.start), true);
+        let spelled = Subscription::of(&each.step.statement.kind)
+            .filter(|_| each.step.succeeds() && !each.is_undone);
+        for change in spelled.into_iter().chain(each.step.answer.subscriptions()) {
+            let was_listening = channels.contains(&heard.channel);
+            change.apply(&mut channels);
+            if !was_listening && channels.contains(&heard.channel) {
+                since = Some(each.span.start);
             }
-            Kind::Unlisten(Some(channel)) if *channel == heard.channel => is_listening = false,
-            Kind::Unlisten(None) | Kind::DiscardAll => is_listening = false,
-            _ => {}
         }
     }
     since

@@ -41,9 +41,7 @@ pub(super) fn cut(mut log: Log) -> Parts {
         if let Some(begin) = each.transaction.filter(|_| is_work(each)) {
             transactions.entry(begin).or_insert_with(|| {
                 for (owner, early) in owners.iter_mut().zip(&observed).skip(begin) {
-                    let statement = &early.step.statement;
-                    let leads_in = statement.kind == Kind::Begin || statement.is_about_savepoint();
-                    if leads_in && early.transaction == Some(begin) {
+                    if early.is_framing() && early.transaction == Some(begin) {
                         *owner = current;
                     }
                 }
@@ -80,6 +78,9 @@ pub(super) fn cut(mut log: Log) -> Parts {
     };
     for lead_in in log.lead_ins {
         logs[owner_at(lead_in.1.end)].lead_ins.push(lead_in);
+    }
+    for login in log.logins {
+        logs[owner_at(login.span.start)].logins.push(login);
     }
     for heard in log.notifications {
         logs[owner_at(heard.at)].notifications.push(heard);
@@ -148,9 +149,8 @@ fn is_work(each: &Observed) -> bool {
     let step = &each.step;
     step.role == Role::Execution
         && match step.statement.kind {
-            _ if !step.succeeds() => true,
-            Kind::Begin | Kind::Commit | Kind::Rollback => false,
-            _ if step.statement.is_about_savepoint() => false,
+            _ if !step.succeeds() => !step.is_refused_after_failure(),
+            _ if each.is_framing() => false,
             Kind::Set(_) | Kind::Prepare | Kind::Lookup(_) => each.is_coloured,
             _ => !needs_no_fixture(&step.statement, Door::Socket),
         }

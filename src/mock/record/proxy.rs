@@ -9,10 +9,11 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 
 use super::Recording;
-use super::log::Client;
+use super::log::{Attempt, Client};
 use super::rename::Rename;
 use super::tap::Tap;
 use crate::handle::Transport;
+use crate::mock::fixture::{Answer, Failure, Phase};
 use crate::mock::server::exchange;
 use crate::mock::session::{self, Context, Door, Session, Settings, USER};
 use crate::mock::upstream::{Link, Refusal};
@@ -111,6 +112,7 @@ async fn open(
         .parameters
         .iter()
         .filter(|(name, _)| name != "user" && name != "database");
+    let started = Instant::now();
     let link = recording
         .scratch
         .connect(
@@ -118,11 +120,23 @@ async fn open(
             &passed_on.cloned().collect::<Vec<_>>(),
         )
         .await;
+    let mut attempt = Attempt {
+        context: Context {
+            settings: session::startup_settings(&startup),
+            ..context.clone()
+        },
+        answer: Answer::default(),
+        span: started..Instant::now(),
+    };
     let Link {
         stream,
         parameters,
+        notices,
         key,
-    } = link.map_err(|refusal| refused(recording, &context, refusal))?;
+    } = match link {
+        Ok(link) => link,
+        Err(refusal) => return Err(refused(recording, attempt, refusal)),
+    };
     let mut reported: Settings = parameters.into_iter().collect();
     let secret =
         getrandom::u32().map_err(|cause| Notice::fatal("58000", cause.to_string()))? as i32;
@@ -149,18 +163,24 @@ async fn open(
         asked_to_cancel: false,
     });
     log.lead_ins.push((connection, accepted..Instant::now()));
+    let upstream_reports = reported.clone();
     reported.insert(
         "session_authorization".into(),
         startup.get("user").unwrap_or(USER).into(),
     );
-    backend::welcome(&mut out, &reported, (process_id, secret));
     let rename = Rename {
         real: recording.scratch.name().into(),
         is_unique: !recording.in_place,
     };
+    let notices = notices.into_iter().map(Notice::from_fields);
+    attempt.answer.notices = notices.map(|notice| rename.notice(notice)).collect();
+    let notices = &attempt.answer.notices;
+    backend::welcome(&mut out, notices, &reported, (process_id, secret));
+    log.logins.push(attempt);
     let mut tap = Tap::new(
         connection,
         Session::new(context, Arc::new(reported)),
+        upstream_reports,
         rename,
     );
     tap.to_client = out;
@@ -198,16 +218,15 @@ fn check_user(recording: &Recording, startup: &Startup) -> Result<(), Notice> {
     }
 }
 
-fn refused(recording: &Recording, context: &Context, refusal: Refusal) -> Notice {
+fn refused(recording: &Recording, mut attempt: Attempt, refusal: Refusal) -> Notice {
     match refusal {
         Refusal::Server(fields) => {
             let error = Notice::from_fields(fields);
-            let database = context.database.as_deref().unwrap_or(session::DATABASE);
-            let warning = format!(
-                "the upstream refused a connection to {database:?} ({}); replay accepts it",
-                error.field(b'M')
-            );
-            recording.log().warnings.insert(warning);
+            attempt.answer.failure = Some(Failure {
+                error: error.clone(),
+                phase: Phase::Execute,
+            });
+            recording.log().logins.push(attempt);
             error
         }
         Refusal::Failed(error) => {

@@ -30,6 +30,9 @@ impl Turn<'_> {
         let answer = &step.answer;
         if delivery.from == 0 {
             self.put_notices(step);
+            if self.script.reports_early && step.succeeds() {
+                self.report_changes();
+            }
             self.put_copy_out(step)?;
         }
         let rest = &answer.rows[delivery.from..];
@@ -68,6 +71,9 @@ impl Turn<'_> {
             backend::command_complete(self.out, &with_row_count(&answer.tag, rows.len()));
         } else {
             backend::command_complete(self.out, &answer.tag);
+        }
+        if self.script.reports_early {
+            self.adopt_encoding();
         }
         Ok(answer.rows.len())
     }

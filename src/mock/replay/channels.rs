@@ -2,61 +2,43 @@
 
 use super::connection::Turn;
 use crate::mock::fixture::Step;
-use crate::mock::session::Status;
+use crate::mock::session::{Effect, Status, Subscription, Uncommitted};
 use crate::mock::statement::Kind;
 use crate::mock::wire::backend;
 
 /// What a connection has done to channels, and no other can see yet.
 #[derive(Default)]
-pub(super) struct Uncommitted {
-    /// Each LISTEN and UNLISTEN, with the depth of its savepoint.
-    subscriptions: Vec<(Kind, usize)>,
+pub(super) struct ChannelWork {
+    subscriptions: Uncommitted<Subscription>,
     /// Only those that were heard are recorded, so nothing undoes these.
     notifications: Vec<(String, String)>,
 }
 
-impl Uncommitted {
-    pub(super) fn roll_back(&mut self) {
-        self.subscriptions.clear();
-    }
-}
-
 impl Turn<'_> {
-    /// Follows a step that succeeded, given the status before it.
-    pub(super) fn follow_channels(&mut self, kind: &Kind, step: &Step, before: Status) {
-        let (depth, pending) = (self.state.session.depth(), &mut self.state.channels);
-        pending
-            .notifications
+    /// Follows a request of this `kind` that `step` has answered with success.
+    pub(super) fn follow_channels(&mut self, kind: &Kind, step: &Step) {
+        let (level, work) = (self.state.session.level(), &mut self.state.channels);
+        work.notifications
             .extend_from_slice(&step.answer.notifications);
-        match kind {
-            Kind::Listen(_) | Kind::Unlisten(_) | Kind::DiscardAll => {
-                pending.subscriptions.push((kind.clone(), depth));
-            }
-            Kind::RollbackTo => pending.subscriptions.retain(|(_, made)| *made < depth),
-            Kind::Release => {
-                for (_, made) in &mut pending.subscriptions {
-                    *made = depth.min(*made);
-                }
-            }
-            Kind::Commit | Kind::Chain { commits: true } if before != Status::Failed => {
-                self.commit_channels();
-            }
-            Kind::Commit | Kind::Rollback | Kind::Chain { .. } => pending.roll_back(),
-            _ => {}
+        for change in Subscription::of(kind)
+            .into_iter()
+            .chain(step.answer.subscriptions())
+        {
+            work.subscriptions.push(change, level);
         }
         if step.answer.disconnect {
             self.send_notifications();
         }
     }
 
-    pub(super) fn commit_channels(&mut self) {
+    pub(super) fn settle_channels(&mut self, effect: Effect) {
+        let changes = self.state.channels.subscriptions.follow(effect);
+        if effect != Effect::Commit {
+            return;
+        }
         if let Some(peer) = self.progress.peers.get_mut(&self.state.process_id) {
-            for (change, _) in self.state.channels.subscriptions.drain(..) {
-                match change {
-                    Kind::Listen(channel) => drop(peer.channels.insert(channel)),
-                    Kind::Unlisten(Some(channel)) => drop(peer.channels.remove(&channel)),
-                    _ => peer.channels.clear(),
-                }
+            for change in changes {
+                change.apply(&mut peer.channels);
             }
         }
         self.send_notifications();

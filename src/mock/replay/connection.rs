@@ -8,7 +8,7 @@ use bytes::{Bytes, BytesMut};
 use foldhash::HashMap;
 
 use super::cancel::{Interrupted, cancel, secret_of};
-use super::channels::Uncommitted;
+use super::channels::ChannelWork;
 use super::extended::{Portal, Prepared};
 use super::grouping::Grouping;
 use super::place::Place;
@@ -17,9 +17,9 @@ use super::ready::Unflushed;
 use super::resolve::{Held, Patience};
 use super::script::Script;
 use super::simple::Query;
-use super::{Pool, Replay};
+use super::{Pool, Replay, logins};
 use crate::mock::fixture::{CopyData, Reading};
-use crate::mock::session::{Context, Door, Session, Settings, Status};
+use crate::mock::session::{Context, Door, Session, Settings};
 use crate::mock::value::Encoding;
 use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
@@ -75,7 +75,7 @@ pub(super) struct State {
     pub copy: Option<IncomingCopy>,
     /// The error of an implicit commit.
     pub fails_at_sync: Option<Notice>,
-    pub channels: Uncommitted,
+    pub channels: ChannelWork,
     pub grouping: Grouping,
     pub unflushed: Unflushed,
     pub last_reported: Arc<Settings>,
@@ -180,12 +180,13 @@ impl Connection {
                 }
                 Some(Opening::Startup(mut startup)) => {
                     startup.negotiate(&mut self.output)?;
+                    let notices = logins::answer(&startup, &replay.script, progress)?;
                     let mut state = State::start(&startup, &replay.script, progress, self.door)?;
                     if let Some((pool, process_id)) = pool {
                         state.join(pool, process_id, progress);
                     }
                     let key = (state.process_id, secret_of(state.process_id));
-                    backend::welcome(&mut self.output, &*state.last_reported, key);
+                    backend::welcome(&mut self.output, &notices, &*state.last_reported, key);
                     self.state = Some(state);
                 }
             }
@@ -257,7 +258,7 @@ impl State {
             patience: None,
             copy: None,
             fails_at_sync: None,
-            channels: Uncommitted::default(),
+            channels: ChannelWork::default(),
             grouping: Grouping::Alone,
             unflushed: Unflushed::default(),
             unfinished: None,
@@ -353,9 +354,7 @@ impl Turn<'_> {
         error.put_error(self.out, self.state.encoding);
         self.flush();
         self.state.session.abort();
-        if self.state.session.status == Status::Idle {
-            self.state.channels.roll_back();
-        }
+        self.follow_effect(self.state.session.effect_of_error());
         (self.state.copy, self.state.query, self.state.fails_at_sync) = (None, None, None);
         match message {
             Message::Query(_) | Message::FunctionCall { .. } | Message::Sync => self.ready(),

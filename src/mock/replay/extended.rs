@@ -11,7 +11,7 @@ use super::request::{Request, Sql};
 use super::script::{Epoch, Script};
 use crate::mock::fixture::{Description, Phase, Step, with_row_count};
 use crate::mock::session::Status;
-use crate::mock::statement::{Kind, Statement, describe_cursor_sql};
+use crate::mock::statement::{Kind, NameSpace, Statement, describe_cursor_sql};
 use crate::mock::value::{Format, Value};
 use crate::mock::wire::{Bind, Formats, Notice, Target, backend};
 
@@ -69,7 +69,7 @@ impl Turn<'_> {
         let name_in_use =
             |turn: &Self| turn.name_error("42P05", "prepared statement", name, "already exists");
         let is_taken = self.state.statements.contains_key(name)
-            || (self.state.place).has_prepared(&self.state.encoding.decode(name));
+            || (self.state.place).has(NameSpace::Prepared, &self.state.encoding.decode(name));
         // The server never describes such a statement, so no recording has it.
         if is_taken && sql.form.is_none() && self.state.session.status != Status::Failed {
             return Err(name_in_use(self));
@@ -148,7 +148,7 @@ impl Turn<'_> {
             depth: self.state.session.depth(),
         };
         self.check_bind(&portal)?;
-        if !bind.portal.is_empty() && self.state.portals.contains_key(&bind.portal) {
+        if self.is_cursor_name_taken(&bind.portal) {
             return Err(self.name_error("42P03", "cursor", &bind.portal, "already exists"));
         }
         if portal.formats.count() > 1
@@ -320,14 +320,18 @@ impl Turn<'_> {
     }
 
     pub(super) fn close(&mut self, target: Target, name: &Bytes) {
-        match target {
+        let space = match target {
             Target::Statement => {
                 self.state.statements.remove(name);
-                let name = self.state.encoding.decode(name);
-                self.state.place.forget_prepared(&name);
+                NameSpace::Prepared
             }
-            Target::Portal => drop(self.state.portals.remove(name)),
-        }
+            Target::Portal => {
+                self.state.portals.remove(name);
+                NameSpace::Cursor
+            }
+        };
+        let name = self.state.encoding.decode(name);
+        self.state.place.forget(space, &name);
         backend::bare(self.out, backend::CLOSE_COMPLETE);
     }
 

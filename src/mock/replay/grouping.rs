@@ -48,7 +48,5 @@ impl Turn<'_> {
 /// The server warns of a lone `SET LOCAL`, unless it is told not to.
 fn was_alone(step: &Step) -> bool {
     let mut notices = step.answer.notices.iter();
-    let level = step.context.settings.get("client_min_messages");
-    notices.any(|notice| notice.code() == "25P01")
-        || level.is_some_and(|level| level.eq_ignore_ascii_case("error"))
+    notices.any(|notice| notice.code() == "25P01") || !step.context.hears_warnings()
 }

@@ -122,7 +122,7 @@ impl Turn<'_> {
     pub(super) fn leads_into_work(&self, statement: &Statement) -> bool {
         let (place, status) = (&self.state.place, self.state.session.status);
         statement.is_about_savepoint()
-            && status == Status::InTransaction
+            && (status == Status::InTransaction || statement.kind == Kind::RollbackTo)
             && place.last.is_none()
             && (statement.kind == Kind::Savepoint || place.definition(statement).is_some())
     }
@@ -151,14 +151,12 @@ impl Turn<'_> {
         let mut tag = None;
         match &statement.kind {
             Kind::Begin if status != Status::Idle => return None,
-            Kind::Begin if sql.text.trim_start().starts_with(['s', 'S']) => {
-                tag = Some("START TRANSACTION")
-            }
             Kind::Commit | Kind::Rollback if statement.key.contains(';') => return None,
             Kind::Commit | Kind::Rollback if status == Status::Idle => {
                 let warning =
                     Notice::new("WARNING", "25P01", "there is no transaction in progress");
-                step.answer.notices.push(warning);
+                let is_heard = state.session.context().hears_warnings();
+                step.answer.notices.extend(is_heard.then_some(warning));
             }
             Kind::Commit if status == Status::Failed => tag = Some("ROLLBACK"),
             Kind::Commit if state.place.last.is_some() => return None,

@@ -3,12 +3,13 @@
 use super::family::{Families, Mask};
 use super::order::{self, Unit};
 use super::place::{Place, undefined_alias};
+use super::reports::reports_early;
 use super::request::{Sql, digest};
 use super::row_runs::RowRun;
 use super::script::{Block, Entry, Epoch, Form, Script, masked_digest, request_digest};
 use crate::mock::fixture::{Fixture, Phase, Role, Step, default_server};
-use crate::mock::session::DEFAULT_ISOLATION;
-use crate::mock::statement::split;
+use crate::mock::session::{Context, DEFAULT_ISOLATION, Effect, Session};
+use crate::mock::statement::{Kind, split};
 use std::sync::Arc;
 
 impl Script {
@@ -24,6 +25,7 @@ impl Script {
             ..Self::default()
         };
         script.server.extend(fixture.server);
+        script.reports_early = reports_early(&script.server);
         // PostgreSQL does not report this one at startup.
         script.default_isolation = script.server.remove(DEFAULT_ISOLATION);
         // Each entry that is no execution, with how many executions precede it.
@@ -49,7 +51,7 @@ impl Script {
             block
                 .units
                 .iter()
-                .for_each(|unit| indexer.add_unit(&mut script, unit));
+                .for_each(|unit| indexer.add_unit(&mut script, unit, block.is_stretch));
             script.has_unordered_schema |= block.is_stretch && indexer.epoch != epoch;
             let required = script.entries[start..]
                 .iter()
@@ -144,7 +146,8 @@ struct Indexer {
 }
 
 impl Indexer {
-    fn add_unit(&mut self, script: &mut Script, unit: &Unit) {
+    fn add_unit(&mut self, script: &mut Script, unit: &Unit, is_in_stretch: bool) {
+        let mut session = Session::new(Context::default(), Arc::default());
         let (first_epoch, mut row_run) = (self.epoch, None::<RowRun>);
         for index in unit.steps.clone() {
             let is_after_lookup = self.add_standing(script);
@@ -181,9 +184,14 @@ impl Indexer {
                 Some(previous) => previous.follows.clone(),
                 None => index..index,
             };
-            if entry.step.succeeds() {
-                self.place.follow_names(statement, entry.identity);
+            if let (Kind::Declare, Some(name)) = (&statement.kind, &statement.name) {
+                entry.is_name_declared = self.place.definition(statement).is_some();
+                // Two cursors of one query have a position each. In a stretch any task may open either.
+                if !is_in_stretch {
+                    entry.definition = digest((entry.identity, &name.text));
+                }
             }
+            self.follow_names(&mut session, &entry);
             if is_begin {
                 let plain = script.plain_begin(statement, &entry.step.context);
                 self.place.begin(plain.as_ref().unwrap_or(statement));
@@ -198,12 +206,36 @@ impl Indexer {
                     script.uses[variable].push(index);
                 }
             }
+            if entry.step.succeeds() && statement.database_names().next().is_some() {
+                script.logins.database_changes.push(index);
+            }
             script.forms[entry.form].executions.push(index);
             script.queues[entry.queue].push(index);
             script.entries.push(entry);
         }
         self.end_row_run(script, row_run);
+        self.place.follow_effect(Effect::Commit);
         self.place.end_transaction();
+    }
+
+    fn follow_names(&mut self, session: &mut Session, entry: &Entry) {
+        let statement = &entry.step.statement;
+        let effect = match &entry.step.answer.failure {
+            // The error of a portal may have come after the steps that follow, so the rollback undoes the work.
+            Some(failure) => {
+                session.fail(statement, &failure.error);
+                match entry.step.ends_transaction() {
+                    true => session.effect_of_error(),
+                    false => Effect::None,
+                }
+            }
+            None if entry.step.succeeds() => {
+                self.place.follow_names(statement, entry.definition);
+                session.succeed(statement)
+            }
+            None => Effect::RollBack(1),
+        };
+        self.place.follow_effect(effect);
     }
 
     fn end_row_run(&mut self, script: &mut Script, run: Option<RowRun>) {
@@ -278,6 +310,8 @@ impl Indexer {
         }
         Entry {
             identity,
+            definition: identity,
+            is_name_declared: false,
             variables,
             likeness,
             row_run: 0..0,
@@ -301,6 +335,10 @@ impl Indexer {
         let passed = script.entries.len();
         let mut has_lookup = false;
         while let Some((_, step)) = self.standing.next_if(|(before, _)| *before <= passed) {
+            if step.is_login() {
+                script.logins.entries.push((passed, step));
+                continue;
+            }
             if step.role == Role::Housekeeping {
                 self.place.follow_names(&step.statement, 0);
                 has_lookup |= step.statement.only_reads();

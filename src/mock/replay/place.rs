@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::request::digest;
+use crate::mock::session::{Effect, Uncommitted};
 use crate::mock::statement::{Kind, NameSpace, Statement, SwapGroup};
 
 /// A digest of the requests of a transaction so far; zero outside one.
@@ -31,6 +32,8 @@ struct Meaning {
     alias: u64,
     outlives_transaction: bool,
     binary: bool,
+    /// How many writes had run when it was defined.
+    writes: usize,
 }
 
 /// The script follows one of these through the fixture, and each connection follows its own.
@@ -41,6 +44,10 @@ pub(super) struct Place {
     /// Whether the transaction has done more than make and end savepoints.
     has_work: bool,
     names: HashMap<(NameSpace, String), Meaning>,
+    /// The cursors that a rollback closes, even those `WITH HOLD`.
+    declared: Uncommitted<String>,
+    /// How many statements have run that may have called a function.
+    writes: usize,
     /// The transaction's latest step.
     pub last: Option<usize>,
 }
@@ -84,15 +91,25 @@ impl Place {
         }
     }
 
-    /// Whether `PREPARE` has made a statement of this name.
-    pub(super) fn has_prepared(&self, name: &str) -> bool {
-        !self.names.is_empty() && self.names.contains_key(&(NameSpace::Prepared, name.into()))
+    /// Whether `PREPARE` or `DECLARE` has given this name a meaning.
+    pub(super) fn has(&self, space: NameSpace, name: &str) -> bool {
+        !self.names.is_empty() && self.names.contains_key(&(space, name.into()))
     }
 
-    pub(super) fn forget_prepared(&mut self, name: &str) {
+    pub(super) fn forget(&mut self, space: NameSpace, name: &str) {
         if !self.names.is_empty() {
-            self.names.remove(&(NameSpace::Prepared, name.into()));
+            self.names.remove(&(space, name.into()));
         }
+    }
+
+    pub(super) fn count_write(&mut self, statement: &Statement) {
+        self.writes += usize::from(matches!(statement.kind, Kind::Write | Kind::Schema));
+    }
+
+    /// Whether a function may have closed the statement's cursor since it was declared.
+    pub(super) fn may_have_lost_cursor(&self, statement: &Statement) -> bool {
+        self.meaning(statement)
+            .is_some_and(|cursor| cursor.writes != self.writes)
     }
 
     pub(super) fn fetches_binary(&self, statement: &Statement) -> bool {
@@ -138,8 +155,31 @@ impl Place {
     pub(super) fn end_transaction(&mut self) {
         self.path = Path::default();
         (self.last, self.has_work) = (None, false);
+        self.end_names();
+    }
+
+    fn end_names(&mut self) {
         self.savepoints.clear();
         self.names.retain(|_, meaning| meaning.outlives_transaction);
+    }
+
+    pub(super) fn follow_effect(&mut self, effect: Effect) {
+        let ended = self.declared.follow(effect);
+        if effect != Effect::Commit {
+            for cursor in ended {
+                self.forget(NameSpace::Cursor, &cursor);
+            }
+        }
+    }
+
+    /// Follows a statement that ran and failed. A commit does not hold a cursor that has raised an error.
+    pub(super) fn follow_failure(&mut self, statement: &Statement) {
+        if let (Kind::Fetch, Some(name)) = (&statement.kind, &statement.name)
+            && self.declared.iter().any(|cursor| *cursor == name.text)
+            && let Some(cursor) = self.names.get_mut(&(name.space, name.text.clone()))
+        {
+            cursor.outlives_transaction = false;
+        }
     }
 
     /// Follows what a statement that succeeded did to names.
@@ -153,6 +193,7 @@ impl Place {
                     .names
                     .retain(|(space, _), _| *space != NameSpace::Prepared),
                 Kind::DiscardAll => self.names.clear(),
+                Kind::Chain { .. } => self.end_names(),
                 _ => {}
             }
             return;
@@ -171,12 +212,14 @@ impl Place {
                     .zip(options().skip(1))
                     .any(|pair| pair == ("with", "hold"));
                 let binary = options().any(|token| token == "binary");
+                self.declared.push(key.1.clone(), self.savepoints.len() + 1);
                 self.names.insert(
                     key,
                     Meaning {
                         alias,
                         outlives_transaction,
                         binary,
+                        writes: self.writes,
                     },
                 );
             }
@@ -188,6 +231,7 @@ impl Place {
                         alias,
                         outlives_transaction: true,
                         binary: false,
+                        writes: self.writes,
                     },
                 );
             }

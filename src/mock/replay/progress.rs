@@ -2,14 +2,14 @@
 
 use std::task::Waker;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::family::Mask;
 use super::matcher::Matcher;
 use super::place::Place;
 use super::request::Request;
 use super::script::{Epoch, Script, masked_digest, request_digest};
-use crate::mock::session::Context;
+use crate::mock::session::{Channels, Context};
 use crate::mock::template::{Bindings, Fresh, Kind, Spelling, separates_words};
 use crate::mock::value::Value;
 
@@ -40,7 +40,7 @@ pub(super) struct Progress {
 pub(super) struct Peer {
     pub waker: Option<Waker>,
     pub database: Option<String>,
-    pub channels: HashSet<String>,
+    pub channels: Channels,
     /// Sender, channel and payload.
     pub inbox: Vec<(i32, String, String)>,
     pub is_cancelled: bool,

@@ -1,11 +1,8 @@
 //! When answers leave the server: at ReadyForQuery, at Flush, and with an error or a notice.
 
-use std::sync::Arc;
-
 use super::connection::Turn;
 use super::grouping::Grouping;
-use crate::mock::session::Status;
-use crate::mock::value::Encoding;
+use crate::mock::session::{Effect, Status};
 use crate::mock::wire::backend;
 
 /// The server sends its output unasked once it has this much.
@@ -37,27 +34,16 @@ impl Turn<'_> {
     }
 
     pub(super) fn ready(&mut self) {
+        self.adopt_encoding();
         let state = &mut *self.state;
-        let reported = state.session.reported();
-        let changed = (!Arc::ptr_eq(reported, &state.last_reported)).then(|| reported.clone());
-        if let Some(name) = changed.as_ref().and_then(|new| new.get("client_encoding")) {
-            state.encoding = Encoding::from_name(name).unwrap_or(state.encoding);
-        }
         if state.session.status == Status::Idle {
             state.session.settle();
             state.portals.clear();
-            self.commit_channels();
+            self.follow_effect(Effect::Commit);
         }
         self.deliver_notifications();
+        self.report_changes();
         let state = &mut *self.state;
-        if let Some(reported) = changed {
-            for (name, value) in reported.iter() {
-                if state.last_reported.get(name) != Some(value) {
-                    backend::parameter_status(self.out, name, value, state.encoding);
-                }
-            }
-            state.last_reported = reported;
-        }
         (state.skips_to_sync, state.is_between_requests) = (false, true);
         state.grouping = Grouping::Alone;
         backend::ready(self.out, state.session.status as u8);

@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 
 use super::cancel::answers_before_cancel;
 use super::connection::{IncomingCopy, Stop, Turn};
-use super::request::Request;
+use super::request::{Request, Sql};
 use super::script::Epoch;
 use super::{housekeeping, mismatch};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::fixture::{Phase, Step};
-use crate::mock::session::Status;
-use crate::mock::statement::Kind;
+use crate::mock::session::{Effect, Status};
+use crate::mock::statement::{Kind, Words};
 use crate::mock::template::Fresh;
 use crate::mock::wire::{Notice, backend};
 
@@ -62,7 +62,7 @@ impl Turn<'_> {
                 since: self.now,
             },
         };
-        let step = held.found.step.clone();
+        let step = with_own_tag(held.found.step.clone(), request.sql);
         if answers_before_cancel(&step) {
             self.follow(request, &held.found);
             return Ok(step);
@@ -125,7 +125,9 @@ impl Turn<'_> {
         // After a mismatch the transaction has failed, though the recorded one went on.
         let can_run = match entry.step.statement.kind {
             _ if state.session.status != Status::Failed => true,
-            Kind::Commit | Kind::PrepareTransaction => entry.step.answer.tag == "ROLLBACK",
+            Kind::Commit | Kind::PrepareTransaction if entry.step.ends_transaction() => {
+                entry.step.answer.tag == "ROLLBACK"
+            }
             _ => entry.step.statement.runs_after_failure() || entry.step.answer.failure.is_some(),
         };
         can_run.then_some((index, fresh))
@@ -267,6 +269,7 @@ impl Turn<'_> {
         self.state.patience = None;
         self.check_grouping(&found.step)?;
         if let Some(index) = found.entry {
+            self.check_cursor_name(&request.sql.statement, &self.script.entries[index])?;
             self.progress.bind(std::mem::take(&mut found.fresh));
             self.progress.take(self.script, index);
         }
@@ -282,22 +285,28 @@ impl Turn<'_> {
         let entry = found.entry.map(|index| &self.script.entries[index]);
         let state = &mut *self.state;
         let before = state.session.status;
-        match &step.answer.failure {
-            Some(failure) => state.session.fail(statement, &failure.error),
+        state.place.count_write(statement);
+        // What a commit reports is part of the state that it commits.
+        state.session.report_all(&step.answer.reports);
+        let effect = match &step.answer.failure {
+            // An error undoes work only once it is sent, and a portal may stop short of it.
+            Some(failure) => {
+                state.session.fail(statement, &failure.error);
+                Effect::None
+            }
             None => {
-                state.session.succeed(statement);
+                let effect = state.session.succeed(statement);
                 // A SET written as a step is checked as one; its settings would only have to be repeated.
                 if entry.is_none() {
                     state.session.assign(statement, request.params);
                 }
                 state
                     .place
-                    .follow_names(statement, entry.map_or(0, |entry| entry.identity));
+                    .follow_names(statement, entry.map_or(0, |entry| entry.definition));
+                effect
             }
-        }
-        for (name, value) in &step.answer.reports {
-            state.session.report(name, value);
-        }
+        };
+        state.session.report_all(&step.answer.reports);
         match (before, state.session.status, entry) {
             (_, Status::Idle, _) => state.place.end_transaction(),
             (Status::Idle, _, _) => state.place.begin(statement),
@@ -313,13 +322,25 @@ impl Turn<'_> {
                 state.place.last = found.entry;
             }
             // After work and unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.
-            (_, _, None) if statement.is_about_savepoint() => state.place.pass(statement, 0),
+            (_, _, None) if statement.is_about_savepoint() && step.succeeds() => {
+                state.place.pass(statement, 0)
+            }
             _ => {}
         }
-        if step.answer.failure.is_none() {
-            self.follow_closing(statement);
-            self.follow_channels(&statement.kind, step, before);
+        match &step.answer.failure {
+            Some(failure) => self.follow_failed_fetch(request.sql, &failure.error),
+            None => {
+                self.follow_closing(statement);
+                self.follow_channels(&statement.kind, step);
+                self.follow_effect(effect);
+            }
         }
+    }
+
+    /// Commits or undoes what the connection has done to cursors and channels.
+    pub(super) fn follow_effect(&mut self, effect: Effect) {
+        self.state.place.follow_effect(effect);
+        self.settle_channels(effect);
     }
 
     fn mismatch(&mut self, request: Request<'_>) -> Stop {
@@ -344,4 +365,18 @@ impl Turn<'_> {
         self.progress.note_mismatch(&message);
         Notice::error(MISMATCH_SQLSTATE, message)
     }
+}
+
+/// `BEGIN` and `START TRANSACTION` match each other, but each has a tag of its own.
+fn with_own_tag(mut step: Arc<Step>, sql: &Sql) -> Arc<Step> {
+    if sql.statement.kind == Kind::Begin && step.succeeds() {
+        let tag = match Words::of(&sql.text).at(0) {
+            "start" => "START TRANSACTION",
+            _ => "BEGIN",
+        };
+        if step.answer.tag != tag {
+            Arc::make_mut(&mut step).answer.tag = tag.into();
+        }
+    }
+    step
 }

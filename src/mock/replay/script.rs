@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::conceal::Known;
 use super::family::{Families, Mask};
+use super::logins::Logins;
 use super::request::{Sql, digest};
 use crate::mock::fixture::{Description, Redaction, Step, Types};
 use crate::mock::session::{Context, Settings};
@@ -21,6 +22,7 @@ pub(super) type Epoch = usize;
 pub(super) struct Script {
     pub types: Types,
     pub server: Settings,
+    pub reports_early: bool,
     pub default_isolation: Option<String>,
     /// The executions; a step's number is its index plus one.
     pub entries: Vec<Entry>,
@@ -33,6 +35,7 @@ pub(super) struct Script {
     pub known_sql: HashMap<Arc<str>, Sql>,
     /// The first statements of the steps that hold several; their verbs, if they have variables.
     pub compound_heads: HashSet<String>,
+    pub logins: Logins,
     pub families: Families,
     pub variables: Variables,
     /// For each variable, the entries that have it.
@@ -49,6 +52,10 @@ pub(super) struct Entry {
     pub alias: u64,
     /// A digest of the whole request.
     pub identity: u64,
+    /// What a name that it defines stands for.
+    pub definition: u64,
+    /// Whether it declares a cursor that earlier steps have left open. `CLOSE ALL` or a function may have closed it.
+    pub is_name_declared: bool,
     pub path: u64,
     pub queue: usize,
     pub block: usize,

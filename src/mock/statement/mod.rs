@@ -216,6 +216,21 @@ impl Statement {
         matches!(self.kind, Kind::Schema | Kind::CreateIndex)
     }
 
+    /// The names in it, if it may create, drop or alter a database or the rights on one.
+    pub(crate) fn database_names(&self) -> impl Iterator<Item = String> {
+        let applies = self.kind == Kind::Schema && self.tokens().any(|token| token == "database");
+        let tokens = self.tokens().take_while(move |_| applies);
+        tokens.map(|token| {
+            match token
+                .strip_prefix('"')
+                .and_then(|rest| rest.strip_suffix('"'))
+            {
+                Some(quoted) => quoted.replace("\"\"", "\""),
+                None => token.into(),
+            }
+        })
+    }
+
     pub(crate) fn only_reads(&self) -> bool {
         matches!(self.kind, Kind::Read | Kind::Lookup(_) | Kind::Ping(_))
     }
@@ -225,6 +240,9 @@ impl Statement {
 pub(crate) fn function_call_sql(oid: u32) -> String {
     format!("FUNCTION CALL {oid}")
 }
+
+/// How a fixture spells the opening of a connection. Not valid SQL either.
+pub(crate) const LOGIN_SQL: &str = "CONNECT";
 
 /// How a fixture spells a Describe message for a cursor that SQL made. Not valid SQL either.
 pub(crate) fn describe_cursor_sql(name: &str) -> String {

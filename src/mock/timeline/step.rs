@@ -122,6 +122,16 @@ fn ending(step: &Step) -> Vec<String> {
     for (channel, payload) in &answer.notifications {
         lines.push(format!("notifies {channel}: {payload}"));
     }
+    for (verb, channels) in [
+        ("listens", &answer.listen),
+        ("stops listening", &answer.unlisten),
+    ] {
+        lines.extend(
+            channels
+                .iter()
+                .map(|channel| format!("{verb} on {channel}")),
+        );
+    }
     lines.extend(answer.disconnect.then(|| "→ the connection is lost".into()));
     lines
 }

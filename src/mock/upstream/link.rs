@@ -30,6 +30,8 @@ pub(crate) struct Link {
     pub stream: Box<dyn Transport>,
     /// The server's ParameterStatus messages, in order.
     pub parameters: Vec<(String, String)>,
+    /// The fields of each NoticeResponse that came with them.
+    pub notices: Vec<Vec<(u8, String)>>,
     pub key: CancelKey,
 }
 
@@ -125,9 +127,11 @@ async fn handshake(
     send(&mut stream, &mut startup(endpoint, database, parameters)?).await?;
     authenticate(&mut stream, endpoint, channel.binding).await?;
     let mut parameters = Vec::new();
+    let mut notices = Vec::new();
     let (mut process_id, mut secret) = (0, 0);
     loop {
         match receive(&mut stream).await? {
+            (b'N', body) => notices.push(fields(&body)),
             (b'S', body) => {
                 let mut texts = body.split(|&byte| byte == 0).map(text);
                 let parameter = texts.next().zip(texts.next());
@@ -154,6 +158,7 @@ async fn handshake(
     Ok(Link {
         stream,
         parameters,
+        notices,
         key,
     })
 }
@@ -275,8 +280,13 @@ async fn scram(
 }
 
 async fn auth_request(stream: &mut Box<dyn Transport>) -> Result<(i32, Vec<u8>), Stop> {
-    let (b'R', body) = receive(stream).await? else {
-        return Err(not_postgres().into());
+    let body = loop {
+        match receive(stream).await? {
+            (b'R', body) => break body,
+            // A notice about the upstream's credentials is not for the client.
+            (b'N', _) => {}
+            _ => return Err(not_postgres().into()),
+        }
     };
     let (method, data) = split_i32(&body)?;
     Ok((method, data.to_vec()))
@@ -296,16 +306,17 @@ async fn receive(stream: &mut Box<dyn Transport>) -> Result<(u8, Vec<u8>), Stop>
         let mut body = vec![0; length.ok_or_else(not_postgres)?];
         stream.read_exact(&mut body).await?;
         match tag {
-            b'E' => {
-                let fields = body.split(|&byte| byte == 0).map_while(<[u8]>::split_first);
-                let fields = fields.map(|(&code, value)| (code, text(value)));
-                return Err(Stop::Refused(fields.collect()));
-            }
-            // A notice, or a list of the protocol options that the server ignores.
-            b'N' | b'v' => {}
+            b'E' => return Err(Stop::Refused(fields(&body))),
+            // A list of the protocol options that the server ignores.
+            b'v' => {}
             _ => return Ok((tag, body)),
         }
     }
+}
+
+fn fields(body: &[u8]) -> Vec<(u8, String)> {
+    let fields = body.split(|&byte| byte == 0).map_while(<[u8]>::split_first);
+    fields.map(|(&code, value)| (code, text(value))).collect()
 }
 
 fn split_i32(bytes: &[u8]) -> io::Result<(i32, &[u8])> {

@@ -9,7 +9,7 @@ use tokio_postgres::types::Type;
 use crate::mock::fixture::{CopyData, Failure, Phase, Role, Step, Types};
 use crate::mock::record::Recording;
 use crate::mock::session::Door;
-use crate::mock::session::{Context, DATABASE, Session, USER};
+use crate::mock::session::{Context, DATABASE, Session, Settings, USER};
 use crate::mock::statement::Statement;
 use crate::mock::value::{Encoding, Format, Value};
 use crate::mock::wire::{Bind, Formats, Frame, Message, Notice, Target, backend, put_str};
@@ -44,6 +44,7 @@ impl Client {
     pub(super) async fn open(
         recording: &Arc<Recording>,
         database: Option<&str>,
+        settings: &Settings,
     ) -> Result<Result<Self, Notice>, String> {
         let (stream, far_end) = tokio::io::duplex(64 << 10);
         recording
@@ -70,10 +71,9 @@ impl Client {
             "UTF8",
             "lock_timeout",
             LOCK_TIMEOUT,
-            "",
         ];
-        parameters
-            .iter()
+        let settings = settings.iter().flat_map(|(name, value)| [&**name, value]);
+        (parameters.into_iter().chain(settings).chain([""]))
             .for_each(|text| put_str(&mut body, text.as_bytes()));
         let startup = [&(body.len() as u32 + 4).to_be_bytes()[..], &body].concat();
         Ok(client
@@ -90,6 +90,14 @@ impl Client {
             .map(|text| Value::Text((*text).into()))
             .collect();
         Ok(self.send(&step, &[], Extent::Execute).await?.step)
+    }
+
+    /// Unlike `CLOSE`, it does not fail if there is no such cursor.
+    pub(super) async fn close_cursor(&mut self, name: &str) -> Result<(), String> {
+        let mut out = Vec::new();
+        Message::Close(Target::Portal, name.to_owned().into()).encode(&mut out);
+        Message::Sync.encode(&mut out);
+        self.exchange(&out, None).await.map(drop)
     }
 
     /// `declared` are the parameter types to state; the server infers any others.

@@ -12,6 +12,7 @@ use crate::mock::record::Recording;
 use crate::mock::session::{Settings, Status};
 use crate::mock::statement::{Kind, NameSpace, Setting};
 use crate::mock::value::Value;
+use crate::mock::wire::Notice;
 use crate::sql::quote_identifier;
 
 /// Who we are limits what may be set, so these go first when undone and last when made.
@@ -93,6 +94,13 @@ impl Connections {
         Ok(found.succeeds() && found.answer.rows.is_empty())
     }
 
+    /// Opens a connection as `login` did, and closes it again.
+    pub(super) async fn log_in(&self, login: &Step) -> Result<Observed, String> {
+        let (database, settings) = (login.context.database.as_deref(), &login.context.settings);
+        let opened = Client::open(&self.recording, database, settings).await?;
+        Ok(login_outcome(login, opened.err()))
+    }
+
     pub(super) async fn send(
         &mut self,
         step: &Step,
@@ -107,28 +115,19 @@ impl Connections {
         });
         let open = match self.open.entry(database.clone()) {
             Entry::Occupied(open) => open.into_mut(),
-            Entry::Vacant(place) => match Client::open(&self.recording, database.as_deref()).await?
-            {
-                Ok(client) => place.insert(Connection {
-                    client,
-                    prepared: HashMap::new(),
-                    temporary_tables: HashSet::new(),
-                    cursors: HashSet::new(),
-                    will_undo: false,
-                }),
-                Err(error) if database.is_none() => return Err(error.field(b'M').into()),
-                Err(error) => {
-                    let mut step = Step::new(step.sql.clone(), step.statement.clone());
-                    step.answer.failure = Some(Failure {
-                        error,
-                        phase: Phase::Parse,
-                    });
-                    return Ok(Observed {
-                        step,
-                        types: Types::default(),
-                    });
+            Entry::Vacant(place) => {
+                match Client::open(&self.recording, database.as_deref(), &Settings::new()).await? {
+                    Ok(client) => place.insert(Connection {
+                        client,
+                        prepared: HashMap::new(),
+                        temporary_tables: HashSet::new(),
+                        cursors: HashSet::new(),
+                        will_undo: false,
+                    }),
+                    Err(error) if database.is_none() => return Err(error.field(b'M').into()),
+                    Err(error) => return Ok(login_outcome(step, Some(error))),
                 }
-            },
+            }
         };
         let mut declared = Vec::new();
         open.group(step).await?;
@@ -136,6 +135,7 @@ impl Connections {
             open.adopt(&step.context.settings, &self.housekeeping)
                 .await?;
             open.prepare_for(step, &self.housekeeping).await?;
+            open.free_cursor_name(step).await?;
             for ty in step
                 .description
                 .param_types
@@ -150,6 +150,19 @@ impl Connections {
             open.undo().await?;
         }
         Ok(observed)
+    }
+}
+
+/// What comes of `step` if its connection is refused, or if it does no more than connect.
+fn login_outcome(step: &Step, refusal: Option<Notice>) -> Observed {
+    let mut step = Step::new(step.sql.clone(), step.statement.clone());
+    step.answer.failure = refusal.map(|error| Failure {
+        error,
+        phase: Phase::Parse,
+    });
+    Observed {
+        step,
+        types: Types::default(),
     }
 }
 
@@ -271,6 +284,19 @@ impl Connection {
                 .insert(name.text.clone(), wanted.statement.key.clone());
         }
         Ok(())
+    }
+
+    /// Closes the cursor that `step` found to be gone, since a fixture does not list `CLOSE ALL`.
+    async fn free_cursor_name(&mut self, step: &Step) -> Result<(), String> {
+        let was_free = match &step.answer.failure {
+            Some(failure) => failure.error.code() == "34000",
+            None => step.statement.kind == Kind::Declare,
+        };
+        let name = step.statement.name.as_ref();
+        match name.filter(|name| was_free && name.space == NameSpace::Cursor) {
+            Some(cursor) => self.client.close_cursor(&cursor.text).await,
+            None => Ok(()),
+        }
     }
 
     /// Zero for a type that is gone, which leaves it to the server.

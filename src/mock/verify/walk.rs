@@ -8,14 +8,16 @@ use super::diff;
 use super::doubt::{Doubts, failed_by_circumstance};
 use super::values::Values;
 use crate::mock::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
-use crate::mock::quiet::{Follower, Prelude};
+use crate::mock::quiet::{Agreement, Follower, Prelude};
 use crate::mock::record::Recording;
+use crate::mock::session::DATABASE;
 use crate::mock::statement::{Kind, Subject};
 use crate::mock::template::Variables;
 use crate::mock::value::Value;
 
 const PORTAL: &str = "it depends on the position of a driver's portal";
 const BLOCK: &str = "it needs the transaction of the statements that it was sent with";
+const CURSOR: &str = "it depends on a `CLOSE ALL`, which a fixture does not list";
 
 /// One scratch database, on which fixtures run one after another.
 pub(super) struct Walk {
@@ -64,6 +66,7 @@ impl Walk {
                             .housekeeping
                             .push(self.request(step, &values));
                     }
+                    _ if step.is_login() => due.push(step),
                     // Such a look-up stands ahead of the schema that it saw.
                     (Role::Housekeeping, kind) if *kind != Kind::Lookup(Subject::Tables) => {}
                     _ => due.push(step),
@@ -121,6 +124,11 @@ impl Walk {
     ) -> Result<(), String> {
         values.generate_for(step)?;
         let request = self.request(step, values);
+        if step.is_login() {
+            let drift = self.login_drift(fixture, step, &request, values).await?;
+            findings.drifts.extend(drift.map(|diff| (place, diff)));
+            return Ok(());
+        }
         let is_about_portal = self.connections.is_about_portal(&request).await?;
         let follows_portal = std::mem::replace(&mut self.follows_portal, is_about_portal);
         if is_about_portal {
@@ -178,6 +186,7 @@ impl Walk {
                 return Ok(());
             }
             _ if lacked_block(step, &observed.step) => Some(BLOCK),
+            _ if found_cursor_open(step, &observed.step) => Some(CURSOR),
             (false, _) => self.doubts.about_schema(step),
             (true, false) if follows_portal && observed.step.succeeds() => Some(PORTAL),
             (true, false) => self.doubts.about_data(step, &observed.step, values),
@@ -195,6 +204,33 @@ impl Walk {
         Ok(())
     }
 
+    /// The diff, if the server no longer refuses a connection for the recorded reason.
+    async fn login_drift(
+        &self,
+        fixture: &Fixture,
+        step: &Step,
+        request: &Step,
+        values: &Values<'_>,
+    ) -> Result<Option<String>, String> {
+        let refusal = step.answer.failure.as_ref().map(|failure| &failure.error);
+        let Some(refusal) = refusal.filter(|refusal| !refusal.is_about_load()) else {
+            return Ok(None);
+        };
+        let observed = self.connections.log_in(request).await?;
+        let actual = observed.step.answer.failure.as_ref();
+        if actual.is_some_and(|actual| actual.error.code() == refusal.code()) {
+            return Ok(None);
+        }
+        let agreement = Agreement {
+            description: true,
+            outcome: false,
+            cells: Vec::new(),
+        };
+        let diff = diff::of_step(fixture, step, observed, &agreement, values);
+        let database = step.context.database.as_deref().unwrap_or(DATABASE);
+        Ok(Some(format!("  a new connection to {database}\n{diff}")))
+    }
+
     async fn fail_as_recorded(&mut self, step: &Step) -> Result<(), String> {
         match step.succeeds() {
             true => Ok(()),
@@ -207,6 +243,14 @@ impl Walk {
 fn lacked_block(step: &Step, observed: &Step) -> bool {
     let mut errors = observed.answer.failure.iter().map(|failure| &failure.error);
     step.succeeds() && step.statement.needs_block() && errors.any(|error| error.code() == "25P01")
+}
+
+/// A `DECLARE` that failed when recorded does not tell whether its name was free.
+fn found_cursor_open(step: &Step, observed: &Step) -> bool {
+    let mut errors = observed.answer.failure.iter().map(|failure| &failure.error);
+    step.statement.kind == Kind::Declare
+        && !step.succeeds()
+        && errors.any(|error| error.code() == "42P03")
 }
 
 /// A statement that fails may do so before its types are known.

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::frontend::read_format;
-use super::{Malformed, Reader, put_message, put_str};
+use super::{Malformed, Notice, Reader, put_message, put_str};
 use crate::mock::value::{Encoding, Format};
 
 pub(crate) const PARSE_COMPLETE: u8 = b'1';
@@ -84,10 +84,14 @@ pub(crate) fn ask_password(out: &mut Vec<u8>) {
 /// All from AuthenticationOk to the first ReadyForQuery.
 pub(crate) fn welcome<'a>(
     out: &mut Vec<u8>,
+    notices: &[Notice],
     parameters: impl IntoIterator<Item = (&'a String, &'a String)>,
     (process_id, secret): (i32, i32),
 ) {
     put_message(out, b'R', |out| out.extend_from_slice(&[0; 4]));
+    for notice in notices {
+        notice.put_notice(out, Encoding::UTF8);
+    }
     for (name, value) in parameters {
         parameter_status(out, name, value, Encoding::UTF8);
     }

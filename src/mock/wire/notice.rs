@@ -59,6 +59,11 @@ impl Notice {
         matches!(&*self.severity, "FATAL" | "PANIC")
     }
 
+    /// Whether it says that the server is full, or is starting or stopping.
+    pub(crate) fn is_about_load(&self) -> bool {
+        matches!(self.code().get(..2), Some("53" | "57"))
+    }
+
     /// What any request gets in a failed transaction.
     pub(crate) fn in_failed_transaction() -> Self {
         let message =

@@ -122,7 +122,10 @@ fn step() -> impl Strategy<Value = Step> {
         any::<[bool; 3]>(),
         any::<[Option<u32>; 2]>(),
     );
-    let asides = (vec(notice(), 0..2), settings(), vec((TEXT, TEXT), 0..2));
+    let asides = (
+        (vec(notice(), 0..2), settings(), vec((TEXT, TEXT), 0..2)),
+        (vec(TEXT, 0..2), vec(TEXT, 0..2)),
+    );
     let context = (option::of("[ab]"), settings());
     let role = select(
         &[
@@ -156,7 +159,8 @@ fn step() -> impl Strategy<Value = Step> {
                 };
                 step.copy = copy;
                 let answer = &mut step.answer;
-                (answer.notices, answer.reports, answer.notifications) = asides;
+                (answer.notices, answer.reports, answer.notifications) = asides.0;
+                (answer.listen, answer.unlisten) = asides.1;
                 [answer.suspended, answer.undone, answer.disconnect] = flags;
                 answer.failure = failure;
                 if step.fails_at(Phase::Parse) {

@@ -8,6 +8,7 @@ use tokio_postgres::types::Type;
 use super::{Expected, Prepared, Sql, Tap};
 use crate::mock::fixture::{CopyData, Direction, Role, Step};
 use crate::mock::record::log::{Log, Observed, Raw};
+use crate::mock::session::Effect;
 use crate::mock::statement::{Kind, Words, describe_cursor_sql, function_call_sql};
 use crate::mock::upstream::Created;
 use crate::mock::value::{Format, Value};
@@ -116,6 +117,8 @@ impl Tap {
         let Prepared { sql, raw } = prepared;
         log.observed.push(Observed {
             is_coloured: self.session.colours(&sql.statement),
+            is_in_transaction: !self.is_idle(),
+            is_undone: false,
             step: Step {
                 role,
                 context: self.session.context().clone(),
@@ -182,9 +185,11 @@ impl Tap {
     }
 
     fn follow_success(&mut self, index: usize, log: &mut Log) {
+        let statement = log.observed[index].step.statement.clone();
+        let effect = self.session.succeed(&statement);
+        self.follow_effect(effect, log);
+        self.uncommitted.push(index, self.session.level());
         let observed = &mut log.observed[index];
-        let statement = observed.step.statement.clone();
-        self.session.succeed(&statement);
         self.portals.retain(|name, portal| {
             self.session
                 .keeps_portal(&statement, name, &mut portal.depth)
@@ -210,6 +215,16 @@ impl Tap {
             }
             (Kind::Deallocate, Some(name)) => drop(self.statements.remove(name.text.as_bytes())),
             _ => {}
+        }
+    }
+
+    pub(super) fn follow_effect(&mut self, effect: Effect, log: &mut Log) {
+        let ended = self.uncommitted.follow(effect);
+        if effect == Effect::Commit {
+            return self.commit_channels(&ended, log);
+        }
+        for index in ended {
+            log.observed[index].is_undone = true;
         }
     }
 

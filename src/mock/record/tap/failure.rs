@@ -58,6 +58,7 @@ impl Tap {
             ),
             None => self.session.abort(),
         }
+        self.follow_effect(self.session.effect_of_error(), log);
         if !is_simple {
             while self
                 .pending

@@ -1,8 +1,10 @@
 //! Follows one connection's messages in both directions, and logs each execution. It does no I/O.
 
+mod channels;
 mod client;
 mod execution;
 mod failure;
+mod reports;
 mod server;
 
 use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
@@ -11,10 +13,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
+use channels::{ChannelLookup, Listening};
+use reports::Reports;
 
 use super::log::Raw;
 use super::rename::Rename;
-use crate::mock::session::{Session, Status};
+use crate::mock::session::{Session, Settings, Status, Uncommitted};
 use crate::mock::statement::Statement;
 use crate::mock::upstream::Created;
 use crate::mock::value::Encoding;
@@ -44,6 +48,10 @@ pub(super) struct Tap {
     /// The executions of the latest group.
     latest: (u64, Vec<usize>),
     transaction: Option<usize>,
+    /// The executions that a rollback would undo.
+    uncommitted: Uncommitted<usize>,
+    listening: Listening,
+    reports: Reports,
     /// The COPY data that the client is sending, and that which the server is.
     upload: Option<Vec<u8>>,
     download: Vec<Bytes>,
@@ -91,6 +99,7 @@ enum Expected {
     Upload(Message),
     /// The recorder's own look-up of types, and the client's ReadyForQuery that waits for it.
     Types(Frame),
+    Channels(ChannelLookup),
 }
 
 #[derive(Clone)]
@@ -123,7 +132,12 @@ struct Portal {
 }
 
 impl Tap {
-    pub(super) fn new(connection: usize, session: Session, rename: Rename) -> Self {
+    pub(super) fn new(
+        connection: usize,
+        session: Session,
+        upstream_reports: Settings,
+        rename: Rename,
+    ) -> Self {
         let encoding = session
             .reported()
             .get("client_encoding")
@@ -134,6 +148,7 @@ impl Tap {
             cluster_changes: Vec::new(),
             connection,
             rename,
+            reports: Reports::new(upstream_reports),
             session,
             encoding: encoding.unwrap_or(Encoding::UTF8),
             pending: VecDeque::new(),
@@ -145,6 +160,8 @@ impl Tap {
             running: None,
             latest: (0, Vec::new()),
             transaction: None,
+            uncommitted: Uncommitted::default(),
+            listening: Listening::default(),
             upload: None,
             download: Vec::new(),
             held_back: Vec::new(),

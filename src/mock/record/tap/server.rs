@@ -10,8 +10,7 @@ use super::{Expected, Pending, Portal, Prepared, Tap};
 use crate::mock::fixture::{Copy, CopyData, Direction, Role};
 use crate::mock::record::catalog;
 use crate::mock::record::log::{Log, Notification, Raw};
-use crate::mock::statement::Kind;
-use crate::mock::value::Encoding;
+use crate::mock::session::Effect;
 use crate::mock::wire::backend::{self, Field};
 use crate::mock::wire::{Frame, Malformed, Notice, Reader, Target, put_message};
 
@@ -44,10 +43,16 @@ impl Tap {
             }),
             backend::PARAMETER_STATUS => {
                 let (name, value) = (self.text(&mut body)?, self.text(&mut body)?);
-                self.follow_report(name, value, log);
+                if self.repeats_user(&name, &value) {
+                    return Ok(());
+                }
+                self.follow_report(name, value, log, now);
             }
             _ if matches!(head, Some(Expected::Types(_))) => {
                 return self.follow_type_lookup(&frame, log, now);
+            }
+            _ if matches!(head, Some(Expected::Channels(_))) => {
+                return self.follow_channel_lookup(frame, log, now);
             }
             backend::READY => {
                 self.follow_ready(frame, log, now);
@@ -230,38 +235,6 @@ impl Tap {
         Ok(())
     }
 
-    /// The server reports changes at the end of a group, so a report goes to the statement that names it.
-    fn follow_report(&mut self, name: String, value: String, log: &mut Log) {
-        if name == "client_encoding" {
-            let encoding = Encoding::from_name(&value).unwrap_or_else(|| {
-                log.problem = Some(format!(
-                    "ysql does not know the client_encoding {value:?}: use UTF8"
-                ));
-                self.encoding
-            });
-            self.change_encoding(encoding);
-        }
-        let spelled = name.to_lowercase();
-        let names_it = |index: &&usize| {
-            let statement = &log.observed[**index].step.statement;
-            matches!(statement.kind, Kind::Set(_) | Kind::SetLocal)
-                && statement
-                    .tokens()
-                    .collect::<String>()
-                    .to_lowercase()
-                    .contains(&spelled)
-        };
-        if let Some(&index) = self
-            .latest
-            .1
-            .iter()
-            .rfind(names_it)
-            .or(self.latest.1.last())
-        {
-            log.observed[index].step.answer.reports.insert(name, value);
-        }
-    }
-
     fn follow_ready(&mut self, frame: Frame, log: &mut Log, now: Instant) {
         let ends = |head: &mut Pending| {
             matches!(
@@ -287,6 +260,7 @@ impl Tap {
         log.connections[self.connection].asked_to_cancel = false;
         if self.is_idle() {
             self.session.settle();
+            self.follow_effect(Effect::Commit, log);
             self.portals.clear();
             self.may_look_up_inside = false;
         }
@@ -329,7 +303,7 @@ impl Tap {
                 group: self.group,
             });
         } else {
-            self.to_client.extend_from_slice(ready.bytes());
+            self.look_up_channels(ready, log, now);
         }
     }
 

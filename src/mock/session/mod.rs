@@ -1,7 +1,13 @@
 //! The state of one connection that its statements change. Recording and replay follow it alike.
 
+mod channels;
+mod uncommitted;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
+
+pub(crate) use channels::{Channels, Subscription};
+pub(crate) use uncommitted::{Effect, Level, Uncommitted};
 
 use super::statement::{Assignment, Kind, Setting, Statement, Subject};
 use super::value::Value;
@@ -67,6 +73,12 @@ impl Context {
         self.database.is_none() && !self.settings.contains_key(DEFAULT_ISOLATION)
     }
 
+    /// Whether the server sends warnings to the client.
+    pub(crate) fn hears_warnings(&self) -> bool {
+        let level = self.settings.get("client_min_messages");
+        !level.is_some_and(|level| level.eq_ignore_ascii_case("error"))
+    }
+
     pub(crate) fn at_startup(startup: &Startup) -> Self {
         let database = startup
             .get("database")
@@ -98,6 +110,17 @@ impl Context {
     }
 }
 
+/// Every setting that a startup message makes, including those that no step depends on.
+pub(crate) fn startup_settings(startup: &Startup) -> Settings {
+    let direct =
+        (startup.parameters.iter()).map(|(name, value)| (name.to_lowercase(), value.clone()));
+    let is_setting = |name: &str| !matches!(name, "user" | "database" | "options" | "replication");
+    let options = options(startup.get("options").unwrap_or_default());
+    (options.into_iter())
+        .chain(direct.filter(|(name, _)| is_setting(name)))
+        .collect()
+}
+
 /// The settings in the `options` startup parameter: `-c name=value` or `--name=value`.
 pub(crate) fn options(options: &str) -> Vec<(String, String)> {
     let mut arguments = vec![String::new()];
@@ -118,7 +141,7 @@ pub(crate) fn options(options: &str) -> Vec<(String, String)> {
     arguments.iter().filter_map(setting).collect()
 }
 
-fn is_tuning(name: &str, value: Option<&str>) -> bool {
+pub(crate) fn is_tuning(name: &str, value: Option<&str>) -> bool {
     let assignment = Assignment {
         name: Setting::Text(name.into()),
         value: value.map(|value| Setting::Text(value.into())),
@@ -150,7 +173,13 @@ impl Session {
         &self.current.reported
     }
 
-    pub(crate) fn report(&mut self, name: &str, value: &str) {
+    pub(crate) fn report_all(&mut self, reports: &Settings) {
+        for (name, value) in reports {
+            self.report(name, value);
+        }
+    }
+
+    fn report(&mut self, name: &str, value: &str) {
         Arc::make_mut(&mut self.current.reported).insert(name.into(), value.into());
     }
 
@@ -168,6 +197,16 @@ impl Session {
     /// How deep in a transaction and its savepoints the connection is.
     pub(crate) fn depth(&self) -> usize {
         self.saved.len()
+    }
+
+    /// The level to which new work belongs.
+    pub(crate) fn level(&self) -> Level {
+        self.depth().max(1)
+    }
+
+    /// What the error that was just followed has undone.
+    pub(crate) fn effect_of_error(&self) -> Effect {
+        Effect::RollBack(self.level())
     }
 
     /// Whether the portal `name`, which belongs to `depth`, is open after `statement` has succeeded.
@@ -203,20 +242,31 @@ impl Session {
     pub(crate) fn abort(&mut self) {
         match self.status {
             Status::Idle => self.current = self.committed.clone(),
-            _ => self.status = Status::Failed,
+            Status::InTransaction => {
+                // The server undoes the settings of the innermost savepoint at once.
+                if let Some((_, saved)) = self.saved.last() {
+                    self.current.reported = saved.reported.clone();
+                }
+                self.status = Status::Failed;
+            }
+            Status::Failed => {}
         }
     }
 
     pub(crate) fn fail(&mut self, statement: &Statement, error: &Notice) {
         if statement.ends_transaction_by(error) {
             self.end_transaction(false);
-        } else {
+        } else if self.status == Status::Idle {
             self.abort();
+        } else {
+            // The statement's own reports say which settings its error undoes.
+            self.status = Status::Failed;
         }
     }
 
     /// Follows a statement that succeeded, except for the settings that [`Self::assign`] follows.
-    pub(crate) fn succeed(&mut self, statement: &Statement) {
+    pub(crate) fn succeed(&mut self, statement: &Statement) -> Effect {
+        let had_failed = self.status == Status::Failed;
         let name = statement.name.as_ref().map_or("", |name| &name.text);
         let savepoint = || self.saved.iter().rposition(|(saved, _)| saved == name);
         match &statement.kind {
@@ -256,6 +306,20 @@ impl Session {
                 }
             }
             _ => {}
+        }
+        match statement.kind {
+            Kind::Commit | Kind::PrepareTransaction | Kind::Chain { commits: true }
+                if !had_failed =>
+            {
+                Effect::Commit
+            }
+            Kind::Release => Effect::Release(self.level()),
+            Kind::Commit
+            | Kind::PrepareTransaction
+            | Kind::Chain { .. }
+            | Kind::Rollback
+            | Kind::RollbackTo => Effect::RollBack(self.level()),
+            _ => Effect::None,
         }
     }
 
