@@ -63,17 +63,44 @@ async fn a_batch_gives_each_result_and_fails_as_a_whole() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_script_never_leaves_its_connection_in_a_transaction() {
+    // A body in `BEGIN ATOMIC` came with PostgreSQL 14.
+    let body = match crate::server_version().await {
+        ..14 => "language sql as $$select 1; $$",
+        _ => "begin atomic select 1; end",
+    };
     let (kept, _) = three_ways(TABLE, async |h| {
-        let function = "create function one() returns int begin atomic select 1; end; insert into t values (one())";
-        ysql::script(h, function).await.unwrap();
-        ysql::script(h, "begin; insert into t values (2); commit;").await.unwrap();
+        let function =
+            format!("create function one() returns int {body}; insert into t values (one())");
+        ysql::script(h, &function).await.unwrap();
+        ysql::script(h, "begin; insert into t values (2); commit;")
+            .await
+            .unwrap();
         let failing = "begin; insert into t values (3); insert into t values (1); commit";
-        assert!(ysql::script(h, failing).await.unwrap_err().is_unique_violation());
-        assert_error(ysql::script(h, "begin; delete from t").await, Usage, &["COMMIT"]);
-        assert_error(ysql::script(h, "select 2; copy t from stdin").await, Usage, &["copy_in"]);
+        assert!(
+            ysql::script(h, failing)
+                .await
+                .unwrap_err()
+                .is_unique_violation()
+        );
+        assert_error(
+            ysql::script(h, "begin; delete from t").await,
+            Usage,
+            &["COMMIT"],
+        );
+        assert_error(
+            ysql::script(h, "select 2; copy t from stdin").await,
+            Usage,
+            &["copy_in"],
+        );
         let tx = h.begin().await.unwrap();
-        assert_error(ysql::script(&tx, "delete from t; commit").await, Usage, &["inside a transaction"]);
-        ysql::script(&tx, "create function two() returns int begin atomic select 2; end").await.unwrap();
+        assert_error(
+            ysql::script(&tx, "delete from t; commit").await,
+            Usage,
+            &["inside a transaction"],
+        );
+        ysql::script(&tx, &format!("create function two() returns int {body}"))
+            .await
+            .unwrap();
         tx.commit().await.unwrap();
         ysql::ping(h).await.unwrap();
         numbers(h).await

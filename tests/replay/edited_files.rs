@@ -64,10 +64,12 @@ async fn a_pg_dump_script_in_any_encoding_is_set_up() {
         .batch_execute(schema)
         .await
         .unwrap();
-    let dump = std::process::Command::new("pg_dump")
-        .arg(&database.url)
-        .output()
-        .unwrap();
+    let dump = std::process::Command::new(
+        std::path::Path::new(&std::env::var_os("YSQL_PG_BIN").unwrap_or_default()).join("pg_dump"),
+    )
+    .arg(&database.url)
+    .output()
+    .unwrap();
     assert!(dump.status.success(), "{dump:?}");
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("dump.sql");

@@ -129,9 +129,18 @@ async fn a_terminated_listener_delivers_what_it_had_and_listens_again() {
     let mut listener = listen(&h, ["a", "gone"]).await.unwrap();
     notify(&h, "a", "before").await.unwrap();
     listener.unlisten("gone").await.unwrap();
-    let sql = "select pg_terminate_backend(pid, 60000) from pg_stat_activity \
-               where datname = current_database() and query like 'UNLISTEN%'";
-    assert!(value::<bool>(&h, sql).await);
+    let of_listener =
+        "from pg_stat_activity where datname = current_database() and query like 'UNLISTEN%'";
+    assert!(
+        value::<bool>(
+            &h,
+            &format!("select pg_terminate_backend(pid) {of_listener}")
+        )
+        .await
+    );
+    while value::<bool>(&h, &format!("select exists (select {of_listener})")).await {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
     listener.listen("b").await.unwrap();
     let task = tokio::spawn(async move {
         let event = next(&mut listener).await.unwrap();

@@ -106,6 +106,13 @@ async fn connect(url: &str) -> tokio_postgres::Client {
     client
 }
 
+/// The major version of the server that the tests run on.
+async fn server_version() -> i32 {
+    let sql = "select current_setting('server_version_num')::int4 / 10000";
+    let client = connect(&support::server_url()).await;
+    client.query_one(sql, &[]).await.unwrap().get(0)
+}
+
 /// Replays these hand-written steps.
 fn steps(steps: Value) -> RecordedHandle {
     RecordedHandle::from_json(json!({"ysql": 1, "steps": steps})).unwrap()

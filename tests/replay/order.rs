@@ -139,12 +139,12 @@ async fn transactions_that_open_alike_stay_candidates_until_they_differ() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_dropped_set_role_is_a_mismatch() {
-    let fixture = recorded(&["set role pg_read_all_data", "select n from t"]).await;
-    let repeated = ["set role pg_read_all_data"; 2];
-    let with_role = [&repeated[..], &["select n from t"]].concat();
+    let (grant, set) = ("grant select on t to pg_monitor", "set role pg_monitor");
+    let fixture = recorded(&[grant, set, "select n from t"]).await;
+    let with_role = [grant, set, set, "select n from t"];
     replayed(&fixture, &with_role).await.unwrap();
-    let verdict = replayed(&fixture, &["select n from t"]).await;
-    assert_error(verdict, Mismatch, &["setting role", "pg_read_all_data"]);
+    let verdict = replayed(&fixture, &[grant, "select n from t"]).await;
+    assert_error(verdict, Mismatch, &["setting role", "pg_monitor"]);
 }
 
 #[tokio::test]

@@ -175,8 +175,15 @@ struct Pair {
 
 async fn suite(h: &impl Handle) -> String {
     let mut lines = Vec::new();
+    let has_infinite_numeric = crate::value::<bool>(
+        h,
+        "select current_setting('server_version_num')::int4 >= 140000",
+    )
+    .await;
     for (ty, texts) in VALUES {
-        for text in texts.iter().map(Some).chain([None]) {
+        let exists =
+            |text: &&&str| has_infinite_numeric || (*ty, **text) != ("numeric", "Infinity");
+        for text in texts.iter().filter(exists).map(Some).chain([None]) {
             let row = ysql::query_row(h, &format!("select $1::text::{ty}"), &(text,))
                 .await
                 .unwrap();

@@ -44,12 +44,17 @@ async fn json_is_what_the_server_makes_of_the_row() {
         "'2026-03-29 01:30:00.5+02'::timestamptz, '0044-03-15 12:00+00 BC'::timestamptz",
         "'{}'::int[], '{{1,null},{3,4}}'::int[], '{calm}'::mood[]",
     ];
+    let has_infinite_numeric = crate::server_version().await >= 14;
     check("create type mood as enum ('calm')", async |h| {
         let tx = h.begin().await.unwrap();
         ysql::exec(&tx, "set local timezone = 'UTC'", &())
             .await
             .unwrap();
         for values in VALUES {
+            let values = match has_infinite_numeric {
+                true => values,
+                false => values.trim_end_matches(", '-inf'::numeric"),
+            };
             let ours = ysql::query_one(&tx, &format!("values ({values})"), &())
                 .await
                 .unwrap()

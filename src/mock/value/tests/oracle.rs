@@ -2,8 +2,8 @@
 
 use proptest::prelude::any;
 
-use super::samples::SAMPLES;
-use super::server::{Echo, Forms, connect, evaluate, with_schema};
+use super::samples::{is_too_new, samples_of};
+use super::server::{Echo, Forms, connect, evaluate, version, with_schema};
 use super::*;
 
 /// How the conversions differ from the server's two forms of one value.
@@ -44,10 +44,13 @@ fn assert_none(faults: &[String]) {
 async fn text_and_binary_convert_exactly_as_on_the_server() {
     with_schema(async |client| {
         let (mut random, mut faults) = (Random::new(), Vec::new());
-        for sample in SAMPLES {
+        let version = version(&client).await;
+        for sample in samples_of(version) {
             let echo = Echo::new(&client, sample.ty).await;
             let mut accepted = 0;
-            for input in sample.inputs(&mut random, 100) {
+            let mut inputs = sample.inputs(&mut random, 100);
+            inputs.retain(|input| !is_too_new(version, sample.ty, input));
+            for input in inputs {
                 match echo.read(Format::Text, input.as_bytes()).await {
                     Some(forms) => {
                         accepted += 1;
@@ -75,6 +78,7 @@ async fn text_and_binary_convert_exactly_as_on_the_server() {
 async fn random_bit_patterns_print_as_on_the_server() {
     with_schema(async |client| {
         let (mut random, mut faults) = (Random::new(), Vec::new());
+        let version = version(&client).await;
         for name in [
             "float4",
             "float8",
@@ -97,6 +101,12 @@ async fn random_bit_patterns_print_as_on_the_server() {
                 let ours = to_wire(&value, Format::Text, echo.ty())
                     .ok()
                     .map(|text| String::from_utf8(text).unwrap());
+                if ours
+                    .as_ref()
+                    .is_some_and(|text| is_too_new(version, name, text))
+                {
+                    continue;
+                }
                 let servers = echo
                     .read(Format::Binary, &input)
                     .await
@@ -136,9 +146,10 @@ const SETTINGS: [&str; 2] = [
 async fn the_server_cannot_tell_a_parameter_from_its_canonical_form() {
     with_schema(async |client| {
         let (mut random, mut faults, mut compared) = (Random::new(), Vec::new(), 0);
+        let version = version(&client).await;
         for (settings, sample) in SETTINGS
             .iter()
-            .flat_map(|settings| SAMPLES.iter().map(move |sample| (settings, sample)))
+            .flat_map(|settings| samples_of(version).map(move |sample| (settings, sample)))
         {
             client.batch_execute(settings).await.unwrap();
             let echo = Echo::new(&client, sample.ty).await;
@@ -153,13 +164,19 @@ async fn the_server_cannot_tell_a_parameter_from_its_canonical_form() {
                 }
                 inputs.push((Format::Text, input.into_bytes()));
             }
+            // Some of these binary hstores crash PostgreSQL 13, and all other tests with it.
+            if version < 14 && sample.ty == "hstore" {
+                inputs.retain(|(format, _)| *format == Format::Text);
+            }
             for (format, input) in inputs {
                 let value = Value::from_wire(Some(&input), format, echo.ty(), Encoding::UTF8);
                 let canonical @ Value::Text(_) = value.clone().canonical(echo.ty()) else {
                     continue;
                 };
                 let respelled = to_wire(&canonical, Format::Text, echo.ty()).unwrap();
-                if format == Format::Text && respelled == input {
+                let is_new = |text| is_too_new(version, sample.ty, &String::from_utf8_lossy(text));
+                let is_new = is_new(&respelled) || (format == Format::Text && is_new(&input));
+                if is_new || (format == Format::Text && respelled == input) {
                     continue;
                 }
                 compared += 1;

@@ -12,6 +12,28 @@ pub struct Sample {
     pattern: &'static str,
 }
 
+/// The samples of the types that this major version of PostgreSQL has.
+pub fn samples_of(version: i32) -> impl Iterator<Item = &'static Sample> {
+    (SAMPLES.iter()).filter(move |sample| version >= 14 || !sample.ty.ends_with("multirange"))
+}
+
+/// Whether a value of `ty` came after this major version, which refuses it or spells it otherwise.
+pub fn is_too_new(version: i32, ty: &str, text: &str) -> bool {
+    let has_huge_hours = |word: &str| {
+        let hours = word.split_once(':').map(|(hours, _)| hours.parse::<i64>());
+        hours.is_some_and(|hours| hours.is_ok_and(|hours| hours.abs() > i32::MAX.into()))
+    };
+    match ty {
+        "numeric" | "amount" if version < 14 => text.to_lowercase().contains("inf"),
+        // Octal escapes stand for the bytes above 127 from 15 on.
+        "\"char\"" if version < 15 => {
+            !text.is_ascii() || (text.starts_with('\\') && text.len() > 1)
+        }
+        "interval" if version < 15 => text.split(' ').any(has_huge_hours),
+        _ => false,
+    }
+}
+
 impl Sample {
     pub fn edges(&self) -> impl Iterator<Item = &'static str> {
         self.edges.split('|')

@@ -101,6 +101,12 @@ impl<'a> Echo<'a> {
     }
 }
 
+/// The server's major version.
+pub async fn version(client: &Client) -> i32 {
+    let sql = "select current_setting('server_version_num')::int4 / 10000";
+    client.query_one(sql, &[]).await.unwrap().get(0)
+}
+
 /// The type and both forms of the value of an SQL expression.
 pub async fn evaluate(client: &Client, expression: &str) -> (Type, Forms) {
     let row = client
