@@ -67,7 +67,12 @@ impl Host for Entrance {
             Err(reason) => return visitor.refuse(reason).await,
         };
         let parameters = link.parameters.iter().map(|(name, value)| (name, value));
-        backend::welcome(&mut visitor.output, parameters, (link.key.process_id, 0));
+        backend::welcome(
+            &mut visitor.output,
+            &[],
+            parameters,
+            (link.key.process_id, 0),
+        );
         let relay = async {
             visitor.socket.write_all(&visitor.output).await?;
             link.stream.write_all(&visitor.input).await?;

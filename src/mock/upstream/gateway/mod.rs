@@ -86,6 +86,9 @@ pub(super) async fn open(
         }
         opened => opened?,
     };
+    for (_, text) in link.notices.iter_mut().flatten() {
+        *text = passage.for_client(text);
+    }
     for (name, value) in &link.parameters {
         passage.follow_parameter(name, value);
     }
