@@ -37,7 +37,7 @@ impl Replaced {
                 redactions,
             });
         }
-        if !text.trim().is_empty() && !VERSION_KEY.is_match(&text) {
+        if !text.trim().is_empty() && !has_version_key(&text) {
             return Err("the file that is there is no fixture, and is left as it is: choose another name, or delete it".into());
         }
         let mut salvaged = Self::default();
@@ -54,6 +54,11 @@ impl Replaced {
         salvaged.redactions.dedup();
         Ok(salvaged)
     }
+}
+
+/// Whether `text` is meant as a fixture, even if it is broken.
+pub(super) fn has_version_key(text: &str) -> bool {
+    VERSION_KEY.is_match(text)
 }
 
 fn regex(pattern: &str) -> Regex {

@@ -44,6 +44,22 @@ pub(super) fn save(
     write_all(vec![unsaved], recipe)
 }
 
+/// Fails before a recording, and not after it, if the rules of the file that it replaces cannot be applied.
+pub(super) fn check_stored_rules(store: &dyn FixtureStore, recipe: &Recipe) -> Result<()> {
+    // Any other fault of that file may be gone by the time that the recording is saved.
+    let stored = Replaced::read(store)
+        .ok()
+        .flatten()
+        .unwrap_or_default()
+        .redactions;
+    Rules::new(&[], &recipe.redactions, &stored)
+        .map(drop)
+        .map_err(|cause| {
+            let message = format!("cannot record {}: {cause}", store.name());
+            Error::new(ErrorKind::Record, message)
+        })
+}
+
 /// Stores the fixtures, and notes them in the project's lock. Gives their number of steps.
 pub(super) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
     let steps = batch

@@ -11,7 +11,7 @@ use crate::mock::quiet::Prelude;
 use crate::mock::record::Recording;
 use crate::mock::set_up::{SetUp, Source, Templates};
 use crate::mock::template::Moment;
-use crate::mock::upstream::Upstream;
+use crate::mock::upstream::{ServerOptions, Upstream};
 use crate::mock::volatile::{Rules, Volatile};
 use crate::mock::warning::warn_once;
 use crate::{Error, ErrorKind, Result};
@@ -60,6 +60,11 @@ impl FixtureOptions {
             in_place: self.in_place,
             throwaway: file.map(|file| file.server.clone()).unwrap_or_default(),
         };
+        if upstream.url.is_some() && upstream.throwaway != ServerOptions::default() {
+            warn_once(
+                "[server] in ysql.toml is for the throwaway server, so it does not apply to the upstream",
+            );
+        }
         self.given.check_migrations()?;
         self.given.check_for_secrets(&redactions)?;
         let sources = self.given.sources(project.as_deref());

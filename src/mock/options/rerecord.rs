@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Given;
 use crate::mock::environment::EnvTemplate;
-use crate::mock::fixture::Fixture;
+use crate::mock::fixture::{Fixture, Redaction};
 use crate::mock::project::Project;
 
 /// A command as the replay knows it. If it is one of ysql's own, the fixture tells its flags.
@@ -61,6 +61,15 @@ impl Rerecord {
             }
         }
         let flags: String = flags.iter().map(|flag| format!("{flag} ")).collect();
-        format!("{start}{flags}{rest}")
+        let is_regex = |rule: &Redaction| matches!(rule, Redaction::Regex(_));
+        let lacks_regex = model
+            .is_some_and(|(fixture, _)| fixture.redactions.contains(&Redaction::Regex(None)))
+            && !file.is_some_and(|file| file.redactions.iter().any(is_regex));
+        let reminder = if lacks_regex {
+            "  # add the --redact regex, which the fixture must not store"
+        } else {
+            ""
+        };
+        format!("{start}{flags}{rest}{reminder}")
     }
 }

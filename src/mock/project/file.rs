@@ -169,11 +169,25 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
     redactions.extend(texts(keys.redact_env).map(Redaction::Env));
 
     let template = |(name, value): (&String, &Spanned<toml::Value>)| {
+        if is_key(name) {
+            return Err((
+                value.span(),
+                format!("`{name}` is no variable but a key of its own: move it above [env]"),
+            ));
+        }
         let template = scalar(value.get_ref()).ok_or(format!("{name} must be a string"));
         template
             .and_then(|template| EnvTemplate::new(name, &template))
             .map_err(|cause| (value.span(), cause))
     };
+    if keys
+        .upstream
+        .as_ref()
+        .is_some_and(|Text(url)| !url.contains("://") && !url.contains('='))
+    {
+        let cause = "`upstream` takes a URL or a key=value string; for one from the environment, set YSQL_UPSTREAM";
+        return Err((place_of("upstream"), cause.into()));
+    }
     let mut settings = Vec::new();
     for (name, value) in &keys.server.settings {
         add_setting(name, value.get_ref(), &mut settings).map_err(|cause| (value.span(), cause))?;
@@ -196,6 +210,13 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
             settings,
         },
     })
+}
+
+/// Whether `name` is one of the keys at the top of the file.
+fn is_key(name: &str) -> bool {
+    let alone = toml::Table::from_iter([(name.into(), true.into())]);
+    let error = alone.try_into::<Keys>().err();
+    !error.is_some_and(|error| error.message().starts_with("unknown field"))
 }
 
 fn scalar(value: &toml::Value) -> Option<String> {
@@ -347,7 +368,9 @@ mod tests {
                 "[env]\nURL = '{hots}'",
                 "line 2: URL has the unknown placeholder {hots}",
             ),
-            ("[env]\ninit = ['a']", "line 2: init must be a string"),
+            ("[env]\nA = ['a']", "line 2: A must be a string"),
+            ("[env]\ninit = 'a'", "line 2: `init` is no variable"),
+            ("upstream = '${DB}'", "line 1: `upstream` takes a URL"),
             (
                 "[server]\nsettings = { port = 1 }",
                 "line 2: ysql chooses `port`",

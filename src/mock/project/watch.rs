@@ -1,10 +1,12 @@
 //! The files that a `watch` entry stands for.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use glob::{MatchOptions, Pattern};
 
+use crate::mock::replaced::has_version_key;
 use crate::{Error, ErrorKind, Result};
 
 /// Tools write these beside the migrations, and they differ from machine to machine.
@@ -29,7 +31,8 @@ pub(super) fn files(root: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
     }
     let mut files = Vec::new();
     for path in matches {
-        add_files(path, &mut files).map_err(|cause| failed(cause.to_string()))?;
+        add_files(path, &mut HashSet::new(), &mut files)
+            .map_err(|cause| failed(cause.to_string()))?;
     }
     files.sort();
     files.dedup();
@@ -57,20 +60,35 @@ fn expand(root: &Path, pattern: &str) -> Result<Vec<PathBuf>, String> {
     Ok(paths)
 }
 
-fn add_files(path: PathBuf, files: &mut Vec<PathBuf>) -> io::Result<()> {
+/// `above` has the folders that lead here, since a link may lead in a circle.
+fn add_files(
+    path: PathBuf,
+    above: &mut HashSet<PathBuf>,
+    files: &mut Vec<PathBuf>,
+) -> io::Result<()> {
     if !path.is_dir() {
-        files.extend(Some(path).filter(|path| path.is_file()));
+        files.extend(Some(path).filter(|path| path.is_file() && !is_written_by_ysql(path)));
+        return Ok(());
+    }
+    let folder = path.canonicalize()?;
+    if !above.insert(folder.clone()) {
         return Ok(());
     }
     for entry in fs::read_dir(path)? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        let is_stray = name.starts_with('.') || name.ends_with('~') || GENERATED.contains(&&*name);
-        // A link to a folder could lead in a circle.
-        let is_linked_folder = entry.file_type()?.is_symlink() && entry.path().is_dir();
-        if !is_stray && !is_linked_folder {
-            add_files(entry.path(), files)?;
+        if !(name.starts_with('.') || name.ends_with('~') || GENERATED.contains(&&*name)) {
+            add_files(entry.path(), above, files)?;
         }
     }
+    above.remove(&folder);
     Ok(())
+}
+
+/// The lock and the fixtures follow from the set-up, so watching them would make each recording stale at once.
+fn is_written_by_ysql(file: &Path) -> bool {
+    let has_version =
+        || fs::read(file).is_ok_and(|bytes| has_version_key(&String::from_utf8_lossy(&bytes)));
+    file.ends_with(super::LOCK)
+        || file.extension().is_some_and(|end| end == "json") && has_version()
 }

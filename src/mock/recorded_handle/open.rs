@@ -9,6 +9,7 @@ use crate::mock::background;
 use crate::mock::mode::{Mode, Recorder};
 use crate::mock::options::{Candidate, FixtureOptions, Rerecord, read_fixture};
 use crate::mock::replay::{Labels, Replay};
+use crate::mock::save::check_stored_rules;
 use crate::mock::volatile::Run;
 
 impl FixtureOptions {
@@ -61,6 +62,7 @@ impl FixtureOptions {
         // A bad option shows before there is a scratch database to remove.
         let pool = self.pool.clone().checked()?;
         let recipe = self.recipe()?;
+        check_stored_rules(&*self.store, &recipe)?;
         let recorder = Recorder {
             recording: recipe
                 .start_recording(usize::from(first_run.is_some()), None)

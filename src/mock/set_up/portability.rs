@@ -33,6 +33,7 @@ pub(super) fn roles_named(words: &Words) -> Vec<String> {
             (_, "to" | "from") | ("granted", "by") | ("for", "role" | "user") => is_grant,
             ("mapping", "for") => is_definition,
             (_, "authorization") => verb == "set" || words.at(1) == "schema",
+            ("alter", "role") => words.at(index + 1) == "in" && words.at(index) != "all",
             ("set", "role") => index == 2,
             ("owner", "=") | (_, "owner") => (verb, words.at(1)) == ("create", "database"),
             _ => false,
@@ -91,14 +92,16 @@ pub(super) fn is_harmless_in_dump(words: &Words, failure: &Failure) -> bool {
             SqlState::UNDEFINED_FUNCTION,
             SqlState::UNDEFINED_COLUMN,
             SqlState::UNDEFINED_SCHEMA,
+            SqlState::UNDEFINED_DATABASE,
         ]),
         _ => false,
     }
 }
 
-/// Whether a statement hands out ownership or grants, or comments, and failed only since the user is no superuser.
+/// Whether a statement hands out ownership, grants, comments or settings, and failed only since the user is no superuser.
 pub(super) fn needs_superuser(words: &Words, failure: &Failure) -> bool {
     let is_incidental = matches!(words.at(0), "grant" | "revoke" | "comment")
+        || (words.at(0), words.at(1), words.at(3)) == ("alter", "database", "set")
         || words.at(0) == "alter" && words.at(1) != "policy" && !roles_named(words).is_empty();
     is_incidental && failure.is(&SqlState::INSUFFICIENT_PRIVILEGE)
 }

@@ -317,7 +317,7 @@ impl Runner<'_> {
         }
         if let Some(first) = self.left_out.first() {
             warn_once(format_args!(
-                "left out of the set-up: {} about owners, grants or comments that this user may not run, the first in {first}; \
+                "left out of the set-up: {} about owners, grants, comments or settings that this user may not run, the first in {first}; \
                  if answers depend on them, connect as a superuser",
                 count(self.left_out.len(), "statement")
             ));

@@ -106,6 +106,16 @@ impl Throwaway {
                 (None, true) if character_types.len() > 1 => {
                     character_types = &character_types[1..]
                 }
+                _ if options
+                    .settings
+                    .iter()
+                    .any(|setting| is_blamed(setting, &log)) =>
+                {
+                    let message = format!(
+                        "cannot start a throwaway PostgreSQL:\n{log}\ncorrect `settings` under [server] in ysql.toml"
+                    );
+                    return Err(Error::new(ErrorKind::Config, message));
+                }
                 // Someone took the port between the look and the start.
                 _ if log.contains("could not bind") && tries < PORT_TRIES => tries += 1,
                 _ => return Err(failure(format_args!("{}:\n{log}", bin.display()))),
@@ -191,6 +201,13 @@ pub(super) fn unprivileged_ids() -> Result<(u32, u32)> {
     let mut users = ["nobody", "postgres"].into_iter();
     let ids = users.find_map(|user| Some((id("-u", user)?, id("-g", user)?)));
     ids.ok_or_else(|| failure("it cannot run as root, and there is no user nobody or postgres"))
+}
+
+/// Whether the server's `log` quotes the name or the value of `setting`.
+fn is_blamed(setting: &str, log: &str) -> bool {
+    setting
+        .split(['=', ','])
+        .any(|part| log.contains(&format!("\"{part}\"")))
 }
 
 fn unknown_locale(locale: &str) -> Error {

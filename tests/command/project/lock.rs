@@ -79,6 +79,13 @@ fn the_lock_follows_flags_includes_watched_files_and_settings() {
         folder.write(name, "");
     }
     folder.write("s.sql", "\\i inner.sql");
+    folder.write("elsewhere/1.py", "");
+    for (target, link) in [
+        ("../elsewhere", "versions/linked"),
+        ("../versions", "elsewhere/back"),
+    ] {
+        std::os::unix::fs::symlink(target, folder.path(link)).unwrap();
+    }
     folder
         .psql(&["record", "f.json", "--init", "s.sql"], &["select 1"])
         .expect(0, &[]);
@@ -87,6 +94,7 @@ fn the_lock_follows_flags_includes_watched_files_and_settings() {
     replay().expect(0, &[]);
     for (name, text, said) in [
         ("inner.sql", "select 1", "changed: inner.sql"),
+        ("elsewhere/1.py", "x", "changed: versions/linked/1.py"),
         ("versions/2.py", "", "added: versions/2.py"),
         ("app/a/models.py", "x", "changed: app/a/models.py"),
         (
@@ -185,4 +193,20 @@ fn an_edited_or_older_fixture_replays_and_one_that_the_lock_lost_does_not() {
     replay("old.json").expect(2, &["added: the option `locale`"]);
     std::fs::remove_file(folder.path("ysql.lock")).unwrap();
     replay("new.json").expect(2, &["does not list"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn watching_everything_leaves_out_the_lock_and_the_fixtures() {
+    let (folder, database) = (Folder::new(), crate::support::Database::create());
+    folder.write("ysql.toml", "watch = '.'");
+    folder
+        .psql(
+            &["record", "f.json", "--upstream", &database.url],
+            &["select 2"],
+        )
+        .expect(0, &[]);
+    folder
+        .psql(&["replay", "f.json"], &["select 2"])
+        .expect(0, &[]);
 }

@@ -131,3 +131,22 @@ fn outside_a_project_an_upstream_is_verified_as_it_is_or_else_with_the_named_set
     crate::ask(&database.url, "update t set n = 2");
     verify().expect(1, &["drift in"]);
 }
+
+#[test]
+fn a_regex_that_the_fixture_must_not_store_is_asked_for_before_anything_runs() {
+    let folder = Folder::new();
+    folder.write(
+        "f.json",
+        r#"{"ysql": 1, "steps": [{"sql": "delete from t"}], "redact": [{"regex": null}]}"#,
+    );
+    let refused = folder
+        .shell(&["replay", "f.json"], "echo ran")
+        .expect(1, &["# add the --redact regex"]);
+    assert_eq!(
+        folder
+            .paste(&refused.err, "is intended: ")
+            .expect(2, &["give the regex again"])
+            .out,
+        ""
+    );
+}

@@ -14,6 +14,8 @@ fn cluster_state(url: &str) -> String {
         from pg_database union all
         select concat(a, shobj_description(oid, 'pg_authid')) from pg_authid a union all
         select concat_ws(' ', roleid, member) from pg_auth_members union all
+        select t::text from pg_tablespace t union all
+        select d::text from pg_shdepend d where dbid = 0 union all
         select s::text from pg_db_role_setting s union all
         select name || setting from pg_file_settings order by 1";
     ask(url, sql)

@@ -26,6 +26,11 @@ impl Upstream {
               \c shop_test
               create table orders as select 42 as id;",
         );
+        server.run("mkdir old new");
+        server.sql(&format!(
+            "create tablespace old location '{}/old'",
+            server.folder.display()
+        ));
         let url = url_of(&server.url(), "shop");
         let (before, folder) = (cluster_state(&url), Folder::new());
         Self {
@@ -34,6 +39,16 @@ impl Upstream {
             before,
             folder,
         }
+    }
+
+    /// Writes the file `dump` with this program and its options.
+    fn dump(&self, words: &[&str]) {
+        let mut command = Command::new(PrivateServer::program(words[0]));
+        command
+            .args(&words[1..])
+            .args(["-d", &self.url, "-f"])
+            .arg(self.folder.path("dump"));
+        run(command.env("PGPASSWORD", PASSWORD)).expect(0, &[]);
     }
 
     #[track_caller]
@@ -89,17 +104,12 @@ fn dumps_that_drop_and_create_databases_and_roles_load_into_the_scratch() {
         &["pg_dumpall", "--clean"],
     ];
     for dump in dumps {
-        let mut command = Command::new(PrivateServer::program(dump[0]));
-        command
-            .args(&dump[1..])
-            .args(["-d", &upstream.url, "-f"])
-            .arg(upstream.folder.path("dump"));
-        run(command.env("PGPASSWORD", PASSWORD)).expect(0, &[]);
+        upstream.dump(dump);
         upstream
             .folder
             .write("seed.sql", "insert into public.orders values (7)");
         let flags: &[&str] = match dump.contains(&"--format=custom") {
-            // pg_restore leaves out what it is not asked for, so this one meets the copy's table.
+            // An archive drops nothing by itself, so this one would meet the copy's table.
             true => &[
                 "--init",
                 "empty.sql",
@@ -128,6 +138,8 @@ fn a_set_up_changes_nothing_that_the_upstream_had() {
            drop role clerk; create role clerk login; alter role clerk superuser; alter user auditor rename to gone;
            grant auditor to clerk; alter role postgres password 'other'; comment on role clerk is 'x';
            drop owned by auditor; reassign owned by clerk to postgres; drop role U&"cl\0065rk";
+           drop tablespace old; create tablespace old location '/nowhere'; grant create on tablespace old to clerk;
+           grant set on parameter log_statement to clerk;
            alter system set work_mem = '1MB'; update pg_database set datconnlimit = 3;
            create role fresh; grant clerk to fresh; alter role fresh rename to fresher;
            do $$ begin if true then drop role if exists auditor; end if; create role nested; end $$;
@@ -209,6 +221,43 @@ fn a_program_gets_a_scratch_database_under_any_name() {
 
 #[test]
 #[ignore = "needs PostgreSQL: run tests/run"]
+fn a_tablespace_that_a_program_creates_goes_with_the_recording() {
+    let upstream = Upstream::start();
+    let create = format!(
+        "create tablespace new location '{}/new'",
+        upstream.server.folder.display()
+    );
+    upstream.check(
+        &[],
+        &format!("q ysql_db \"{create}\" 'create table t () tablespace new'"),
+        "",
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn dumps_load_on_another_server_with_the_settings_of_their_database() {
+    let upstream = Upstream::start();
+    ask(
+        &upstream.url,
+        "alter database shop set app.mode = 'dumped'; alter role clerk in database shop set work_mem = 999",
+    );
+    let dumps: [&[&str]; 2] = [
+        &["pg_dump", "--format=custom"],
+        &["pg_dumpall", "--clean", "--no-tablespaces"],
+    ];
+    for dump in dumps {
+        upstream.dump(dump);
+        let ran = upstream.folder.shell(
+            &["record", "f.json", "--init", "dump"],
+            "q ysql_db 'table orders' 'show app.mode'",
+        );
+        assert_eq!(ran.expect(0, &[]).out, "41\ndumped\n");
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
 fn a_program_may_drop_and_create_the_database_of_its_url() {
     let program = "q postgres 'drop database if exists ysql_db' 'create database ysql_db'
                    q ysql_db \"select to_regclass('orders') is null\" 'create role mine' 'drop role mine'";
@@ -226,6 +275,7 @@ fn a_program_that_would_change_a_role_of_the_upstream_is_not_recorded_or_verifie
         "do $$ begin drop role auditor; exception when others then null; end $$",
         "do $$ begin execute format('drop user %I', 'clerk'); end $$",
         "alter system set work_mem = 999",
+        "drop tablespace old",
     ] {
         let ran = folder.psql(&["record", "f.json", "--upstream", &upstream.url], &[sql]);
         ran.expect(2, &["statement would"]);

@@ -16,13 +16,19 @@ pub(super) struct Text {
     /// Bytes that are not UTF-8 stand as the escapes of [`Encoding::decode`], until the script's
     /// `client_encoding` gives them a meaning.
     pub has_escapes: bool,
-    /// It comes from a compressed file or an archive.
-    pub is_packed: bool,
+    pub packing: Packing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Packing {
+    Plain,
+    Compressed,
+    Archive,
 }
 
 /// `has_encoding` says that an including script has set a `client_encoding` other than UTF-8.
 pub(super) fn load(path: &Path, has_encoding: bool) -> Result<Text> {
-    let (bytes, is_packed) = unpack(path).map_err(|cause| unreadable(path, cause))?;
+    let (bytes, packing) = unpack(path).map_err(|cause| unreadable(path, cause))?;
     let (text, has_escapes) = match text_file::decode(&bytes) {
         Ok(text) => (text, false),
         Err(_) if !bytes.contains(&0) && (has_encoding || names_an_encoding(&bytes)) => {
@@ -37,7 +43,7 @@ pub(super) fn load(path: &Path, has_encoding: bool) -> Result<Text> {
     Ok(Text {
         sql,
         has_escapes,
-        is_packed,
+        packing,
     })
 }
 
@@ -58,10 +64,10 @@ pub(super) fn may_name_files(path: &Path) -> Result<bool> {
     Ok(sql.contains("\\i") || sql.contains("\\copy"))
 }
 
-/// The bytes of the script, and whether a program had to produce them.
-fn unpack(path: &Path) -> Result<(Vec<u8>, bool), String> {
+/// The bytes of the script, and what they came from.
+fn unpack(path: &Path) -> Result<(Vec<u8>, Packing), String> {
     if archive::is_directory_format(path) {
-        return Ok((archive::restore_directory(path)?, true));
+        return Ok((archive::restore_directory(path)?, Packing::Archive));
     }
     let mut bytes = text_file::read(path).map_err(|cause| cause.to_string())?;
     let decompressor = decompressor(&bytes);
@@ -70,9 +76,12 @@ fn unpack(path: &Path) -> Result<(Vec<u8>, bool), String> {
         bytes = output.map_err(|cause| format!("{cause}; decompress the file yourself"))?;
     }
     if archive::is_archive(&bytes) {
-        return Ok((archive::restore(bytes)?, true));
+        return Ok((archive::restore(bytes)?, Packing::Archive));
     }
-    Ok((bytes, decompressor.is_some()))
+    Ok((
+        bytes,
+        decompressor.map_or(Packing::Plain, |_| Packing::Compressed),
+    ))
 }
 
 /// The program for a file that starts with these bytes.

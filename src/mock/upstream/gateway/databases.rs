@@ -54,6 +54,14 @@ pub(super) fn list_from<'a>(words: &'a [Word], first: usize) -> impl Iterator<It
     std::iter::successors(Some(first), next).take_while(|&index| index < words.len())
 }
 
+/// The index of the first name after `ON kind`, as in a grant. A table may be called like a kind too.
+pub(super) fn object_of(words: &[Word], kind: &str) -> Option<usize> {
+    let on = words
+        .windows(2)
+        .position(|pair| pair[0].is("on") && pair[1].is(kind))?;
+    Some(on + 2).filter(|&first| !matches!(at(words, first), "to" | "from" | "." | ","))
+}
+
 pub(super) fn is_about_catalog(words: &[Word]) -> bool {
     let signs = [
         "database",
@@ -129,9 +137,7 @@ fn in_command(words: &[Word]) -> Vec<(usize, Usage)> {
             Vec::from_iter(after("in", "database").map(|index| (index, Usage::Alter)))
         }
         ("grant" | "revoke" | "comment" | "security", _) => {
-            // A table may be called database too.
-            let first = after("on", "database")
-                .filter(|&first| !matches!(at(words, first), "to" | "from" | "." | ","));
+            let first = object_of(words, "database");
             let names = first.into_iter().flat_map(|first| list_from(words, first));
             names.map(|index| (index, Usage::Alter)).collect()
         }

@@ -16,7 +16,8 @@ use crate::mock::upstream::roles::Standing;
 pub(super) const COMPUTED: &str =
     "a computed statement would change a database or a role that the upstream had before";
 
-const CURE: &str = "use a role of the test's own, a throwaway server, or record in place";
+/// A set-up needs no cure, since it goes on without the statement.
+const CURE: &str = "; create one for the test, use a throwaway server, or record in place";
 
 /// The most bytes that a role's name has.
 const LONGEST_NAME: usize = 63;
@@ -59,6 +60,14 @@ pub(super) async fn judge(passage: &Passage, change: Change) -> Result<Verdict> 
                 Verdict::Pass
             });
         }
+        Change::CreateTablespace(name) => {
+            let is_new = scratch.adopt_tablespace(name).await?;
+            return Ok(if is_set_up && !is_new {
+                Verdict::Skip
+            } else {
+                Verdict::Pass
+            });
+        }
         Change::Rename(Some(old), new) if scratch.home.standing(old).await? == Standing::Ours => {
             scratch.adopt_role(new).await?;
         }
@@ -67,9 +76,10 @@ pub(super) async fn judge(passage: &Passage, change: Change) -> Result<Verdict> 
     if !passage.is_guarded() {
         return Ok(Verdict::Pass);
     }
+    let cure = if is_set_up { "" } else { CURE };
     let hold_back = |action: &str, role: Option<String>| match role {
         Some(role) => Verdict::HoldBack(format!(
-            "{action} {role}, which the upstream had before; {CURE}"
+            "{action} {role}, which the server had before{cure}"
         )),
         None => Verdict::Pass,
     };
@@ -97,10 +107,12 @@ pub(super) async fn judge(passage: &Passage, change: Change) -> Result<Verdict> 
         Change::ReassignOwned(roles) => {
             hold_back("REASSIGN OWNED would take other databases from", passage.role_with_shared(&roles, 'o').await?)
         }
+        Change::Tablespaces(names) => hold_back("a statement would change", passage.upstream_tablespace(&names).await?),
+        Change::ParameterGrant(roles) => hold_back("a statement would change the grants of", passage.upstream_role(&roles).await?),
         Change::Settings | Change::SharedCatalog if scratch.home.kind == Kind::Protected => Verdict::HoldBack(
             "a statement would change the whole upstream server; use a throwaway server, or record in place".into(),
         ),
-        Change::Create(_) | Change::Settings | Change::SharedCatalog => Verdict::Pass,
+        Change::Create(_) | Change::CreateTablespace(_) | Change::Settings | Change::SharedCatalog => Verdict::Pass,
     })
 }
 
@@ -165,10 +177,22 @@ impl Passage {
     async fn upstream_role(&self, roles: &[Role]) -> Result<Option<String>> {
         for role in roles {
             let Some(name) = role else {
-                return Ok(Some("the recording's user".into()));
+                return Ok(Some("the recording's user, or every role".into()));
             };
             if self.scratch.home.standing(name).await? == Standing::Upstreams {
                 return Ok(Some(format!("the role {name:?}")));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn upstream_tablespace(&self, names: &[Role]) -> Result<Option<String>> {
+        for name in names {
+            let Some(name) = name else {
+                return Ok(Some("a tablespace".into()));
+            };
+            if self.scratch.is_upstreams_tablespace(name).await? {
+                return Ok(Some(format!("the tablespace {name:?}")));
             }
         }
         Ok(None)

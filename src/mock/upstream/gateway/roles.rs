@@ -1,6 +1,6 @@
 //! Finds what a statement does to roles, and to the server as a whole.
 
-use super::databases::{at, list_from};
+use super::databases::{at, list_from, object_of};
 use crate::mock::statement::Word;
 
 /// A role as a statement names it. `None` is one that only the server can tell, such as `current_user`.
@@ -20,6 +20,11 @@ pub(super) enum Change {
     DropOwned(Vec<Role>),
     /// `REASSIGN OWNED`, which also hands over the roles' databases.
     ReassignOwned(Vec<Role>),
+    CreateTablespace(String),
+    /// Any other statement about these tablespaces.
+    Tablespaces(Vec<Role>),
+    /// A grant or revocation of the right to set a parameter.
+    ParameterGrant(Vec<Role>),
     /// `ALTER SYSTEM`.
     Settings,
     /// A write straight into a catalog that all databases share.
@@ -47,6 +52,18 @@ pub(super) fn change(words: &[Word]) -> Option<Change> {
             "rename" => Change::Rename(role(2)?, role(5)?.unwrap_or_default()),
             _ => Change::Alter(role(2)?),
         },
+        ("create", "tablespace") => Change::CreateTablespace(role(2)??),
+        ("drop", "tablespace") if at(words, 2) == "if" => Change::Tablespaces(roles(4)),
+        ("drop" | "alter", "tablespace") => Change::Tablespaces(roles(2)),
+        ("grant" | "revoke" | "comment", _) if let Some(first) = object_of(words, "tablespace") => {
+            Change::Tablespaces(roles(first))
+        }
+        ("grant" | "revoke", _) if object_of(words, "parameter").is_some() => {
+            let grantees = words
+                .iter()
+                .rposition(|word| word.is_any(&["to", "from"]))?;
+            Change::ParameterGrant(roles(grantees + 1))
+        }
         ("comment", "on") if at(words, 2) == "role" => Change::Alter(role(3)?),
         ("grant" | "revoke", _) if !words.iter().any(|word| word.is("on")) => {
             let first = if at(words, 2) == "option" { 4 } else { 1 };
@@ -62,7 +79,13 @@ pub(super) fn change(words: &[Word]) -> Option<Change> {
 }
 
 fn name_of(word: &Word) -> Role {
-    let keywords = ["current_user", "session_user", "current_role", "all"];
+    let keywords = [
+        "current_user",
+        "session_user",
+        "current_role",
+        "all",
+        "public",
+    ];
     let has_escapes = word.text.starts_with(['u', 'U']) && word.text[1..].starts_with('&');
     (!word.is_any(&keywords) && !has_escapes).then(|| word.content().into_owned())
 }

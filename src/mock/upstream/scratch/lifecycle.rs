@@ -1,6 +1,6 @@
 //! Creates the databases of a scratch, and drops them with the roles that its clients made.
 
-use postgres_protocol::escape::escape_literal;
+use postgres_protocol::escape::{escape_identifier, escape_literal};
 
 use super::State;
 use crate::mock::upstream::copy::{self, Made, Source};
@@ -96,6 +96,21 @@ impl State {
                 removal::drop_database(&home.server, &session, &name)
                     .await
                     .err(),
+            );
+        }
+        let tablespaces = self.notes().tablespaces.clone();
+        // In place, the user's own database may have tables there now.
+        for name in tablespaces.iter().filter(|_| home.kind != Kind::InPlace) {
+            let dropped = session
+                .run(&format!(
+                    "drop tablespace if exists {}",
+                    escape_identifier(name)
+                ))
+                .await;
+            failures.extend(
+                dropped
+                    .err()
+                    .map(|cause| cause.during(format_args!("drop tablespace {name:?}"))),
             );
         }
         session.close().await;

@@ -6,7 +6,7 @@ mod resolve;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
-use postgres_protocol::escape::escape_identifier;
+use postgres_protocol::escape::{escape_identifier, escape_literal};
 pub(super) use resolve::Usage;
 
 use super::copy::{self, Made};
@@ -46,6 +46,7 @@ pub(super) struct State {
 struct Notes {
     /// The roles on which it holds a lease.
     roles: BTreeSet<String>,
+    tablespaces: BTreeSet<String>,
     /// In place, the databases that clients created.
     databases: BTreeSet<String>,
     /// In place, the OIDs of the databases and roles at the start. These stay, whatever they are renamed to.
@@ -264,6 +265,24 @@ impl State {
             self.notes().roles.insert(role.into());
         }
         Ok(())
+    }
+
+    /// Sees to it that a tablespace which is about to be created goes with the scratch. Gives false if it exists.
+    pub async fn adopt_tablespace(&self, name: &str) -> Result<bool> {
+        let is_new = !self.has_tablespace(name).await?;
+        self.notes().tablespaces.extend(is_new.then(|| name.into()));
+        Ok(is_new)
+    }
+
+    pub async fn is_upstreams_tablespace(&self, name: &str) -> Result<bool> {
+        let is_ours = self.notes().tablespaces.contains(name);
+        Ok(!is_ours && self.has_tablespace(name).await?)
+    }
+
+    async fn has_tablespace(&self, name: &str) -> Result<bool> {
+        let name = escape_literal(name);
+        let sql = format!("select 1 from pg_tablespace where spcname = {name}::name");
+        Ok(!self.home.ask(&sql).await?.is_empty())
     }
 
     async fn building(&self) -> Result<tokio::sync::MutexGuard<'_, bool>> {

@@ -52,7 +52,7 @@ fn a_server_that_cannot_start_shows_its_log() {
         &with_settings(&["nonsense=1"]),
         free_port,
     );
-    assert_says(&outcome.err().unwrap(), &["nonsense", "YSQL_UPSTREAM"]);
+    assert_says(&outcome.err().unwrap(), &["nonsense", "ysql.toml"]);
 }
 
 /// Set in a child that is to own a server: the folder to report to.

@@ -6,7 +6,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::program;
+use super::{Action, Step, program};
+use crate::mock::session::DATABASE;
+use crate::mock::statement::{Word, Words};
 use crate::mock::text_file;
 use crate::mock::upstream::newest_pg_restore;
 
@@ -46,6 +48,30 @@ pub(super) fn restore(archive: Vec<u8>) -> Result<Vec<u8>, String> {
 
 pub(super) fn restore_directory(folder: &Path) -> Result<Vec<u8>, String> {
     PgRestore::newest()?.restore_directory(folder)
+}
+
+/// Makes the steps of an archive apply to the scratch database, in place of the one that it would create.
+pub(super) fn retarget(steps: Vec<Step>) -> impl Iterator<Item = Step> {
+    steps.into_iter().filter_map(|mut step| {
+        match &mut step.action {
+            Action::Connect { database, .. } => *database = None,
+            Action::Sql(sql) if sql.starts_with("CREATE DATABASE ") => return None,
+            // pg_dump writes keywords in upper case, and quotes any name that has some.
+            Action::Sql(sql) if sql.contains(" DATABASE ") && !sql.starts_with("CREATE") => {
+                let words = Words::of(sql);
+                let is_keyword = |pair: &&[Word]| &sql[pair[0].span.clone()] == "DATABASE";
+                if let Some(name) = words
+                    .windows(2)
+                    .find(is_keyword)
+                    .map(|pair| pair[1].span.clone())
+                {
+                    sql.replace_range(name, DATABASE);
+                }
+            }
+            _ => {}
+        }
+        Some(step)
+    })
 }
 
 pub(super) struct PgRestore {
@@ -135,7 +161,10 @@ impl PgRestore {
 
     fn run(&self, folder: Option<&Path>, input: &[u8]) -> Result<Vec<u8>, String> {
         let mut command = Command::new(&self.program);
-        command.args(["--no-tablespaces", "-f", "-"]).args(folder);
+        // Only with --create does it write the settings and grants of the database itself.
+        command
+            .args(["--create", "--no-tablespaces", "-f", "-"])
+            .args(folder);
         program::output(&mut command, input).map_err(|cause| format!("{cause}; {DUMP_AS_PLAIN}"))
     }
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::arguments::Argument;
 use super::{DEEPEST, Frame, Reader, USE_PSQL};
 use crate::Result;
+use crate::mock::set_up::read::archive;
 use crate::mock::set_up::read::file;
 use crate::mock::text_file;
 use crate::mock::value::Encoding;
@@ -21,11 +22,16 @@ impl Reader {
         let frame = Frame {
             label: path.display().to_string().into(),
             folder: path.parent().map(PathBuf::from),
-            is_packed: text.is_packed,
+            is_packed: text.packing != file::Packing::Plain,
             ..Frame::default()
         };
         self.including.push(canonical(path));
+        let start = self.script.steps.len();
         self.read(frame, &text.sql)?;
+        if text.packing == file::Packing::Archive {
+            let restored = self.script.steps.split_off(start);
+            self.script.steps.extend(archive::retarget(restored));
+        }
         self.including.pop();
         Ok(())
     }
