@@ -103,7 +103,7 @@ impl Place {
     }
 
     pub(super) fn count_write(&mut self, statement: &Statement) {
-        self.writes += usize::from(matches!(statement.kind, Kind::Write | Kind::Schema));
+        self.writes += usize::from(statement.may_run_code());
     }
 
     /// Whether a function may have closed the statement's cursor since it was declared.

@@ -231,6 +231,12 @@ impl Statement {
         })
     }
 
+    /// Whether it may run a function or a `DO` block. Nearly any write may fire a trigger.
+    pub(crate) fn may_run_code(&self) -> bool {
+        matches!(self.kind, Kind::Write | Kind::Schema)
+            && !matches!(self.tokens().next(), Some("notify" | "close"))
+    }
+
     pub(crate) fn only_reads(&self) -> bool {
         matches!(self.kind, Kind::Read | Kind::Lookup(_) | Kind::Ping(_))
     }

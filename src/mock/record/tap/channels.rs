@@ -9,7 +9,6 @@ use super::{Expected, Pending, Tap};
 use crate::mock::record::catalog;
 use crate::mock::record::log::{Log, Observed};
 use crate::mock::session::{Channels, Subscription};
-use crate::mock::statement::Kind;
 use crate::mock::wire::{Frame, Malformed, Notice, Reader, backend};
 
 const CHANNELS: &str = "select * from pg_catalog.pg_listening_channels()";
@@ -42,7 +41,7 @@ impl Tap {
                 change.apply(&mut listening.channels);
                 // Code that ran earlier no longer has the last word.
                 listening.suspect = listening.suspect.map(|(index, _)| (index, false));
-            } else if may_run_code(each) {
+            } else if each.step.statement.may_run_code() {
                 let says_so = mentions_listen(each);
                 if says_so {
                     let database = each.step.context.database.clone();
@@ -129,13 +128,6 @@ impl Tap {
             self.listening.channels = after;
         }
     }
-}
-
-/// Any write may fire a trigger.
-fn may_run_code(each: &Observed) -> bool {
-    let statement = &each.step.statement;
-    matches!(statement.kind, Kind::Write | Kind::Schema)
-        && statement.tokens().next() != Some("notify")
 }
 
 /// A parameter counts too, since a function may execute it.
