@@ -8,6 +8,8 @@ mod environment;
 mod fixture;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+#[cfg(test)]
+mod golden;
 mod limits;
 mod mode;
 mod options;

@@ -1,0 +1,209 @@
+//! Golden tests of the engine, which need no database.
+//!
+//! Inputs are under `data/`, and the expected output of each test is under `snapshots/`.
+//! A test fails with a diff; `INSTA_UPDATE=always cargo test --lib golden` accepts the new output.
+//!
+//! The runs were recorded on PostgreSQL 15 or written as small fixtures. Their dates are set to the
+//! day of [`STARTED`], and none is later, so that the present date does not affect a result.
+
+mod client;
+mod format_1;
+mod merge;
+mod mismatch;
+mod schema_digest;
+mod secrets;
+mod volatile;
+
+use std::fmt::Write;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::task::Waker;
+use std::time::Instant;
+
+use serde_json::json;
+
+use crate::mock::Rerecord;
+use crate::mock::fixture::{Fixture, Redaction};
+use crate::mock::quiet::{Prelude, settle};
+use crate::mock::replay::{Connection, Flow, Labels, Replay};
+use crate::mock::session::Door;
+use crate::mock::suite::SuiteReplay;
+use crate::mock::template::Moment;
+use crate::mock::volatile::{Rules, Run, Volatile, generalise};
+
+/// The folder that holds `data/` and `snapshots/`.
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/mock/golden");
+
+/// When each run under `data/` began. All had ended by 12:20.
+const STARTED: &str = "2020-02-02 12:16:00";
+
+fn started() -> Moment {
+    Moment::parse(STARTED).unwrap()
+}
+
+fn folder(name: &str) -> PathBuf {
+    Path::new(ROOT).join(name)
+}
+
+fn load(name: &str) -> Fixture {
+    let path = folder("data").join(name).with_extension("json");
+    Fixture::from_json(&fs::read_to_string(path).unwrap(), name).unwrap()
+}
+
+/// Compares `actual` with `snapshots/{name}.snap`, where `name` is `group/test`.
+#[track_caller]
+fn assert_golden(name: &str, actual: &str) {
+    let (group, test) = name.split_once('/').unwrap();
+    insta::with_settings!({
+        snapshot_path => folder("snapshots").join(group),
+        prepend_module_to_snapshot => false,
+        omit_expression => true,
+    }, {
+        insta::assert_snapshot!(test, actual);
+    });
+}
+
+/// The fixture that is made from `first.json` of a case.
+fn once(case: &str, volatile: &[Volatile], redactions: &[Redaction]) -> String {
+    generalised(load(&format!("{case}/first")), None, volatile, redactions)
+}
+
+/// The fixture that is made from `first.json` and `second.json` of a case.
+fn twice(case: &str, volatile: &[Volatile], redactions: &[Redaction]) -> String {
+    let first = load(&format!("{case}/first"));
+    let second = load(&format!("{case}/second"));
+    generalised(first, Some(second), volatile, redactions)
+}
+
+/// The fixture followed by its warnings, or the error.
+fn generalised(
+    first: Fixture,
+    second: Option<Fixture>,
+    volatile: &[Volatile],
+    redactions: &[Redaction],
+) -> String {
+    let run = |fixture| Run {
+        fixture,
+        warnings: Vec::new(),
+        started: started(),
+        param_names: Default::default(),
+    };
+    let outcome = Rules::new(volatile, redactions, &[])
+        .and_then(|rules| generalise(run(first), second.map(run), &rules));
+    match outcome {
+        Ok((fixture, warnings)) => {
+            let mut text = loadable_json(&fixture);
+            for warning in warnings {
+                writeln!(text, "warning: {warning}").unwrap();
+            }
+            text
+        }
+        Err(cause) => format!("error: {cause}"),
+    }
+}
+
+/// What is written for `old.json` and `new.json` of each case, when all share one database.
+fn merged(cases: &[&str]) -> String {
+    let load_both = |case| {
+        (
+            load(&format!("merge/{case}/old")),
+            load(&format!("merge/{case}/new")),
+        )
+    };
+    let fixtures: Vec<_> = cases.iter().map(load_both).collect();
+    let pairs: Vec<_> = fixtures.iter().map(|(old, new)| (Some(old), new)).collect();
+    let prelude = Prelude {
+        started: started(),
+        sql: String::new(),
+        has_function: false,
+    };
+    let Some(settled) = settle(&pairs, &prelude) else {
+        return "nothing old can be kept".into();
+    };
+    let mut text = String::new();
+    for ((old, new), fixture) in fixtures.iter().zip(&settled) {
+        assert_ne!(
+            old.to_json(),
+            new.to_json(),
+            "the case has nothing to merge"
+        );
+        let json = loadable_json(fixture);
+        let verdict = if json == old.to_json() {
+            "equal to old.json"
+        } else if json == new.to_json() {
+            "equal to new.json"
+        } else {
+            "parts of old.json and new.json"
+        };
+        write!(text, "{verdict}:\n{json}").unwrap();
+    }
+    text
+}
+
+fn loadable_json(fixture: &Fixture) -> String {
+    let json = fixture.to_json();
+    Fixture::from_json(&json, "the result").unwrap();
+    json
+}
+
+/// The errors that a client gets for `requests`, followed by that of the final check.
+fn replayed(case: &str, requests: &[client::Request]) -> String {
+    let labels = Labels {
+        fixture: format!("testdata/{case}.json"),
+        rerecord: format!("YSQL_MODE=update cargo test {case}"),
+    };
+    let replay = Replay::new(load(&format!("mismatch/{case}")), labels);
+    let mut connection = Connection::new(replay.clone(), Door::Socket);
+    let mut now = Instant::now();
+    let mut text = String::new();
+    for (number, request) in [client::startup()].iter().chain(requests).enumerate() {
+        connection.receive(request);
+        while let Flow::Wait(until) = connection.advance(now, Waker::noop()) {
+            assert!(until > now, "a wait that is over would spin");
+            now = until;
+        }
+        for error in client::errors(&std::mem::take(&mut connection.output)) {
+            writeln!(text, "== request {number}\n{error}").unwrap();
+        }
+    }
+    drop(connection);
+    if let Err(error) = replay.check() {
+        writeln!(text, "== final check ({:?})\n{error}", error.kind()).unwrap();
+    }
+    text
+}
+
+/// Whether a suite takes `digest` for the schema after `statements`.
+///
+/// A suite lends a catalog look-up from another fixture only if that fixture's `schema_before`
+/// is the digest of the present schema, so the test asks for one.
+fn schema_has_digest(statements: &[&str], digest: &str) -> bool {
+    const LOOKUP: &str = "select relname from pg_class";
+    let steps: Vec<_> = statements.iter().map(|sql| json!({"sql": sql})).collect();
+    let borrower = json!({"ysql": 1, "steps": steps});
+    let lender = json!({
+        "ysql": 1,
+        "schema_before": digest,
+        "housekeeping": [{"sql": LOOKUP, "columns": [{"name": "relname", "type": "name"}], "rows": [["a"]]}],
+        "steps": [],
+    });
+    let directory = tempfile::tempdir().unwrap();
+    fs::write(directory.path().join("borrower.json"), borrower.to_string()).unwrap();
+    fs::write(directory.path().join("lender.json"), lender.to_string()).unwrap();
+
+    let rerecord = Rerecord {
+        command: String::new(),
+        env: Vec::new(),
+    };
+    let suite = SuiteReplay::start(directory.path(), rerecord, 0).unwrap();
+    let mut config: tokio_postgres::Config = suite.url().parse().unwrap();
+    config.dbname("ysql-borrower");
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let (client, connection) = config.connect(tokio_postgres::NoTls).await.unwrap();
+        tokio::spawn(connection);
+        for sql in statements {
+            client.batch_execute(sql).await.unwrap();
+        }
+        client.batch_execute(LOOKUP).await.is_ok()
+    })
+}
