@@ -48,14 +48,18 @@ pub mod __private {
     pub use crate::mock::CLOCK_TICK;
     #[cfg(feature = "cli")]
     pub use crate::mock::Timeline;
+    #[cfg(feature = "cli")]
+    pub use crate::mock::command::*;
     #[cfg(all(fuzzing, feature = "mock"))]
     pub use crate::mock::fuzz;
+    #[cfg(feature = "cli")]
+    pub use crate::mock::suite::SET_UP;
     #[cfg(feature = "mock")]
     pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
     #[cfg(feature = "mock")]
     pub use crate::mock::{Origin, Rerecord, Test};
     #[cfg(feature = "cli")]
-    pub use crate::mock::{command::*, had_clients, shut_down, suite::SET_UP};
+    pub use crate::mock::{had_clients, shut_down};
     pub use crate::params::{
         AnyValue, ConvertedFields, Fields, ListItem, NamedParams, convert_field, encode_field,
         prefixed_names,

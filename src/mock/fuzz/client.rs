@@ -6,13 +6,13 @@ use std::time::Instant;
 use bytes::{Bytes, BytesMut};
 use postgres_protocol::message::backend::Message as Backend;
 
-use crate::mock::fixture::{CopyData, Fixture, Step};
-use crate::mock::replay::{Connection, Flow, Labels, Replay};
-use crate::mock::session::DATABASE;
-use crate::mock::session::Door;
-use crate::mock::template::Kind;
-use crate::mock::value::{Encoding, Format, Value};
-use crate::mock::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};
+use crate::mock::engine::fixture::{CopyData, Fixture, Step};
+use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::template::Kind;
+use crate::mock::engine::value::{Encoding, Format, Value};
+use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};
 
 /// The message that opens a connection under what the first step ran under.
 pub(super) fn startup(fixture: &Fixture) -> Vec<u8> {

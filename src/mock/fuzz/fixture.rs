@@ -5,11 +5,11 @@ use std::sync::Arc;
 use tokio_postgres::types::Type;
 
 use super::{Samples, client};
-use crate::mock::fixture::{Fixture, Phase, Step};
-use crate::mock::replay::ambiguous_steps;
-use crate::mock::session::Door;
-use crate::mock::text_file;
-use crate::mock::value::{Format, builtin_name};
+use crate::mock::engine::fixture::{Fixture, Phase, Step};
+use crate::mock::engine::replay::ambiguous_steps;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::value::{Format, builtin_name};
+use crate::mock::system::text_file;
 
 pub(super) fn seeds(samples: &Samples) -> Vec<Vec<u8>> {
     // Chance would seldom spell a type's name, and the samples use few.

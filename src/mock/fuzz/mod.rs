@@ -10,7 +10,7 @@ mod wire;
 use std::fs;
 use std::path::Path;
 
-use super::fixture::Fixture;
+use super::engine::fixture::Fixture;
 
 /// A reader to fuzz.
 #[derive(Debug, Clone, Copy)]

@@ -1,8 +1,8 @@
 //! Any text as SQL.
 
 use super::Samples;
-use crate::mock::replay::TypeLookup;
-use crate::mock::statement::{Statement, split};
+use crate::mock::engine::statement::{Statement, split};
+use crate::mock::engine::type_lookup::TypeLookup;
 use crate::sql::{Verb, expand, expand_for, tokens};
 
 /// What no fixture holds: placeholders are expanded before they are sent.

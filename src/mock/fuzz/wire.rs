@@ -6,10 +6,10 @@ use bytes::BytesMut;
 use tokio_postgres::types::Type;
 
 use super::{Samples, client};
-use crate::mock::fixture::CopyData;
-use crate::mock::session::Door;
-use crate::mock::value::{Encoding, Format, Value};
-use crate::mock::wire::{Frame, Malformed, Message, Notice, Reader, backend, put_message};
+use crate::mock::engine::fixture::CopyData;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::value::{Encoding, Format, Value};
+use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Reader, backend, put_message};
 
 /// The stream has a [`GAP`] between messages in place of their lengths, so that an edit within one keeps the rest whole.
 const UNFRAMED: u8 = 1;

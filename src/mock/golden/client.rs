@@ -3,8 +3,8 @@
 use bytes::{Bytes, BytesMut};
 use postgres_protocol::message::frontend;
 
-use crate::mock::session::DATABASE;
-use crate::mock::wire::{Bind, Message};
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::wire::{Bind, Message};
 
 pub(super) type Request = Vec<u8>;
 

@@ -5,8 +5,8 @@ use std::fs;
 use std::sync::Arc;
 
 use super::{assert_golden, folder};
-use crate::mock::fixture::Step;
-use crate::mock::statement::Statement;
+use crate::mock::engine::fixture::Step;
+use crate::mock::engine::statement::Statement;
 
 /// Each line of `data/format_1/{name}.sql`, followed by what `describe` says of it.
 fn listing(name: &str, describe: impl Fn(&str) -> String) -> String {

@@ -23,13 +23,13 @@ use std::time::Instant;
 use serde_json::json;
 
 use crate::mock::Rerecord;
-use crate::mock::fixture::{Fixture, Redaction};
-use crate::mock::quiet::{Prelude, settle};
-use crate::mock::replay::{Connection, Flow, Labels, Replay};
-use crate::mock::session::Door;
+use crate::mock::engine::fixture::{Fixture, Redaction};
+use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
+use crate::mock::engine::rerecord::{Prelude, settle};
+use crate::mock::engine::session::Door;
+use crate::mock::engine::template::Moment;
+use crate::mock::engine::volatile::{Rules, Run, Volatile, generalise};
 use crate::mock::suite::SuiteReplay;
-use crate::mock::template::Moment;
-use crate::mock::volatile::{Rules, Run, Volatile, generalise};
 
 /// The folder that holds `data/` and `snapshots/`.
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/mock/golden");

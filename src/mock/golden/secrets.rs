@@ -1,7 +1,7 @@
 //! From a run that holds secrets to a fixture that holds none.
 
 use super::{assert_golden, once, twice};
-use crate::mock::fixture::Redaction;
+use crate::mock::engine::fixture::Redaction;
 
 fn token_column() -> Redaction {
     Redaction::Column("token".into())

@@ -1,7 +1,7 @@
 //! From one or two runs to a fixture with variables.
 
 use super::{assert_golden, once, twice};
-use crate::mock::volatile::Volatile;
+use crate::mock::engine::volatile::Volatile;
 
 #[test]
 fn uuids_that_differ_become_variables_in_every_spelling() {

@@ -10,10 +10,12 @@ use super::epochs::Epochs;
 use super::log::{Log, Observed};
 use super::stretch::{self, Unit};
 use super::{catalog, housekeeping, logins, notifications, oids};
-use crate::mock::fixture::{Column, Description, Fixture, Role, Step, Types, default_server};
-use crate::mock::statement::{Kind, Statement};
-use crate::mock::value::Value;
-use crate::mock::wire::backend::Field;
+use crate::mock::engine::fixture::{
+    Column, Description, Fixture, Role, Step, Types, default_server,
+};
+use crate::mock::engine::statement::{Kind, Statement};
+use crate::mock::engine::value::Value;
+use crate::mock::engine::wire::backend::Field;
 
 pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<Fixture, String> {
     let used = log.observed.iter().flat_map(|each| each.raw.type_oids());

@@ -7,9 +7,9 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use tokio_postgres::types::Type;
 
-use crate::mock::fixture::{Definition, FieldDefinition, Types};
-use crate::mock::value::{builtin_name, builtin_type, from_hex};
-use crate::mock::wire::{Bind, Malformed, Message, Reader, Target};
+use crate::mock::engine::fixture::{Definition, FieldDefinition, Types};
+use crate::mock::engine::value::{builtin_name, builtin_type, from_hex};
+use crate::mock::engine::wire::{Bind, Malformed, Message, Reader, Target};
 
 /// The answer is hex, so that the client's encoding does not matter. `to_jsonb` reads a column that servers before 14 lack.
 const QUERY: &str = "\

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Instant;
 
 use super::log::{Observed, Span};
-use crate::mock::fixture::Role;
+use crate::mock::engine::fixture::Role;
 
 /// The execution after which an entry stands in the fixture; `None` is the start.
 pub(super) type Anchor = Option<usize>;

@@ -6,10 +6,11 @@ use indexmap::IndexMap;
 
 use super::epochs::{Anchor, Epochs};
 use super::log::{Log, Observed};
-use crate::mock::fixture::{Answer, Phase, Role, Step};
-use crate::mock::replay::{TypeLookup, needs_no_fixture};
-use crate::mock::session::Door;
-use crate::mock::statement::{Kind, Subject};
+use crate::mock::engine::fixture::{Answer, Phase, Role, Step};
+use crate::mock::engine::replay::needs_no_fixture;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::statement::{Kind, Subject};
+use crate::mock::engine::type_lookup::TypeLookup;
 
 /// Gives each observation its role. Those that replay can answer by itself are not kept.
 pub(super) fn assign_roles(log: &mut Log) -> Vec<bool> {

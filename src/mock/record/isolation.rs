@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::log::Log;
-use crate::mock::session::DEFAULT_ISOLATION;
-use crate::mock::statement::{Kind, Statement};
+use crate::mock::engine::session::DEFAULT_ISOLATION;
+use crate::mock::engine::statement::{Kind, Statement};
 
 /// Whether a `BEGIN` names a level, and the server's default has held for the whole run.
 pub(super) fn needs_default(log: &Log) -> bool {

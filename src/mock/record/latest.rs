@@ -3,7 +3,7 @@
 use super::assemble::decode;
 use super::log::Observed;
 use super::{Recording, catalog};
-use crate::mock::fixture::{Step, Types};
+use crate::mock::engine::fixture::{Step, Types};
 
 impl Recording {
     /// How many executions and descriptions there have been.

@@ -8,13 +8,13 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::catalog::CatalogType;
-use crate::mock::fixture::{Answer, Step};
-use crate::mock::session::{Context, Door, Settings};
-use crate::mock::statement::Kind;
+use crate::mock::engine::fixture::{Answer, Step};
+use crate::mock::engine::session::{Context, Door, Settings};
+use crate::mock::engine::statement::Kind;
+use crate::mock::engine::value::Encoding;
+use crate::mock::engine::wire::Formats;
+use crate::mock::engine::wire::backend::Field;
 use crate::mock::upstream::CancelKey;
-use crate::mock::value::Encoding;
-use crate::mock::wire::Formats;
-use crate::mock::wire::backend::Field;
 
 pub(super) type Span = Range<Instant>;
 

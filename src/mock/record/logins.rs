@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::epochs::Anchor;
 use super::log::{Attempt, Log, Observed};
-use crate::mock::fixture::{Answer, Role, Step};
-use crate::mock::session::{Context, DATABASE, Settings, is_tuning};
-use crate::mock::statement::{LOGIN_SQL, Statement};
+use crate::mock::engine::fixture::{Answer, Role, Step};
+use crate::mock::engine::session::{Context, DATABASE, Settings, is_tuning};
+use crate::mock::engine::statement::{LOGIN_SQL, Statement};
 
 /// Answers by the startup settings that they are for.
 type Answers<'a> = BTreeMap<Settings, &'a Answer>;

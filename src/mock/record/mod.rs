@@ -23,10 +23,10 @@ pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use super::session::Door;
-use super::template::Moment;
+use super::engine::session::Door;
+use super::engine::template::Moment;
+use super::engine::volatile::Run;
 use super::upstream::{Scratch, random_hex};
-use super::volatile::Run;
 use crate::handle::Transport;
 use crate::{Error, ErrorKind, Expanded, Result};
 
@@ -76,7 +76,7 @@ impl Recording {
             None,
             self.stop.subscribe(),
         );
-        Ok(super::background::runtime()?.spawn(connection))
+        Ok(super::system::background::runtime()?.spawn(connection))
     }
 
     /// Serves a client that has logged in. Call it on ysql's own runtime.

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::time::Instant;
 
 use super::log::{Log, Notification, Observed};
-use crate::mock::fixture::{Role, Step};
-use crate::mock::session::{Channels, Subscription};
-use crate::mock::statement::{Kind, Word, Words};
-use crate::mock::value::Value;
+use crate::mock::engine::fixture::{Role, Step};
+use crate::mock::engine::session::{Channels, Subscription};
+use crate::mock::engine::statement::{Kind, Word, Words};
+use crate::mock::engine::value::Value;
 
 /// A commit that may have sent notifications: the last write of an implicit transaction, or an explicit one's end.
 struct Commit {

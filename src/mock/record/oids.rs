@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::log::{Log, Observed};
-use crate::mock::fixture::{Role, Step, Types};
-use crate::mock::replay::TypeLookup;
-use crate::mock::value::Value;
+use crate::mock::engine::fixture::{Role, Step, Types};
+use crate::mock::engine::type_lookup::TypeLookup;
+use crate::mock::engine::value::Value;
 
 /// Drops each column's table and number, unless a client sent that table's OID back.
 pub(super) fn forget_unused_origins(observed: &mut [Observed]) {

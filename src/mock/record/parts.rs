@@ -6,11 +6,12 @@ use indexmap::IndexMap;
 use tokio_postgres::types::Type;
 
 use super::log::{Log, Observed};
-use crate::mock::fixture::Role;
-use crate::mock::replay::{TypeLookup, needs_no_fixture};
-use crate::mock::session::Door;
-use crate::mock::statement::Kind;
-use crate::mock::value::{Format, Value};
+use crate::mock::engine::fixture::Role;
+use crate::mock::engine::replay::needs_no_fixture;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::statement::Kind;
+use crate::mock::engine::type_lookup::TypeLookup;
+use crate::mock::engine::value::{Format, Value};
 
 pub(super) struct Parts {
     /// In the order of their first turn. The set-up, which has no name, comes first.

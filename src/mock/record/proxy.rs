@@ -12,12 +12,13 @@ use super::Recording;
 use super::log::{Attempt, Client};
 use super::tap::Tap;
 use crate::handle::Transport;
-use crate::mock::fixture::{Answer, Failure, Phase};
-use crate::mock::server::exchange;
-use crate::mock::session::{self, Context, Door, Session, Settings, USER};
+use crate::mock::engine::fixture::{Answer, Failure, Phase};
+use crate::mock::engine::session;
+use crate::mock::engine::session::{Context, Door, Session, Settings, USER};
+use crate::mock::engine::value::Encoding;
+use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
+use crate::mock::net::server::exchange;
 use crate::mock::upstream::{Link, Refusal};
-use crate::mock::value::Encoding;
-use crate::mock::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
 /// How long a client may take over its handshake; PostgreSQL allows the same.
 const HANDSHAKE_TIME: Duration = Duration::from_secs(60);

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
 use super::log::{Log, Observed, Span};
-use crate::mock::fixture::Role;
-use crate::mock::statement::Kind;
+use crate::mock::engine::fixture::Role;
+use crate::mock::engine::statement::Kind;
 
 /// What follows within this time on one connection is taken for the same task going on.
 const SAME_TASK: Duration = Duration::from_millis(20);

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
 
 use super::proxy::Proxy;
-use crate::mock::environment::{EnvTemplate, point_at};
-use crate::mock::warning::warn_once;
+use crate::mock::system::environment::{EnvTemplate, point_at};
+use crate::mock::system::warning::warn_once;
 use crate::{Error, ErrorKind, Result};
 
 /// The cause is nearly always at the end of the output.

@@ -23,9 +23,9 @@ pub(crate) use read::files_of;
 use read::{Action, Script};
 pub(crate) use templates::Templates;
 
-use super::background;
-use super::quiet::Prelude;
-use super::template::Moment;
+use super::engine::rerecord::Prelude;
+use super::engine::template::Moment;
+use super::system::background;
 use super::upstream::{Scratch, Upstream};
 use crate::{Error, ErrorKind, Result};
 

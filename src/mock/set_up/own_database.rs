@@ -1,8 +1,8 @@
 //! Finds the database that a script calls its own, which is the scratch one.
 
 use super::read::{Action, Step};
-use crate::mock::session::DATABASE;
-use crate::mock::statement::Words;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::statement::Words;
 
 /// Where scripts connect in order to create and drop other databases.
 pub(super) const MAINTENANCE: [&str; 2] = ["postgres", "template1"];

@@ -2,7 +2,7 @@
 
 use tokio_postgres::error::SqlState;
 
-use crate::mock::statement::{Word, Words};
+use crate::mock::engine::statement::{Word, Words};
 use crate::mock::upstream::Failure;
 
 /// Words that stand where a role may, and name none.

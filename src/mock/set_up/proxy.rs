@@ -7,10 +7,10 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 
 use crate::Result;
-use crate::mock::server::{Arrival, Host, Server, Visitor};
-use crate::mock::session::DATABASE;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::wire::{Notice, backend};
+use crate::mock::net::server::{Arrival, Host, Server, Visitor};
 use crate::mock::upstream::{Actor, Link, Refusal, Scratch, random_hex};
-use crate::mock::wire::{Notice, backend};
 
 /// Listens until dropped, which also closes its connections.
 pub(super) struct Proxy {

@@ -15,10 +15,10 @@ use super::own_database::{self, MAINTENANCE, Replacement};
 use super::proxy::Proxy;
 use super::read::{Action, Script, Step};
 use super::{Part, portability};
-use crate::mock::session::{DATABASE, USER};
-use crate::mock::statement::{Kind, Statement, Words};
+use crate::mock::engine::session::{DATABASE, USER};
+use crate::mock::engine::statement::{Kind, Statement, Words};
+use crate::mock::system::warning::{say, warn_once};
 use crate::mock::upstream::{Failure, Scratch};
-use crate::mock::warning::{say, warn_once};
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 

@@ -8,9 +8,9 @@ use tokio::sync::OnceCell;
 
 use super::{Part, build};
 use crate::Result;
-use crate::mock::template::Moment;
+use crate::mock::engine::template::Moment;
+use crate::mock::system::warning::{warn, warn_once};
 use crate::mock::upstream::{Scratch, Upstream, remove_all};
-use crate::mock::warning::{warn, warn_once};
 
 type Template = (Arc<Scratch>, Moment);
 

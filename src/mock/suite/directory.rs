@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use crate::mock::fixture::{Fixture, Redaction};
-use crate::mock::replaced::Replaced;
-use crate::mock::text_file;
+use crate::mock::api::replaced::Replaced;
+use crate::mock::engine::fixture::{Fixture, Redaction};
+use crate::mock::system::text_file;
 use crate::{Error, ErrorKind, Result};
 
 /// Above the OIDs that a single fixture invents.

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use crate::mock::session::DATABASE;
-use crate::mock::wire::Startup;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::wire::Startup;
 
 /// What a database name starts with to pick a fixture.
 const PREFIX: &str = "ysql-";

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::schema::{self, Changes, Schema};
-use crate::mock::fixture::{Fixture, Role, Step};
-use crate::mock::replay::Wanted;
-use crate::mock::statement::{Kind, Subject};
+use crate::mock::engine::fixture::{Fixture, Role, Step};
+use crate::mock::engine::replay::Wanted;
+use crate::mock::engine::statement::{Kind, Subject};
 
 /// By the key of their statement.
 #[derive(Default)]

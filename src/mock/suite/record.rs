@@ -9,13 +9,14 @@ use tokio::sync::OnceCell;
 
 use super::name::take_test;
 use super::{RecordedSuite, lock};
-use crate::mock::options::{Recipe, Sharing};
+use crate::mock::FixtureOptions;
+use crate::mock::api::options::{Recipe, Sharing};
+use crate::mock::engine::wire::{Notice, Startup};
+use crate::mock::net::server::{Arrival, Host, Server, Visitor};
 use crate::mock::record::{Login, Recording};
-use crate::mock::server::{Arrival, Host, Server, Visitor};
 use crate::mock::set_up::Templates;
+use crate::mock::system::background;
 use crate::mock::upstream::random_hex;
-use crate::mock::wire::{Notice, Startup};
-use crate::mock::{FixtureOptions, background};
 use crate::{Error, ErrorKind, Result};
 
 /// Each is a whole copy, and a suite may have thousands of tests.

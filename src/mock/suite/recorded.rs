@@ -10,12 +10,12 @@ use indexmap::IndexMap;
 use super::name::{SET_UP, file_of};
 use super::schema::{self, Changes, FRESH};
 use super::{Totals, directory};
-use crate::mock::fixture::FileStore;
-use crate::mock::options::Recipe;
+use crate::mock::api::options::Recipe;
+use crate::mock::api::save::{Destination, Unsaved, idle_rules, quieten, write_all};
+use crate::mock::engine::volatile::Run;
 use crate::mock::record::Recording;
-use crate::mock::save::{Destination, Unsaved, idle_rules, quieten, write_all};
-use crate::mock::volatile::Run;
-use crate::mock::warning::warn;
+use crate::mock::system::store::FileStore;
+use crate::mock::system::warning::warn;
 use crate::{Error, ErrorKind, Result};
 
 /// The fixtures of one run, not yet saved.

@@ -14,15 +14,16 @@ use super::neighbours::Neighbours;
 use super::schema::{Changes, FRESH, Schema};
 use super::{Totals, lock};
 use crate::error::MISMATCH_SQLSTATE;
-use crate::mock::background;
-use crate::mock::fixture::{FileStore, Fixture, FixtureStore, Step};
-use crate::mock::options::{Candidate, Rerecord};
-use crate::mock::pipe::Pipe;
-use crate::mock::project::{Project, Projects};
-use crate::mock::replay::{Connection, Labels, Pool, Replay, Wanted};
-use crate::mock::server::{Host, Server, Visitor};
-use crate::mock::session::USER;
-use crate::mock::wire::{Notice, Opening};
+use crate::mock::api::options::{Candidate, Rerecord};
+use crate::mock::api::project::{Project, Projects};
+use crate::mock::engine::fixture::{Fixture, Step};
+use crate::mock::engine::replay::{Connection, Labels, Pool, Replay, Wanted};
+use crate::mock::engine::session::USER;
+use crate::mock::engine::wire::{Notice, Opening};
+use crate::mock::net::pipe::Pipe;
+use crate::mock::net::server::{Host, Server, Visitor};
+use crate::mock::system::background;
+use crate::mock::system::store::{FileStore, FixtureStore};
 use crate::{Error, ErrorKind, Result};
 
 /// Replays the fixtures of a directory as clients ask for them.

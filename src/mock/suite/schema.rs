@@ -1,8 +1,8 @@
 //! Whether two tests see the same schema: they do if the same statements changed it, in the same order.
 
 use super::name::stable_hash;
-use crate::mock::fixture::{Fixture, Role, Step};
-use crate::mock::statement::Kind;
+use crate::mock::engine::fixture::{Fixture, Role, Step};
+use crate::mock::engine::statement::Kind;
 
 /// A digest of the changes since the scratch database was made. `None` equals nothing.
 pub(super) type Schema = Option<u64>;

@@ -6,31 +6,20 @@
 //! with the home's. Clients reach them only through the *gateway*, which translates the names and
 //! holds back what would change the server's own roles.
 
-mod binaries;
-mod copy;
 mod gateway;
-mod home;
-mod keeper;
-mod leftovers;
-mod link;
-mod names;
-mod removal;
-mod roles;
 mod scratch;
 mod server;
-mod session;
 mod throwaway;
-mod variables;
 
 #[cfg(test)]
 mod tests;
 
-pub(crate) use binaries::newest_pg_restore;
 pub(crate) use gateway::Actor;
-pub(crate) use link::{CancelKey, Link, Refusal};
 pub(crate) use scratch::{Scratch, remove_all};
-pub(crate) use session::Failure;
+pub(crate) use server::link::{CancelKey, Link, Refusal};
+pub(crate) use server::session::Failure;
 pub(crate) use throwaway::ServerOptions;
+pub(crate) use throwaway::binaries::newest_pg_restore;
 
 use crate::{Error, ErrorKind, Result};
 

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Verified, in_test};
-use crate::mock::options::{Sharing, read_fixture};
-use crate::mock::project::Projects;
+use crate::mock::FixtureOptions;
+use crate::mock::api::options::{Sharing, read_fixture};
+use crate::mock::api::project::Projects;
 use crate::mock::set_up::Templates;
-use crate::mock::warning::warn_once;
-use crate::mock::{FixtureOptions, background};
+use crate::mock::system::background;
+use crate::mock::system::warning::warn_once;
 use crate::{ErrorKind, Result};
 
 /// One run of `ysql verify`.

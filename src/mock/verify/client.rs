@@ -6,13 +6,13 @@ use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio_postgres::types::Type;
 
-use crate::mock::fixture::{CopyData, Failure, Phase, Role, Step, Types};
+use crate::mock::engine::fixture::{CopyData, Failure, Phase, Role, Step, Types};
+use crate::mock::engine::session::Door;
+use crate::mock::engine::session::{Context, DATABASE, Session, Settings, USER};
+use crate::mock::engine::statement::Statement;
+use crate::mock::engine::value::{Encoding, Format, Value};
+use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Notice, Target, backend, put_str};
 use crate::mock::record::Recording;
-use crate::mock::session::Door;
-use crate::mock::session::{Context, DATABASE, Session, Settings, USER};
-use crate::mock::statement::Statement;
-use crate::mock::value::{Encoding, Format, Value};
-use crate::mock::wire::{Bind, Formats, Frame, Message, Notice, Target, backend, put_str};
 
 const PROTOCOL: u32 = 3 << 16;
 /// Only a prepared transaction or someone else can hold a lock, and neither will let go.

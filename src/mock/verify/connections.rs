@@ -7,12 +7,12 @@ use std::sync::Arc;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::client::{Client, Extent, Observed};
-use crate::mock::fixture::{Failure, Phase, Role, Step, Types};
+use crate::mock::engine::fixture::{Failure, Phase, Role, Step, Types};
+use crate::mock::engine::session::{Settings, Status};
+use crate::mock::engine::statement::{Kind, NameSpace, Setting};
+use crate::mock::engine::value::Value;
+use crate::mock::engine::wire::Notice;
 use crate::mock::record::Recording;
-use crate::mock::session::{Settings, Status};
-use crate::mock::statement::{Kind, NameSpace, Setting};
-use crate::mock::value::Value;
-use crate::mock::wire::Notice;
 use crate::sql::quote_identifier;
 
 /// Who we are limits what may be set, so these go first when undone and last when made.

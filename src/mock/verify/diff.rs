@@ -4,11 +4,11 @@ use similar::{ChangeTag, TextDiff};
 
 use super::client::Observed;
 use super::values::Values;
-use crate::mock::fixture::{Definition, Direction, Fixture, Step, Types, value_json};
-use crate::mock::quiet::Agreement;
-use crate::mock::template::{Kind, Moment, Spelling, Style, reference};
-use crate::mock::value::Value;
-use crate::mock::volatile::{Rules, Run, generalise};
+use crate::mock::engine::fixture::{Definition, Direction, Fixture, Step, Types, value_json};
+use crate::mock::engine::rerecord::Agreement;
+use crate::mock::engine::template::{Kind, Moment, Spelling, Style, reference};
+use crate::mock::engine::value::Value;
+use crate::mock::engine::volatile::{Rules, Run, generalise};
 
 const MAX_LINES: usize = 30;
 const MAX_WIDTH: usize = 300;

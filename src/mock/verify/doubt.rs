@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use super::values::Values;
-use crate::mock::fixture::{Fixture, Step};
-use crate::mock::quiet::tables;
-use crate::mock::statement::Kind as StatementKind;
-use crate::mock::template::Kind;
+use crate::mock::engine::fixture::{Fixture, Step};
+use crate::mock::engine::rerecord::tables;
+use crate::mock::engine::statement::Kind as StatementKind;
+use crate::mock::engine::template::Kind;
 
 const RACE: &str = "it depends on the timing of work that overlapped";
 const MADE_UP: &str = "it depends on a value that the fixture does not hold";

@@ -17,11 +17,12 @@ use std::sync::Arc;
 pub use batch::Verifier;
 use walk::{Findings, Walk};
 
-use super::fixture::{Fixture, RecordedWith};
-use super::options::{Given, Recipe, read_fixture};
-use super::project::{Mark, Project};
-use super::warning::{warn, warn_once};
-use super::{FixtureOptions, background};
+use super::FixtureOptions;
+use super::api::options::{Given, Recipe, read_fixture};
+use super::api::project::{Mark, Project};
+use super::engine::fixture::{Fixture, RecordedWith};
+use super::system::background;
+use super::system::warning::{warn, warn_once};
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 

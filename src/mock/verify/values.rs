@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::mock::fixture::Step;
-use crate::mock::statement::literal;
-use crate::mock::template::{Bindings, Fresh, Kind, Moment, Variable, Variables};
+use crate::mock::engine::fixture::Step;
+use crate::mock::engine::statement::literal;
+use crate::mock::engine::template::{Bindings, Fresh, Kind, Moment, Variable, Variables};
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, tokens};
 

@@ -9,14 +9,14 @@ use proptest::sample::select;
 use tokio_postgres::types::Type;
 
 use super::holds;
-use crate::mock::fixture::{
+use crate::mock::engine::fixture::{
     Column, Copy, CopyData, Description, Direction, Failure, Fixture, Phase, Reading, Role, Step,
     Timing,
 };
+use crate::mock::engine::session::{Context, Settings};
+use crate::mock::engine::value::{Encoding, Value};
+use crate::mock::engine::wire::Notice;
 use crate::mock::fuzz::fixture::reads_back;
-use crate::mock::session::{Context, Settings};
-use crate::mock::value::{Encoding, Value};
-use crate::mock::wire::Notice;
 
 /// The types and variables that the generated steps use.
 static FRAME: LazyLock<Fixture> = LazyLock::new(|| {

@@ -7,10 +7,13 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use super::holds;
+use crate::mock::engine::value::{Encoding, Format};
+use crate::mock::engine::wire::backend;
+use crate::mock::engine::wire::backend::Field;
+use crate::mock::engine::wire::{
+    Bind, Formats, Frame, Message, Notice, Reader, Target, put_message,
+};
 use crate::mock::fuzz::{client, wire::frames};
-use crate::mock::value::{Encoding, Format};
-use crate::mock::wire::backend::{self, Field};
-use crate::mock::wire::{Bind, Formats, Frame, Message, Notice, Reader, Target, put_message};
 
 const TEXT: &str = r"[^\x00]{0,8}";
 

@@ -5,9 +5,9 @@ use proptest::strategy::Strategy;
 use proptest::test_runner::TestRunner;
 
 use super::{Samples, Target, client};
-use crate::mock::fixture::Fixture;
-use crate::mock::session::Door;
-use crate::mock::value::Format;
+use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::session::Door;
+use crate::mock::engine::value::Format;
 
 fn samples() -> Samples {
     Samples::load(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata").as_ref())

@@ -6,10 +6,10 @@
 use std::time::Instant;
 
 use super::{Expected, Pending, Tap};
+use crate::mock::engine::session::{Channels, Subscription};
+use crate::mock::engine::wire::{Frame, Malformed, Notice, Reader, backend};
 use crate::mock::record::catalog;
 use crate::mock::record::log::{Log, Observed};
-use crate::mock::session::{Channels, Subscription};
-use crate::mock::wire::{Frame, Malformed, Notice, Reader, backend};
 
 const CHANNELS: &str = "select * from pg_catalog.pg_listening_channels()";
 /// Adds a NULL if a function of the user's may listen. In most databases none does, and this is the only look-up.

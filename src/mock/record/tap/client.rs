@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::{Expected, Pending, Sql, Tap};
-use crate::mock::fixture::CopyData;
+use crate::mock::engine::fixture::CopyData;
+use crate::mock::engine::statement::{Kind, split};
+use crate::mock::engine::value::Encoding;
+use crate::mock::engine::wire::{Malformed, Message, Target};
 use crate::mock::record::log::Log;
-use crate::mock::statement::{Kind, split};
-use crate::mock::value::Encoding;
-use crate::mock::wire::{Malformed, Message, Target};
 
 impl Tap {
     pub(in crate::mock::record) fn client_sent(

@@ -6,13 +6,13 @@ use std::time::Instant;
 use tokio_postgres::types::Type;
 
 use super::{Expected, Prepared, Sql, Tap};
-use crate::mock::fixture::{CopyData, Direction, Role, Step};
+use crate::mock::engine::fixture::{CopyData, Direction, Role, Step};
+use crate::mock::engine::session::Effect;
+use crate::mock::engine::statement::{Kind, describe_cursor_sql, function_call_sql};
+use crate::mock::engine::value::{Format, Value};
+use crate::mock::engine::wire::backend::Field;
+use crate::mock::engine::wire::{Bind, Formats, Malformed, Notice, Target};
 use crate::mock::record::log::{Log, Observed, Raw};
-use crate::mock::session::Effect;
-use crate::mock::statement::{Kind, describe_cursor_sql, function_call_sql};
-use crate::mock::value::{Format, Value};
-use crate::mock::wire::backend::Field;
-use crate::mock::wire::{Bind, Formats, Malformed, Notice, Target};
 
 impl Tap {
     /// The log index of the execution that the server is answering, which starts here if need be.
@@ -147,7 +147,7 @@ impl Tap {
         match tag {
             Some(tag) if is_first_end => answer.tag = tag,
             Some(tag) if answer.suspended => {
-                answer.tag = crate::mock::fixture::with_row_count(&tag, rows)
+                answer.tag = crate::mock::engine::fixture::with_row_count(&tag, rows)
             }
             _ => {}
         }

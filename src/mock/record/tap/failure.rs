@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Expected, Prepared, Sql, Tap};
-use crate::mock::fixture::{Failure, Phase};
+use crate::mock::engine::fixture::{Failure, Phase};
+use crate::mock::engine::statement::Kind;
+use crate::mock::engine::wire::{Notice, backend};
 use crate::mock::record::log::{Log, Raw};
-use crate::mock::statement::Kind;
-use crate::mock::wire::{Notice, backend};
 
 /// Replay waits for a cancel this long, or for as many times this as covers twice the recorded wait.
 const CANCEL_WAIT: Duration = Duration::from_secs(10);

@@ -17,10 +17,10 @@ use channels::{ChannelLookup, Listening};
 use reports::Reports;
 
 use super::log::Raw;
-use crate::mock::session::{Session, Settings, Status, Uncommitted};
-use crate::mock::statement::Statement;
-use crate::mock::value::Encoding;
-use crate::mock::wire::{Bind, Frame, Message, Target};
+use crate::mock::engine::session::{Session, Settings, Status, Uncommitted};
+use crate::mock::engine::statement::Statement;
+use crate::mock::engine::value::Encoding;
+use crate::mock::engine::wire::{Bind, Frame, Message, Target};
 
 pub(super) struct Tap {
     pub to_upstream: Vec<u8>,

@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::time::Instant;
 
 use super::{Expected, Tap};
+use crate::mock::engine::session::Settings;
+use crate::mock::engine::statement::Kind;
+use crate::mock::engine::value::Encoding;
 use crate::mock::record::log::{Log, Observed};
-use crate::mock::session::Settings;
-use crate::mock::statement::Kind;
-use crate::mock::value::Encoding;
 
 pub(super) struct Reports {
     /// The latest value that the upstream reported for each parameter.

@@ -7,12 +7,13 @@ use tokio_postgres::types::Type;
 
 use super::execution::made_by_sql;
 use super::{Expected, Pending, Portal, Prepared, Tap};
-use crate::mock::fixture::{Copy, CopyData, Direction, Role};
+use crate::mock::engine::fixture::{Copy, CopyData, Direction, Role};
+use crate::mock::engine::session::Effect;
+use crate::mock::engine::wire::backend;
+use crate::mock::engine::wire::backend::Field;
+use crate::mock::engine::wire::{Frame, Malformed, Notice, Reader, Target};
 use crate::mock::record::catalog;
 use crate::mock::record::log::{Log, Notification, Raw};
-use crate::mock::session::Effect;
-use crate::mock::wire::backend::{self, Field};
-use crate::mock::wire::{Frame, Malformed, Notice, Reader, Target};
 
 impl Tap {
     pub(in crate::mock::record) fn server_sent(

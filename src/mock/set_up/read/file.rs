@@ -7,8 +7,8 @@ use std::path::Path;
 use std::process::Command;
 
 use super::{archive, program};
-use crate::mock::text_file;
-use crate::mock::value::Encoding;
+use crate::mock::engine::value::Encoding;
+use crate::mock::system::text_file;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct Text {

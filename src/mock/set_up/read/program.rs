@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use crate::mock::text_file;
+use crate::mock::system::text_file;
 
 /// What `command` prints for `input`, unless that is larger than a set-up file may be.
 pub(super) fn output(command: &mut Command, input: &[u8]) -> Result<Vec<u8>, String> {

@@ -5,13 +5,14 @@ use memchr::memmem::Finder;
 
 use super::rewrite::HELD_BACK;
 use super::{Actor, Passage, Translator};
-use crate::mock::fixture::with_row_count;
-use crate::mock::session::DATABASE;
-use crate::mock::upstream::home::Kind;
-use crate::mock::upstream::leftovers::PREFIX;
-use crate::mock::warning::warn_once;
-use crate::mock::wire::backend::{self, Field};
-use crate::mock::wire::{Frame, Malformed, Notice, Reader, put_message};
+use crate::mock::engine::fixture::with_row_count;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::wire::backend;
+use crate::mock::engine::wire::backend::Field;
+use crate::mock::engine::wire::{Frame, Malformed, Notice, Reader, put_message};
+use crate::mock::system::warning::warn_once;
+use crate::mock::upstream::scratch::home::Kind;
+use crate::mock::upstream::scratch::leftovers::PREFIX;
 
 /// The origin of the column `pg_database.datname`: its table's OID, and its number.
 const DATNAME: (u32, i16) = (1262, 2);

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::mock::session::DATABASE;
-use crate::mock::statement::{Word, param_index};
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::statement::{Word, param_index};
 use crate::mock::upstream::scratch::Usage;
 use crate::sql::TokenKind;
 

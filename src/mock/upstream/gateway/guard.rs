@@ -8,10 +8,10 @@ use super::databases::at;
 use super::roles::{Change, Role};
 use super::{Actor, Passage};
 use crate::Result;
-use crate::mock::statement::Word;
-use crate::mock::upstream::home::Kind;
-use crate::mock::upstream::leftovers::PREFIX;
-use crate::mock::upstream::roles::Standing;
+use crate::mock::engine::statement::Word;
+use crate::mock::upstream::scratch::home::Kind;
+use crate::mock::upstream::scratch::leftovers::PREFIX;
+use crate::mock::upstream::scratch::roles::Standing;
 
 pub(super) const COMPUTED: &str =
     "a computed statement would change a database or a role that the upstream had before";

@@ -19,8 +19,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use super::scratch::{State, Usage};
 use super::{Link, Refusal};
 use crate::handle::Transport;
-use crate::mock::value::Encoding;
-use crate::mock::wire::Frame;
+use crate::mock::engine::value::Encoding;
+use crate::mock::engine::wire::Frame;
 
 const BUFFER_SIZE: usize = 64 << 10;
 

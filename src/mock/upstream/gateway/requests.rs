@@ -7,9 +7,9 @@ use bytes::Bytes;
 use super::databases::Params;
 use super::rewrite::{self, Rewritten};
 use super::{Passage, Translator};
-use crate::mock::session::DATABASE;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::wire::{Bind, Frame, Message};
 use crate::mock::upstream::scratch::Usage;
-use crate::mock::wire::{Bind, Frame, Message};
 
 pub(super) struct Requests<'a> {
     passage: &'a Passage,

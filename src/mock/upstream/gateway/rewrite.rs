@@ -10,9 +10,9 @@ use postgres_protocol::escape::{escape_identifier, escape_literal};
 use super::databases::{self, Mention, Params, at};
 use super::guard::{self, Verdict};
 use super::{Actor, Passage, roles};
-use crate::mock::statement::{Word, Words, literal, param_index, split};
-use crate::mock::upstream::leftovers::PREFIX;
+use crate::mock::engine::statement::{Word, Words, literal, param_index, split};
 use crate::mock::upstream::scratch::Usage;
+use crate::mock::upstream::scratch::leftovers::PREFIX;
 use crate::sql::TokenKind;
 use crate::{Error, ErrorKind, Result};
 

@@ -1,7 +1,7 @@
 //! Finds what a statement does to roles, and to the server as a whole.
 
 use super::databases::{at, list_from, object_of};
-use crate::mock::statement::Word;
+use crate::mock::engine::statement::Word;
 
 /// A role as a statement names it. `None` is one that only the server can tell, such as `current_user`.
 pub(super) type Role = Option<String>;

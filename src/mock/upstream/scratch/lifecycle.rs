@@ -3,11 +3,12 @@
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 
 use super::State;
-use crate::mock::upstream::copy::{self, Made, Source};
-use crate::mock::upstream::home::Kind;
-use crate::mock::upstream::session::Session;
-use crate::mock::upstream::{leftovers, removal};
-use crate::mock::warning::warn_once;
+use super::copy;
+use super::copy::{Made, Source};
+use super::home::Kind;
+use super::{leftovers, removal};
+use crate::mock::system::warning::warn_once;
+use crate::mock::upstream::server::session::Session;
 use crate::{Error, ErrorKind, Result};
 
 impl State {

@@ -1,7 +1,14 @@
 //! The databases of one recording, from their creation to their removal.
 
+pub(super) mod copy;
+pub(super) mod home;
+pub(super) mod keeper;
+pub(super) mod leftovers;
 mod lifecycle;
+pub(super) mod names;
+pub(super) mod removal;
 mod resolve;
+pub(super) mod roles;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
@@ -9,14 +16,14 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 pub(super) use resolve::Usage;
 
-use super::copy::{self, Made};
-use super::home::{Home, Kind};
-use super::names::Names;
-use super::session::Session;
-use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway, removal};
-use crate::mock::background;
-use crate::mock::session::DATABASE;
+use super::server::session::Session;
+use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway};
+use crate::mock::engine::session::DATABASE;
+use crate::mock::system::background;
 use crate::{Error, ErrorKind, Result};
+use copy::Made;
+use home::{Home, Kind};
+use names::Names;
 
 /// Every scratch of this process, oldest first; `None` once it is exiting.
 static ALL: Mutex<Option<Vec<Weak<State>>>> = Mutex::new(Some(Vec::new()));

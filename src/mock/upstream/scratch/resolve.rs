@@ -1,13 +1,14 @@
 //! From the name that a client gives a database to the real one, making a stand-in where the upstream has that name.
 
 use super::State;
+use super::copy;
+use super::copy::{Made, Source};
+use super::home::Kind;
 use crate::Result;
-use crate::mock::session::DATABASE;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::Actor;
-use crate::mock::upstream::copy::{self, Made, Source};
-use crate::mock::upstream::home::Kind;
-use crate::mock::upstream::session::Session;
-use crate::mock::warning::warn_once;
+use crate::mock::upstream::server::session::Session;
 
 /// Where programs connect in order to create and drop other databases.
 const MAINTENANCE: [&str; 2] = ["postgres", "template1"];

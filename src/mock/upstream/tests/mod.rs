@@ -12,8 +12,9 @@ use std::{fs, os::unix::fs::PermissionsExt, sync::Arc, time::Duration};
 use tempfile::TempDir;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
+use super::throwaway::binaries;
 use super::throwaway::{Throwaway, free_port};
-use super::{Scratch, ServerOptions, Upstream, binaries, random_hex};
+use super::{Scratch, ServerOptions, Upstream, random_hex};
 use crate::mock::set_up;
 use crate::{Error, Result};
 

@@ -1,5 +1,5 @@
 use super::*;
-use crate::mock::upstream::leftovers;
+use crate::mock::upstream::scratch::leftovers;
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

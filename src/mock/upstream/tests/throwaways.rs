@@ -5,7 +5,8 @@ use std::{env, io::Read, net::TcpListener, path::Path};
 use rustix::process::{Pid, Signal, geteuid, kill_process_group, test_kill_process};
 
 use super::*;
-use crate::mock::{background, upstream::throwaway};
+use crate::mock::system::background;
+use crate::mock::upstream::throwaway;
 
 #[test]
 #[ignore = "needs PostgreSQL"]

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::{Action, Step, program};
-use crate::mock::session::DATABASE;
-use crate::mock::statement::{Word, Words};
-use crate::mock::text_file;
+use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::statement::{Word, Words};
+use crate::mock::system::text_file;
 use crate::mock::upstream::newest_pg_restore;
 
 /// The file of a tar or directory archive that has its table of contents.

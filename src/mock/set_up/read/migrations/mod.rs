@@ -18,7 +18,7 @@ mod version;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::mock::text_file;
+use crate::mock::system::text_file;
 use crate::{Error, ErrorKind, Result};
 use entries::{Entries, Entry};
 use version::Version;

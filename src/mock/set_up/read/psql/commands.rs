@@ -5,7 +5,7 @@ use super::input::Input;
 use super::variables::boolean;
 use super::{Action, Frame, Reader, USE_PSQL};
 use crate::Result;
-use crate::mock::value::Encoding;
+use crate::mock::engine::value::Encoding;
 
 /// These take the rest of their line as it stands.
 const WHOLE_LINE: &str = "! copy ef ev h help sf sf+ sv sv+ restrict unrestrict";

@@ -4,9 +4,9 @@ use super::input::Input;
 use super::settings::original_bytes;
 use super::{Action, Frame, Reader, USE_PSQL};
 use crate::Result;
-use crate::mock::statement::{literal, split};
-use crate::mock::text_file;
-use crate::mock::value::Encoding;
+use crate::mock::engine::statement::{literal, split};
+use crate::mock::engine::value::Encoding;
+use crate::mock::system::text_file;
 use crate::sql::{Token, TokenKind, tokens};
 
 impl Reader {

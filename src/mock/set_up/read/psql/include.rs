@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::arguments::Argument;
 use super::{DEEPEST, Frame, Reader, USE_PSQL};
 use crate::Result;
+use crate::mock::engine::value::Encoding;
 use crate::mock::set_up::read::archive;
 use crate::mock::set_up::read::file;
-use crate::mock::text_file;
-use crate::mock::value::Encoding;
+use crate::mock::system::text_file;
 
 /// The least that reading a file again counts for, so that many small files reach the limit soon.
 const LEAST_COST: u64 = 16 << 10;

@@ -3,7 +3,7 @@
 use super::input::{Input, line_breaks};
 use super::{Action, Frame, Reader, copy};
 use crate::Result;
-use crate::mock::statement::split;
+use crate::mock::engine::statement::split;
 use crate::sql::{TokenKind, tokens};
 
 impl Reader {

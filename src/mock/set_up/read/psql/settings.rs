@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use super::input::line_breaks;
 use super::variables::boolean;
-use crate::mock::statement::{Assignment, Kind, Setting, Statement};
-use crate::mock::value::Encoding;
+use crate::mock::engine::statement::{Assignment, Kind, Setting, Statement};
+use crate::mock::engine::value::Encoding;
 
 /// A longer statement is not parsed to see whether it changes a setting.
 const LONGEST_SET: usize = 200;

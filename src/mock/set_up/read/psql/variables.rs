@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::USE_PSQL;
-use crate::mock::session::DATABASE;
+use crate::mock::engine::session::DATABASE;
 use crate::sql::quote_identifier;
 
 /// A few lines that double a variable would otherwise fill the memory.

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::ErrorKind;
-use crate::mock::statement::split;
+use crate::mock::engine::statement::split;
 
 #[test]
 fn a_fault_on_the_last_line_names_the_line_and_the_cure() {

@@ -1,0 +1,194 @@
+//! From what was recorded to the stored file.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::options::Recipe;
+use super::project::Mark;
+use super::replaced::Replaced;
+use crate::mock::engine::fixture::{Fixture, Redaction};
+use crate::mock::engine::replay::ambiguous_steps;
+use crate::mock::engine::rerecord as quiet;
+use crate::mock::engine::template::{Moment, Variable};
+use crate::mock::engine::volatile;
+use crate::mock::engine::volatile::{Rules, Run};
+use crate::mock::system::store::FixtureStore;
+use crate::mock::system::warning::warn;
+use crate::{Error, ErrorKind, Result};
+
+/// Where a fixture goes.
+pub(crate) struct Destination {
+    pub store: Arc<dyn FixtureStore>,
+    /// `None` for a store of the user's.
+    pub path: Option<PathBuf>,
+}
+
+/// A fixture that is ready to be written.
+pub(crate) struct Unsaved {
+    pub fixture: Fixture,
+    destination: Destination,
+    warnings: Vec<String>,
+    old: Option<Fixture>,
+    started: Moment,
+    was_run_twice: bool,
+}
+
+/// Makes the fixture of one run, or of two of the same work, and stores it. Gives its number of steps.
+pub(crate) fn save(
+    destination: Destination,
+    recipe: &Recipe,
+    first: Run,
+    second: Option<Run>,
+) -> Result<usize> {
+    let mut unsaved = Unsaved::new(destination, recipe, first, second, &Vec::new)?;
+    unsaved.warnings.extend(idle_rules(recipe, [&unsaved]));
+    quieten(vec![&mut unsaved], recipe);
+    write_all(vec![unsaved], recipe)
+}
+
+/// Fails before a recording, and not after it, if the rules of the file that it replaces cannot be applied.
+pub(crate) fn check_stored_rules(store: &dyn FixtureStore, recipe: &Recipe) -> Result<()> {
+    // Any other fault of that file may be gone by the time that the recording is saved.
+    let stored = Replaced::read(store)
+        .ok()
+        .flatten()
+        .unwrap_or_default()
+        .redactions;
+    Rules::new(&[], &recipe.redactions, &stored)
+        .map(drop)
+        .map_err(|cause| {
+            let message = format!("cannot record {}: {cause}", store.name());
+            Error::new(ErrorKind::Record, message)
+        })
+}
+
+/// Stores the fixtures, and notes them in the project's lock. Gives their number of steps.
+pub(crate) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
+    let steps = batch
+        .iter()
+        .map(|unsaved| unsaved.fixture.executions().count())
+        .sum();
+    let marks: Result<Vec<_>> = batch
+        .into_iter()
+        .map(|unsaved| unsaved.write(recipe))
+        .collect();
+    recipe.write_marks(marks?.into_iter().flatten().collect())?;
+    Ok(steps)
+}
+
+/// Keeps what still holds of the old fixtures, in the new ones of one database.
+pub(crate) fn quieten(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
+    let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
+        return;
+    };
+    let pairs: Vec<_> = batch
+        .iter()
+        .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
+        .collect();
+    let Some(settled) = quiet::settle(&pairs, &recipe.prelude(first.started)) else {
+        return;
+    };
+    let loaded = settled
+        .iter()
+        .map(|fixture| Fixture::from_json(&fixture.to_json(), ""));
+    if let Ok(loaded) = loaded.collect::<Result<Vec<_>>>() {
+        batch
+            .into_iter()
+            .zip(loaded)
+            .for_each(|(unsaved, fixture)| unsaved.fixture = fixture);
+    }
+}
+
+/// A warning if rules of redaction were given and found nothing.
+pub(crate) fn idle_rules<'a>(
+    recipe: &Recipe,
+    batch: impl IntoIterator<Item = &'a Unsaved>,
+) -> Option<String> {
+    let mut variables = batch
+        .into_iter()
+        .flat_map(|unsaved| unsaved.fixture.variables.0.values());
+    let is_idle = recipe.expects_secrets && !variables.any(Variable::is_secret);
+    is_idle.then(|| "the rules of redaction found no secret: check their spelling".into())
+}
+
+impl Unsaved {
+    /// A fixture that replaces none gets the `inherited` rules of redaction.
+    pub(crate) fn new(
+        destination: Destination,
+        recipe: &Recipe,
+        first: Run,
+        second: Option<Run>,
+        inherited: &dyn Fn() -> Vec<Redaction>,
+    ) -> Result<Self> {
+        let (store, was_run_twice) = (&*destination.store, second.is_some());
+        let name = store.name();
+        let unrecordable =
+            |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
+        let (old, stored_rules) = match Replaced::read(store).map_err(unrecordable)? {
+            Some(replaced) => (replaced.fixture, replaced.redactions),
+            None => (None, inherited()),
+        };
+        let started = first.started;
+        let rules = Rules::new(&recipe.volatile, &recipe.redactions, &stored_rules)
+            .map_err(unrecordable)?;
+        let stretches = joins(&first.fixture);
+        let (mut fixture, mut warnings) =
+            volatile::generalise(first, second, &rules).map_err(unrecordable)?;
+        fixture.any_order = recipe.any_order;
+        let json = fixture.to_json();
+        // A file that would not load must never replace one that does.
+        let fixture = Fixture {
+            // A second run in another order makes the timing of the first tell nothing.
+            clear_starts: fixture
+                .clear_starts
+                .take()
+                .filter(|_| joins(&fixture) == stretches),
+            ..Fixture::from_json(&json, &name)?
+        };
+        warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
+            format!("step {number} overlaps with an equal request that got another answer, so replay may give a task the other's: {sql}")
+        }));
+        Ok(Self {
+            fixture,
+            destination,
+            warnings,
+            old,
+            started,
+            was_run_twice,
+        })
+    }
+
+    fn write(self, recipe: &Recipe) -> Result<Option<Mark>> {
+        let Self {
+            mut fixture,
+            destination: Destination { store, path },
+            warnings,
+            old,
+            ..
+        } = self;
+        if let Some(path) = &path {
+            recipe.sign(&mut fixture, path, self.was_run_twice, old.as_ref());
+        }
+        let (name, json) = (store.name(), fixture.to_json());
+        if old.is_none_or(|old| old.to_json() != json) {
+            store.save(json.as_bytes()).map_err(|cause| {
+                let message = format!(
+                    "cannot write the fixture {name}: {cause}; any earlier one is unchanged"
+                );
+                Error::new(ErrorKind::Fixture, message)
+            })?;
+        }
+        for warning in warnings {
+            warn(format_args!("{name}: {warning}"));
+        }
+        Ok(path.and_then(|path| recipe.mark(&fixture, &path)))
+    }
+}
+
+/// Whether each step shares a stretch with the next.
+fn joins(fixture: &Fixture) -> Vec<bool> {
+    let pairs = fixture.executions().zip(fixture.executions().skip(1));
+    pairs
+        .map(|(step, next)| step.stretch.is_some() && step.stretch == next.stretch)
+        .collect()
+}

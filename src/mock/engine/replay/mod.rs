@@ -1,0 +1,112 @@
+//! The replay engine: messages in, messages out, and no I/O.
+
+mod answer;
+mod cancel;
+mod channels;
+mod conceal;
+mod connection;
+mod cursors;
+mod describe;
+mod difference;
+mod excerpt;
+mod extended;
+mod family;
+mod grouping;
+mod housekeeping;
+mod indexer;
+mod logins;
+mod matcher;
+mod mismatch;
+mod place;
+mod pool;
+mod progress;
+mod ready;
+mod reports;
+mod request;
+mod resolve;
+mod row_runs;
+mod script;
+mod simple;
+mod startup;
+mod twins;
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use super::type_lookup::TypeLookup;
+pub(crate) use connection::{Connection, Flow};
+pub(crate) use housekeeping::needs_no_fixture;
+pub(crate) use pool::{Pool, Wanted};
+use progress::Progress;
+use script::Script;
+
+use super::fixture::Fixture;
+use crate::{Error, ErrorKind, Result};
+
+/// What messages say of the fixture.
+#[derive(Debug, Clone)]
+pub(crate) struct Labels {
+    pub fixture: String,
+    /// How to record it again.
+    pub rerecord: String,
+}
+
+/// One replay of one fixture, shared by all its connections.
+pub(crate) struct Replay {
+    script: Script,
+    labels: Labels,
+    progress: Mutex<Progress>,
+    /// The first limit that a client ran into.
+    refusal: OnceLock<String>,
+}
+
+impl Replay {
+    pub(crate) fn new(fixture: Fixture, labels: Labels) -> Arc<Self> {
+        let script = Script::new(fixture);
+        let progress = Mutex::new(Progress::new(&script));
+        Arc::new(Self {
+            script,
+            labels,
+            progress,
+            refusal: OnceLock::new(),
+        })
+    }
+
+    /// How many steps the fixture has.
+    pub(crate) fn steps(&self) -> usize {
+        self.script.entries.len()
+    }
+
+    pub(crate) fn note_refusal(&self, cause: &str) {
+        self.refusal.get_or_init(|| cause.into());
+    }
+
+    /// Fails if there was a refusal or a mismatch, or a step is unused.
+    pub(crate) fn check(&self) -> Result<()> {
+        if let Some(cause) = self.refusal.get() {
+            let message = format!("cannot replay {}: {cause}", self.labels.fixture);
+            return Err(Error::new(ErrorKind::Config, message));
+        }
+        match mismatch::final_report(self, &self.progress()) {
+            Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
+            None => Ok(()),
+        }
+    }
+
+    /// Follows a CancelRequest.
+    pub(crate) fn cancel(&self, process_id: i32, secret: i32) {
+        cancel::cancel(&mut self.progress(), process_id, secret);
+    }
+
+    pub(crate) fn had_mismatch(&self) -> bool {
+        self.progress().first_mismatch.is_some()
+    }
+
+    fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The steps of `fixture` that may replay to another task than they were recorded for, by number.
+pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
+    Script::new(fixture.clone()).ambiguous_steps()
+}

@@ -1,0 +1,150 @@
+//! The order of the merged fixture: the old one, as far as it admits what the new run did.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use super::layout::{Layout, Unit};
+use super::pairing::{Counterpart, Pairing};
+use crate::mock::engine::fixture::Answer;
+
+struct Orders<'a> {
+    old: &'a Layout<'a>,
+    new: &'a Layout<'a>,
+    pairing: &'a Pairing,
+}
+
+/// The new run's units, each with the number of its stretch.
+pub(super) fn arrange(
+    old: &Layout,
+    new: &Layout,
+    pairing: &Pairing,
+) -> Vec<(usize, Option<usize>)> {
+    let orders = Orders { old, new, pairing };
+    let mut order: Vec<usize> = (0..new.units.len()).collect();
+    let stretches = order.chunk_by(|a, b| new.units[*a].stretch == new.units[*b].stretch);
+    let is_needed =
+        |units: &&[usize]| new.units[units[0]].stretch.is_some() && !orders.old_admits(units);
+    let needed: Vec<Vec<usize>> = stretches.filter(is_needed).map(Vec::from).collect();
+
+    let old_block = |unit: &usize| pairing.units[*unit].map(|at| old.units[at].block);
+    for run in order.chunk_by_mut(|a, b| old_block(a).is_some() && old_block(a) == old_block(b)) {
+        orders.sort_as_before(run);
+    }
+
+    // Whether the unit at each position shares a stretch with the next.
+    let old_stretch = |unit: &usize| pairing.units[*unit].and_then(|at| old.units[at].stretch);
+    let mut joins: Vec<bool> = order
+        .windows(2)
+        .map(|two| old_stretch(&two[0]).is_some() && old_stretch(&two[0]) == old_stretch(&two[1]))
+        .collect();
+    let positions: HashMap<usize, usize> = order.iter().copied().zip(0..).collect();
+    for units in needed {
+        let positions = || units.iter().map(|unit| positions[unit]);
+        joins[positions().min().unwrap_or(0)..positions().max().unwrap_or(0)].fill(true);
+    }
+
+    let mut joins = joins.into_iter();
+    let mut arranged = Vec::new();
+    for (number, run) in order
+        .chunk_by_mut(|_, _| joins.next() == Some(true))
+        .enumerate()
+    {
+        orders.sort_as_before(run);
+        arranged.extend(
+            run.iter()
+                .map(|unit| (*unit, (run.len() > 1).then_some(number))),
+        );
+    }
+    // Adjacent reads and indexes may swap, also where one of them is new.
+    let is_free = |(a, left): &(usize, Option<usize>), (b, right): &(usize, Option<usize>)| {
+        left.or(*right).is_none()
+            && new.units[*a].block == new.units[*b].block
+            && new.units[*a].stretch.or(new.units[*b].stretch).is_none()
+    };
+    for run in arranged.chunk_by_mut(is_free) {
+        let mut units: Vec<usize> = run.iter().map(|(unit, _)| *unit).collect();
+        orders.sort_as_before(&mut units);
+        run.iter_mut()
+            .zip(units)
+            .for_each(|(place, unit)| place.0 = unit);
+    }
+    arranged
+}
+
+impl Orders<'_> {
+    /// Whether the old fixture reliably replays `units`, which overlapped in the new run.
+    fn old_admits(&self, units: &[usize]) -> bool {
+        let olds: Option<Vec<_>> = units
+            .iter()
+            .map(|unit| Some(&self.old.units[self.pairing.units[*unit]?]))
+            .collect();
+        let Some(olds) = olds else { return false };
+        let blocks: Vec<_> = olds.chunk_by(|a, b| a.block == b.block).collect();
+        let is_stretch = |block: &[&Unit]| block.iter().any(|unit| unit.stretch.is_some());
+        let Some(clear_starts) = self.new.clear_starts else {
+            return blocks.len() == 1;
+        };
+        let mut passed = 0;
+        let is_kept_apart = |two: &[&[&Unit]]| {
+            passed += two[0].len();
+            // Next to a stretch, replay holds back a request that comes early. That cannot help
+            // if a transaction before it waits for it.
+            let is_held_back = (is_stretch(two[0]) || is_stretch(two[1]))
+                && two[0].iter().all(|unit| unit.steps.len() == 1);
+            let is_clear = clear_starts.contains(&self.new.units[units[passed]].steps.start);
+            two[0][0].block < two[1][0].block && (is_clear || is_held_back)
+        };
+        // With no old stretch, the program has only now become concurrent.
+        blocks.len() == 1
+            || (blocks.iter().any(|block| is_stretch(block))
+                && blocks.windows(2).all(is_kept_apart))
+    }
+
+    /// Sorts units that may come in any order into their old one. A new unit stays behind its neighbour.
+    fn sort_as_before(&self, units: &mut [usize]) {
+        let mut place = 0;
+        let mut placed = |unit: &usize| {
+            let old = |step: usize| match self.pairing.steps[step] {
+                Counterpart::Same(at) | Counterpart::Changed(at) => Some(at),
+                Counterpart::None => None,
+            };
+            place = self.new.units[*unit]
+                .steps
+                .clone()
+                .filter_map(old)
+                .max()
+                .unwrap_or(place);
+            (place, *unit)
+        };
+        let mut sorted: Vec<(usize, usize)> = units.iter().map(&mut placed).collect();
+        sorted.sort_by_key(|(place, _)| *place);
+        let sorted: Vec<usize> = sorted.into_iter().map(|(_, unit)| unit).collect();
+        // With nothing else changed, the old order of answers is just another outcome of the same race.
+        let is_race = self.pairing.is_whole(self.old)
+            && units.iter().all(|unit| {
+                self.pairing.units[*unit].is_some_and(|at| self.old.units[at].stretch.is_some())
+            });
+        if is_race || self.answers(units) == self.answers(&sorted) {
+            units.copy_from_slice(&sorted);
+        }
+    }
+
+    /// Equal requests get their answers in the order of the fixture, so that order must stay.
+    fn answers(&self, units: &[usize]) -> HashMap<u64, Vec<&Answer>> {
+        let mut answers: HashMap<u64, Vec<&Answer>> = HashMap::new();
+        for unit in units {
+            let mut asked = DefaultHasher::new();
+            for entry in &self.new.executions[self.new.units[*unit].steps.clone()] {
+                entry
+                    .step
+                    .request_texts()
+                    .for_each(|text| text.hash(&mut asked));
+                answers
+                    .entry(asked.finish())
+                    .or_default()
+                    .push(&entry.step.answer);
+            }
+        }
+        answers
+    }
+}

@@ -1,0 +1,270 @@
+//! Which value of the old fixture each value of the new run stands for.
+
+use std::collections::{HashMap, HashSet};
+
+use super::pieces::{Key, Piece, pieces, replaced};
+use super::survey::{Survey, is_random, oids_of};
+use crate::mock::engine::fixture::{Fixture, Types};
+use crate::mock::engine::template::{SECOND, Variable, Variables};
+use crate::mock::engine::value::from_hex;
+
+/// How much the distance between old and new clocks may vary, as one run is slower than the other.
+const PACE: i64 = 1800 * SECOND;
+
+/// One direction of a renaming.
+#[derive(Default)]
+pub(super) struct Map {
+    pub exact: HashMap<Key, Key>,
+    /// Times as a client with a coarser clock hands them back: the exact time, and how it was cut.
+    cut: HashMap<i64, (i64, Cut)>,
+}
+
+type Cut = fn(i64) -> i64;
+
+const CUTS: [Cut; 3] = [
+    |time| time - time.rem_euclid(1000),
+    |time| time + 500 - (time + 500).rem_euclid(1000),
+    |time| time - time.rem_euclid(SECOND),
+];
+
+pub(super) struct Renaming {
+    pub survey: Survey,
+    pub to_old: Map,
+    pub to_new: Map,
+    pub old_oids: HashSet<Key>,
+    /// Whether the comparison has let pass something that holds only if the whole file stays.
+    pub was_lenient: bool,
+    /// The new values that have been paired, in that order.
+    trail: Vec<Key>,
+    /// Where the present file's pairs start in the trail.
+    file_start: usize,
+}
+
+/// The variables of the old fixture and of the new one.
+#[derive(Clone, Copy)]
+pub(super) struct Scopes<'a> {
+    pub old: &'a Variables,
+    pub new: &'a Variables,
+}
+
+impl Map {
+    pub(super) fn get(&self, key: Key) -> Option<Key> {
+        self.exact.get(&key).copied().or_else(|| {
+            let Key::Time(time) = key else { return None };
+            let (exact, cut) = self.cut.get(&time)?;
+            match self.exact.get(&Key::Time(*exact))? {
+                Key::Time(other) => Some(Key::Time(cut(*other))),
+                _ => None,
+            }
+        })
+    }
+
+    fn insert(&mut self, from: Key, to: Key) {
+        self.exact.insert(from, to);
+        if let Key::Time(time) = from {
+            for cut in CUTS {
+                self.cut.entry(cut(time)).or_insert((time, cut));
+            }
+        }
+    }
+
+    /// `text` with the values that have a counterpart replaced by it.
+    pub(super) fn apply(&self, text: &str, variables: &Variables) -> String {
+        replaced(text, variables, |piece| {
+            let key = self.get(piece.key).filter(|key| *key != piece.key)?;
+            Some(piece.spell(key))
+        })
+    }
+}
+
+impl Renaming {
+    pub(super) fn new(survey: Survey) -> Self {
+        Self {
+            survey,
+            to_old: Map::default(),
+            to_new: Map::default(),
+            old_oids: HashSet::new(),
+            was_lenient: false,
+            trail: Vec::new(),
+            file_start: 0,
+        }
+    }
+
+    /// Variables are each file's own; the server's values pass from one file of a suite to the next.
+    pub(super) fn start_file(&mut self, old: &Fixture) {
+        for map in [&mut self.to_old, &mut self.to_new] {
+            map.exact.retain(|key, _| !matches!(key, Key::Variable(_)));
+        }
+        self.old_oids.extend(oids_of(old));
+        (self.file_start, self.was_lenient) = (self.trail.len(), false);
+    }
+
+    /// Keeps what `attempt` has paired only if it succeeds.
+    pub(super) fn attempt(&mut self, attempt: impl FnOnce(&mut Self) -> bool) -> bool {
+        let (length, was_lenient) = (self.trail.len(), self.was_lenient);
+        let has_succeeded = attempt(self);
+        if !has_succeeded {
+            for new in self.trail.drain(length..) {
+                self.to_old
+                    .exact
+                    .remove(&new)
+                    .map(|old| self.to_new.exact.remove(&old));
+            }
+            self.was_lenient = was_lenient;
+        }
+        has_succeeded
+    }
+
+    /// Fails if either has another counterpart.
+    pub(super) fn pair(&mut self, old: Key, new: Key) -> bool {
+        match (self.to_old.exact.get(&new), self.to_new.exact.get(&old)) {
+            (None, None) => {
+                self.to_old.insert(new, old);
+                self.to_new.insert(old, new);
+                self.trail.push(new);
+                true
+            }
+            (known, _) => known == Some(&old),
+        }
+    }
+
+    /// The times that the present file has paired, new and old.
+    pub(super) fn times(&self) -> impl Iterator<Item = (i64, i64)> {
+        self.trail[self.file_start..].iter().filter_map(|new| {
+            match (new, self.to_old.exact.get(new)?) {
+                (Key::Time(new), Key::Time(old)) => Some((*new, *old)),
+                _ => None,
+            }
+        })
+    }
+
+    pub(super) fn pair_types(&mut self, old: &Types, new: &Types) {
+        for (name, definition) in &new.definitions {
+            let before = old
+                .definitions
+                .get(name)
+                .into_iter()
+                .flat_map(|old| [old.oid, old.array_oid]);
+            for (old, new) in before
+                .zip([definition.oid, definition.array_oid])
+                .filter_map(|(old, new)| old.zip(new))
+            {
+                self.same_oid(old, new);
+            }
+        }
+    }
+
+    pub(super) fn same_oid(&mut self, old: u32, new: u32) -> bool {
+        let (old, new) = (Key::Number(old.into()), Key::Number(new.into()));
+        match self.survey.is_made(new) {
+            true => self.pair(old, new),
+            false => old == new,
+        }
+    }
+
+    /// Whether the texts differ only in what is renamed. `holds_oids` if a number there is no data.
+    pub(super) fn same_text(
+        &mut self,
+        old: &str,
+        new: &str,
+        scopes: Scopes,
+        holds_oids: bool,
+    ) -> bool {
+        let (olds, news) = (pieces(old, scopes.old), pieces(new, scopes.new));
+        let same_pieces = |this: &mut Self| {
+            let (mut old_at, mut new_at) = (0, 0);
+            let are_alike = |(left, right): (&Piece, &Piece)| {
+                let is_same_between =
+                    old[old_at..left.range.start] == new[new_at..right.range.start];
+                (old_at, new_at) = (left.range.end, right.range.end);
+                is_same_between && this.same_piece(left, right, scopes, holds_oids)
+            };
+            olds.len() == news.len()
+                && olds.iter().zip(&news).all(are_alike)
+                && old[old_at..] == new[new_at..]
+        };
+        let bytes = |text: &str| from_hex(text.strip_prefix("\\x")?);
+        self.attempt(same_pieces)
+            || bytes(old)
+                .zip(bytes(new))
+                .is_some_and(|(old, new)| self.same_bytes(&old, &new))
+    }
+
+    /// Binary arrays and records name the types of their parts by OID.
+    pub(super) fn same_bytes(&mut self, old: &[u8], new: &[u8]) -> bool {
+        let word = |bytes: &[u8], at: usize| {
+            Some(Key::Number(
+                u32::from_be_bytes(*bytes.get(at..)?.first_chunk()?).into(),
+            ))
+        };
+        let mut at = 0;
+        while at < old.len().min(new.len()) {
+            let oids = word(old, at).zip(word(new, at));
+            match oids.filter(|(old, new)| self.old_oids.contains(old) && self.survey.is_made(*new))
+            {
+                Some((old, new)) if self.pair(old, new) => at += 4,
+                _ if old[at] == new[at] => at += 1,
+                _ => return false,
+            }
+        }
+        old.len() == new.len()
+    }
+
+    fn same_piece(&mut self, old: &Piece, new: &Piece, scopes: Scopes, holds_oids: bool) -> bool {
+        let is_made = self.survey.is_made(new.key);
+        match (old.key, new.key) {
+            (Key::Variable(left), Key::Variable(right)) => {
+                are_alike(&scopes.old.0[left], &scopes.new.0[right])
+                    && old.filters() == new.filters()
+                    && self.pair(old.key, new.key)
+            }
+            (Key::Number(_), Key::Number(_))
+                if old.text == new.text && !(holds_oids && is_made) =>
+            {
+                true
+            }
+            (Key::Number(_), Key::Number(_)) => {
+                is_made && self.old_oids.contains(&old.key) && self.pair(old.key, new.key)
+            }
+            (Key::Uuid(_), Key::Uuid(_)) if is_made && is_random(old.key) => {
+                new.spell(old.key) == old.text && self.pair(old.key, new.key)
+            }
+            (Key::Time(_), Key::Time(_)) | (Key::Day(_), Key::Day(_))
+                if is_made && self.may_be_one_clock(old, new) =>
+            {
+                let is_paired = self.pair(old.key, new.key);
+                self.was_lenient |= !is_paired;
+                is_paired || (old.key.is_coarse() && new.key.is_coarse())
+            }
+            _ => old.text == new.text || self.to_old.get(new.key) == Some(old.key),
+        }
+    }
+
+    /// Whether the old value may have been read off the clock that gave the new one.
+    fn may_be_one_clock(&self, old: &Piece, new: &Piece) -> bool {
+        let (Key::Time(then), Key::Time(now)) = (old.key, new.key) else {
+            return old.key <= new.key;
+        };
+        // A time with no offset also moves with summer time.
+        let has_offset = new
+            .text
+            .get(11..)
+            .is_some_and(|time| time.contains(['+', '-', 'Z']));
+        let pace = if has_offset {
+            PACE
+        } else {
+            PACE + 3600 * SECOND
+        };
+        let keeps_pace = self
+            .times()
+            .next()
+            .is_none_or(|(new, old)| ((now - then) - (new - old)).abs() < pace);
+        let was_constant = then % SECOND == 0 && now % 1000 != 0;
+        keeps_pace && !was_constant && now - then > -pace
+    }
+}
+
+fn are_alike(old: &Variable, new: &Variable) -> bool {
+    (old.kind, old.or_clock_s, old.is_secret(), &old.env)
+        == (new.kind, new.or_clock_s, new.is_secret(), &new.env)
+}

@@ -1,0 +1,384 @@
+//! Deciding which parts of the requests are variables.
+
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::Run;
+use super::align::{Spot, spots};
+use super::attribution::{Destination, SentRow};
+use super::columns;
+use super::declared::{clocks, declared};
+use super::draft::{Draft, Place, Site};
+use super::naming::Names;
+use super::rules::Rules;
+use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::template::atoms::{atoms, generated};
+use crate::mock::engine::template::{
+    Kind, Moment, SECOND, Spelling, Variable, is_unique, reference, separates_words,
+};
+
+/// Where a variable was first sent, and its values.
+pub(super) struct Origin {
+    pub variable: usize,
+    pub value: String,
+    /// Its value in the second run.
+    pub other: String,
+    pub sent: Destination,
+}
+
+/// The answer in which the server gave a value.
+#[derive(Clone, Copy)]
+struct Given {
+    /// The stretch of a read, which may have seen what a step that stands later wrote.
+    racing_in: Option<usize>,
+}
+
+pub(super) struct Finder<'a> {
+    rules: &'a Rules,
+    names: &'a mut Names,
+    /// From the start of the first run to now, if there are two.
+    clock: Option<(Moment, Moment)>,
+    given: HashMap<String, Given>,
+    origins: Vec<Origin>,
+    by_values: HashMap<(String, String), Vec<usize>>,
+}
+
+/// A spot with its values.
+struct Found {
+    spot: Spot,
+    variable: Variable,
+    value: String,
+    other: String,
+}
+
+/// The advice to record twice, if a request has a value that looks generated and that no answer gave.
+pub(super) fn hint(fixture: &Fixture) -> Option<String> {
+    let mut given = HashSet::new();
+    for (index, step) in fixture.executions().enumerate() {
+        if step
+            .request_texts()
+            .flat_map(|text| generated(text))
+            .any(|value| !given.contains(&value))
+        {
+            return Some(format!(
+                "step {} sends a random UUID or the present time; if that changes from run to run, record with --twice, or #[ysql::test(twice)]",
+                index + 1
+            ));
+        }
+        given.extend(
+            step.answer_texts()
+                .into_iter()
+                .flat_map(|(_, text)| generated(text)),
+        );
+    }
+    None
+}
+
+/// One spelling for the values that mean the same.
+fn meaning(kind: Kind, value: &str) -> String {
+    match Moment::parse(value).filter(|_| kind.is_time()) {
+        Some(moment) => format!("@{}", moment.instant()),
+        None => value.into(),
+    }
+}
+
+fn is_whole_field(line: &str, spot: &Spot) -> bool {
+    columns::fields(line).contains(&spot.range)
+}
+
+fn is_in_milliseconds(time: &str) -> bool {
+    Moment::parse(time).is_some_and(|moment| moment.local % 1000 == 0)
+}
+
+impl<'a> Finder<'a> {
+    pub(super) fn new(
+        first: &Run,
+        second: Option<&Run>,
+        rules: &'a Rules,
+        names: &'a mut Names,
+    ) -> Self {
+        let mut finder = Self {
+            rules,
+            names,
+            clock: second.map(|_| (first.started, Moment::now())),
+            given: HashMap::new(),
+            origins: Vec::new(),
+            by_values: HashMap::new(),
+        };
+        let definitions = first.fixture.types.definitions.values();
+        definitions
+            .flat_map(|ty| [ty.oid, ty.array_oid])
+            .flatten()
+            .for_each(|oid| finder.give_number(oid));
+        finder
+    }
+
+    pub(super) fn find(
+        mut self,
+        drafts: &mut [Draft],
+        others: Option<&[Option<Draft>]>,
+    ) -> Vec<Origin> {
+        let other = |index: usize| others.and_then(|others| others[index].as_ref());
+        // Housekeeping has no place in time. It gives OIDs first, and takes its variables last.
+        let (work, standing): (Vec<usize>, Vec<usize>) =
+            (0..drafts.len()).partition(|&index| drafts[index].is_execution());
+        for draft in &*drafts {
+            let tables = draft
+                .step
+                .columns()
+                .iter()
+                .filter_map(|column| column.origin);
+            tables.for_each(|(table, _)| self.give_number(table));
+            let answers = draft
+                .step
+                .answer_texts()
+                .into_iter()
+                .filter(|_| !draft.is_execution());
+            let numbers =
+                answers.flat_map(|(_, text)| atoms(text).filter_map(|atom| atom.text.parse().ok()));
+            numbers
+                .filter(|oid| *oid >= 16_384)
+                .for_each(|oid| self.give_number(oid));
+        }
+        for index in work.into_iter().chain(standing) {
+            self.rewrite(index, &mut drafts[index], other(index));
+            self.note_answer(&drafts[index], other(index));
+        }
+        self.origins
+    }
+
+    fn give_number(&mut self, oid: u32) {
+        self.given
+            .insert(oid.to_string(), Given { racing_in: None });
+    }
+
+    fn rewrite(&mut self, index: usize, draft: &mut Draft, other: Option<&Draft>) {
+        let mut rows: HashMap<usize, Arc<SentRow>> = HashMap::new();
+        let mut changes = Vec::new();
+        for (at, site) in draft.sites.iter().enumerate() {
+            let other = other
+                .and_then(|other| other.sites.get(at))
+                .map_or(&site.text, |other| &other.text);
+            let mut references = Vec::new();
+            for mut found in self.found_in(draft, site, other) {
+                let offset = found.spot.range.start;
+                let column = site.name.clone().or_else(|| draft.column_at(site, offset));
+                let around = || Arc::new(SentRow::around(draft, at));
+                // Only times are apart as variables while their values are equal.
+                let row = match found.variable.kind.is_time() {
+                    true => rows.entry(site.usage.row).or_insert_with(around).clone(),
+                    false => Arc::default(),
+                };
+                let sent = Destination::new(index, site, offset, column, row);
+                let variable = self.known(&found, site, &sent).or_else(|| {
+                    let is_generated = self.is_generated(&mut found, draft, site);
+                    is_generated.then(|| self.declare(&found, sent))
+                });
+                if let Some(variable) = variable {
+                    if site.is_number() {
+                        self.names.variables.0[variable].kind = Kind::Number;
+                    }
+                    references.push((
+                        found.spot.range,
+                        reference(self.names.variables.name(variable), &found.spot.spelling),
+                    ));
+                }
+            }
+            changes.push(references);
+        }
+        for (site, references) in draft.sites.iter_mut().zip(changes) {
+            site.text = spliced(&site.text, references);
+        }
+    }
+
+    /// The spots of a site, in order: what differs, what the rules name, and clocks that happen to be equal.
+    fn found_in(&self, draft: &Draft, site: &Site, other: &str) -> Vec<Found> {
+        let text = &site.text;
+        let mut all: Vec<(Spot, Option<u32>, bool)> = spots(text, other)
+            .into_iter()
+            .map(|spot| (spot, None, true))
+            .collect();
+        if !site.is_name() || !self.rules.patterns.is_empty() {
+            all.extend(
+                declared(self.rules, draft, site)
+                    .into_iter()
+                    .map(|spot| (spot, None, false)),
+            );
+            all.extend(clocks(self.clock, text).map(|(spot, unit)| (spot, Some(unit), false)));
+        }
+        all.sort_by_key(|(spot, _, differs)| (spot.range.start, !differs));
+        let mut end = 0;
+        all.retain(|(spot, ..)| {
+            spot.range.start >= end && {
+                end = spot.range.end;
+                true
+            }
+        });
+        let read = |(mut spot, unit, differs): (Spot, Option<u32>, bool)| {
+            if site.is_number() {
+                (spot.range, spot.other, spot.kind) = (0..text.len(), 0..other.len(), Kind::Number);
+            }
+            let are_numbers = || {
+                [&text[spot.range.clone()], &other[spot.other.clone()]]
+                    .iter()
+                    .all(|text| Spelling::default().read(Kind::Number, text).is_some())
+            };
+            if differs
+                && site.place == Place::CopyLine
+                && spot.kind != Kind::Uuid
+                && is_whole_field(text, &spot)
+                && are_numbers()
+            {
+                spot.kind = Kind::Number;
+            }
+            let value = spot.spelling.read(spot.kind, &text[spot.range.clone()])?;
+            let other = differs
+                .then(|| spot.spelling.read(spot.kind, &other[spot.other.clone()]))
+                .flatten();
+            let mut variable = Variable::new(spot.kind);
+            (variable.recorded, variable.or_clock_s) = (unit.map(|_| value.clone()), unit);
+            let is_secret = self.names.variables.are_in(&value);
+            (!is_secret).then(|| Found {
+                spot,
+                variable,
+                other: other.unwrap_or(value.clone()),
+                value,
+            })
+        };
+        all.into_iter()
+            .filter_map(read)
+            .take(if site.is_number() { 1 } else { usize::MAX })
+            .collect()
+    }
+
+    fn key(found: &Found) -> (String, String) {
+        let kind = found.variable.kind;
+        // Concurrent tasks may be paired crosswise, so a unique value needs no second one.
+        let is_enough = if kind.is_time() {
+            !is_in_milliseconds(&found.value)
+        } else {
+            is_unique(&found.value)
+        };
+        let other = if is_enough {
+            String::new()
+        } else {
+            meaning(kind, &found.other)
+        };
+        // Two spellings of one time are two variables, since a text column tells them apart.
+        (found.value.clone(), other)
+    }
+
+    /// The variable that has these values already. Two readings of a clock may be equal by chance, so a time
+    /// is an earlier one only if it is searched for, or is too exact to be read again after a round trip.
+    fn known(&self, found: &Found, site: &Site, sent: &Destination) -> Option<usize> {
+        let candidates = self
+            .by_values
+            .get(&Self::key(found))?
+            .iter()
+            .rev()
+            .take(256);
+        let candidates = candidates.map(|&at| &self.origins[at]).filter(|origin| {
+            !found.variable.kind.is_time()
+                || site.usage.is_sought
+                || (origin.sent.draft != sent.draft && !is_in_milliseconds(&found.value))
+        });
+        let best = candidates.min_by_key(|origin| Reverse(sent.likeness(&origin.sent)));
+        best.map(|origin| origin.variable)
+    }
+
+    /// Whether the client made the value, and does not only hand it back.
+    fn is_generated(&self, found: &mut Found, draft: &Draft, site: &Site) -> bool {
+        let kind = found.variable.kind;
+        let Some(given) = self.given.get(&meaning(kind, &found.value)) else {
+            return true;
+        };
+        if let Some((since, until)) = self
+            .clock
+            .filter(|_| kind.is_time() && is_in_milliseconds(&found.value))
+            && Moment::parse(&found.value)
+                .is_some_and(|moment| moment.is_clock(SECOND, since, until))
+        {
+            // The client's own clock may have shown the same as the server's.
+            found.variable.recorded = Some(found.value.clone());
+            found.variable.or_clock_s.get_or_insert(1);
+            return true;
+        }
+        let is_stored = !site.usage.is_sought && !draft.step.statement.only_reads();
+        is_stored && given.racing_in.is_some() && given.racing_in == draft.step.stretch
+    }
+
+    fn declare(&mut self, found: &Found, sent: Destination) -> usize {
+        let fallback = match found.variable.kind {
+            Kind::Uuid => "uuid",
+            Kind::Timestamp | Kind::Timestamptz => "time",
+            Kind::Date => "date",
+            _ => "value",
+        };
+        let variable = self
+            .names
+            .declare(found.variable.clone(), sent.column.as_deref(), fallback);
+        self.by_values
+            .entry(Self::key(found))
+            .or_default()
+            .push(self.origins.len());
+        let (value, other) = (found.value.clone(), found.other.clone());
+        self.origins.push(Origin {
+            variable,
+            value,
+            other,
+            sent,
+        });
+        variable
+    }
+
+    /// Notes what the server gave, which a client can then hand back. What both runs gave alike cannot explain a difference.
+    fn note_answer(&mut self, draft: &Draft, other: Option<&Draft>) {
+        let step = &draft.step;
+        let given = Given {
+            racing_in: step.stretch.filter(|_| step.statement.only_reads()),
+        };
+        let others = other
+            .map(|other| other.step.answer_texts())
+            .unwrap_or_default();
+        for (at, (_, text)) in step.answer_texts().into_iter().enumerate() {
+            let mut keys = Vec::new();
+            for (kind, value) in atoms(text).filter_map(|atom| atom.typed()) {
+                keys.push(meaning(kind, &value));
+                if let Some(moment) = Moment::parse(&value) {
+                    // JavaScript keeps milliseconds.
+                    keys.push(format!(
+                        "@{}",
+                        moment.instant() - moment.instant().rem_euclid(1000)
+                    ));
+                }
+            }
+            let other = others.get(at).map(|(_, other)| *other);
+            if other != Some(text) {
+                keys.push(text.clone());
+                keys.extend(text.split(separates_words).map(String::from));
+                keys.extend(
+                    other
+                        .into_iter()
+                        .flat_map(|other| spots(text, other))
+                        .map(|spot| text[spot.range].into()),
+                );
+            }
+            for key in keys {
+                self.given.entry(key).or_insert(given);
+            }
+        }
+    }
+}
+
+/// `text` with each range, given in order, replaced.
+pub(super) fn spliced(text: &str, changes: Vec<(std::ops::Range<usize>, String)>) -> String {
+    let (mut spliced, mut at) = (String::new(), 0);
+    for (range, replacement) in changes {
+        if range.start >= at {
+            spliced.extend([&text[at..range.start], &replacement]);
+            at = range.end;
+        }
+    }
+    spliced + &text[at..]
+}

@@ -1,0 +1,4 @@
+//! The ways in which a client reaches a replay or a recording.
+
+pub(crate) mod pipe;
+pub(crate) mod server;
