@@ -22,12 +22,12 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::engine::value::time::Moment;
 use crate::mock::Rerecord;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
 use crate::mock::engine::rerecord::{Prelude, settle};
 use crate::mock::engine::session::Door;
-use crate::mock::engine::template::Moment;
 use crate::mock::engine::volatile::{Rules, Run, Volatile, generalise};
 use crate::mock::suite::SuiteReplay;
 

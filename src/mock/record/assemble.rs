@@ -6,9 +6,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use tokio_postgres::types::Type;
 
-use super::epochs::Epochs;
 use super::log::{Log, Observed};
-use super::stretch::{self, Unit};
+use super::overlap;
+use super::overlap::Unit;
+use super::schema_versions::Epochs;
 use super::{catalog, housekeeping, logins, notifications, oids};
 use crate::mock::engine::fixture::{
     Column, Description, Fixture, Role, Step, Types, default_server,
@@ -33,8 +34,8 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
     let epochs = Epochs::new(&log.observed);
     let standing = housekeeping::place(&mut log.observed, &kept, &epochs, log.is_in_suite);
     let mut units = units(&log.observed, &kept);
-    stretch::mark(&mut units, &log);
-    let clear_starts = Some(stretch::clear_starts(&units));
+    overlap::mark(&mut units, &log);
+    let clear_starts = Some(overlap::clear_starts(&units));
 
     let mut after: HashMap<Option<usize>, Vec<Step>> = HashMap::new();
     for (anchor, index) in standing {

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
-use super::epochs::{Anchor, Epochs};
 use super::log::{Log, Observed};
+use super::schema_versions::{Anchor, Epochs};
 use crate::mock::engine::fixture::{Answer, Phase, Role, Step};
 use crate::mock::engine::replay::needs_no_fixture;
 use crate::mock::engine::session::Door;

@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::epochs::Anchor;
 use super::log::{Attempt, Log, Observed};
+use super::schema_versions::Anchor;
 use crate::mock::engine::fixture::{Answer, Role, Step};
 use crate::mock::engine::session::{Context, DATABASE, Settings, is_tuning};
 use crate::mock::engine::statement::{LOGIN_SQL, Statement};

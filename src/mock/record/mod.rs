@@ -2,7 +2,6 @@
 
 mod assemble;
 mod catalog;
-mod epochs;
 mod housekeeping;
 mod isolation;
 mod latest;
@@ -10,9 +9,10 @@ mod log;
 mod logins;
 mod notifications;
 mod oids;
+mod overlap;
 mod parts;
 mod proxy;
-mod stretch;
+mod schema_versions;
 mod tap;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -24,7 +24,7 @@ use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use super::engine::session::Door;
-use super::engine::template::Moment;
+use super::engine::value::time::Moment;
 use super::engine::volatile::Run;
 use super::upstream::{Scratch, random_hex};
 use crate::handle::Transport;

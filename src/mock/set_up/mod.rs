@@ -24,7 +24,7 @@ use read::{Action, Script};
 pub(crate) use templates::Templates;
 
 use super::engine::rerecord::Prelude;
-use super::engine::template::Moment;
+use super::engine::value::time::Moment;
 use super::system::background;
 use super::upstream::{Scratch, Upstream};
 use crate::{Error, ErrorKind, Result};

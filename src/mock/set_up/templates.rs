@@ -8,7 +8,7 @@ use tokio::sync::OnceCell;
 
 use super::{Part, build};
 use crate::Result;
-use crate::mock::engine::template::Moment;
+use crate::mock::engine::value::time::Moment;
 use crate::mock::system::warning::{warn, warn_once};
 use crate::mock::upstream::{Scratch, Upstream, remove_all};
 

@@ -6,8 +6,9 @@ use super::client::Observed;
 use super::values::Values;
 use crate::mock::engine::fixture::{Definition, Direction, Fixture, Step, Types, value_json};
 use crate::mock::engine::rerecord::Agreement;
-use crate::mock::engine::template::{Kind, Moment, Spelling, Style, reference};
+use crate::mock::engine::template::{Kind, Spelling, Style, reference};
 use crate::mock::engine::value::Value;
+use crate::mock::engine::value::time::Moment;
 use crate::mock::engine::volatile::{Rules, Run, generalise};
 
 const MAX_LINES: usize = 30;

@@ -5,8 +5,8 @@ mod batch;
 mod client;
 mod connections;
 mod diff;
-mod doubt;
 pub(super) mod in_test;
+mod inconclusive;
 mod values;
 mod walk;
 

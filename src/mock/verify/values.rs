@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::statement::literal;
-use crate::mock::engine::template::{Bindings, Fresh, Kind, Moment, Variable, Variables};
+use crate::mock::engine::template::{Bindings, Fresh, Kind, Variable, Variables};
+use crate::mock::engine::value::time::Moment;
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, tokens};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::client::{Extent, Observed};
 use super::connections::Connections;
 use super::diff;
-use super::doubt::{Doubts, failed_by_circumstance};
+use super::inconclusive::{Doubts, failed_by_circumstance};
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
 use crate::mock::engine::rerecord::{Agreement, Follower, Prelude};

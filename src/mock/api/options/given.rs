@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::mock::api::project::{InitKey, Project};
 use crate::mock::engine::fixture::{RecordedWith, Redaction};
-use crate::mock::engine::pattern;
+use crate::mock::engine::text::pattern;
 use crate::mock::engine::volatile::Volatile;
 use crate::mock::set_up::{Function, Migrator, Source, files_of};
 use crate::mock::system::environment::EnvTemplate;

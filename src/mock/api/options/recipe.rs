@@ -8,7 +8,7 @@ use super::{FixtureOptions, Given, Sharing};
 use crate::mock::api::project::{Fingerprint, Mark, Project, short_digest};
 use crate::mock::engine::fixture::{Fixture, RecordedWith, Redaction};
 use crate::mock::engine::rerecord::Prelude;
-use crate::mock::engine::template::Moment;
+use crate::mock::engine::value::time::Moment;
 use crate::mock::engine::volatile::{Rules, Volatile};
 use crate::mock::record::Recording;
 use crate::mock::set_up::{SetUp, Source, Templates};

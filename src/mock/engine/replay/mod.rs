@@ -1,46 +1,22 @@
 //! The replay engine: messages in, messages out, and no I/O.
 
-mod answer;
-mod cancel;
-mod channels;
-mod conceal;
-mod connection;
-mod cursors;
-mod describe;
-mod difference;
-mod excerpt;
-mod extended;
-mod family;
-mod grouping;
-mod housekeeping;
-mod indexer;
-mod logins;
-mod matcher;
-mod mismatch;
-mod place;
-mod pool;
-mod progress;
-mod ready;
-mod reports;
-mod request;
-mod resolve;
-mod row_runs;
-mod script;
-mod simple;
-mod startup;
-mod twins;
+pub(super) mod matching;
+mod protocol;
+mod reporting;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::type_lookup::TypeLookup;
-pub(crate) use connection::{Connection, Flow};
-pub(crate) use housekeeping::needs_no_fixture;
-pub(crate) use pool::{Pool, Wanted};
-use progress::Progress;
-use script::Script;
+pub(crate) use matching::housekeeping::needs_no_fixture;
+use matching::index::Script;
+use matching::progress::Progress;
+pub(crate) use protocol::connection::{Connection, Flow};
+pub(crate) use protocol::pool::{Pool, Wanted};
 
 use super::fixture::Fixture;
 use crate::{Error, ErrorKind, Result};
+use protocol::cancel;
+use reporting::mismatch;
 
 /// What messages say of the fixture.
 #[derive(Debug, Clone)]

@@ -4,9 +4,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use tokio_postgres::types::Type;
 
+use super::generated::{is_about_catalogs, is_oid_type};
 use super::pieces::blurred;
 use super::renaming::{Renaming, Scopes};
-use super::survey::{is_about_catalogs, is_oid_type};
 use crate::mock::engine::fixture::{Column, Copy, Direction, Fixture, Step, Types};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::template::Variables;

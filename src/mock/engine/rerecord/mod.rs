@@ -1,7 +1,8 @@
 //! Quiet diffs: telling a real change from what differs between any two recordings.
 
+mod comparator;
 mod compare;
-mod follower;
+mod generated;
 mod layout;
 mod merge;
 mod names;
@@ -9,15 +10,14 @@ mod order;
 mod pairing;
 mod pieces;
 mod renaming;
-mod survey;
 mod translate;
 
-pub(crate) use follower::{Agreement, Follower};
+pub(crate) use comparator::{Agreement, Follower};
+use generated::Survey;
+pub(crate) use generated::{Prelude, tables};
 use merge::{Obstacle, merge};
 use pieces::Class;
 use renaming::Renaming;
-use survey::Survey;
-pub(crate) use survey::{Prelude, tables};
 
 use super::fixture::Fixture;
 

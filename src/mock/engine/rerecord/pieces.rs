@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::{Moment, SECOND, Variables, uuid_length};
+use crate::mock::engine::template::{Variables, uuid_length};
+use crate::mock::engine::value::time::{Moment, SECOND};
 
 /// A value, whatever its spelling.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -2,11 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::generated::{Survey, is_random, oids_of};
 use super::pieces::{Key, Piece, pieces, replaced};
-use super::survey::{Survey, is_random, oids_of};
 use crate::mock::engine::fixture::{Fixture, Types};
-use crate::mock::engine::template::{SECOND, Variable, Variables};
+use crate::mock::engine::template::{Variable, Variables};
 use crate::mock::engine::value::from_hex;
+use crate::mock::engine::value::time::SECOND;
 
 /// How much the distance between old and new clocks may vary, as one run is slower than the other.
 const PACE: i64 = 1800 * SECOND;

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::generated::{is_about_catalogs, is_oid_type, oids_of};
 use super::pieces::{Class, Key, Piece, pieces, replaced};
 use super::renaming::Renaming;
-use super::survey::{is_about_catalogs, is_oid_type, oids_of};
 use crate::mock::engine::fixture::{Direction, Fixture, Step, Types};
-use crate::mock::engine::template::{DAY, Moment, Variables, is_unique};
+use crate::mock::engine::template::{Variables, is_unique};
+use crate::mock::engine::value::time::{DAY, Moment};
 use crate::mock::engine::value::{Value, to_hex};
 
 pub(super) struct Translator<'a> {

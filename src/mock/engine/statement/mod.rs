@@ -2,6 +2,7 @@
 
 mod blocks;
 mod classify;
+pub(crate) mod columns;
 mod isolation;
 mod lists;
 mod select;

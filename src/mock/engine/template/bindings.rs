@@ -2,7 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::{Moment, Reference, SECOND, Variables, is_unique};
+use super::{Reference, Variables, is_unique};
+use crate::mock::engine::value::time::{Moment, SECOND};
 
 /// Variables that one request would give a value to.
 pub(crate) type Fresh = indexmap::IndexMap<usize, String>;

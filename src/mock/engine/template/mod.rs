@@ -1,17 +1,14 @@
 //! Variables, and the texts of a fixture that refer to them as `${name}`.
 
-pub(crate) mod atoms;
 mod bindings;
-mod moment;
-mod spelling;
+mod format;
 mod tokens;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use bindings::{Bindings, Fresh};
-pub(crate) use moment::{DAY, Moment, SECOND};
-pub(crate) use spelling::{Spelling, Style, json_escaped, uuid_length};
+pub(crate) use format::{Spelling, Style, json_escaped, uuid_length};
 pub(crate) use tokens::{Class, class_of, lists_with_variables};
 
 use super::statement::Statement;

@@ -16,6 +16,7 @@ pub(crate) mod number;
 mod scalar;
 #[cfg(test)]
 mod tests;
+pub(crate) mod time;
 
 use tokio_postgres::types::Type;
 

@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::atoms::{Atom, Sort, atoms};
-use crate::mock::engine::template::{Kind, Moment, Spelling, separates_words};
+use crate::mock::engine::template::{Kind, Spelling, separates_words};
+use crate::mock::engine::text::atoms::{Atom, Sort, atoms};
+use crate::mock::engine::value::time::Moment;
 
 /// A piece of the first text that is volatile.
 #[derive(Debug, Clone, PartialEq)]

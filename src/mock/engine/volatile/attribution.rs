@@ -4,13 +4,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::columns::{self, output_items};
-use super::draft::{Draft, Place, Site};
+use crate::mock::engine::editable::step::{Draft, Place, Site};
+use crate::mock::engine::statement::columns;
+use crate::mock::engine::statement::columns::output_items;
 use crate::mock::engine::statement::param_index;
 use crate::mock::engine::value::Value;
 
 /// Where a request put a value.
-pub(super) struct Destination {
+pub(crate) struct Destination {
     pub draft: usize,
     pub column: Option<String>,
     /// Its place in a row for which no columns are listed.

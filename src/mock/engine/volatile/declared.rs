@@ -1,11 +1,12 @@
 //! The volatile values that two runs need not show: those that rules name, and slow clocks.
 
 use super::align::Spot;
-use super::columns;
-use super::draft::{Draft, Place, Site};
 use super::rules::{Rules, picked, type_name};
-use crate::mock::engine::template::atoms::{Sort, atoms};
-use crate::mock::engine::template::{DAY, Kind, Moment, SECOND, Spelling, separates_words};
+use crate::mock::engine::editable::step::{Draft, Place, Site};
+use crate::mock::engine::statement::columns;
+use crate::mock::engine::template::{Kind, Spelling, separates_words};
+use crate::mock::engine::text::atoms::{Sort, atoms};
+use crate::mock::engine::value::time::{DAY, Moment, SECOND};
 
 pub(super) fn declared(rules: &Rules, draft: &Draft, site: &Site) -> Vec<Spot> {
     let text = &site.text;

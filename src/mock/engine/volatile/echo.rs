@@ -9,16 +9,15 @@ use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::align::spots;
 use super::attribution::{Output, Sighting};
-use super::columns::unquoted;
-use super::draft::Draft;
 use super::requests::{Origin, spliced};
-use super::secrets::searcher;
+use crate::mock::engine::editable::step::Draft;
 use crate::mock::engine::fixture::Column;
-use crate::mock::engine::template::atoms::{Atom, Sort, atoms, blurred};
-use crate::mock::engine::template::{
-    Bindings, DAY, Kind, Moment, SECOND, Spelling, Style, Variables, reference,
-};
+use crate::mock::engine::secrets::redact::searcher;
+use crate::mock::engine::statement::columns::unquoted;
+use crate::mock::engine::template::{Bindings, Kind, Spelling, Style, Variables, reference};
+use crate::mock::engine::text::atoms::{Atom, Sort, atoms, blurred};
 use crate::mock::engine::value::Value;
+use crate::mock::engine::value::time::{DAY, Moment, SECOND};
 
 /// A shorter value occurs by chance, so it counts only where the second run or the column confirms it.
 const SEARCHED_FROM: usize = 10;

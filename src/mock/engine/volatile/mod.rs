@@ -2,28 +2,23 @@
 
 mod align;
 mod attribution;
-mod built_json;
-mod columns;
 mod declared;
-mod derived;
-mod draft;
 mod echo;
-mod naming;
 mod pair;
-mod passwords;
-mod requests;
-mod rules;
-mod secrets;
+pub(super) mod requests;
+pub(super) mod rules;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use draft::Draft;
-use naming::Names;
+use super::editable::naming::Names;
+use super::editable::step::Draft;
 pub(crate) use rules::{Rules, Volatile};
 
 use super::fixture::Fixture;
-use super::template::Moment;
+use super::secrets::redact::Secrets;
+use super::secrets::{derived, passwords};
+use super::value::time::Moment;
 
 /// One run of the work that is recorded.
 pub(crate) struct Run {
@@ -52,11 +47,11 @@ pub(crate) fn generalise(
         derived::follow_secret_columns(draft, rules);
     }
     // Secrets go first, so that no later message can show one.
-    let mut secrets = secrets::Secrets::find(&drafts, rules)?;
+    let mut secrets = Secrets::find(&drafts, rules)?;
     secrets.replace(&mut drafts, &mut names)?;
     warnings.extend(derived::doubt(&drafts, rules));
     if let Some(others) = &mut others {
-        secrets::Secrets::find(others, rules)?.replace(others, &mut names.clone())?;
+        Secrets::find(others, rules)?.replace(others, &mut names.clone())?;
     }
     let others = others
         .map(|others| pair::pair(&mut drafts, others))

@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use super::draft::{Draft, Place};
+use crate::mock::engine::editable::step::{Draft, Place};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::fixture::order::unit_ranges;
 use crate::mock::engine::statement::in_lists;
-use crate::mock::engine::template::atoms::blurred;
 use crate::mock::engine::template::{Class, Variables, class_of};
+use crate::mock::engine::text::atoms::blurred;
 use crate::mock::engine::value::Value;
 
 /// How many units of one shape are weighed as a partner.

@@ -7,19 +7,20 @@ use std::sync::Arc;
 use super::Run;
 use super::align::{Spot, spots};
 use super::attribution::{Destination, SentRow};
-use super::columns;
 use super::declared::{clocks, declared};
-use super::draft::{Draft, Place, Site};
-use super::naming::Names;
 use super::rules::Rules;
+use crate::mock::engine::editable::naming::Names;
+use crate::mock::engine::editable::step::{Draft, Place, Site};
 use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::template::atoms::{atoms, generated};
+use crate::mock::engine::statement::columns;
 use crate::mock::engine::template::{
-    Kind, Moment, SECOND, Spelling, Variable, is_unique, reference, separates_words,
+    Kind, Spelling, Variable, is_unique, reference, separates_words,
 };
+use crate::mock::engine::text::atoms::{atoms, generated};
+use crate::mock::engine::value::time::{Moment, SECOND};
 
 /// Where a variable was first sent, and its values.
-pub(super) struct Origin {
+pub(crate) struct Origin {
     pub variable: usize,
     pub value: String,
     /// Its value in the second run.
@@ -34,7 +35,7 @@ struct Given {
     racing_in: Option<usize>,
 }
 
-pub(super) struct Finder<'a> {
+pub(crate) struct Finder<'a> {
     rules: &'a Rules,
     names: &'a mut Names,
     /// From the start of the first run to now, if there are two.
@@ -53,7 +54,7 @@ struct Found {
 }
 
 /// The advice to record twice, if a request has a value that looks generated and that no answer gave.
-pub(super) fn hint(fixture: &Fixture) -> Option<String> {
+pub(crate) fn hint(fixture: &Fixture) -> Option<String> {
     let mut given = HashSet::new();
     for (index, step) in fixture.executions().enumerate() {
         if step
@@ -92,7 +93,7 @@ fn is_in_milliseconds(time: &str) -> bool {
 }
 
 impl<'a> Finder<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         first: &Run,
         second: Option<&Run>,
         rules: &'a Rules,
@@ -114,7 +115,7 @@ impl<'a> Finder<'a> {
         finder
     }
 
-    pub(super) fn find(
+    pub(crate) fn find(
         mut self,
         drafts: &mut [Draft],
         others: Option<&[Option<Draft>]>,
@@ -372,7 +373,7 @@ impl<'a> Finder<'a> {
 }
 
 /// `text` with each range, given in order, replaced.
-pub(super) fn spliced(text: &str, changes: Vec<(std::ops::Range<usize>, String)>) -> String {
+pub(crate) fn spliced(text: &str, changes: Vec<(std::ops::Range<usize>, String)>) -> String {
     let (mut spliced, mut at) = (String::new(), 0);
     for (range, replacement) in changes {
         if range.start >= at {

@@ -3,7 +3,7 @@
 use regex::Regex;
 
 use crate::mock::engine::fixture::Redaction;
-use crate::mock::engine::pattern::{compile, discreetly};
+use crate::mock::engine::text::pattern::{compile, discreetly};
 use crate::mock::engine::value::{builtin_name, builtin_type};
 
 #[derive(Debug, Clone)]
@@ -16,13 +16,13 @@ pub(crate) enum Volatile {
 /// The declarations, checked and ready to apply.
 #[derive(Default)]
 pub(crate) struct Rules {
-    pub(super) params: Vec<String>,
-    pub(super) types: Vec<String>,
-    pub(super) patterns: Vec<Regex>,
-    pub(super) secret_patterns: Vec<Regex>,
-    pub(super) secret_columns: Vec<String>,
+    pub(crate) params: Vec<String>,
+    pub(crate) types: Vec<String>,
+    pub(crate) patterns: Vec<Regex>,
+    pub(crate) secret_patterns: Vec<Regex>,
+    pub(crate) secret_columns: Vec<String>,
     /// Names and values.
-    pub(super) secret_environment: Vec<(String, String)>,
+    pub(crate) secret_environment: Vec<(String, String)>,
 }
 
 impl Rules {
@@ -72,7 +72,7 @@ impl Rules {
         Ok(rules)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         let lengths = [
             self.params.len(),
             self.types.len(),
@@ -82,14 +82,14 @@ impl Rules {
         lengths == [0; 4] && self.secret_columns.is_empty() && self.secret_environment.is_empty()
     }
 
-    pub(super) fn is_secret_column(&self, name: &str) -> bool {
+    pub(crate) fn is_secret_column(&self, name: &str) -> bool {
         self.secret_columns
             .iter()
             .any(|column| column.eq_ignore_ascii_case(name))
     }
 
     /// The rules of redaction as the fixture may keep them.
-    pub(super) fn to_store<'a>(
+    pub(crate) fn to_store<'a>(
         &self,
         secrets: impl Iterator<Item = &'a String> + Clone,
     ) -> Vec<Redaction> {
@@ -144,12 +144,12 @@ fn hides(pattern: &str, secret: &str) -> bool {
 }
 
 /// One spelling for all aliases of a built-in type.
-pub(super) fn type_name(name: &str) -> String {
+pub(crate) fn type_name(name: &str) -> String {
     builtin_type(name).map_or_else(|| name.into(), |ty| builtin_name(&ty).to_string())
 }
 
 /// What a rule's regex picks in `text`: its first group, or else the whole match.
-pub(super) fn picked<'a>(
+pub(crate) fn picked<'a>(
     regex: &'a Regex,
     text: &'a str,
 ) -> impl Iterator<Item = regex::Match<'a>> {

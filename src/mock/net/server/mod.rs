@@ -1,7 +1,5 @@
 //! The door for other drivers: a loopback socket.
 
-mod visitor;
-
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
@@ -18,7 +16,7 @@ use crate::mock::engine::wire::Notice;
 use crate::mock::system::background;
 use crate::mock::system::limits::{CONNECTIONS, MESSAGE_MIB};
 use crate::{Error, ErrorKind, Result};
-pub(crate) use visitor::{Arrival, Visitor, exchange};
+pub(crate) use pending::{Arrival, Visitor, exchange};
 
 /// How long a client that will be refused may take to say hello.
 const REFUSAL_TIME: Duration = Duration::from_secs(2);
@@ -130,3 +128,5 @@ async fn refuse(host: Arc<impl Host>, socket: TcpStream, cause: String) {
         visitor.refuse(Notice::fatal("53300", cause)).await;
     }
 }
+
+mod pending;

@@ -1,0 +1,286 @@
+//! A step with its request taken apart into texts, so that each pass can rewrite them.
+
+use std::sync::Arc;
+
+use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step};
+use crate::mock::engine::statement::columns;
+use crate::mock::engine::statement::columns::Use;
+use crate::mock::engine::statement::{Words, literal, param_index};
+use crate::mock::engine::template::{Class, Variables, class_of};
+use crate::mock::engine::value::{Value, builtin_name};
+use crate::mock::engine::volatile::Run;
+use crate::mock::engine::volatile::requests::spliced;
+
+pub(crate) struct Draft {
+    pub step: Step,
+    pub sites: Vec<Site>,
+    /// The column list of a COPY.
+    pub copy_columns: Vec<String>,
+    /// For each column of the result, the name that the rules know it by.
+    pub result_columns: Vec<String>,
+    /// The columns for which a parameter was sent that has no text.
+    pub binary_columns: Vec<String>,
+    /// Whether it stands in the fixture's `housekeeping`.
+    is_at_start: bool,
+}
+
+/// One text of a request.
+pub(crate) struct Site {
+    pub place: Place,
+    pub text: String,
+    pub usage: Use,
+    /// The parameter's name in the query layer.
+    pub name: Option<String>,
+    /// The parameter's type, or the one that a literal is cast to.
+    pub ty: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Place {
+    Token(usize, Class),
+    Param(usize),
+    CopyLine,
+    CopyField,
+    Database,
+    Setting(String),
+}
+
+impl Draft {
+    pub(crate) fn take_all(run: &mut Run) -> Vec<Self> {
+        let at_start = run.fixture.housekeeping.drain(..).map(|step| (step, true));
+        let steps = at_start.chain(run.fixture.steps.drain(..).map(|step| (step, false)));
+        let draft = |(step, is_at_start): (Step, bool)| {
+            let names = run.param_names.get(&step.sql);
+            Self::new(step, names.map_or(&[], |names| names), is_at_start)
+        };
+        steps.map(draft).collect()
+    }
+
+    pub(crate) fn put_back(drafts: Vec<Self>, fixture: &mut Fixture) {
+        for draft in drafts {
+            let list = match draft.is_at_start {
+                true => &mut fixture.housekeeping,
+                false => &mut fixture.steps,
+            };
+            list.push(draft.into_step(&fixture.variables));
+        }
+    }
+
+    pub(crate) fn is_execution(&self) -> bool {
+        self.step.role == Role::Execution
+    }
+
+    fn new(step: Step, param_names: &[String], is_at_start: bool) -> Self {
+        let tokens: Vec<&str> = step.statement.tokens().collect();
+        let uses = columns::uses(&tokens);
+        let mut param_uses = vec![Use::default(); step.params.len()];
+        let mut sites = Vec::new();
+        for (at, (token, usage)) in tokens.iter().zip(uses).enumerate() {
+            let number = param_index(token);
+            let class = class_of(token, &Variables::default());
+            if let Some(known) = number.and_then(|index| param_uses.get_mut(index)) {
+                if known.column.is_none() {
+                    *known = usage;
+                }
+            } else if class != Class::Other {
+                let text = literal(token).unwrap_or((*token).into());
+                let mut site = Site::new(Place::Token(at, class), &text, usage);
+                if let (Class::String | Class::Number, ["::", ty, ..]) = (class, &tokens[at + 1..])
+                {
+                    site.ty = Some(ty.to_string());
+                }
+                sites.push(site);
+            }
+        }
+        let mut binary_columns = Vec::new();
+        let params = step.params.iter().zip(&step.description.param_types);
+        for (index, ((value, ty), usage)) in params.zip(param_uses).enumerate() {
+            if let Value::Text(text) = value {
+                let mut site = Site::new(Place::Param(index), text, usage);
+                (site.name, site.ty) = (
+                    param_names
+                        .get(index)
+                        .filter(|name| !name.is_empty())
+                        .cloned(),
+                    Some(builtin_name(ty).to_string()),
+                );
+                sites.push(site);
+            } else if let Value::Binary(_) = value {
+                binary_columns.extend(
+                    usage
+                        .column
+                        .into_iter()
+                        .chain(param_names.get(index).cloned()),
+                );
+            }
+        }
+        let copy_columns = match step.copy {
+            Some(_) => columns::listed_columns(&tokens),
+            None => Vec::new(),
+        };
+        sites.extend(
+            step.copy_in()
+                .into_iter()
+                .flat_map(|copy| copy_sites(&copy.data, &copy_columns)),
+        );
+        let database = step
+            .context
+            .database
+            .iter()
+            .map(|name| (Place::Database, name));
+        let settings = step
+            .context
+            .settings
+            .iter()
+            .map(|(name, value)| (Place::Setting(name.clone()), value));
+        sites.extend(
+            database
+                .chain(settings)
+                .map(|(place, text)| Site::new(place, text, Use::default())),
+        );
+        Self {
+            result_columns: step
+                .columns()
+                .iter()
+                .map(|column| column.name.clone())
+                .collect(),
+            step,
+            sites,
+            copy_columns,
+            binary_columns,
+            is_at_start,
+        }
+    }
+
+    fn into_step(self, variables: &Variables) -> Step {
+        let Self {
+            mut step, sites, ..
+        } = self;
+        let mut changes = Vec::new();
+        let (old_sql, mut copied) = (step.sql.clone(), Vec::new());
+        let words = std::cell::LazyCell::new(|| Words::of(&old_sql));
+        for Site { place, text, .. } in sites {
+            match place {
+                Place::CopyLine | Place::CopyField => copied.push(text),
+                _ if !variables.are_in(&text) => {}
+                Place::Token(at, class) => {
+                    let Some(word) = words.get(at) else { continue };
+                    let quoted =
+                        (class == Class::String).then(|| format!("'{}'", text.replace('\'', "''")));
+                    changes.push((word.span.clone(), quoted.unwrap_or(text)));
+                }
+                Place::Param(index) => step.params[index] = Value::Text(text),
+                Place::Database => Arc::make_mut(&mut step.context).database = Some(text),
+                Place::Setting(name) => {
+                    drop(Arc::make_mut(&mut step.context).settings.insert(name, text))
+                }
+            }
+        }
+        if !changes.is_empty() {
+            changes.sort_by_key(|(span, _)| span.start);
+            step.sql = spliced(&old_sql, changes).into();
+            step.statement = Arc::new(variables.statement(&step.sql));
+        }
+        if let Some(copy) = step
+            .copy
+            .as_mut()
+            .filter(|copy| copy.direction == Direction::In)
+        {
+            copy.data
+                .texts_mut()
+                .into_iter()
+                .zip(copied)
+                .for_each(|(old, new)| *old = new);
+        }
+        step
+    }
+
+    /// The column that the text of `site` is meant for at `offset`.
+    pub(crate) fn column_at(&self, site: &Site, offset: usize) -> Option<String> {
+        if site.place != Place::CopyLine {
+            return site.usage.column.clone();
+        }
+        self.copy_columns.get(site.field_at(offset)?).cloned()
+    }
+
+    /// The SQL as it stands now, for a message.
+    pub(crate) fn shown(&self) -> String {
+        let mut tokens: Vec<String> = self.step.statement.tokens().map(String::from).collect();
+        for site in &self.sites {
+            match site.place {
+                Place::Token(at, Class::String) => tokens[at] = format!("'{}'", site.text),
+                Place::Token(at, _) => tokens[at].clone_from(&site.text),
+                _ => {}
+            }
+        }
+        let is_plain = !self.sites.iter().any(|site| site.text.contains("${"));
+        let sql = if is_plain {
+            self.step.sql.to_string()
+        } else {
+            tokens.join(" ")
+        };
+        sql.split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+            .chars()
+            .take(400)
+            .collect()
+    }
+}
+
+impl Site {
+    fn new(place: Place, text: &str, usage: Use) -> Self {
+        let (text, name, ty) = (text.into(), None, None);
+        Self {
+            place,
+            text,
+            usage,
+            name,
+            ty,
+        }
+    }
+
+    /// The place in its row of the value at `offset`.
+    pub(crate) fn field_at(&self, offset: usize) -> Option<usize> {
+        if self.place != Place::CopyLine {
+            return self.usage.field;
+        }
+        Some(columns::fields(&self.text).partition_point(|field| field.end < offset))
+    }
+
+    pub(crate) fn is_name(&self) -> bool {
+        matches!(self.place, Place::Token(_, Class::Name))
+    }
+
+    pub(crate) fn is_number(&self) -> bool {
+        let is_numeric = matches!(
+            self.ty.as_deref(),
+            Some("int2" | "int4" | "int8" | "float4" | "float8" | "numeric")
+        );
+        matches!(self.place, Place::Token(_, Class::Number))
+            || (is_numeric && self.text.ends_with(|c: char| c.is_ascii_digit()))
+    }
+}
+
+fn copy_sites(data: &CopyData, columns: &[String]) -> Vec<Site> {
+    let usage = |row, field: Option<usize>| Use {
+        column: field.and_then(|field| columns.get(field)).cloned(),
+        row,
+        field,
+        is_sought: false,
+    };
+    let CopyData::Tuples(tuples) = data else {
+        let lines = data.texts().into_iter().enumerate();
+        return lines
+            .map(|(row, line)| Site::new(Place::CopyLine, line, usage(row, None)))
+            .collect();
+    };
+    let mut sites = Vec::new();
+    for (row, tuple) in tuples.iter().enumerate() {
+        for (index, field) in tuple.iter().enumerate() {
+            let site = |text: &String| Site::new(Place::CopyField, text, usage(row, Some(index)));
+            sites.extend(field.as_ref().map(site));
+        }
+    }
+    sites
+}

@@ -1,0 +1,266 @@
+//! Where one connection stands: how far into which transaction, and what its invented names mean.
+
+use foldhash::HashMap;
+
+use super::request::digest;
+use crate::mock::engine::session::{Effect, Uncommitted};
+use crate::mock::engine::statement::{Kind, NameSpace, Statement, SwapGroup};
+
+/// A digest of the requests of a transaction so far; zero outside one.
+///
+/// Transactions that open alike have the same path, so they all stay candidates until they differ.
+#[derive(Debug, Default)]
+struct Path {
+    ordered: u64,
+    run: Run,
+}
+
+/// The latest steps, if they may swap among themselves.
+#[derive(Debug, Default)]
+struct Run {
+    group: Option<SwapGroup>,
+    /// The same in any order.
+    sum: u64,
+    length: usize,
+    /// A digest of the comments on each name, which keep their order.
+    comments: HashMap<Vec<u8>, u64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Meaning {
+    /// Stands for the name in matching: a digest of what defined it.
+    alias: u64,
+    outlives_transaction: bool,
+    binary: bool,
+    /// How many writes had run when it was defined.
+    writes: usize,
+}
+
+/// The script follows one of these through the fixture, and each connection follows its own.
+#[derive(Debug, Default)]
+pub(crate) struct Place {
+    path: Path,
+    savepoints: Vec<(String, u64)>,
+    /// Whether the transaction has done more than make and end savepoints.
+    has_work: bool,
+    names: HashMap<(NameSpace, String), Meaning>,
+    /// The cursors that a rollback closes, even those `WITH HOLD`.
+    declared: Uncommitted<String>,
+    /// How many statements have run that may have called a function.
+    writes: usize,
+    /// The transaction's latest step.
+    pub last: Option<usize>,
+}
+
+impl Place {
+    /// The path under which `statement` is looked up.
+    pub(crate) fn path(&self, statement: &Statement) -> u64 {
+        let Path { ordered, run } = &self.path;
+        if run.group.is_none() || run.group != statement.swap_group() {
+            return ordered.wrapping_add(run.sum);
+        }
+        let earlier = statement
+            .commented_name()
+            .and_then(|name| run.comments.get(name));
+        ordered.wrapping_add(earlier.copied().unwrap_or(0))
+    }
+
+    /// How many of the latest steps may swap among themselves.
+    pub(crate) fn run_length(&self) -> usize {
+        self.path.run.length
+    }
+
+    /// What the statement's invented name was defined as.
+    pub(crate) fn definition(&self, statement: &Statement) -> Option<u64> {
+        match &statement.name {
+            Some(name) if name.space == NameSpace::Savepoint => {
+                self.savepoint(&name.text).map(|at| self.savepoints[at].1)
+            }
+            _ => self.meaning(statement).map(|meaning| meaning.alias),
+        }
+    }
+
+    /// What the statement's invented name counts as in matching.
+    pub(crate) fn alias(&self, statement: &Statement) -> u64 {
+        match statement.kind {
+            Kind::Savepoint | Kind::Declare => 0,
+            Kind::Prepare => self.definition(statement).unwrap_or(0),
+            _ => self
+                .definition(statement)
+                .unwrap_or_else(|| undefined_alias(statement)),
+        }
+    }
+
+    /// Whether `PREPARE` or `DECLARE` has given this name a meaning.
+    pub(crate) fn has(&self, space: NameSpace, name: &str) -> bool {
+        !self.names.is_empty() && self.names.contains_key(&(space, name.into()))
+    }
+
+    pub(crate) fn forget(&mut self, space: NameSpace, name: &str) {
+        if !self.names.is_empty() {
+            self.names.remove(&(space, name.into()));
+        }
+    }
+
+    pub(crate) fn count_write(&mut self, statement: &Statement) {
+        self.writes += usize::from(statement.may_run_code());
+    }
+
+    /// Whether a function may have closed the statement's cursor since it was declared.
+    pub(crate) fn may_have_lost_cursor(&self, statement: &Statement) -> bool {
+        self.meaning(statement)
+            .is_some_and(|cursor| cursor.writes != self.writes)
+    }
+
+    pub(crate) fn fetches_binary(&self, statement: &Statement) -> bool {
+        statement.kind == Kind::Fetch && self.meaning(statement).is_some_and(|cursor| cursor.binary)
+    }
+
+    pub(crate) fn begin(&mut self, begin: &Statement) {
+        self.path = Path {
+            ordered: digest(&begin.key),
+            run: Run::default(),
+        };
+    }
+
+    /// Moves past a step of the transaction, known by its `identity`.
+    pub(crate) fn pass(&mut self, statement: &Statement, identity: u64) {
+        let identity = self.identity(statement, identity);
+        self.has_work |= !statement.is_about_savepoint();
+        let (group, path) = (statement.swap_group(), self.path(statement));
+        if group.is_none() {
+            self.path = Path {
+                ordered: digest((path, identity)),
+                run: Run::default(),
+            };
+            return;
+        }
+        if group != self.path.run.group {
+            let run = Run {
+                group,
+                ..Run::default()
+            };
+            self.path = Path { ordered: path, run };
+        }
+        let (run, identity) = (&mut self.path.run, digest((path, identity)));
+        run.sum = run.sum.wrapping_add(identity);
+        run.length += 1;
+        run.comments.extend(
+            statement
+                .commented_name()
+                .map(|name| (name.to_vec(), identity)),
+        );
+    }
+
+    pub(crate) fn end_transaction(&mut self) {
+        self.path = Path::default();
+        (self.last, self.has_work) = (None, false);
+        self.end_names();
+    }
+
+    fn end_names(&mut self) {
+        self.savepoints.clear();
+        self.names.retain(|_, meaning| meaning.outlives_transaction);
+    }
+
+    pub(crate) fn follow_effect(&mut self, effect: Effect) {
+        let ended = self.declared.follow(effect);
+        if effect != Effect::Commit {
+            for cursor in ended {
+                self.forget(NameSpace::Cursor, &cursor);
+            }
+        }
+    }
+
+    /// Follows a statement that ran and failed. A commit does not hold a cursor that has raised an error.
+    pub(crate) fn follow_failure(&mut self, statement: &Statement) {
+        if let (Kind::Fetch, Some(name)) = (&statement.kind, &statement.name)
+            && self.declared.iter().any(|cursor| *cursor == name.text)
+            && let Some(cursor) = self.names.get_mut(&(name.space, name.text.clone()))
+        {
+            cursor.outlives_transaction = false;
+        }
+    }
+
+    /// Follows what a statement that succeeded did to names.
+    pub(crate) fn follow_names(&mut self, statement: &Statement, identity: u64) {
+        let Some(name) = &statement.name else {
+            match statement.kind {
+                Kind::CloseAll => self
+                    .names
+                    .retain(|(space, _), _| *space != NameSpace::Cursor),
+                Kind::DeallocateAll => self
+                    .names
+                    .retain(|(space, _), _| *space != NameSpace::Prepared),
+                Kind::DiscardAll => self.names.clear(),
+                Kind::Chain { .. } => self.end_names(),
+                _ => {}
+            }
+            return;
+        };
+        let key = (name.space, name.text.clone());
+        let alias = digest((self.path(statement), self.identity(statement, identity)));
+        // Only on demand: the search for a new name would pass every open savepoint.
+        let savepoint = || self.savepoint(&name.text).unwrap_or(self.savepoints.len());
+        let options = || statement.tokens().take_while(|token| *token != "for");
+        match statement.kind {
+            Kind::Savepoint => self.savepoints.push((key.1, alias)),
+            Kind::Release => self.savepoints.truncate(savepoint()),
+            Kind::RollbackTo => self.savepoints.truncate(savepoint() + 1),
+            Kind::Declare => {
+                let outlives_transaction = options()
+                    .zip(options().skip(1))
+                    .any(|pair| pair == ("with", "hold"));
+                let binary = options().any(|token| token == "binary");
+                self.declared.push(key.1.clone(), self.savepoints.len() + 1);
+                self.names.insert(
+                    key,
+                    Meaning {
+                        alias,
+                        outlives_transaction,
+                        binary,
+                        writes: self.writes,
+                    },
+                );
+            }
+            Kind::Prepare => {
+                let alias = digest(&statement.key);
+                self.names.insert(
+                    key,
+                    Meaning {
+                        alias,
+                        outlives_transaction: true,
+                        binary: false,
+                        writes: self.writes,
+                    },
+                );
+            }
+            _ if matches!(statement.tokens().next(), Some("close" | "deallocate")) => {
+                self.names.remove(&key);
+            }
+            _ => {}
+        }
+    }
+
+    /// Savepoints ahead of any work use no step, since the transaction may stay empty. They still count in its path.
+    fn identity(&self, statement: &Statement, of_step: u64) -> u64 {
+        if statement.is_about_savepoint() && !self.has_work {
+            return digest((&statement.key, self.savepoints.len()));
+        }
+        of_step
+    }
+
+    fn meaning(&self, statement: &Statement) -> Option<&Meaning> {
+        let name = statement.name.as_ref()?;
+        self.names.get(&(name.space, name.text.clone()))
+    }
+
+    fn savepoint(&self, name: &str) -> Option<usize> {
+        self.savepoints.iter().rposition(|(saved, _)| saved == name)
+    }
+}
+
+/// A name that the client did not define, such as a cursor that a function made, counts as spelled.
+pub(crate) fn undefined_alias(statement: &Statement) -> u64 {
+    statement.name.as_ref().map_or(0, |name| digest(&name.text))
+}

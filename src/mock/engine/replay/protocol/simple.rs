@@ -1,0 +1,137 @@
+//! Requests that are whole in one message: Query and FunctionCall.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use tokio_postgres::types::Type;
+
+use super::answer::Delivery;
+use super::connection::{Stop, Turn};
+use super::grouping::Grouping;
+use crate::mock::engine::fixture::Phase;
+use crate::mock::engine::replay::matching::request::{Request, Sql};
+use crate::mock::engine::statement::{function_call_sql, split};
+use crate::mock::engine::value::{Format, Value};
+use crate::mock::engine::wire::{Bind, Formats, backend, put_message};
+
+/// A simple query, with the statements that it has yet to run.
+pub(crate) struct Query {
+    text: Arc<str>,
+    statements: VecDeque<Range<usize>>,
+    /// Whether the statement under way was matched together with all that follow it.
+    takes_rest: Option<bool>,
+}
+
+impl Turn<'_> {
+    pub(crate) fn query(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        let mut query = self.state.query.take().unwrap_or_else(|| {
+            let text: Arc<str> = self.state.encoding.decode(bytes).into();
+            self.state.statements.remove(&b""[..]);
+            self.state.portals.remove(&b""[..]);
+            let statements: VecDeque<_> = if text.contains(';') {
+                split(&text).into()
+            } else {
+                VecDeque::new()
+            };
+            if statements.len() > 1 {
+                self.state.grouping = Grouping::Together;
+            }
+            Query {
+                text,
+                statements,
+                takes_rest: None,
+            }
+        });
+        loop {
+            let sql = self.next_statement(&mut query);
+            if let Err(stop) = self.run_statement(&sql) {
+                self.state.query = Some(query);
+                return Err(stop);
+            }
+            query.statements.pop_front();
+            if query.takes_rest.take() == Some(true) || query.statements.is_empty() {
+                return Ok(());
+            }
+            if let Err(stop) = self.keep_up_with_pool() {
+                self.state.query = Some(query);
+                return Err(stop);
+            }
+        }
+    }
+
+    /// The next statement; or all the rest as one, where the recording failed in it and so ran no further.
+    fn next_statement(&self, query: &mut Query) -> Sql {
+        let Some(range) = query.statements.front() else {
+            return self.script.sql(&query.text);
+        };
+        let single = self.script.sql(&query.text[range.clone()]);
+        if query.statements.len() == 1 || !self.script.may_head_several(&single.statement) {
+            return single;
+        }
+        let rest = self.script.sql(&query.text[range.start..]);
+        let is_next = || self.find_step(Request::bare(&rest)).is_some();
+        let takes_rest = query
+            .takes_rest
+            .unwrap_or_else(|| is_next() || (single.form.is_none() && rest.form.is_some()));
+        query.takes_rest = Some(takes_rest);
+        if takes_rest { rest } else { single }
+    }
+
+    fn run_statement(&mut self, sql: &Sql) -> Result<(), Stop> {
+        let is_binary = self.state.place.fetches_binary(&sql.statement);
+        let formats = if is_binary {
+            Formats::all(Format::Binary)
+        } else {
+            Formats::default()
+        };
+        let step = self.run_request(Request::bare(sql))?;
+        if step.description.columns.is_some()
+            && !step.fails_at(Phase::Parse)
+            && !step.fails_at(Phase::Bind)
+        {
+            self.put_columns(&step.description, &formats);
+        }
+        self.deliver(
+            &step,
+            Delivery {
+                formats: &formats,
+                from: 0,
+                limit: None,
+                is_simple: true,
+            },
+        )
+        .map(drop)
+    }
+
+    pub(crate) fn function_call(&mut self, oid: u32, call: &Bind) -> Result<(), Stop> {
+        let sql = self.script.sql(&function_call_sql(oid));
+        let encoding = self.state.encoding;
+        let as_bytea = |param: &Option<bytes::Bytes>| {
+            Value::from_wire(param.as_deref(), Format::Binary, &Type::BYTEA, encoding)
+        };
+        let params: Vec<Value> = call.params.iter().map(as_bytea).collect();
+        let types = vec![Type::BYTEA; params.len()];
+        let step = self.run_request(Request {
+            sql: &sql,
+            types: &types,
+            params: &params,
+            copied: None,
+        })?;
+        self.put_notices(&step);
+        self.end_abruptly(&step)?;
+        let result = step
+            .answer
+            .rows
+            .first()
+            .and_then(|row| row.first())
+            .unwrap_or(&Value::Null);
+        let mut message = Vec::new();
+        put_message(&mut message, backend::FUNCTION_RESULT, |out| {
+            super::answer::put_value(out, result, Format::Binary, &Type::BYTEA, encoding)
+        })
+        .map_err(|cause| self.unservable(&step, &cause))?;
+        self.out.append(&mut message);
+        Ok(())
+    }
+}

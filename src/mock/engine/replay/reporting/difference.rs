@@ -1,0 +1,137 @@
+//! How a request differs from a step of the same statement.
+
+use super::excerpt::contrast;
+use crate::mock::engine::fixture::{CopyData, Phase};
+use crate::mock::engine::replay::matching::index::Entry;
+use crate::mock::engine::replay::matching::matcher::Matcher;
+use crate::mock::engine::replay::matching::request::{Request, are_alike};
+use crate::mock::engine::replay::protocol::connection::Turn;
+use crate::mock::engine::secrets::conceal::Concealer;
+use crate::mock::engine::session::{Context, DATABASE, Status};
+use crate::mock::engine::template::Fresh;
+use crate::mock::engine::value::Value;
+
+/// How `request` differs from `entry`, of the same statement.
+pub(crate) fn differences(
+    turn: &Turn<'_>,
+    request: Request<'_>,
+    entry: &Entry,
+    conceal: &Concealer,
+    lines: &mut Vec<String>,
+) {
+    let (step, matcher, fresh) = (
+        &entry.step,
+        turn.progress.matcher(turn.script),
+        &mut Fresh::new(),
+    );
+    matcher.statement(&step.statement, &request.sql.statement, fresh);
+    let recorded = step.params.iter().zip(&step.description.param_types);
+    for (index, ((was, was_ty), (is, is_ty))) in recorded
+        .zip(request.params.iter().zip(request.types))
+        .enumerate()
+    {
+        let (before, after) = contrast(
+            &matcher.variables.value_json(was, was_ty),
+            &conceal.value(is, is_ty, Some(was)),
+        );
+        if *is != Value::Null && !are_alike(was_ty, is_ty) {
+            lines.push(format!(
+                "${}: recorded {before} as {was_ty}, got {after} as {is_ty}",
+                index + 1
+            ));
+        } else if !matcher.value(was, is, fresh) {
+            lines.push(format!("${}: recorded {before}, got {after}", index + 1));
+        }
+    }
+    if step.params.len() != request.params.len() && !step.fails_at(Phase::Parse) {
+        lines.push(format!(
+            "parameters: recorded {}, got {}",
+            step.params.len(),
+            request.params.len()
+        ));
+    }
+    if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
+        lines.extend(copy_difference(&copy.data, copied, matcher, conceal));
+    }
+    if !matcher.context(&step.context, turn.state.session.context(), fresh) {
+        context_differences(&step.context, turn.state.session.context(), conceal, lines);
+    }
+    let (statement, place) = (&request.sql.statement, &turn.state.place);
+    if entry.alias != place.alias(statement) {
+        let name = statement.name.as_ref().map_or("", |name| &name.text);
+        lines.push(format!(
+            "the name {name:?} stands for something else than it did when recorded"
+        ));
+    }
+    if entry.path != place.path(statement) {
+        let is_inside = turn.state.session.status != Status::Idle;
+        lines.push(match (entry.in_transaction, is_inside) {
+            (true, false) => "recorded inside a transaction, got outside one".into(),
+            (false, true) => "recorded outside a transaction, got inside one".into(),
+            _ => "recorded in a transaction that began otherwise".into(),
+        });
+    }
+}
+
+fn context_differences(
+    recorded: &Context,
+    actual: &Context,
+    conceal: &Concealer,
+    lines: &mut Vec<String>,
+) {
+    if recorded.database != actual.database {
+        let [was, is] =
+            [recorded, actual].map(|context| context.database.as_deref().unwrap_or(DATABASE));
+        lines.push(format!("database: recorded {was:?}, got {is:?}"));
+    }
+    let added = actual
+        .settings
+        .keys()
+        .filter(|name| !recorded.settings.contains_key(*name));
+    for name in recorded.settings.keys().chain(added) {
+        let [was, is] = [recorded, actual].map(|context| match context.settings.get(name) {
+            Some(value) => format!("{value:?}"),
+            None => "the default".into(),
+        });
+        if was != is {
+            let is = match actual.settings.get(name) {
+                Some(_) => conceal.text(&is, Some(&was)),
+                None => is,
+            };
+            lines.push(format!("setting {name}: recorded {was}, got {is}"));
+        }
+    }
+}
+
+fn copy_difference(
+    recorded: &CopyData,
+    actual: &CopyData,
+    matcher: Matcher,
+    conceal: &Concealer,
+) -> Option<String> {
+    if (*recorded == CopyData::Aborted) != (*actual == CopyData::Aborted) {
+        let [was, is] = [recorded, actual].map(|data| {
+            if *data == CopyData::Aborted {
+                "aborted"
+            } else {
+                "completed"
+            }
+        });
+        return Some(format!("COPY: recorded {was}, got {is}"));
+    }
+    let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
+    let fresh = &mut Fresh::new();
+    let mut is_same = |row: usize| match (recorded, actual) {
+        (CopyData::Lines(was), CopyData::Lines(is)) => {
+            matcher.optional(was.get(row), is.get(row), fresh)
+        }
+        _ => matcher.optional(was.get(row), is.get(row), fresh),
+    };
+    let row = (0..was.len().max(is.len())).find(|&row| !is_same(row))?;
+    let is = is
+        .get(row)
+        .map(|is| conceal.text(is, was.get(row).map(String::as_str)));
+    let [was, is] = [was.get(row), is.as_ref()].map(|row| row.map_or("no such row", |row| row));
+    let (was, is) = contrast(was, is);
+    Some(format!("COPY row {}: recorded {was}, got {is}", row + 1))
+}

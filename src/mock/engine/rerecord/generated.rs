@@ -1,0 +1,216 @@
+//! Which values of a run the server made up: OIDs, clocks and random UUIDs.
+
+use std::collections::HashSet;
+
+use tokio_postgres::types::Type;
+
+use super::pieces::{Class, Key, pieces};
+use crate::mock::engine::fixture::{Fixture, Step, Types};
+use crate::mock::engine::statement::{Kind, Statement};
+use crate::mock::engine::template::Variables;
+use crate::mock::engine::value::Value;
+use crate::mock::engine::value::time::{DAY, Moment, SECOND};
+
+/// Lower OIDs are built in, and the same in every database.
+pub(super) const FIRST_OID: u64 = 16_384;
+/// How far the server's clock may be from ours.
+const SKEW: i64 = 120 * SECOND;
+/// A clock in another time zone, or plus an interval, is off by a multiple of this.
+const OFFSET_UNIT: i64 = 300 * SECOND;
+
+/// What ran before the recorded steps.
+#[derive(Debug, Clone)]
+pub(crate) struct Prelude {
+    pub started: Moment,
+    /// The set-up SQL.
+    pub sql: String,
+    /// Whether a set-up function ran, whose SQL is not known.
+    pub has_function: bool,
+}
+
+/// What two recordings of a run cannot be expected to share.
+pub(super) struct Survey {
+    made: HashSet<Key>,
+    /// What was sent, or stood in the set-up, before any answer held it.
+    constant: HashSet<Key>,
+    started: Moment,
+    /// Whether the set-up may have left generated values in tables.
+    has_generated_rows: bool,
+    written_tables: HashSet<String>,
+}
+
+impl Survey {
+    pub(super) fn new(prelude: &Prelude) -> Self {
+        let sql = prelude.sql.to_ascii_lowercase();
+        let generators = [
+            "gen_random_uuid",
+            "uuid_generate",
+            "uuidv",
+            "now()",
+            "current_timestamp",
+            "localtimestamp",
+        ];
+        let constant = pieces(&prelude.sql, &Variables::default())
+            .iter()
+            .map(|piece| piece.key)
+            .filter(|key| key.class() != Some(Class::Oids))
+            .collect();
+        Self {
+            made: HashSet::new(),
+            constant,
+            started: prelude.started,
+            has_generated_rows: prelude.has_function
+                || generators.iter().any(|name| sql.contains(name)),
+            written_tables: HashSet::new(),
+        }
+    }
+
+    pub(super) fn is_made(&self, key: Key) -> bool {
+        self.made.contains(&key)
+    }
+
+    pub(super) fn made(&self) -> impl Iterator<Item = Key> {
+        self.made.iter().copied()
+    }
+
+    pub(super) fn give_up(&mut self, class: Class) {
+        self.made.retain(|key| key.class() != Some(class));
+    }
+
+    pub(super) fn note_fixture(&mut self, fixture: &Fixture) {
+        self.made.extend(oids_of(fixture));
+        for step in fixture.steps.iter().chain(&fixture.housekeeping) {
+            self.note_step(step, &fixture.variables);
+        }
+    }
+
+    pub(super) fn note_types(&mut self, types: &Types) {
+        self.made.extend(type_oids(types));
+    }
+
+    pub(super) fn note_step(&mut self, step: &Step, variables: &Variables) {
+        self.made.extend(step_oids(step, variables));
+        let sent = step
+            .request_texts()
+            .flat_map(|text| pieces(text, variables));
+        self.constant.extend(sent.map(|piece| piece.key));
+        let statement = &step.statement;
+        let reads_clock = |token: &str| token == "now" || token.ends_with("timestamp");
+        let may_generate = self.has_generated_rows
+            || !statement.only_reads()
+            || statement.tokens().any(reads_clock)
+            || tables(statement).any(|table| self.written_tables.contains(table));
+        if !statement.only_reads() {
+            self.written_tables
+                .extend(tables(statement).map(String::from));
+        }
+        let answered = step
+            .answer_texts()
+            .into_iter()
+            .flat_map(|(_, text)| pieces(text, variables));
+        for key in answered.map(|piece| piece.key) {
+            if !self.constant.contains(&key) && self.looks_made(key, may_generate) {
+                self.made.insert(key);
+            }
+        }
+    }
+
+    fn looks_made(&self, key: Key, may_generate: bool) -> bool {
+        let (since, until) = (self.started.local, Moment::now().local);
+        match key {
+            Key::Uuid(_) => may_generate && is_random(key),
+            Key::Time(time) => {
+                let phase = (time - since + 2 * SECOND).rem_euclid(OFFSET_UNIT);
+                let is_offset_clock = time % SECOND != 0 && phase <= until - since + 4 * SECOND;
+                (since - SKEW..until + SKEW).contains(&time) || (may_generate && is_offset_clock)
+            }
+            Key::Day(day) => Moment::naive(day).is_clock(DAY, self.started, Moment::now()),
+            Key::Number(_) | Key::Variable(_) => false,
+        }
+    }
+}
+
+/// Whether it is a UUID of a version that generators make.
+pub(super) fn is_random(key: Key) -> bool {
+    matches!(key, Key::Uuid(uuid) if matches!((uuid >> 76) & 0xf, 1 | 4 | 6 | 7) && (uuid >> 62) & 3 == 2)
+}
+
+/// The names that stand where a table's does.
+pub(crate) fn tables(statement: &Statement) -> impl Iterator<Item = &str> {
+    let tokens: Vec<&str> = statement
+        .tokens()
+        .filter(|token| *token != "only")
+        .collect();
+    let mut names = Vec::new();
+    for (at, token) in tokens.iter().enumerate() {
+        if matches!(
+            *token,
+            "into" | "update" | "from" | "join" | "table" | "copy" | "truncate"
+        ) {
+            let is_qualified = tokens.get(at + 2) == Some(&".");
+            let name = tokens.get(at + if is_qualified { 3 } else { 1 });
+            names.extend(
+                name.filter(|name| !matches!(**name, "(" | "set" | "stdin"))
+                    .map(|name| name.trim_matches('"')),
+            );
+        }
+    }
+    names.into_iter()
+}
+
+/// Whether every large number in the step's texts is an OID.
+pub(super) fn is_about_catalogs(step: &Step) -> bool {
+    matches!(step.statement.kind, Kind::Lookup(_)) || step.sql.starts_with("FUNCTION CALL ")
+}
+
+pub(super) fn is_oid_type(ty: &Type) -> bool {
+    matches!(*ty, Type::OID | Type::OID_ARRAY | Type::OID_VECTOR)
+}
+
+pub(super) fn oids_of(fixture: &Fixture) -> HashSet<Key> {
+    let steps = fixture.housekeeping.iter().chain(&fixture.steps);
+    let in_steps = steps.flat_map(|step| step_oids(step, &fixture.variables));
+    in_steps.chain(type_oids(&fixture.types)).collect()
+}
+
+fn type_oids(types: &Types) -> impl Iterator<Item = Key> {
+    let stated = types
+        .definitions
+        .values()
+        .flat_map(|each| [each.oid, each.array_oid]);
+    stated.flatten().map(|oid| Key::Number(oid.into()))
+}
+
+/// The OIDs that the answer holds, and the ids of server processes, which are handed out alike.
+fn step_oids(step: &Step, variables: &Variables) -> Vec<Key> {
+    let origins = step.columns().iter().filter_map(|column| column.origin);
+    let origins = origins
+        .map(|(table, _)| u64::from(table))
+        .filter(|oid| *oid >= FIRST_OID);
+    let mut oids: Vec<Key> = origins.map(Key::Number).collect();
+    let is_about_processes = step
+        .statement
+        .tokens()
+        .any(|token| matches!(token, "pg_backend_pid" | "pg_stat_activity" | "pg_locks"));
+    for (at, column) in step.columns().iter().enumerate() {
+        let is_process = is_about_processes
+            && column.ty == Type::INT4
+            && (column.name.ends_with("pid") || step.columns().len() == 1);
+        // A modifier or a size may be as large as an OID.
+        let is_measure = ["mod", "len", "size", "version", "count", "setting"]
+            .iter()
+            .any(|word| column.name.contains(word));
+        let may_be_oid = is_about_catalogs(step)
+            && !is_measure
+            && !matches!(column.ty, Type::TEXT | Type::VARCHAR);
+        if !is_process && !may_be_oid && !is_oid_type(&column.ty) {
+            continue;
+        }
+        for value in step.answer.rows.iter().filter_map(|row| row.get(at)) {
+            let Value::Text(text) = value else { continue };
+            let keys = pieces(text, variables).into_iter().map(|piece| piece.key);
+            oids.extend(keys.filter(|key| matches!(*key, Key::Number(number) if is_process || (FIRST_OID..1 << 32).contains(&number))));
+        }
+    }
+    oids
+}

@@ -1,0 +1,84 @@
+//! The results and values of a statement that have to do with a secret column under another name.
+
+use tokio_postgres::types::Type;
+
+use crate::mock::engine::editable::step::{Draft, Place};
+use crate::mock::engine::statement::columns::output_items;
+use crate::mock::engine::template::Class;
+use crate::mock::engine::volatile::rules::Rules;
+
+/// What a draft gives under the column rules.
+pub(crate) fn follow_secret_columns(draft: &mut Draft, rules: &Rules) {
+    let statement = draft.step.statement.clone();
+    let tokens: Vec<&str> = statement
+        .tokens()
+        .map(|token| token.trim_matches(['"', '\'']))
+        .collect();
+    let mut names: Vec<&str> = tokens
+        .iter()
+        .copied()
+        .filter(|token| rules.is_secret_column(token))
+        .take(1)
+        .collect();
+    let Some(&secret) = names.first() else { return };
+    let is_secret =
+        |names: &[&str], token: &str| rules.is_secret_column(token) || names.contains(&token);
+    // An inner query stands after the outer one that uses its aliases.
+    for three in tokens.windows(3).rev().chain(tokens.windows(3)) {
+        if three[1] == "as" && is_secret(&names, three[0]) {
+            names.push(three[2]);
+        }
+    }
+    let items = output_items(&tokens);
+    let derived: Vec<bool> = items
+        .iter()
+        .map(|item| item.iter().any(|token| is_secret(&names, token)))
+        .collect();
+    if draft.step.copy.is_some() && draft.copy_columns.is_empty() {
+        draft.copy_columns = derived
+            .iter()
+            .map(|is| if *is { secret } else { "" }.into())
+            .collect();
+    }
+    let labels = items
+        .iter()
+        .zip(derived)
+        .filter(|(_, is_derived)| *is_derived);
+    let labels: Vec<&str> = labels
+        .flat_map(|(item, _)| [item[0], item[item.len() - 1], "?column?"])
+        .collect();
+    // A count or a comparison of a secret is none.
+    let holds_text = |ty: &Type| ![Type::BOOL, Type::INT2, Type::INT4, Type::INT8].contains(ty);
+    for (at, column) in draft.step.columns().iter().enumerate() {
+        if names.contains(&&*column.name)
+            || (labels.contains(&&*column.name) && holds_text(&column.ty))
+        {
+            draft.result_columns[at] = secret.into();
+        }
+    }
+}
+
+/// A warning for the first statement that names a secret column, and sends a text for no column that ysql can tell.
+pub(crate) fn doubt(drafts: &[Draft], rules: &Rules) -> Option<String> {
+    let is_doubtful = |draft: &Draft| {
+        let is_loose = |site: &crate::mock::engine::editable::step::Site| {
+            matches!(site.place, Place::Param(_) | Place::Token(_, Class::String))
+                && site.usage.column.is_none()
+                && site.name.is_none()
+                && site.text.len() >= 6
+                && !site.text.contains("${")
+                && !rules.is_secret_column(&site.text)
+        };
+        let mut tokens = draft.step.statement.tokens();
+        tokens.any(|token| rules.is_secret_column(token.trim_matches(['"', '\''])))
+            && draft.sites.iter().any(is_loose)
+    };
+    let number = drafts
+        .iter()
+        .filter(|draft| draft.is_execution())
+        .position(is_doubtful)?
+        + 1;
+    Some(format!(
+        "step {number} names a redacted column, and sends a text whose column ysql cannot tell: look whether that is a secret, and if so redact it by regex or from the environment"
+    ))
+}

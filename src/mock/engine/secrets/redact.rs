@@ -1,0 +1,430 @@
+//! Finding secrets, and putting variables in their place.
+
+use std::sync::Arc;
+
+use aho_corasick::{AhoCorasick, MatchKind};
+use indexmap::IndexMap;
+
+use super::built_json;
+use super::passwords::passwords;
+use crate::mock::engine::editable::naming::Names;
+use crate::mock::engine::editable::step::{Draft, Place};
+use crate::mock::engine::fixture::{Fixture, Step};
+use crate::mock::engine::statement::columns;
+use crate::mock::engine::statement::literal;
+use crate::mock::engine::template::{Class, Kind, Spelling, Style, Variable, reference};
+use crate::mock::engine::text::atoms::{Sort, atoms};
+use crate::mock::engine::value::{Value, from_hex, to_hex};
+use crate::mock::engine::volatile::rules::{Rules, picked};
+use crate::sql::{TokenKind, tokens};
+
+/// A value that is shorter occurs by chance, so unless a rule names it, it goes only where it was found.
+const SEARCHED_FROM: usize = 6;
+
+/// The secrets of one run, by value.
+#[derive(Default)]
+pub(crate) struct Secrets {
+    found: IndexMap<String, Secret>,
+    columns: Vec<String>,
+}
+
+#[derive(Default)]
+struct Secret {
+    label: Option<String>,
+    env: Option<String>,
+    /// Whether a rule picked it by its text, so that it is one wherever it stands.
+    is_named: bool,
+    is_searched: bool,
+    variable: Option<usize>,
+}
+
+impl Secrets {
+    pub(crate) fn find(drafts: &[Draft], rules: &Rules) -> Result<Self, String> {
+        let mut secrets = Self {
+            columns: rules.secret_columns.clone(),
+            ..Self::default()
+        };
+        for (name, value) in &rules.secret_environment {
+            secrets.add(value, Some(&name.to_lowercase()), true);
+            secrets.found[value].env = Some(name.clone());
+        }
+        let as_json_key = |name: &String| {
+            let pattern = format!(r#"(?i)"{}"\s*:\s*"((?:[^"\\]|\\.)+)""#, regex::escape(name));
+            regex::Regex::new(&pattern)
+                .map_err(|cause| format!("cannot redact the column {name}: {cause}"))
+        };
+        let keys: Vec<_> = rules
+            .secret_columns
+            .iter()
+            .map(as_json_key)
+            .collect::<Result<_, _>>()?;
+        for draft in drafts {
+            for password in passwords(&draft.step) {
+                secrets.add(&password, Some("password"), password.len() >= 10);
+            }
+            secrets.find_by_column(draft, rules);
+            for (key, value) in built_json::pairs(&draft.step) {
+                if rules.is_secret_column(&key) {
+                    secrets.add(&value, Some(&key), value.len() >= 3);
+                }
+            }
+            if let Some(column) = binary_columns(draft).find(|name| rules.is_secret_column(name)) {
+                return Err(format!(
+                    "the column {column} holds binary data of no known form, which ysql cannot redact: cast it to text"
+                ));
+            }
+            let answer = draft.step.answer_texts().into_iter().map(|(_, text)| text);
+            for text in draft.sites.iter().map(|site| &site.text).chain(answer) {
+                let bytes = text.strip_prefix("\\x").and_then(from_hex);
+                let decoded = bytes.as_deref().map(String::from_utf8_lossy);
+                for text in decoded.as_deref().into_iter().chain([&**text]) {
+                    for found in rules
+                        .secret_patterns
+                        .iter()
+                        .flat_map(|regex| picked(regex, text))
+                    {
+                        secrets.add(found.as_str(), None, true);
+                    }
+                    for (regex, name) in keys.iter().zip(&rules.secret_columns) {
+                        picked(regex, text).for_each(|found| {
+                            secrets.add(found.as_str(), Some(name), found.len() >= 3)
+                        });
+                    }
+                }
+            }
+            for found in rules
+                .secret_patterns
+                .iter()
+                .flat_map(|regex| picked(regex, &draft.step.sql))
+            {
+                // A match may take in SQL around the value.
+                let literals: Vec<_> = tokens(found.as_str())
+                    .filter_map(|token| literal(token.text))
+                    .collect();
+                let whole = (literals.is_empty() && !found.as_str().contains('\''))
+                    .then(|| found.as_str().into());
+                literals
+                    .iter()
+                    .chain(&whole)
+                    .for_each(|value| secrets.add(value, None, true));
+            }
+        }
+        Ok(secrets)
+    }
+
+    fn find_by_column(&mut self, draft: &Draft, rules: &Rules) {
+        let mut add = |value: &str, column: Option<&String>| {
+            if let Some(column) =
+                column.filter(|name| rules.is_secret_column(name) && value != "\\N")
+            {
+                let bytes = value.strip_prefix("\\x").and_then(from_hex);
+                let text = bytes.and_then(|bytes| String::from_utf8(bytes).ok());
+                let text = text
+                    .filter(|text| text.len() >= SEARCHED_FROM && !text.contains(char::is_control));
+                self.add(text.as_deref().unwrap_or(value), Some(column), false);
+            }
+        };
+        let copied = draft
+            .step
+            .copy
+            .iter()
+            .flat_map(|copy| columns::copied_fields(&copy.data));
+        copied.for_each(|(index, field)| add(field, draft.copy_columns.get(index)));
+        for site in draft.sites.iter().filter(|site| !site.is_name()) {
+            add(&site.text, site.usage.column.as_ref());
+            add(&site.text, site.name.as_ref());
+        }
+        for (cell, text) in draft.step.answer_texts() {
+            add(text, cell.map(|(_, column)| &draft.result_columns[column]));
+        }
+    }
+
+    fn add(&mut self, value: &str, label: Option<&str>, is_named: bool) {
+        if !value.is_empty() {
+            let secret = self.found.entry(value.into()).or_default();
+            secret.label = secret.label.take().or(label.map(String::from));
+            secret.is_named |= is_named;
+            secret.is_searched |=
+                is_named || (value.len() >= SEARCHED_FROM && label != Some("password"));
+        }
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = &String> + Clone {
+        self.found.keys()
+    }
+
+    /// Each spelling of each secret that is searched for everywhere.
+    fn spellings(&self, only_named: bool) -> Vec<(String, usize, Spelling)> {
+        let searched = self
+            .found
+            .iter()
+            .enumerate()
+            .filter(|(_, (_, secret))| secret.is_named || (secret.is_searched && !only_named));
+        let upper_hex = Spelling {
+            upper: true,
+            ..Style::Hex.into()
+        };
+        let styles = [
+            Style::AsSent.into(),
+            Style::Json.into(),
+            Style::Hex.into(),
+            upper_hex,
+        ];
+        let spelled = |(index, (value, _)): (usize, (&String, _))| {
+            styles.map(|spelling: Spelling| (spelling.write(Kind::Text, value), index, spelling))
+        };
+        searched.flat_map(spelled).collect()
+    }
+
+    pub(crate) fn replace(
+        &mut self,
+        drafts: &mut [Draft],
+        names: &mut Names,
+    ) -> Result<(), String> {
+        let spellings = self.spellings(false);
+        let named = searcher(self.spellings(true).iter().map(|(text, ..)| text))?;
+        let searcher = searcher(spellings.iter().map(|(text, ..)| text))?;
+        let columns = self.columns.clone();
+        let is_secret = |name: &String| {
+            columns
+                .iter()
+                .any(|column| column.eq_ignore_ascii_case(name))
+        };
+        for draft in drafts {
+            let own = passwords(&draft.step);
+            let mut rewrite = |text: &mut String, is_in_place: bool, is_number: bool| {
+                *text = self.rewritten(
+                    text,
+                    is_in_place,
+                    &own,
+                    (&searcher, &spellings),
+                    is_number,
+                    names,
+                );
+            };
+            for site in draft
+                .sites
+                .iter_mut()
+                .filter(|site| !site.is_name() || named.is_match(&site.text))
+            {
+                let is_password = own.contains(&site.text)
+                    && matches!(site.place, Place::Token(_, Class::String));
+                let is_in_place =
+                    !site.is_name() && site.usage.column.iter().chain(&site.name).any(is_secret);
+                let is_number = site.is_number();
+                if site.place == Place::CopyLine {
+                    rewrite_line(&mut site.text, &draft.copy_columns, is_secret, &mut rewrite);
+                } else {
+                    rewrite(&mut site.text, is_in_place || is_password, is_number);
+                }
+            }
+            for (cell, text) in draft.step.answer_texts_mut() {
+                match cell {
+                    Some((_, column)) => {
+                        rewrite(text, is_secret(&draft.result_columns[column]), false)
+                    }
+                    // It lists a whole row, with no names.
+                    None if !columns.is_empty() && text.starts_with("Failing row contains (") => {
+                        *text = "Failing row contains (redacted).".into()
+                    }
+                    None => rewrite_line(text, &draft.copy_columns, is_secret, &mut rewrite),
+                }
+            }
+            redact_comments(&mut draft.step, &searcher);
+        }
+        Ok(())
+    }
+
+    /// `text` with variables for the secrets in it. In a secret's own place even a short one counts.
+    fn rewritten(
+        &mut self,
+        text: &str,
+        is_in_place: bool,
+        passwords: &[String],
+        (searcher, spellings): (&AhoCorasick, &[(String, usize, Spelling)]),
+        is_number: bool,
+        names: &mut Names,
+    ) -> String {
+        let plain = Spelling::default();
+        let whole = self.found.get_index_of(text).filter(|_| is_in_place);
+        let mut places = Vec::from_iter(whole.map(|index| (0..text.len(), index, plain)));
+        if places.is_empty() {
+            let searched = searcher
+                .find_iter(text)
+                .map(|found| (found.range(), &spellings[found.pattern()]));
+            places.extend(searched.map(|(range, (_, index, spelling))| (range, *index, *spelling)));
+        }
+        // A password is quoted in the body of a DO block, and in the context of an error.
+        for (index, password) in passwords
+            .iter()
+            .filter_map(|each| Some((self.found.get_index_of(each)?, each)))
+        {
+            let quoted = text
+                .match_indices(&**password)
+                .map(|(at, _)| at..at + password.len());
+            let quoted = quoted.filter(|range| text[..range.start].ends_with(['\'', '$']));
+            places.extend(quoted.map(|range| (range, index, plain)));
+        }
+        places.sort_by_key(|(range, ..)| range.start);
+        let (mut rewritten, mut at) = (String::new(), 0);
+        for (range, index, spelling) in places {
+            if range.start >= at && (!is_number || range.len() == text.len()) {
+                let variable = self.variable(index, names);
+                if is_number {
+                    names.variables.0[variable].kind = Kind::Number;
+                }
+                rewritten.extend([
+                    &text[at..range.start],
+                    &reference(names.variables.name(variable), &spelling),
+                ]);
+                at = range.end;
+            }
+        }
+        rewritten + &text[at..]
+    }
+
+    fn variable(&mut self, index: usize, names: &mut Names) -> usize {
+        let number = names.variables.0.len() + 1;
+        let Some((value, secret)) = self.found.get_index_mut(index) else {
+            return 0;
+        };
+        *secret.variable.get_or_insert_with(|| {
+            let has_structure = value.contains(['"', '\t']);
+            let mut variable = Variable::new(if has_structure {
+                Kind::Text
+            } else {
+                Kind::Phrase
+            });
+            (variable.stand_in, variable.env) = (Some(stand_in(value, number)), secret.env.clone());
+            names.declare(variable, secret.label.as_deref(), "secret")
+        })
+    }
+
+    /// Fails if a secret is left where no variable can stand.
+    pub(crate) fn check_gone(&self, fixture: &Fixture) -> Result<(), String> {
+        let spellings = self.spellings(true).into_iter().map(|(text, ..)| text);
+        // Quotes and backslashes are escaped in many ways; the longest piece between them is the same in all.
+        let is_escaped = |character: char| "\\\"'".contains(character) || character.is_control();
+        let escaped = self
+            .found
+            .iter()
+            .filter(|(value, secret)| secret.is_named && value.contains(is_escaped));
+        let pieces = escaped.filter_map(|(value, _)| {
+            Some(
+                value
+                    .split(is_escaped)
+                    .max_by_key(|piece| piece.len())?
+                    .to_owned(),
+            )
+        });
+        let long = spellings
+            .chain(pieces)
+            .filter(|text| text.len() >= SEARCHED_FROM);
+        let in_file: Vec<String> = long
+            .map(|text| crate::mock::engine::template::json_escaped(&text))
+            .collect();
+        if in_file.is_empty() {
+            return Ok(());
+        }
+        let mut recorded = fixture.clone();
+        (recorded.variables, recorded.redactions) = Default::default();
+        let json = fixture
+            .variables
+            .replace(&recorded.to_json(), |_| String::new());
+        match searcher(in_file.iter())?.find(&json) {
+            None => Ok(()),
+            Some(found) => {
+                let before = json[..found.start()]
+                    .rsplit('\n')
+                    .next()
+                    .unwrap_or_default()
+                    .trim_start();
+                let key = before
+                    .split(':')
+                    .next()
+                    .filter(|_| before.contains(':'))
+                    .unwrap_or("a row");
+                Err(format!(
+                    "a secret stands in {key}, where ysql cannot replace it (the name of a column or a type, binary data of no known form, or a text in which it is escaped): narrow the rule, or keep the secret out of it"
+                ))
+            }
+        }
+    }
+}
+
+fn binary_columns(draft: &Draft) -> impl Iterator<Item = &String> {
+    let cells = draft
+        .step
+        .answer
+        .rows
+        .iter()
+        .flat_map(|row| row.iter().zip(draft.step.columns()));
+    let binary = cells.filter(|(value, _)| matches!(value, Value::Binary(_)));
+    binary
+        .map(|(_, column)| &column.name)
+        .chain(&draft.binary_columns)
+}
+
+/// Rewrites a line of COPY data field by field, if one of its columns is secret.
+fn rewrite_line(
+    line: &mut String,
+    columns: &[String],
+    is_secret: impl Fn(&String) -> bool,
+    rewrite: &mut impl FnMut(&mut String, bool, bool),
+) {
+    if !columns.iter().any(&is_secret) {
+        return rewrite(line, false, false);
+    }
+    for (index, range) in columns::fields(line).into_iter().enumerate().rev() {
+        let mut field = line[range.clone()].to_owned();
+        rewrite(
+            &mut field,
+            columns.get(index).is_some_and(&is_secret),
+            false,
+        );
+        line.replace_range(range, &field);
+    }
+}
+
+/// Comments do not count in matching, so they need no variable. The tokens keep their number.
+fn redact_comments(step: &mut Step, searcher: &AhoCorasick) {
+    if searcher.is_match(&*step.sql) {
+        let redact = |token: crate::sql::Token<'_>| match token.kind {
+            TokenKind::Comment if searcher.is_match(token.text) => "/* redacted */".to_owned(),
+            _ => token.text.to_owned(),
+        };
+        step.sql = Arc::from(tokens(&step.sql).map(redact).collect::<String>());
+    }
+}
+
+pub(crate) fn searcher(
+    patterns: impl Iterator<Item = impl AsRef<[u8]>>,
+) -> Result<AhoCorasick, String> {
+    let searcher = AhoCorasick::builder()
+        .match_kind(MatchKind::LeftmostLongest)
+        .build(patterns);
+    searcher.map_err(|cause| format!("there are too many values to search for: {cause}"))
+}
+
+/// A value that fits wherever `secret` does, and says nothing of it.
+fn stand_in(secret: &str, number: usize) -> String {
+    let only = atoms(secret).next().filter(|atom| atom.text == secret);
+    match only.map(|atom| atom.sort) {
+        Some(Sort::Typed(Kind::Uuid, spelling)) => {
+            spelling.write(Kind::Uuid, &format!("00000000-0000-0000-0000-{number:012}"))
+        }
+        Some(Sort::Typed(Kind::Date, _)) => "2000-01-01".into(),
+        Some(Sort::Typed(Kind::Timestamp, _)) => "2000-01-01 00:00:00".into(),
+        Some(Sort::Typed(..)) => "2000-01-01 00:00:00+00".into(),
+        _ if secret.parse::<f64>().is_ok() => number.to_string(),
+        _ if secret.parse::<std::net::IpAddr>().is_ok() => "0.0.0.0".into(),
+        _ if matches!(secret, "t" | "f") => "f".into(),
+        _ if secret.starts_with("\\x") => {
+            format!("\\x{}", to_hex(format!("redacted-{number}").as_bytes()))
+        }
+        _ if secret.starts_with('"') => format!("\"redacted-{number}\""),
+        _ if secret.starts_with('{') && secret.ends_with('}') => "{}".into(),
+        _ if secret.starts_with('[') && secret.ends_with(']') => "[]".into(),
+        _ => format!("redacted-{number}"),
+    }
+}

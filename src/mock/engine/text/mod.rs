@@ -1,0 +1,4 @@
+//! Reading and rewriting plain text.
+
+pub(crate) mod atoms;
+pub(crate) mod pattern;
