@@ -8,9 +8,9 @@ use super::project::Mark;
 use super::replaced::Replaced;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::ambiguous_steps;
-use crate::mock::engine::rerecord as quiet;
+use crate::mock::engine::rerecord;
 use crate::mock::engine::template::Variable;
-use crate::mock::engine::value::time::Moment;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile;
 use crate::mock::engine::volatile::{Rules, Run};
 use crate::mock::system::store::FixtureStore;
@@ -30,7 +30,7 @@ pub(crate) struct Unsaved {
     destination: Destination,
     warnings: Vec<String>,
     old: Option<Fixture>,
-    started: Moment,
+    started: Timestamp,
     was_run_twice: bool,
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn save(
 ) -> Result<usize> {
     let mut unsaved = Unsaved::new(destination, recipe, first, second, &Vec::new)?;
     unsaved.warnings.extend(idle_rules(recipe, [&unsaved]));
-    quieten(vec![&mut unsaved], recipe);
+    merge_with_previous(vec![&mut unsaved], recipe);
     write_all(vec![unsaved], recipe)
 }
 
@@ -78,7 +78,7 @@ pub(crate) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
 }
 
 /// Keeps what still holds of the old fixtures, in the new ones of one database.
-pub(crate) fn quieten(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
+pub(crate) fn merge_with_previous(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
     let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
         return;
     };
@@ -86,10 +86,11 @@ pub(crate) fn quieten(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
         .iter()
         .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
         .collect();
-    let Some(settled) = quiet::settle(&pairs, &recipe.prelude(first.started)) else {
+    let Some(merged) = rerecord::merge_with_previous(&pairs, &recipe.set_up_info(first.started))
+    else {
         return;
     };
-    let loaded = settled
+    let loaded = merged
         .iter()
         .map(|fixture| Fixture::from_json(&fixture.to_json(), ""));
     if let Ok(loaded) = loaded.collect::<Result<Vec<_>>>() {
@@ -132,7 +133,7 @@ impl Unsaved {
         let started = first.started;
         let rules = Rules::new(&recipe.volatile, &recipe.redactions, &stored_rules)
             .map_err(unrecordable)?;
-        let stretches = joins(&first.fixture);
+        let groups = joins(&first.fixture);
         let (mut fixture, mut warnings) =
             volatile::generalise(first, second, &rules).map_err(unrecordable)?;
         fixture.any_order = recipe.any_order;
@@ -143,7 +144,7 @@ impl Unsaved {
             clear_starts: fixture
                 .clear_starts
                 .take()
-                .filter(|_| joins(&fixture) == stretches),
+                .filter(|_| joins(&fixture) == groups),
             ..Fixture::from_json(&json, &name)?
         };
         warnings.extend(ambiguous_steps(&fixture).into_iter().map(|(number, sql)| {
@@ -186,10 +187,12 @@ impl Unsaved {
     }
 }
 
-/// Whether each step shares a stretch with the next.
+/// Whether each step shares an any-order group with the next.
 fn joins(fixture: &Fixture) -> Vec<bool> {
     let pairs = fixture.executions().zip(fixture.executions().skip(1));
     pairs
-        .map(|(step, next)| step.stretch.is_some() && step.stretch == next.stretch)
+        .map(|(step, next)| {
+            step.any_order_group.is_some() && step.any_order_group == next.any_order_group
+        })
         .collect()
 }

@@ -8,8 +8,8 @@ use postgres_protocol::message::backend::Message as Backend;
 
 use crate::mock::engine::fixture::{CopyData, Fixture, Step};
 use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::session::DATABASE;
-use crate::mock::engine::session::Door;
 use crate::mock::engine::template::Kind;
 use crate::mock::engine::value::{Encoding, Format, Value};
 use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};
@@ -110,13 +110,13 @@ pub(super) fn encode(messages: &[Message]) -> Vec<u8> {
 }
 
 /// All that a replay answers to `sent`, which a driver must be able to read, and whether it used every step.
-pub(super) fn play(fixture: Fixture, door: Door, sent: &[u8]) -> (Vec<u8>, bool) {
+pub(super) fn play(fixture: Fixture, client_kind: ClientKind, sent: &[u8]) -> (Vec<u8>, bool) {
     let labels = Labels {
         fixture: "fuzzed".into(),
         rerecord: String::new(),
     };
     let replay = Replay::new(fixture, labels);
-    let mut connection = Connection::new(replay.clone(), door);
+    let mut connection = Connection::new(replay.clone(), client_kind);
     connection.receive(sent);
     let mut now = Instant::now();
     while let Flow::Wait(until) = connection.advance(now, Waker::noop()) {

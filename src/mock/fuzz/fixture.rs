@@ -7,7 +7,7 @@ use tokio_postgres::types::Type;
 use super::{Samples, client};
 use crate::mock::engine::fixture::{Fixture, Phase, Step};
 use crate::mock::engine::replay::ambiguous_steps;
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::value::{Format, builtin_name};
 use crate::mock::system::text_file;
 
@@ -38,7 +38,7 @@ pub(super) fn run(input: &[u8]) {
     for format in [Format::Text, Format::Binary] {
         let requests = client::encode(&client::requests(&fixture, format));
         let sent = [client::startup(&fixture), requests].concat();
-        client::play(fixture.clone(), Door::Socket, &sent);
+        client::play(fixture.clone(), ClientKind::Tcp, &sent);
     }
 }
 
@@ -63,10 +63,10 @@ pub(super) fn reads_back(fixture: &Fixture) {
 /// The steps without what replay never looks at.
 fn meaning(steps: &[Step]) -> Vec<Step> {
     let mut meant = Vec::new();
-    for run in steps.chunk_by(|a, b| a.stretch == b.stretch) {
+    for run in steps.chunk_by(|a, b| a.any_order_group == b.any_order_group) {
         let start = meant.len();
         for mut step in run.iter().cloned() {
-            step.stretch = step.stretch.and(Some(start));
+            step.any_order_group = step.any_order_group.and(Some(start));
             if step.fails_at(Phase::Parse) && step.answer.rows.is_empty() {
                 step.description = Arc::default();
             }

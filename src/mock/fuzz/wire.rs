@@ -7,7 +7,7 @@ use tokio_postgres::types::Type;
 
 use super::{Samples, client};
 use crate::mock::engine::fixture::CopyData;
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::value::{Encoding, Format, Value};
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Reader, backend, put_message};
 
@@ -27,7 +27,7 @@ pub(super) fn seeds(samples: &Samples) -> Vec<Vec<u8>> {
         for format in [Format::Text, Format::Binary] {
             let requests = client::encode(&client::requests(fixture, format));
             let sent = [client::startup(fixture), requests.clone()].concat();
-            let (answers, _) = client::play(fixture.clone(), Door::Socket, &sent);
+            let (answers, _) = client::play(fixture.clone(), ClientKind::Tcp, &sent);
             let streams = [
                 (0, sent),
                 (UNFRAMED | STARTED, unframed(&requests)),
@@ -93,12 +93,12 @@ pub(super) fn run(samples: &Samples, input: &[u8]) {
     let (_, fixture) = &samples.0[usize::from(number) % samples.0.len()];
     let startup = is(STARTED).then(|| client::startup(fixture));
     let sent = [startup.unwrap_or_default(), stream].concat();
-    let door = if is(BY_PIPE) {
-        Door::Pipe
+    let client_kind = if is(BY_PIPE) {
+        ClientKind::InProcess
     } else {
-        Door::Socket
+        ClientKind::Tcp
     };
-    client::play(fixture.clone(), door, &sent);
+    client::play(fixture.clone(), client_kind, &sent);
 }
 
 /// The messages of a stream that arrives in `pieces`, and what ended it early.

@@ -22,12 +22,12 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::engine::value::time::Moment;
+use super::engine::value::time::Timestamp;
 use crate::mock::Rerecord;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
-use crate::mock::engine::rerecord::{Prelude, settle};
-use crate::mock::engine::session::Door;
+use crate::mock::engine::rerecord::{SetUpInfo, merge_with_previous};
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::volatile::{Rules, Run, Volatile, generalise};
 use crate::mock::suite::SuiteReplay;
 
@@ -37,8 +37,8 @@ const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/mock/golden");
 /// When each run under `data/` began. All had ended by 12:20.
 const STARTED: &str = "2020-02-02 12:16:00";
 
-fn started() -> Moment {
-    Moment::parse(STARTED).unwrap()
+fn started() -> Timestamp {
+    Timestamp::parse(STARTED).unwrap()
 }
 
 fn folder(name: &str) -> PathBuf {
@@ -112,16 +112,16 @@ fn merged(cases: &[&str]) -> String {
     };
     let fixtures: Vec<_> = cases.iter().map(load_both).collect();
     let pairs: Vec<_> = fixtures.iter().map(|(old, new)| (Some(old), new)).collect();
-    let prelude = Prelude {
+    let set_up_info = SetUpInfo {
         started: started(),
         sql: String::new(),
         has_function: false,
     };
-    let Some(settled) = settle(&pairs, &prelude) else {
+    let Some(merged) = merge_with_previous(&pairs, &set_up_info) else {
         return "nothing old can be kept".into();
     };
     let mut text = String::new();
-    for ((old, new), fixture) in fixtures.iter().zip(&settled) {
+    for ((old, new), fixture) in fixtures.iter().zip(&merged) {
         assert_ne!(
             old.to_json(),
             new.to_json(),
@@ -153,7 +153,7 @@ fn replayed(case: &str, requests: &[client::Request]) -> String {
         rerecord: format!("YSQL_MODE=update cargo test {case}"),
     };
     let replay = Replay::new(load(&format!("mismatch/{case}")), labels);
-    let mut connection = Connection::new(replay.clone(), Door::Socket);
+    let mut connection = Connection::new(replay.clone(), ClientKind::Tcp);
     let mut now = Instant::now();
     let mut text = String::new();
     for (number, request) in [client::startup()].iter().chain(requests).enumerate() {

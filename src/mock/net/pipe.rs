@@ -12,7 +12,7 @@ use tokio::net::TcpStream;
 use tokio::time::Sleep;
 
 use crate::mock::engine::replay::{Connection, Flow, Replay};
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::system::background;
 
 pub(crate) struct Pipe {
@@ -25,8 +25,8 @@ pub(crate) struct Pipe {
 }
 
 impl Pipe {
-    pub(crate) fn new(replay: Arc<Replay>, door: Door) -> Self {
-        Self::around(Connection::new(replay, door))
+    pub(crate) fn new(replay: Arc<Replay>, client_kind: ClientKind) -> Self {
+        Self::around(Connection::new(replay, client_kind))
     }
 
     pub(crate) fn around(connection: Connection) -> Self {

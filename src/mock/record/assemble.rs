@@ -9,7 +9,7 @@ use tokio_postgres::types::Type;
 use super::log::{Log, Observed};
 use super::overlap;
 use super::overlap::Unit;
-use super::schema_versions::Epochs;
+use super::schema_versions::SchemaVersions;
 use super::{catalog, housekeeping, logins, notifications, oids};
 use crate::mock::engine::fixture::{
     Column, Description, Fixture, Role, Step, Types, default_server,
@@ -31,14 +31,15 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
 
     let mut kept = housekeeping::assign_roles(&mut log);
     oids::forget_unused_type_oids(&log, &mut kept, &mut types);
-    let epochs = Epochs::new(&log.observed);
-    let standing = housekeeping::place(&mut log.observed, &kept, &epochs, log.is_in_suite);
+    let schema_versions = SchemaVersions::new(&log.observed);
+    let unordered_entries =
+        housekeeping::place(&mut log.observed, &kept, &schema_versions, log.is_in_suite);
     let mut units = units(&log.observed, &kept);
     overlap::mark(&mut units, &log);
     let clear_starts = Some(overlap::clear_starts(&units));
 
     let mut after: HashMap<Option<usize>, Vec<Step>> = HashMap::new();
-    for (anchor, index) in standing {
+    for (anchor, index) in unordered_entries {
         after
             .entry(anchor)
             .or_default()
@@ -64,7 +65,7 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
                 .into_iter()
                 .chain(after.remove(&Some(index)).unwrap_or_default());
             steps.extend(entries.map(|step| Step {
-                stretch: unit.stretch,
+                any_order_group: unit.any_order_group,
                 ..step
             }));
         }
@@ -187,7 +188,7 @@ fn close_transactions(observed: &mut Vec<Observed>) {
                 group: last.group,
                 transaction: Some(transaction),
                 span,
-                is_coloured: false,
+                depends_on_local_settings: false,
                 is_in_transaction: true,
                 is_undone: false,
             });

@@ -5,10 +5,10 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::log::{Log, Observed};
-use super::schema_versions::{Anchor, Epochs};
+use super::schema_versions::{Anchor, SchemaVersions};
 use crate::mock::engine::fixture::{Answer, Phase, Role, Step};
 use crate::mock::engine::replay::needs_no_fixture;
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::type_lookup::TypeLookup;
 
@@ -16,9 +16,9 @@ use crate::mock::engine::type_lookup::TypeLookup;
 pub(super) fn assign_roles(log: &mut Log) -> Vec<bool> {
     let retried = retried_stale_plans(&log.observed);
     let assign = |(index, each): (usize, &mut Observed)| {
-        let (door, step) = (log.connections[each.connection].door, &mut each.step);
+        let (client_kind, step) = (log.connections[each.connection].client_kind, &mut each.step);
         if step.role == Role::Description {
-            return !describes_itself(step, door);
+            return !describes_itself(step, client_kind);
         }
         if !step.succeeds() {
             return !step.is_refused_after_failure() && !retried.contains(&index);
@@ -27,20 +27,20 @@ pub(super) fn assign_roles(log: &mut Log) -> Vec<bool> {
             step.statement.kind,
             Kind::Set(_) | Kind::Prepare | Kind::Lookup(_)
         );
-        if is_housekeeping && !each.is_coloured {
+        if is_housekeeping && !each.depends_on_local_settings {
             step.role = Role::Housekeeping;
         }
-        !needs_no_fixture(&step.statement, door)
+        !needs_no_fixture(&step.statement, client_kind)
     };
     log.observed.iter_mut().enumerate().map(assign).collect()
 }
 
-fn describes_itself(step: &Step, door: Door) -> bool {
+fn describes_itself(step: &Step, client_kind: ClientKind) -> bool {
     matches!(
         step.statement.kind,
         Kind::Begin | Kind::Commit | Kind::Rollback
     ) || step.statement.is_about_savepoint()
-        || needs_no_fixture(&step.statement, door)
+        || needs_no_fixture(&step.statement, client_kind)
         || TypeLookup::parse(&step.sql)
             .is_some_and(|lookup| lookup.description().returns_the_same(&step.description))
 }
@@ -85,7 +85,7 @@ fn retried_stale_plans(observed: &[Observed]) -> HashSet<usize> {
 pub(super) fn place(
     observed: &mut [Observed],
     kept: &[bool],
-    epochs: &Epochs,
+    schema_versions: &SchemaVersions,
     is_in_suite: bool,
 ) -> Vec<(Anchor, usize)> {
     let with_role = |role| {
@@ -121,7 +121,7 @@ pub(super) fn place(
     let mut placed = Vec::new();
     let mut unsteady = Vec::new();
     for occurrences in requests.into_values() {
-        match distinct_answers(observed, &occurrences, epochs, is_in_suite) {
+        match distinct_answers(observed, &occurrences, schema_versions, is_in_suite) {
             Some(distinct) => placed.extend(distinct),
             None => unsteady.extend(occurrences),
         }
@@ -130,7 +130,12 @@ pub(super) fn place(
         .into_iter()
         .for_each(|index| observed[index].step.role = Role::Execution);
     placed.extend(distinct_prepares(observed, kept, &prepares));
-    placed.extend(needed_descriptions(observed, kept, &descriptions, epochs));
+    placed.extend(needed_descriptions(
+        observed,
+        kept,
+        &descriptions,
+        schema_versions,
+    ));
     placed
 }
 
@@ -138,7 +143,7 @@ pub(super) fn place(
 fn distinct_answers(
     observed: &[Observed],
     occurrences: &[usize],
-    epochs: &Epochs,
+    schema_versions: &SchemaVersions,
     is_in_suite: bool,
 ) -> Option<Vec<(Anchor, usize)>> {
     let answer = |index: usize| -> &Answer { &observed[index].step.answer };
@@ -152,11 +157,11 @@ fn distinct_answers(
     let mut by_anchor: IndexMap<Anchor, usize> = IndexMap::new();
     for &index in occurrences {
         let first = by_anchor
-            .entry(epochs.anchor(observed, index))
+            .entry(schema_versions.anchor(observed, index))
             .or_insert(index);
-        if epochs.races(&observed[*first].span) {
+        if schema_versions.races(&observed[*first].span) {
             *first = index;
-        } else if answer(*first) != answer(index) && !epochs.races(&observed[index].span) {
+        } else if answer(*first) != answer(index) && !schema_versions.races(&observed[index].span) {
             return None;
         }
     }
@@ -198,12 +203,12 @@ fn needed_descriptions(
     observed: &[Observed],
     kept: &[bool],
     descriptions: &[usize],
-    epochs: &Epochs,
+    schema_versions: &SchemaVersions,
 ) -> Vec<(Anchor, usize)> {
     let mut known: HashMap<&str, Vec<(Anchor, &Step)>> = HashMap::new();
     for (index, each) in observed.iter().enumerate() {
         if kept[index] && each.step.role != Role::Description && !each.step.fails_at(Phase::Parse) {
-            let entry = (epochs.anchor(observed, index), &each.step);
+            let entry = (schema_versions.anchor(observed, index), &each.step);
             let entries = known.entry(&each.step.statement.key).or_default();
             if entries
                 .last()
@@ -215,7 +220,10 @@ fn needed_descriptions(
     }
     let mut placed = Vec::new();
     for &index in descriptions {
-        let (anchor, step) = (epochs.anchor(observed, index), &observed[index].step);
+        let (anchor, step) = (
+            schema_versions.anchor(observed, index),
+            &observed[index].step,
+        );
         let entries = known.entry(&step.statement.key).or_default();
         let agrees = |(_, other): &(Anchor, &Step)| other.description == step.description;
         let is_covered = entries

@@ -43,6 +43,6 @@ pub(super) fn leave_out_default(log: &mut Log, level: &str) {
         if matches!(step.statement.kind, Kind::SetLocal | Kind::Chain { .. }) && step.succeeds() {
             plain.remove(&each.transaction);
         }
-        each.is_coloured &= !plain.contains(&each.transaction);
+        each.depends_on_local_settings &= !plain.contains(&each.transaction);
     }
 }

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use super::catalog::CatalogType;
 use crate::mock::engine::fixture::{Answer, Step};
-use crate::mock::engine::session::{Context, Door, Settings};
+use crate::mock::engine::session::{ClientKind, Context, Settings};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::Formats;
@@ -46,7 +46,7 @@ pub(super) struct Log {
 
 #[derive(Clone)]
 pub(super) struct Client {
-    pub door: Door,
+    pub client_kind: ClientKind,
     pub key: CancelKey,
     pub secret: i32,
     pub asked_to_cancel: bool,
@@ -73,7 +73,7 @@ pub(super) struct Observed {
     pub transaction: Option<usize>,
     pub span: Span,
     /// Whether its answer depends on settings of its transaction alone.
-    pub is_coloured: bool,
+    pub depends_on_local_settings: bool,
     /// Whether a transaction was open when it started.
     pub is_in_transaction: bool,
     /// Whether it succeeded and has been rolled back since.

@@ -23,8 +23,8 @@ pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use super::engine::session::Door;
-use super::engine::value::time::Moment;
+use super::engine::session::ClientKind;
+use super::engine::value::time::Timestamp;
 use super::engine::volatile::Run;
 use super::upstream::{Scratch, random_hex};
 use crate::handle::Transport;
@@ -36,7 +36,7 @@ pub(crate) struct Recording {
     /// What a client on the socket must present, since the recorder holds the upstream's credentials.
     password: String,
     log: Mutex<Log>,
-    started: Moment,
+    started: Timestamp,
     /// Turns true at the end. Each connection holds a receiver, so it also counts them.
     stop: watch::Sender<bool>,
 }
@@ -48,7 +48,7 @@ pub(crate) type TestFixture = (Option<String>, Run);
 pub(crate) struct Call<'a>(&'a Recording);
 
 impl Recording {
-    pub(crate) fn new(scratch: Arc<Scratch>, started: Moment) -> Result<Arc<Self>> {
+    pub(crate) fn new(scratch: Arc<Scratch>, started: Timestamp) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
             scratch,
             password: random_hex::<16>()?,
@@ -66,12 +66,12 @@ impl Recording {
     pub(crate) fn accept(
         self: &Arc<Self>,
         client: impl Transport + 'static,
-        door: Door,
+        client_kind: ClientKind,
     ) -> Result<JoinHandle<()>> {
         let connection = proxy::serve(
             self.clone(),
             client,
-            door,
+            client_kind,
             Instant::now(),
             None,
             self.stop.subscribe(),
@@ -90,7 +90,7 @@ impl Recording {
         tokio::spawn(proxy::serve(
             recording,
             client,
-            Door::Socket,
+            ClientKind::Tcp,
             accepted,
             login,
             stop,
@@ -117,7 +117,7 @@ impl Recording {
     }
 
     /// When the set-up began.
-    pub(crate) fn started(&self) -> Moment {
+    pub(crate) fn started(&self) -> Timestamp {
         self.started
     }
 
@@ -177,7 +177,7 @@ impl Recording {
     }
 }
 
-fn run_from(mut log: Log, started: Moment) -> Result<Run> {
+fn run_from(mut log: Log, started: Timestamp) -> Result<Run> {
     let failed = |cause: String| {
         Error::new(
             ErrorKind::Record,

@@ -1,4 +1,4 @@
-//! Finding the stretches in which work overlapped, and so may come in any order.
+//! Finding the any-order groups in which work overlapped, and so may come in any order.
 
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ const SAME_TASK: Duration = Duration::from_millis(20);
 pub(super) struct Unit {
     pub steps: Vec<usize>,
     pub span: Span,
-    pub stretch: Option<usize>,
+    pub any_order_group: Option<usize>,
     connection: usize,
 }
 
@@ -39,13 +39,13 @@ impl Unit {
         Self {
             steps,
             span,
-            stretch: None,
+            any_order_group: None,
             connection: first.connection,
         }
     }
 }
 
-/// Numbers the stretches among `units`, which are in the order they started.
+/// Numbers the any-order groups among `units`, which are in the order they started.
 pub(super) fn mark(units: &mut [Unit], log: &Log) {
     let mut rest = &*units;
     let mut runs: Vec<Run> = Vec::new();
@@ -76,7 +76,7 @@ pub(super) fn mark(units: &mut [Unit], log: &Log) {
     units
         .iter_mut()
         .zip(numbers)
-        .for_each(|(unit, number)| unit.stretch = number);
+        .for_each(|(unit, number)| unit.any_order_group = number);
 }
 
 /// The executions that start a unit after all earlier units have ended.
@@ -91,8 +91,8 @@ pub(super) fn clear_starts(units: &[Unit]) -> HashSet<usize> {
 }
 
 impl Run {
-    /// A task can run alone by chance, so a stretch takes in neighbours that run the same statements.
-    /// By chance too, all tasks can be between two steps at once, so a stretch takes in the next.
+    /// A task can run alone by chance, so an any-order group takes in neighbours that run the same statements.
+    /// By chance too, all tasks can be between two steps at once, so an any-order group takes in the next.
     fn belongs_with(&self, other: &Self) -> bool {
         match (self.units > 1, other.units > 1) {
             (true, true) => true,

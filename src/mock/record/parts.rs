@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 use super::log::{Log, Observed};
 use crate::mock::engine::fixture::Role;
 use crate::mock::engine::replay::needs_no_fixture;
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::type_lookup::TypeLookup;
 use crate::mock::engine::value::{Format, Value};
@@ -152,8 +152,8 @@ fn is_work(each: &Observed) -> bool {
         && match step.statement.kind {
             _ if !step.succeeds() => !step.is_refused_after_failure(),
             _ if each.is_framing() => false,
-            Kind::Set(_) | Kind::Prepare | Kind::Lookup(_) => each.is_coloured,
-            _ => !needs_no_fixture(&step.statement, Door::Socket),
+            Kind::Set(_) | Kind::Prepare | Kind::Lookup(_) => each.depends_on_local_settings,
+            _ => !needs_no_fixture(&step.statement, ClientKind::Tcp),
         }
 }
 

@@ -14,7 +14,7 @@ use super::tap::Tap;
 use crate::handle::Transport;
 use crate::mock::engine::fixture::{Answer, Failure, Phase};
 use crate::mock::engine::session;
-use crate::mock::engine::session::{Context, Door, Session, Settings, USER};
+use crate::mock::engine::session::{ClientKind, Context, Session, Settings, USER};
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 use crate::mock::net::server::exchange;
@@ -37,7 +37,7 @@ pub(crate) struct Login {
 pub(super) async fn serve(
     recording: Arc<Recording>,
     mut client: impl Transport,
-    door: Door,
+    client_kind: ClientKind,
     accepted: Instant,
     login: Option<Login>,
     mut stop: watch::Receiver<bool>,
@@ -47,7 +47,7 @@ pub(super) async fn serve(
     let opened = tokio::select! {
         biased;
         _ = stop.wait_for(|stopped| *stopped) => Err(Notice::fatal("57P03", "the recording has finished")),
-        opened = timeout(HANDSHAKE_TIME, open(&recording, &mut client, &mut input, door, accepted, startup)) => opened.unwrap_or(Ok(None)),
+        opened = timeout(HANDSHAKE_TIME, open(&recording, &mut client, &mut input, client_kind, accepted, startup)) => opened.unwrap_or(Ok(None)),
     };
     let mut last_words = Vec::new();
     match opened {
@@ -78,12 +78,12 @@ async fn open(
     recording: &Recording,
     client: &mut impl Transport,
     input: &mut BytesMut,
-    door: Door,
+    client_kind: ClientKind,
     accepted: Instant,
     mut admitted: Option<Startup>,
 ) -> Result<Option<(Tap, Box<dyn Transport>)>, Notice> {
     let mut out = Vec::new();
-    let needs_password = door == Door::Socket && admitted.is_none();
+    let needs_password = client_kind == ClientKind::Tcp && admitted.is_none();
     let mut startup = loop {
         if let Some(startup) = admitted.take() {
             break startup;
@@ -157,7 +157,7 @@ async fn open(
     }
     let connection = log.connections.len();
     log.connections.push(Client {
-        door,
+        client_kind,
         key,
         secret,
         asked_to_cancel: false,

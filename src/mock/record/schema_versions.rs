@@ -9,14 +9,14 @@ use crate::mock::engine::fixture::Role;
 /// The execution after which an entry stands in the fixture; `None` is the start.
 pub(super) type Anchor = Option<usize>;
 
-pub(super) struct Epochs {
+pub(super) struct SchemaVersions {
     /// For each transaction, its steps that move the schema.
     inside: HashMap<usize, Vec<usize>>,
     /// When others could see each change, and its last step; in that order.
     visible: Vec<(Span, usize)>,
 }
 
-impl Epochs {
+impl SchemaVersions {
     pub(super) fn new(observed: &[Observed]) -> Self {
         let mut inside: HashMap<usize, Vec<usize>> = HashMap::new();
         let mut ends: HashMap<usize, (Span, usize)> = HashMap::new();

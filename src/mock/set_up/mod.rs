@@ -23,8 +23,8 @@ pub(crate) use read::files_of;
 use read::{Action, Script};
 pub(crate) use templates::Templates;
 
-use super::engine::rerecord::Prelude;
-use super::engine::value::time::Moment;
+use super::engine::rerecord::SetUpInfo;
+use super::engine::value::time::Timestamp;
 use super::system::background;
 use super::upstream::{Scratch, Upstream};
 use crate::{Error, ErrorKind, Result};
@@ -49,11 +49,11 @@ pub(crate) enum Source {
 pub(crate) struct SetUp {
     /// What other tests are likely to have too: all up to the last file or migrator before any function.
     common: Arc<[Part]>,
-    rest: Vec<Stretch>,
+    rest: Vec<Stage>,
 }
 
 /// Parts, and the function that follows them.
-type Stretch = (Arc<[Part]>, Option<Arc<Function>>);
+type Stage = (Arc<[Part]>, Option<Arc<Function>>);
 
 #[derive(Debug, Hash)]
 enum Part {
@@ -69,7 +69,7 @@ impl SetUp {
             .iter()
             .rposition(|source| !matches!(source, Source::Sql(_)));
         let (common, rest) = sources.split_at(last_common.map_or(0, |last| last + 1));
-        let stretch = |sources: &[Source]| {
+        let stage = |sources: &[Source]| {
             let function = match sources.last() {
                 Some(Source::Function(function)) => Some(function.clone()),
                 _ => None,
@@ -80,7 +80,7 @@ impl SetUp {
             common: read_parts(common)?,
             rest: rest
                 .split_inclusive(is_function)
-                .map(stretch)
+                .map(stage)
                 .collect::<Result<_>>()?,
         })
     }
@@ -93,7 +93,7 @@ impl SetUp {
         templates: Option<&Arc<Templates>>,
         variant: u64,
         host: Option<Arc<Scratch>>,
-    ) -> Result<(Arc<Scratch>, Moment)> {
+    ) -> Result<(Arc<Scratch>, Timestamp)> {
         let (upstream, common, templates) =
             (upstream.clone(), self.common.clone(), templates.cloned());
         let (scratch, started) = background::run(async move {
@@ -134,23 +134,23 @@ impl SetUp {
     }
 
     /// What is known of the values that the set-up made.
-    pub(crate) fn prelude(&self, started: Moment) -> Prelude {
+    pub(crate) fn set_up_info(&self, started: Timestamp) -> SetUpInfo {
         let rest = self.rest.iter().flat_map(|(parts, _)| parts.iter());
-        let mut prelude = Prelude {
+        let mut set_up_info = SetUpInfo {
             started,
             sql: String::new(),
             has_function: self.rest.iter().any(|(_, function)| function.is_some()),
         };
         for part in self.common.iter().chain(rest) {
             let Part::Script(script) = part else {
-                prelude.has_function = true;
+                set_up_info.has_function = true;
                 continue;
             };
             for step in &script.steps {
                 match &step.action {
-                    Action::Sql(sql) | Action::Exec(sql) => prelude.sql.extend([sql, ";\n"]),
+                    Action::Sql(sql) | Action::Exec(sql) => set_up_info.sql.extend([sql, ";\n"]),
                     Action::CopyIn { sql, data } => {
-                        prelude
+                        set_up_info
                             .sql
                             .extend([sql, ";\n", &String::from_utf8_lossy(data)])
                     }
@@ -158,7 +158,7 @@ impl SetUp {
                 }
             }
         }
-        prelude
+        set_up_info
     }
 }
 
@@ -178,8 +178,8 @@ fn read_parts(sources: &[Source]) -> Result<Arc<[Part]>> {
 }
 
 /// A new scratch in which `parts` have run.
-async fn build(upstream: &Upstream, parts: &[Part]) -> Result<(Arc<Scratch>, Moment)> {
-    let (scratch, started) = (Arc::new(Scratch::on(upstream).await?), Moment::now());
+async fn build(upstream: &Upstream, parts: &[Part]) -> Result<(Arc<Scratch>, Timestamp)> {
+    let (scratch, started) = (Arc::new(Scratch::on(upstream).await?), Timestamp::now());
     match run::parts(&scratch, parts).await {
         Ok(()) => Ok((scratch, started)),
         Err(error) => {

@@ -9,7 +9,7 @@ use tokio::net::TcpStream;
 use crate::Result;
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::wire::{Notice, backend};
-use crate::mock::net::server::{Arrival, Host, Server, Visitor};
+use crate::mock::net::server::{Arrival, Host, PendingClient, Server};
 use crate::mock::upstream::{Actor, Link, Refusal, Scratch, random_hex};
 
 /// Listens until dropped, which also closes its connections.
@@ -60,23 +60,23 @@ impl Host for Entrance {
     }
 
     async fn serve(self: Arc<Self>, socket: TcpStream) {
-        let mut visitor = Visitor::new(socket);
-        let mut link = match self.admit(&mut visitor).await {
+        let mut client = PendingClient::new(socket);
+        let mut link = match self.match_template(&mut client).await {
             Ok(Some(link)) => link,
             Ok(None) => return,
-            Err(reason) => return visitor.refuse(reason).await,
+            Err(reason) => return client.refuse(reason).await,
         };
         let parameters = link.parameters.iter().map(|(name, value)| (name, value));
         backend::welcome(
-            &mut visitor.output,
+            &mut client.output,
             &[],
             parameters,
             (link.key.process_id, 0),
         );
         let relay = async {
-            visitor.socket.write_all(&visitor.output).await?;
-            link.stream.write_all(&visitor.input).await?;
-            tokio::io::copy_bidirectional(&mut visitor.socket, &mut link.stream).await
+            client.socket.write_all(&client.output).await?;
+            link.stream.write_all(&client.input).await?;
+            tokio::io::copy_bidirectional(&mut client.socket, &mut link.stream).await
         };
         // The client sees its connection close, and tells of that itself.
         let _ = relay.await;
@@ -89,8 +89,8 @@ impl Host for Entrance {
 
 impl Entrance {
     /// `None` if the client left or came to cancel, which a set-up cannot do.
-    async fn admit(&self, visitor: &mut Visitor) -> Result<Option<Link>, Notice> {
-        let Some(Arrival::Login(startup)) = visitor.log_in(&self.password).await? else {
+    async fn match_template(&self, client: &mut PendingClient) -> Result<Option<Link>, Notice> {
+        let Some(Arrival::Login(startup)) = client.log_in(&self.password).await? else {
             return Ok(None);
         };
         self.logins.fetch_add(1, Ordering::Relaxed);

@@ -8,11 +8,11 @@ use tokio::sync::OnceCell;
 
 use super::{Part, build};
 use crate::Result;
-use crate::mock::engine::value::time::Moment;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::system::warning::{warn, warn_once};
 use crate::mock::upstream::{Scratch, Upstream, remove_all};
 
-type Template = (Arc<Scratch>, Moment);
+type Template = (Arc<Scratch>, Timestamp);
 
 /// The templates of one run, each made when a test first needs it.
 pub(crate) struct Templates {

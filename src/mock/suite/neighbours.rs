@@ -25,13 +25,17 @@ impl Neighbours {
         let (file, changes): (Arc<Path>, _) = (file.into(), Changes::of(&fixture));
         let start = schema::start_of(&fixture, &changes);
         let first = fixture.housekeeping.into_iter().map(|step| (step, &0));
-        for (step, &epoch) in first.chain(fixture.steps.into_iter().zip(&changes.epochs)) {
+        for (step, &schema_version) in
+            first.chain(fixture.steps.into_iter().zip(&changes.schema_versions))
+        {
             let schema = match (&step.statement.kind, step.role) {
                 // A setting of one transaction says nothing about other tests.
                 (Kind::Lookup(Subject::Settings { .. }), Role::Execution) => continue,
                 // The fixture does not say when these were sent.
                 (Kind::Set(_) | Kind::Prepare, _) => start.filter(|_| changes.count() == 0),
-                (Kind::Lookup(_), _) | (_, Role::Description) => changes.apply(start, epoch),
+                (Kind::Lookup(_), _) | (_, Role::Description) => {
+                    changes.apply(start, schema_version)
+                }
                 _ => continue,
             };
             // Variables have values only in their own replay.

@@ -12,7 +12,7 @@ use super::{RecordedSuite, lock};
 use crate::mock::FixtureOptions;
 use crate::mock::api::options::{Recipe, Sharing};
 use crate::mock::engine::wire::{Notice, Startup};
-use crate::mock::net::server::{Arrival, Host, Server, Visitor};
+use crate::mock::net::server::{Arrival, Host, PendingClient, Server};
 use crate::mock::record::{Login, Recording};
 use crate::mock::set_up::Templates;
 use crate::mock::system::background;
@@ -100,11 +100,11 @@ impl Host for Suite {
     }
 
     async fn serve(self: Arc<Self>, socket: TcpStream) {
-        let mut visitor = Visitor::new(socket);
-        let mut startup = match self.admit(&mut visitor).await {
+        let mut client = PendingClient::new(socket);
+        let mut startup = match self.match_template(&mut client).await {
             Ok(Some(startup)) => startup,
             Ok(None) => return,
-            Err(reason) => return visitor.refuse(reason).await,
+            Err(reason) => return client.refuse(reason).await,
         };
         let accepted = std::time::Instant::now();
         let test = take_test(&mut startup);
@@ -114,18 +114,18 @@ impl Host for Suite {
         }
         match self.recording(test).await {
             Ok(recording) => {
-                let input = visitor.input;
+                let input = client.input;
                 let login = Login {
                     startup,
                     input,
                     accepted,
                 };
-                let _ = recording.take_over(visitor.socket, login).await;
+                let _ = recording.take_over(client.socket, login).await;
             }
             Err(error) => {
                 let cause = error.to_string();
                 self.note_refusal(&cause);
-                visitor.refuse(Notice::fatal("08004", cause)).await;
+                client.refuse(Notice::fatal("08004", cause)).await;
             }
         }
     }
@@ -137,8 +137,8 @@ impl Host for Suite {
 
 impl Suite {
     /// Checks the password, before anything is made for the client. `None` if it left, or came to cancel.
-    async fn admit(&self, visitor: &mut Visitor) -> Result<Option<Startup>, Notice> {
-        match visitor.log_in(&self.password).await? {
+    async fn match_template(&self, client: &mut PendingClient) -> Result<Option<Startup>, Notice> {
+        match client.log_in(&self.password).await? {
             Some(Arrival::Login(startup)) => return Ok(Some(startup)),
             Some(Arrival::Cancel { process_id, secret }) => {
                 for (_, recording) in self.recordings() {

@@ -11,7 +11,7 @@ use super::name::{SET_UP, file_of};
 use super::schema::{self, Changes, FRESH};
 use super::{Totals, directory};
 use crate::mock::api::options::Recipe;
-use crate::mock::api::save::{Destination, Unsaved, idle_rules, quieten, write_all};
+use crate::mock::api::save::{Destination, Unsaved, idle_rules, merge_with_previous, write_all};
 use crate::mock::engine::volatile::Run;
 use crate::mock::record::Recording;
 use crate::mock::system::store::FileStore;
@@ -96,7 +96,7 @@ impl RecordedSuite {
                     &inherited,
                 )?);
             }
-            quieten(batch[from..].iter_mut().collect(), &self.recipe);
+            merge_with_previous(batch[from..].iter_mut().collect(), &self.recipe);
             note_schemas(&mut batch[from..], pool.are_interleaved);
         }
         if let Some(warning) = idle_rules(&self.recipe, &batch) {

@@ -21,7 +21,7 @@ use crate::mock::engine::replay::{Connection, Labels, Pool, Replay, Wanted};
 use crate::mock::engine::session::USER;
 use crate::mock::engine::wire::{Notice, Opening};
 use crate::mock::net::pipe::Pipe;
-use crate::mock::net::server::{Host, Server, Visitor};
+use crate::mock::net::server::{Host, PendingClient, Server};
 use crate::mock::system::background;
 use crate::mock::system::store::{FileStore, FixtureStore};
 use crate::{Error, ErrorKind, Result};
@@ -157,8 +157,8 @@ impl Host for Suite {
     }
 
     async fn serve(self: Arc<Self>, socket: TcpStream) {
-        let mut visitor = Visitor::new(socket);
-        let mut startup = match visitor.opening().await {
+        let mut client = PendingClient::new(socket);
+        let mut startup = match client.opening().await {
             Ok(Some(Opening::Startup(startup))) => startup,
             Ok(Some(Opening::Cancel { process_id, secret })) => {
                 let replays: Vec<_> = (lock(&self.state).opened.values())
@@ -169,26 +169,24 @@ impl Host for Suite {
                     .for_each(|replay| replay.cancel(process_id, secret));
             }
             Ok(_) => return,
-            Err(reason) => return visitor.refuse(reason).await,
+            Err(reason) => return client.refuse(reason).await,
         };
         let file = take_test(&mut startup).map_or(SET_UP.into(), |test| file_of(&test));
         let file = self.directory.join(file);
         // A client that gives up at the password left no fixture when recording, and so needs none.
-        if !file.exists() && !matches!(visitor.ask_password().await, Ok(Some(_))) {
+        if !file.exists() && !matches!(client.ask_password().await, Ok(Some(_))) {
             return;
         }
         let pool = match self.pool(file) {
             Ok(pool) => pool,
             Err(cause) => {
-                return visitor
-                    .refuse(Notice::fatal(MISMATCH_SQLSTATE, cause))
-                    .await;
+                return client.refuse(Notice::fatal(MISMATCH_SQLSTATE, cause)).await;
             }
         };
         let process_id = self.next_process_id.fetch_add(1, Ordering::Relaxed);
         let mut connection = Connection::in_pool(pool, process_id, startup);
-        connection.receive(&visitor.input);
-        let _ = Pipe::around(connection).serve(&mut visitor.socket).await;
+        connection.receive(&client.input);
+        let _ = Pipe::around(connection).serve(&mut client.socket).await;
     }
 
     fn note_refusal(&self, cause: &str) {
@@ -291,10 +289,10 @@ impl Suite {
 }
 
 impl State {
-    fn schema_of(&self, replay: &Replay, epoch: usize) -> Schema {
+    fn schema_of(&self, replay: &Replay, schema_version: usize) -> Schema {
         let mut opened = self.opened.values();
         let opened = opened.rfind(|opened| std::ptr::eq(&*opened.replay, replay))?;
-        opened.changes.apply(opened.start, epoch)
+        opened.changes.apply(opened.start, schema_version)
     }
 }
 
@@ -303,13 +301,17 @@ impl Pool for Connections {
         lock(&self.current).clone()
     }
 
-    fn switch(&self, test: &str, epoch_of: &dyn Fn(&Replay) -> usize) -> Result<(), String> {
+    fn switch(&self, test: &str, version_of: &dyn Fn(&Replay) -> usize) -> Result<(), String> {
         let suite = self.suite.upgrade().ok_or("the replay has finished")?;
         let (mut state, before) = (lock(&suite.state), self.current());
-        let schema = state.schema_of(&before, epoch_of(&before));
+        let schema = state.schema_of(&before, version_of(&before));
         let opened = suite.open(&mut state, &suite.directory.join(file_of(test)), schema);
         // On a second turn, others may have changed the schema in between.
-        if opened.changes.apply(opened.start, epoch_of(&opened.replay)) != schema {
+        if opened
+            .changes
+            .apply(opened.start, version_of(&opened.replay))
+            != schema
+        {
             opened.start = None;
         }
         *lock(&self.current) = opened.replay.clone();
@@ -319,7 +321,7 @@ impl Pool for Connections {
     fn borrow(&self, wanted: &Wanted<'_>) -> Option<Arc<Step>> {
         let suite = self.suite.upgrade()?;
         let state = &mut *lock(&suite.state);
-        let schema = state.schema_of(wanted.replay, wanted.epoch);
+        let schema = state.schema_of(wanted.replay, wanted.schema_version);
         let neighbours =
             (state.neighbours).get_or_insert_with(|| suite.read_neighbours(&mut state.oids));
         let (step, files) = neighbours.find(wanted, schema)?;

@@ -15,7 +15,7 @@ pub(super) struct Changes {
     digests: Vec<(u64, bool)>,
     is_ordered: bool,
     /// For each of the fixture's `steps`, how many changes come before it.
-    pub epochs: Vec<usize>,
+    pub schema_versions: Vec<usize>,
 }
 
 impl Changes {
@@ -23,20 +23,20 @@ impl Changes {
         let mut changes = Self {
             digests: Vec::new(),
             is_ordered: !fixture.any_order,
-            epochs: Vec::new(),
+            schema_versions: Vec::new(),
         };
         let mut at_begin = None;
         for step in &fixture.steps {
-            let epoch = changes.digests.len();
-            changes.epochs.push(epoch);
+            let schema_version = changes.digests.len();
+            changes.schema_versions.push(schema_version);
             if step.role != Role::Execution {
                 continue;
             }
-            if step.moves_schema(at_begin.is_some_and(|before| before != epoch)) {
+            if step.moves_schema(at_begin.is_some_and(|before| before != schema_version)) {
                 changes.add(step);
             }
             if step.statement.kind == Kind::Begin && step.succeeds() {
-                at_begin.get_or_insert(epoch);
+                at_begin.get_or_insert(schema_version);
             } else if step.ends_transaction() {
                 at_begin = None;
             }
@@ -48,10 +48,10 @@ impl Changes {
         self.digests.len()
     }
 
-    /// The schema after the first `epoch` changes.
-    pub(super) fn apply(&self, start: Schema, epoch: usize) -> Schema {
-        let is_known = self.is_ordered || epoch == 0 || epoch == self.count();
-        let passed = self.digests.get(..epoch).filter(|_| is_known)?;
+    /// The schema after the first `schema_version` changes.
+    pub(super) fn apply(&self, start: Schema, schema_version: usize) -> Schema {
+        let is_known = self.is_ordered || schema_version == 0 || schema_version == self.count();
+        let passed = self.digests.get(..schema_version).filter(|_| is_known)?;
         Some(passed.iter().fold(start?, |schema, &(digest, is_index)| {
             if is_index {
                 // Indexes may be made in any order.
@@ -73,7 +73,7 @@ impl Changes {
         let is_index = step.statement.kind == Kind::CreateIndex;
         self.digests
             .push((parts.into_iter().fold(0, stable_hash), is_index));
-        self.is_ordered &= step.stretch.is_none();
+        self.is_ordered &= step.any_order_group.is_none();
     }
 }
 

@@ -7,7 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio_postgres::types::Type;
 
 use crate::mock::engine::fixture::{CopyData, Failure, Phase, Role, Step, Types};
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::session::{Context, DATABASE, Session, Settings, USER};
 use crate::mock::engine::statement::Statement;
 use crate::mock::engine::value::{Encoding, Format, Value};
@@ -48,7 +48,7 @@ impl Client {
     ) -> Result<Result<Self, Notice>, String> {
         let (stream, far_end) = tokio::io::duplex(64 << 10);
         recording
-            .accept(far_end, Door::Pipe)
+            .accept(far_end, ClientKind::InProcess)
             .map_err(|error| error.to_string())?;
         let context = Context {
             database: database.map(String::from),

@@ -6,9 +6,9 @@ use super::client::Observed;
 use super::values::Values;
 use crate::mock::engine::fixture::{Definition, Direction, Fixture, Step, Types, value_json};
 use crate::mock::engine::rerecord::Agreement;
-use crate::mock::engine::template::{Kind, Spelling, Style, reference};
+use crate::mock::engine::template::{Kind, Style, ValueFormat, reference};
 use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::Moment;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile::{Rules, Run, generalise};
 
 const MAX_LINES: usize = 30;
@@ -122,7 +122,7 @@ fn redact(fixture: &Fixture, recorded: &Step, actual: &mut Step, types: &Types, 
     }
     for (_, text) in actual.answer_texts_mut() {
         for (variable, secret) in &values.secrets {
-            for spelling in [Style::AsSent, Style::Json, Style::Hex].map(Spelling::from) {
+            for spelling in [Style::AsSent, Style::Json, Style::Hex].map(ValueFormat::from) {
                 *text = text.replace(
                     &spelling.write(Kind::Text, secret),
                     &reference(variables.name(*variable), &spelling),
@@ -137,7 +137,7 @@ fn redact(fixture: &Fixture, recorded: &Step, actual: &mut Step, types: &Types, 
             ..Fixture::default()
         },
         warnings: Vec::new(),
-        started: Moment::now(),
+        started: Timestamp::now(),
         param_names: Default::default(),
     };
     match rules

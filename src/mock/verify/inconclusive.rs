@@ -13,14 +13,14 @@ const MADE_UP: &str = "it depends on a value that the fixture does not hold";
 const OTHER_SESSIONS: &str = "it depends on other sessions";
 
 #[derive(Default)]
-pub(super) struct Doubts {
-    stretches: HashMap<usize, Stretch>,
+pub(super) struct Inconclusive {
+    groups: HashMap<usize, AnyOrderGroup>,
     /// The tables whose rows may differ from the recording's, and why.
     unsure: HashMap<String, &'static str>,
 }
 
 #[derive(Default)]
-struct Stretch {
+struct AnyOrderGroup {
     writes: usize,
     written: HashSet<String>,
     changes_schema: bool,
@@ -39,25 +39,27 @@ pub(super) fn failed_by_circumstance(step: &Step) -> bool {
     is_circumstance || step.answer.disconnect
 }
 
-impl Doubts {
+impl Inconclusive {
     pub(super) fn start(&mut self, fixture: &Fixture) {
-        self.stretches.clear();
+        self.groups.clear();
         for step in fixture.executions().filter(|step| writes(step)) {
-            if let Some(number) = step.stretch {
-                let stretch = self.stretches.entry(number).or_default();
-                stretch.writes += 1;
-                stretch
+            if let Some(number) = step.any_order_group {
+                let any_order_group = self.groups.entry(number).or_default();
+                any_order_group.writes += 1;
+                any_order_group
                     .written
                     .extend(tables(&step.statement).map(String::from));
-                stretch.changes_schema |= step.statement.changes_schema();
+                any_order_group.changes_schema |= step.statement.changes_schema();
             }
         }
     }
 
     /// Follows a step, which may leave other rows than it did when it was recorded.
-    pub(super) fn pass(&mut self, step: &Step, doubt: Option<&'static str>) {
-        let is_race = self.stretch(step).is_some_and(|stretch| stretch.writes > 1);
-        if let Some(cause) = doubt.or(is_race.then_some(RACE)).filter(|_| writes(step)) {
+    pub(super) fn pass(&mut self, step: &Step, excuse: Option<&'static str>) {
+        let is_race = self
+            .any_order_group(step)
+            .is_some_and(|any_order_group| any_order_group.writes > 1);
+        if let Some(cause) = excuse.or(is_race.then_some(RACE)).filter(|_| writes(step)) {
             self.unsure
                 .extend(tables(&step.statement).map(|table| (table.into(), cause)));
         }
@@ -65,8 +67,8 @@ impl Doubts {
 
     /// Why the columns and types of `step` may differ.
     pub(super) fn about_schema(&self, step: &Step) -> Option<&'static str> {
-        self.stretch(step)
-            .filter(|stretch| stretch.changes_schema)
+        self.any_order_group(step)
+            .filter(|any_order_group| any_order_group.changes_schema)
             .map(|_| RACE)
     }
 
@@ -107,9 +109,9 @@ impl Doubts {
             Kind::Uuid => false,
             _ => is_refused || compares,
         });
-        let is_shared = |stretch: &Stretch| {
+        let is_shared = |any_order_group: &AnyOrderGroup| {
             let mut tables = tables(statement).peekable();
-            tables.peek().is_none() || tables.any(|table| stretch.written.contains(table))
+            tables.peek().is_none() || tables.any(|table| any_order_group.written.contains(table))
         };
         let sees_sessions = |token: &str| {
             token.contains("advisory")
@@ -125,8 +127,11 @@ impl Doubts {
         };
         let causes = [
             tables(statement).find_map(|table| self.unsure.get(table).copied()),
-            self.stretch(step).is_some_and(is_shared).then_some(RACE),
-            (step.stretch.is_some() && statement.kind == StatementKind::Fetch).then_some(RACE),
+            self.any_order_group(step)
+                .is_some_and(is_shared)
+                .then_some(RACE),
+            (step.any_order_group.is_some() && statement.kind == StatementKind::Fetch)
+                .then_some(RACE),
             is_unfit.then_some(MADE_UP),
             statement
                 .tokens()
@@ -136,9 +141,9 @@ impl Doubts {
         causes.into_iter().flatten().next()
     }
 
-    /// Its stretch, if anything in that writes.
-    fn stretch(&self, step: &Step) -> Option<&Stretch> {
-        self.stretches.get(&step.stretch?)
+    /// Its any-order group, if anything in that writes.
+    fn any_order_group(&self, step: &Step) -> Option<&AnyOrderGroup> {
+        self.groups.get(&step.any_order_group?)
     }
 }
 

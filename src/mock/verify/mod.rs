@@ -154,7 +154,7 @@ impl FixtureOptions {
                 findings
             };
         }
-        if let [(place, cause), others @ ..] = &findings.doubts[..] {
+        if let [(place, cause), others @ ..] = &findings.inconclusive[..] {
             let others = (!others.is_empty())
                 .then(|| format!("; so too for {}", count(others.len(), "more step")));
             warn(format_args!(
@@ -182,7 +182,7 @@ async fn find_drift(
     name: &str,
 ) -> Result<Findings> {
     let recording = recipe.start_recording(0, None).await?;
-    let mut walk = Walk::new(recording.clone(), &recipe.prelude(recording.started()));
+    let mut walk = Walk::new(recording.clone(), &recipe.set_up_info(recording.started()));
     let run = async move {
         if let Some(set_up) = set_up {
             walk.run(set_up).await?;

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::statement::literal;
-use crate::mock::engine::template::{Bindings, Fresh, Kind, Variable, Variables};
-use crate::mock::engine::value::time::Moment;
+use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variable, Variables};
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, tokens};
 
@@ -44,7 +44,7 @@ impl<'a> Values<'a> {
         for index in self.sent_by(step) {
             if self.bindings.value(index).is_none() {
                 let value = self.generate(index)?;
-                self.bindings.bind(Fresh::from([(index, value)]));
+                self.bindings.bind(NewBindings::from([(index, value)]));
             }
         }
         Ok(())
@@ -64,10 +64,10 @@ impl<'a> Values<'a> {
         let actual: HashMap<_, _> = numbered(actual).collect();
         for (place, template) in numbered(recorded).filter(|(_, text)| self.variables.are_in(text))
         {
-            let mut fresh = Fresh::new();
+            let mut fresh = NewBindings::new();
             if actual.get(&place).is_some_and(|text| {
                 self.bindings
-                    .admit(self.variables, template, text, &mut fresh)
+                    .match_template(self.variables, template, text, &mut fresh)
             }) {
                 self.secrets.extend(
                     fresh
@@ -82,7 +82,7 @@ impl<'a> Values<'a> {
 
     pub(super) fn fill(&self, template: &str) -> String {
         self.bindings
-            .fill(self.variables, template, &Fresh::new())
+            .fill(self.variables, template, &NewBindings::new())
             .unwrap_or_else(|_| template.into())
     }
 
@@ -110,8 +110,8 @@ impl<'a> Values<'a> {
             return Ok(value.clone());
         }
         // Whole milliseconds, which fit whatever precision the client had; and none twice.
-        self.clock = (self.clock + 1000).max(Moment::now().local / 1000 * 1000);
-        let now = Moment::naive(self.clock);
+        self.clock = (self.clock + 1000).max(Timestamp::now().local / 1000 * 1000);
+        let now = Timestamp::naive(self.clock);
         let hex = random_hex::<16>().map_err(|error| error.to_string())?;
         Ok(match variable.kind {
             Kind::Uuid => format!(
@@ -122,7 +122,7 @@ impl<'a> Values<'a> {
                 &hex[17..20],
                 &hex[20..]
             ),
-            Kind::Timestamptz => Moment {
+            Kind::Timestamptz => Timestamp {
                 offset: Some(0),
                 ..now
             }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::client::{Extent, Observed};
 use super::connections::Connections;
 use super::diff;
-use super::inconclusive::{Doubts, failed_by_circumstance};
+use super::inconclusive::{Inconclusive, failed_by_circumstance};
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
-use crate::mock::engine::rerecord::{Agreement, Follower, Prelude};
+use crate::mock::engine::rerecord::{Agreement, SetUpInfo, StepComparator};
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::template::Variables;
@@ -22,8 +22,8 @@ const CURSOR: &str = "it depends on a `CLOSE ALL`, which a fixture does not list
 /// One scratch database, on which fixtures run one after another.
 pub(super) struct Walk {
     connections: Connections,
-    follower: Follower,
-    doubts: Doubts,
+    comparator: StepComparator,
+    inconclusive: Inconclusive,
     /// The custom types as the server last described them.
     types: Types,
     /// Whether the last step moved a portal, so that the next may be the rest of its rows.
@@ -36,23 +36,23 @@ pub(super) struct Findings {
     /// Where each drift is, and its diff.
     pub drifts: Vec<(String, String)>,
     /// Where an answer differed without proving drift, and why it does not.
-    pub doubts: Vec<(String, &'static str)>,
+    pub inconclusive: Vec<(String, &'static str)>,
 }
 
 impl Walk {
-    pub(super) fn new(recording: Arc<Recording>, prelude: &Prelude) -> Self {
+    pub(super) fn new(recording: Arc<Recording>, set_up_info: &SetUpInfo) -> Self {
         Self {
             connections: Connections::new(recording),
-            follower: Follower::new(prelude),
-            doubts: Doubts::default(),
+            comparator: StepComparator::new(set_up_info),
+            inconclusive: Inconclusive::default(),
             types: Types::default(),
             follows_portal: false,
         }
     }
 
     pub(super) async fn run(&mut self, fixture: &Fixture) -> Result<Findings, String> {
-        self.follower.start(fixture);
-        self.doubts.start(fixture);
+        self.comparator.start(fixture);
+        self.inconclusive.start(fixture);
         let (mut findings, mut values) = (Findings::default(), Values::new(&fixture.variables));
         let entries: Vec<&Step> = fixture.housekeeping.iter().chain(&fixture.steps).collect();
         let mut number = 0;
@@ -75,7 +75,7 @@ impl Walk {
             // A look-up by OID must follow the one that gave the OID.
             while let Some(at) = due
                 .iter()
-                .position(|step| step.role == Role::Execution || !self.follower.lacks_oid(step))
+                .position(|step| step.role == Role::Execution || !self.comparator.lacks_oid(step))
             {
                 let step = due.remove(at);
                 number += usize::from(step.role == Role::Execution);
@@ -105,7 +105,7 @@ impl Walk {
     fn request(&self, step: &Step, values: &Values) -> Step {
         let mut request = step.clone();
         request.rewrite_request(&Variables::default(), |text| {
-            let template = self.follower.hand_back(text, values.variables);
+            let template = self.comparator.map_to_current(text, values.variables);
             match text == &*step.sql {
                 true => values.fill_sql(&template),
                 false => values.fill(&template),
@@ -132,7 +132,7 @@ impl Walk {
         let is_about_portal = self.connections.is_about_portal(&request).await?;
         let follows_portal = std::mem::replace(&mut self.follows_portal, is_about_portal);
         if is_about_portal {
-            findings.doubts.push((place, PORTAL));
+            findings.inconclusive.push((place, PORTAL));
             return Ok(());
         }
         let had_failed = self.connections.has_failed(&request);
@@ -147,7 +147,7 @@ impl Walk {
         let is_withheld = failed_by_circumstance(step)
             || is_aborted
             || signals
-            || (step.succeeds() && self.follower.lacks_oid(step));
+            || (step.succeeds() && self.comparator.lacks_oid(step));
         let only_describes = step.role == Role::Description
             || (step.fails_at(Phase::Parse) && step.statement.placeholders > 0);
         if is_withheld && (step.description.columns.is_none() && step.params.is_empty()) {
@@ -168,32 +168,32 @@ impl Walk {
         self.types = observed.types.clone();
         if had_failed {
             // All that it says follows from the error before it.
-            self.doubts
+            self.inconclusive
                 .pass(step, Some("it depends on a transaction that failed"));
             return Ok(());
         }
 
         values.learn_secrets(step, &observed.step);
         let expected = expectation(step, &mut observed, extent, is_withheld, values);
-        let mut agreement = self.follower.compare(
+        let mut agreement = self.comparator.compare(
             (&expected, &fixture.types),
             (&observed.step, &observed.types),
         );
         agreement.description |= !is_described(step) || !is_described(&observed.step);
-        let doubt = match (agreement.description, agreement.outcome) {
+        let excuse = match (agreement.description, agreement.outcome) {
             (true, true) => {
-                self.doubts.pass(step, None);
+                self.inconclusive.pass(step, None);
                 return Ok(());
             }
             _ if lacked_block(step, &observed.step) => Some(BLOCK),
             _ if found_cursor_open(step, &observed.step) => Some(CURSOR),
-            (false, _) => self.doubts.about_schema(step),
+            (false, _) => self.inconclusive.about_schema(step),
             (true, false) if follows_portal && observed.step.succeeds() => Some(PORTAL),
-            (true, false) => self.doubts.about_data(step, &observed.step, values),
+            (true, false) => self.inconclusive.about_data(step, &observed.step, values),
         };
-        self.doubts.pass(step, doubt);
-        match doubt {
-            Some(cause) => findings.doubts.push((place, cause)),
+        self.inconclusive.pass(step, excuse);
+        match excuse {
+            Some(cause) => findings.inconclusive.push((place, cause)),
             None => {
                 let diff = diff::of_step(fixture, step, observed, &agreement, values);
                 findings

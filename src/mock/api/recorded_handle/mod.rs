@@ -16,7 +16,7 @@ use crate::handle::{Transport, forward};
 use crate::mock::FixtureOptions;
 use crate::mock::engine::fixture::Fixture;
 use crate::mock::engine::replay::{Labels, Replay};
-use crate::mock::engine::session::{DATABASE, Door, USER};
+use crate::mock::engine::session::{ClientKind, DATABASE, USER};
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::Server;
 use crate::mock::record::Call;
@@ -219,10 +219,12 @@ impl RecordedHandle {
         let behind = mode.clone();
         let open = move || -> Result<Box<dyn Transport>> {
             match &behind {
-                Mode::Replay(replay) => Ok(Box::new(Pipe::new(replay.clone(), Door::Pipe))),
+                Mode::Replay(replay) => {
+                    Ok(Box::new(Pipe::new(replay.clone(), ClientKind::InProcess)))
+                }
                 Mode::Record(recorder) => {
                     let (ours, theirs) = tokio::io::duplex(64 << 10);
-                    recorder.recording.accept(theirs, Door::Pipe)?;
+                    recorder.recording.accept(theirs, ClientKind::InProcess)?;
                     Ok(Box::new(ours))
                 }
             }

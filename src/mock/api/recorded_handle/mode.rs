@@ -10,7 +10,7 @@ use crate::mock::FixtureOptions;
 use crate::mock::api::options::Recipe;
 use crate::mock::api::save::{Destination, save};
 use crate::mock::engine::replay::Replay;
-use crate::mock::engine::session::{Door, USER};
+use crate::mock::engine::session::{ClientKind, USER};
 use crate::mock::engine::volatile::Run;
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::Host;
@@ -60,12 +60,12 @@ impl Host for Mode {
     async fn serve(self: Arc<Self>, mut socket: TcpStream) {
         match &*self {
             Self::Replay(replay) => {
-                let _ = Pipe::new(replay.clone(), Door::Socket)
+                let _ = Pipe::new(replay.clone(), ClientKind::Tcp)
                     .serve(&mut socket)
                     .await;
             }
             Self::Record(recorder) => {
-                if let Ok(connection) = recorder.recording.accept(socket, Door::Socket) {
+                if let Ok(connection) = recorder.recording.accept(socket, ClientKind::Tcp) {
                     let _ = connection.await;
                 }
             }

@@ -58,7 +58,7 @@ impl Timeline {
             page.lines
                 .push(format!("variables: {}", variables.join(", ")));
         }
-        for run in shown.chunk_by(|a, b| a.stretch == b.stretch) {
+        for run in shown.chunk_by(|a, b| a.any_order_group == b.any_order_group) {
             page.add_run(run);
         }
         page.lines
@@ -79,14 +79,14 @@ struct Page<'a> {
 }
 
 impl<'a> Page<'a> {
-    /// Adds the steps of one stretch, or those between two.
+    /// Adds the steps of one any-order group, or those between two.
     fn add_run(&mut self, run: &[&'a Step]) {
-        let is_stretch = run[0].stretch.is_some();
-        if is_stretch {
+        let is_any_order = run[0].any_order_group.is_some();
+        if is_any_order {
             self.mark("in any order");
         }
         run.iter().for_each(|step| self.add(step));
-        if is_stretch {
+        if is_any_order {
             self.mark("end of any order");
         }
     }

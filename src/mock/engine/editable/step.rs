@@ -11,9 +11,9 @@ use crate::mock::engine::value::{Value, builtin_name};
 use crate::mock::engine::volatile::Run;
 use crate::mock::engine::volatile::requests::spliced;
 
-pub(crate) struct Draft {
+pub(crate) struct EditableStep {
     pub step: Step,
-    pub sites: Vec<Site>,
+    pub request_values: Vec<RequestValue>,
     /// The column list of a COPY.
     pub copy_columns: Vec<String>,
     /// For each column of the result, the name that the rules know it by.
@@ -25,8 +25,8 @@ pub(crate) struct Draft {
 }
 
 /// One text of a request.
-pub(crate) struct Site {
-    pub place: Place,
+pub(crate) struct RequestValue {
+    pub location: ValueLocation,
     pub text: String,
     pub usage: Use,
     /// The parameter's name in the query layer.
@@ -36,7 +36,7 @@ pub(crate) struct Site {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Place {
+pub(crate) enum ValueLocation {
     Token(usize, Class),
     Param(usize),
     CopyLine,
@@ -45,24 +45,24 @@ pub(crate) enum Place {
     Setting(String),
 }
 
-impl Draft {
+impl EditableStep {
     pub(crate) fn take_all(run: &mut Run) -> Vec<Self> {
         let at_start = run.fixture.housekeeping.drain(..).map(|step| (step, true));
         let steps = at_start.chain(run.fixture.steps.drain(..).map(|step| (step, false)));
-        let draft = |(step, is_at_start): (Step, bool)| {
+        let editable = |(step, is_at_start): (Step, bool)| {
             let names = run.param_names.get(&step.sql);
             Self::new(step, names.map_or(&[], |names| names), is_at_start)
         };
-        steps.map(draft).collect()
+        steps.map(editable).collect()
     }
 
-    pub(crate) fn put_back(drafts: Vec<Self>, fixture: &mut Fixture) {
-        for draft in drafts {
-            let list = match draft.is_at_start {
+    pub(crate) fn put_back(editables: Vec<Self>, fixture: &mut Fixture) {
+        for editable in editables {
+            let list = match editable.is_at_start {
                 true => &mut fixture.housekeeping,
                 false => &mut fixture.steps,
             };
-            list.push(draft.into_step(&fixture.variables));
+            list.push(editable.into_step(&fixture.variables));
         }
     }
 
@@ -74,7 +74,7 @@ impl Draft {
         let tokens: Vec<&str> = step.statement.tokens().collect();
         let uses = columns::uses(&tokens);
         let mut param_uses = vec![Use::default(); step.params.len()];
-        let mut sites = Vec::new();
+        let mut request_values = Vec::new();
         for (at, (token, usage)) in tokens.iter().zip(uses).enumerate() {
             let number = param_index(token);
             let class = class_of(token, &Variables::default());
@@ -84,27 +84,28 @@ impl Draft {
                 }
             } else if class != Class::Other {
                 let text = literal(token).unwrap_or((*token).into());
-                let mut site = Site::new(Place::Token(at, class), &text, usage);
+                let mut request_value =
+                    RequestValue::new(ValueLocation::Token(at, class), &text, usage);
                 if let (Class::String | Class::Number, ["::", ty, ..]) = (class, &tokens[at + 1..])
                 {
-                    site.ty = Some(ty.to_string());
+                    request_value.ty = Some(ty.to_string());
                 }
-                sites.push(site);
+                request_values.push(request_value);
             }
         }
         let mut binary_columns = Vec::new();
         let params = step.params.iter().zip(&step.description.param_types);
         for (index, ((value, ty), usage)) in params.zip(param_uses).enumerate() {
             if let Value::Text(text) = value {
-                let mut site = Site::new(Place::Param(index), text, usage);
-                (site.name, site.ty) = (
+                let mut request_value = RequestValue::new(ValueLocation::Param(index), text, usage);
+                (request_value.name, request_value.ty) = (
                     param_names
                         .get(index)
                         .filter(|name| !name.is_empty())
                         .cloned(),
                     Some(builtin_name(ty).to_string()),
                 );
-                sites.push(site);
+                request_values.push(request_value);
             } else if let Value::Binary(_) = value {
                 binary_columns.extend(
                     usage
@@ -118,25 +119,25 @@ impl Draft {
             Some(_) => columns::listed_columns(&tokens),
             None => Vec::new(),
         };
-        sites.extend(
+        request_values.extend(
             step.copy_in()
                 .into_iter()
-                .flat_map(|copy| copy_sites(&copy.data, &copy_columns)),
+                .flat_map(|copy| copied_values(&copy.data, &copy_columns)),
         );
         let database = step
             .context
             .database
             .iter()
-            .map(|name| (Place::Database, name));
+            .map(|name| (ValueLocation::Database, name));
         let settings = step
             .context
             .settings
             .iter()
-            .map(|(name, value)| (Place::Setting(name.clone()), value));
-        sites.extend(
+            .map(|(name, value)| (ValueLocation::Setting(name.clone()), value));
+        request_values.extend(
             database
                 .chain(settings)
-                .map(|(place, text)| Site::new(place, text, Use::default())),
+                .map(|(location, text)| RequestValue::new(location, text, Use::default())),
         );
         Self {
             result_columns: step
@@ -145,7 +146,7 @@ impl Draft {
                 .map(|column| column.name.clone())
                 .collect(),
             step,
-            sites,
+            request_values,
             copy_columns,
             binary_columns,
             is_at_start,
@@ -154,24 +155,26 @@ impl Draft {
 
     fn into_step(self, variables: &Variables) -> Step {
         let Self {
-            mut step, sites, ..
+            mut step,
+            request_values,
+            ..
         } = self;
         let mut changes = Vec::new();
         let (old_sql, mut copied) = (step.sql.clone(), Vec::new());
         let words = std::cell::LazyCell::new(|| Words::of(&old_sql));
-        for Site { place, text, .. } in sites {
-            match place {
-                Place::CopyLine | Place::CopyField => copied.push(text),
+        for RequestValue { location, text, .. } in request_values {
+            match location {
+                ValueLocation::CopyLine | ValueLocation::CopyField => copied.push(text),
                 _ if !variables.are_in(&text) => {}
-                Place::Token(at, class) => {
+                ValueLocation::Token(at, class) => {
                     let Some(word) = words.get(at) else { continue };
                     let quoted =
                         (class == Class::String).then(|| format!("'{}'", text.replace('\'', "''")));
                     changes.push((word.span.clone(), quoted.unwrap_or(text)));
                 }
-                Place::Param(index) => step.params[index] = Value::Text(text),
-                Place::Database => Arc::make_mut(&mut step.context).database = Some(text),
-                Place::Setting(name) => {
+                ValueLocation::Param(index) => step.params[index] = Value::Text(text),
+                ValueLocation::Database => Arc::make_mut(&mut step.context).database = Some(text),
+                ValueLocation::Setting(name) => {
                     drop(Arc::make_mut(&mut step.context).settings.insert(name, text))
                 }
             }
@@ -195,25 +198,32 @@ impl Draft {
         step
     }
 
-    /// The column that the text of `site` is meant for at `offset`.
-    pub(crate) fn column_at(&self, site: &Site, offset: usize) -> Option<String> {
-        if site.place != Place::CopyLine {
-            return site.usage.column.clone();
+    /// The column that the text of `request_value` is meant for at `offset`.
+    pub(crate) fn column_at(&self, request_value: &RequestValue, offset: usize) -> Option<String> {
+        if request_value.location != ValueLocation::CopyLine {
+            return request_value.usage.column.clone();
         }
-        self.copy_columns.get(site.field_at(offset)?).cloned()
+        self.copy_columns
+            .get(request_value.field_at(offset)?)
+            .cloned()
     }
 
     /// The SQL as it stands now, for a message.
     pub(crate) fn shown(&self) -> String {
         let mut tokens: Vec<String> = self.step.statement.tokens().map(String::from).collect();
-        for site in &self.sites {
-            match site.place {
-                Place::Token(at, Class::String) => tokens[at] = format!("'{}'", site.text),
-                Place::Token(at, _) => tokens[at].clone_from(&site.text),
+        for request_value in &self.request_values {
+            match request_value.location {
+                ValueLocation::Token(at, Class::String) => {
+                    tokens[at] = format!("'{}'", request_value.text)
+                }
+                ValueLocation::Token(at, _) => tokens[at].clone_from(&request_value.text),
                 _ => {}
             }
         }
-        let is_plain = !self.sites.iter().any(|site| site.text.contains("${"));
+        let is_plain = !self
+            .request_values
+            .iter()
+            .any(|request_value| request_value.text.contains("${"));
         let sql = if is_plain {
             self.step.sql.to_string()
         } else {
@@ -228,11 +238,11 @@ impl Draft {
     }
 }
 
-impl Site {
-    fn new(place: Place, text: &str, usage: Use) -> Self {
+impl RequestValue {
+    fn new(location: ValueLocation, text: &str, usage: Use) -> Self {
         let (text, name, ty) = (text.into(), None, None);
         Self {
-            place,
+            location,
             text,
             usage,
             name,
@@ -242,14 +252,14 @@ impl Site {
 
     /// The place in its row of the value at `offset`.
     pub(crate) fn field_at(&self, offset: usize) -> Option<usize> {
-        if self.place != Place::CopyLine {
+        if self.location != ValueLocation::CopyLine {
             return self.usage.field;
         }
         Some(columns::fields(&self.text).partition_point(|field| field.end < offset))
     }
 
     pub(crate) fn is_name(&self) -> bool {
-        matches!(self.place, Place::Token(_, Class::Name))
+        matches!(self.location, ValueLocation::Token(_, Class::Name))
     }
 
     pub(crate) fn is_number(&self) -> bool {
@@ -257,12 +267,12 @@ impl Site {
             self.ty.as_deref(),
             Some("int2" | "int4" | "int8" | "float4" | "float8" | "numeric")
         );
-        matches!(self.place, Place::Token(_, Class::Number))
+        matches!(self.location, ValueLocation::Token(_, Class::Number))
             || (is_numeric && self.text.ends_with(|c: char| c.is_ascii_digit()))
     }
 }
 
-fn copy_sites(data: &CopyData, columns: &[String]) -> Vec<Site> {
+fn copied_values(data: &CopyData, columns: &[String]) -> Vec<RequestValue> {
     let usage = |row, field: Option<usize>| Use {
         column: field.and_then(|field| columns.get(field)).cloned(),
         row,
@@ -272,15 +282,17 @@ fn copy_sites(data: &CopyData, columns: &[String]) -> Vec<Site> {
     let CopyData::Tuples(tuples) = data else {
         let lines = data.texts().into_iter().enumerate();
         return lines
-            .map(|(row, line)| Site::new(Place::CopyLine, line, usage(row, None)))
+            .map(|(row, line)| RequestValue::new(ValueLocation::CopyLine, line, usage(row, None)))
             .collect();
     };
-    let mut sites = Vec::new();
+    let mut request_values = Vec::new();
     for (row, tuple) in tuples.iter().enumerate() {
         for (index, field) in tuple.iter().enumerate() {
-            let site = |text: &String| Site::new(Place::CopyField, text, usage(row, Some(index)));
-            sites.extend(field.as_ref().map(site));
+            let request_value = |text: &String| {
+                RequestValue::new(ValueLocation::CopyField, text, usage(row, Some(index)))
+            };
+            request_values.extend(field.as_ref().map(request_value));
         }
     }
-    sites
+    request_values
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::type_lookup::TypeLookup;
 pub(crate) use matching::housekeeping::needs_no_fixture;
-use matching::index::Script;
+use matching::index::IndexedFixture;
 use matching::progress::Progress;
 pub(crate) use protocol::connection::{Connection, Flow};
 pub(crate) use protocol::pool::{Pool, Wanted};
@@ -28,7 +28,7 @@ pub(crate) struct Labels {
 
 /// One replay of one fixture, shared by all its connections.
 pub(crate) struct Replay {
-    script: Script,
+    script: IndexedFixture,
     labels: Labels,
     progress: Mutex<Progress>,
     /// The first limit that a client ran into.
@@ -37,7 +37,7 @@ pub(crate) struct Replay {
 
 impl Replay {
     pub(crate) fn new(fixture: Fixture, labels: Labels) -> Arc<Self> {
-        let script = Script::new(fixture);
+        let script = IndexedFixture::new(fixture);
         let progress = Mutex::new(Progress::new(&script));
         Arc::new(Self {
             script,
@@ -84,5 +84,5 @@ impl Replay {
 
 /// The steps of `fixture` that may replay to another task than they were recorded for, by number.
 pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
-    Script::new(fixture.clone()).ambiguous_steps()
+    IndexedFixture::new(fixture.clone()).ambiguous_steps()
 }

@@ -1,14 +1,14 @@
 //! The same comparison, a step at a time, for a run that follows a fixture.
 
 use super::compare::{Comparison, Side};
-use super::generated::{Prelude, Survey};
+use super::generated::{ServerGenerated, SetUpInfo};
 use super::pieces::{Key, pieces};
 use super::renaming::Renaming;
 use crate::mock::engine::fixture::{Fixture, Step, Types};
 use crate::mock::engine::template::Variables;
 
 /// The steps that it compares hold no variables.
-pub(crate) struct Follower(Renaming);
+pub(crate) struct StepComparator(Renaming);
 
 /// A step, with the types that it refers to.
 pub(crate) type Typed<'a> = (&'a Step, &'a Types);
@@ -21,9 +21,9 @@ pub(crate) struct Agreement {
     pub cells: Vec<(usize, usize, usize)>,
 }
 
-impl Follower {
-    pub(crate) fn new(prelude: &Prelude) -> Self {
-        Self(Renaming::new(Survey::new(prelude)))
+impl StepComparator {
+    pub(crate) fn new(set_up_info: &SetUpInfo) -> Self {
+        Self(Renaming::new(ServerGenerated::new(set_up_info)))
     }
 
     pub(crate) fn start(&mut self, fixture: &Fixture) {
@@ -31,7 +31,7 @@ impl Follower {
     }
 
     /// A recorded text, with the values that the server has made this time.
-    pub(crate) fn hand_back(&self, text: &str, variables: &Variables) -> String {
+    pub(crate) fn map_to_current(&self, text: &str, variables: &Variables) -> String {
         self.0.to_new.apply(text, variables)
     }
 
@@ -52,8 +52,8 @@ impl Follower {
         (actual, new_types): Typed,
     ) -> Agreement {
         let variables = &Variables::default();
-        self.0.survey.note_step(actual, variables);
-        self.0.survey.note_types(new_types);
+        self.0.generated.note_step(actual, variables);
+        self.0.generated.note_types(new_types);
         self.0.pair_types(old_types, new_types);
         let mut comparison = Comparison {
             renaming: &mut self.0,

@@ -9,7 +9,7 @@ use crate::mock::engine::fixture::{Fixture, Step, Types};
 use crate::mock::engine::statement::{Kind, Statement};
 use crate::mock::engine::template::Variables;
 use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::{DAY, Moment, SECOND};
+use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
 /// Lower OIDs are built in, and the same in every database.
 pub(super) const FIRST_OID: u64 = 16_384;
@@ -20,8 +20,8 @@ const OFFSET_UNIT: i64 = 300 * SECOND;
 
 /// What ran before the recorded steps.
 #[derive(Debug, Clone)]
-pub(crate) struct Prelude {
-    pub started: Moment,
+pub(crate) struct SetUpInfo {
+    pub started: Timestamp,
     /// The set-up SQL.
     pub sql: String,
     /// Whether a set-up function ran, whose SQL is not known.
@@ -29,19 +29,19 @@ pub(crate) struct Prelude {
 }
 
 /// What two recordings of a run cannot be expected to share.
-pub(super) struct Survey {
-    made: HashSet<Key>,
+pub(super) struct ServerGenerated {
+    values: HashSet<Key>,
     /// What was sent, or stood in the set-up, before any answer held it.
     constant: HashSet<Key>,
-    started: Moment,
+    started: Timestamp,
     /// Whether the set-up may have left generated values in tables.
     has_generated_rows: bool,
     written_tables: HashSet<String>,
 }
 
-impl Survey {
-    pub(super) fn new(prelude: &Prelude) -> Self {
-        let sql = prelude.sql.to_ascii_lowercase();
+impl ServerGenerated {
+    pub(super) fn new(set_up_info: &SetUpInfo) -> Self {
+        let sql = set_up_info.sql.to_ascii_lowercase();
         let generators = [
             "gen_random_uuid",
             "uuid_generate",
@@ -50,46 +50,46 @@ impl Survey {
             "current_timestamp",
             "localtimestamp",
         ];
-        let constant = pieces(&prelude.sql, &Variables::default())
+        let constant = pieces(&set_up_info.sql, &Variables::default())
             .iter()
             .map(|piece| piece.key)
             .filter(|key| key.class() != Some(Class::Oids))
             .collect();
         Self {
-            made: HashSet::new(),
+            values: HashSet::new(),
             constant,
-            started: prelude.started,
-            has_generated_rows: prelude.has_function
+            started: set_up_info.started,
+            has_generated_rows: set_up_info.has_function
                 || generators.iter().any(|name| sql.contains(name)),
             written_tables: HashSet::new(),
         }
     }
 
-    pub(super) fn is_made(&self, key: Key) -> bool {
-        self.made.contains(&key)
+    pub(super) fn is_generated(&self, key: Key) -> bool {
+        self.values.contains(&key)
     }
 
-    pub(super) fn made(&self) -> impl Iterator<Item = Key> {
-        self.made.iter().copied()
+    pub(super) fn values(&self) -> impl Iterator<Item = Key> {
+        self.values.iter().copied()
     }
 
     pub(super) fn give_up(&mut self, class: Class) {
-        self.made.retain(|key| key.class() != Some(class));
+        self.values.retain(|key| key.class() != Some(class));
     }
 
     pub(super) fn note_fixture(&mut self, fixture: &Fixture) {
-        self.made.extend(oids_of(fixture));
+        self.values.extend(oids_of(fixture));
         for step in fixture.steps.iter().chain(&fixture.housekeeping) {
             self.note_step(step, &fixture.variables);
         }
     }
 
     pub(super) fn note_types(&mut self, types: &Types) {
-        self.made.extend(type_oids(types));
+        self.values.extend(type_oids(types));
     }
 
     pub(super) fn note_step(&mut self, step: &Step, variables: &Variables) {
-        self.made.extend(step_oids(step, variables));
+        self.values.extend(step_oids(step, variables));
         let sent = step
             .request_texts()
             .flat_map(|text| pieces(text, variables));
@@ -109,14 +109,14 @@ impl Survey {
             .into_iter()
             .flat_map(|(_, text)| pieces(text, variables));
         for key in answered.map(|piece| piece.key) {
-            if !self.constant.contains(&key) && self.looks_made(key, may_generate) {
-                self.made.insert(key);
+            if !self.constant.contains(&key) && self.looks_generated(key, may_generate) {
+                self.values.insert(key);
             }
         }
     }
 
-    fn looks_made(&self, key: Key, may_generate: bool) -> bool {
-        let (since, until) = (self.started.local, Moment::now().local);
+    fn looks_generated(&self, key: Key, may_generate: bool) -> bool {
+        let (since, until) = (self.started.local, Timestamp::now().local);
         match key {
             Key::Uuid(_) => may_generate && is_random(key),
             Key::Time(time) => {
@@ -124,7 +124,7 @@ impl Survey {
                 let is_offset_clock = time % SECOND != 0 && phase <= until - since + 4 * SECOND;
                 (since - SKEW..until + SKEW).contains(&time) || (may_generate && is_offset_clock)
             }
-            Key::Day(day) => Moment::naive(day).is_clock(DAY, self.started, Moment::now()),
+            Key::Day(day) => Timestamp::naive(day).is_clock(DAY, self.started, Timestamp::now()),
             Key::Number(_) | Key::Variable(_) => false,
         }
     }

@@ -13,7 +13,7 @@ use crate::mock::engine::statement::Kind;
 pub(super) struct Layout<'a> {
     pub executions: Vec<Entry<'a>>,
     /// Housekeeping and descriptions.
-    pub standing: Vec<Entry<'a>>,
+    pub unordered_entries: Vec<Entry<'a>>,
     pub units: Vec<Unit>,
     pub clear_starts: Option<&'a HashSet<usize>>,
 }
@@ -34,13 +34,13 @@ pub(super) struct Unit {
     pub signature: u64,
     /// Replay takes the units of one block in any order.
     pub block: usize,
-    pub stretch: Option<usize>,
+    pub any_order_group: Option<usize>,
 }
 
 impl<'a> Layout<'a> {
     pub(super) fn of(fixture: &'a Fixture, any_order: bool) -> Self {
         let entries = entries(fixture);
-        let (mut executions, mut standing) = (Vec::new(), Vec::new());
+        let (mut executions, mut unordered_entries) = (Vec::new(), Vec::new());
         for (step, meaning) in entries.iter().zip(meanings(&entries, &fixture.variables)) {
             let entry = Entry {
                 step,
@@ -49,7 +49,7 @@ impl<'a> Layout<'a> {
             };
             match step.role {
                 Role::Execution => executions.push(entry),
-                _ => standing.push(entry),
+                _ => unordered_entries.push(entry),
             }
         }
         let steps: Vec<Step> = fixture.executions().cloned().collect();
@@ -69,19 +69,19 @@ impl<'a> Layout<'a> {
                 sorted
                     .iter()
                     .for_each(|at| executions[*at].signature.hash(&mut hasher));
-                let stretch = steps[unit.steps.start].stretch;
+                let any_order_group = steps[unit.steps.start].any_order_group;
                 units.push(Unit {
                     steps: unit.steps,
                     sorted,
                     signature: hasher.finish(),
                     block,
-                    stretch,
+                    any_order_group,
                 });
             }
         }
         Self {
             executions,
-            standing,
+            unordered_entries,
             units,
             clear_starts: fixture.clear_starts.as_ref(),
         }

@@ -27,8 +27,8 @@ struct Slot<'a> {
     old: Option<&'a Step>,
     new: Option<&'a Step>,
     is_same: bool,
-    /// The new execution's stretch in the merged fixture.
-    stretch: Option<usize>,
+    /// The new execution's any-order group in the merged fixture.
+    any_order_group: Option<usize>,
 }
 
 pub(super) fn merge(
@@ -49,10 +49,15 @@ pub(super) fn merge(
     let (slots, at_start) = slots(&before, &after, &pairing, &mut comparison);
     let is_steady = pairing.is_whole(&before) && slots.iter().all(|slot| slot.is_same);
     if renaming.was_lenient && !is_steady {
-        let is_made = |class| renaming.survey.made().any(|key| key.class() == Some(class));
+        let is_generated = |class| {
+            renaming
+                .generated
+                .values()
+                .any(|key| key.class() == Some(class))
+        };
         return Err([Class::Clocks, Class::Uuids]
             .into_iter()
-            .find(|class| is_made(*class))
+            .find(|class| is_generated(*class))
             .map_or(Obstacle::Everything, Obstacle::Values));
     }
     if !is_steady {
@@ -77,7 +82,7 @@ pub(super) fn merge(
         };
         retype(&mut step, from, &types).ok_or(Obstacle::Everything)?;
         steps.push(Step {
-            stretch: slot.stretch,
+            any_order_group: slot.any_order_group,
             ..step
         });
     }
@@ -109,7 +114,7 @@ fn slots<'a>(
     let mut executions = Vec::new();
     // How many of them come before an entry that stood after so many of the old or new ones.
     let (mut old_places, mut new_places) = (HashMap::from([(0, 0)]), HashMap::from([(0, 0)]));
-    for (unit, stretch) in arrange(old, new, pairing) {
+    for (unit, any_order_group) in arrange(old, new, pairing) {
         let mut steps: Vec<usize> = new.units[unit].steps.clone().collect();
         let is_index = |at: &usize| new.executions[*at].step.statement.kind == Kind::CreateIndex;
         steps
@@ -124,13 +129,13 @@ fn slots<'a>(
                 old: before.map(|at| old.executions[at].step),
                 new: Some(new.executions[at].step),
                 is_same,
-                stretch,
+                any_order_group,
             });
             old_places.extend(before.map(|at| (at + 1, executions.len())));
             // After indexes in any order, what counts is how many were made.
             new_places.insert(
                 at + 1,
-                if is_index(&at) && stretch.is_none() {
+                if is_index(&at) && any_order_group.is_none() {
                     at + 1
                 } else {
                     executions.len()
@@ -139,7 +144,7 @@ fn slots<'a>(
         }
     }
     let mut candidates: HashMap<(usize, u64), Vec<usize>> = HashMap::new();
-    for (at, entry) in old.standing.iter().enumerate() {
+    for (at, entry) in old.unordered_entries.iter().enumerate() {
         if let Some(place) = old_places.get(&entry.after) {
             candidates
                 .entry((*place, entry.signature))
@@ -148,28 +153,28 @@ fn slots<'a>(
         }
     }
     // By place, and then by index among the old entries.
-    let mut standing: Vec<(usize, usize, Slot)> = Vec::new();
+    let mut unordered_entries: Vec<(usize, usize, Slot)> = Vec::new();
     let mut used = HashSet::new();
     let mut is_steady = pairing.is_whole(old);
     for Entry {
         step,
         signature,
         after,
-    } in &new.standing
+    } in &new.unordered_entries
     {
         let place = new_places[after];
         let candidates = candidates
             .get(&(place, *signature))
             .map_or(&[][..], Vec::as_slice);
         let unused = || candidates.iter().copied().filter(|at| !used.contains(at));
-        let same = unused().find(|at| comparison.same_step(old.standing[*at].step, step));
+        let same = unused().find(|at| comparison.same_step(old.unordered_entries[*at].step, step));
         let before = same.or_else(|| {
             unused().find(|at| {
-                comparison.attempt(|this| this.same_request(old.standing[*at].step, step))
+                comparison.attempt(|this| this.same_request(old.unordered_entries[*at].step, step))
             })
         });
         if let Some(at) = before.filter(|_| same.is_none()) {
-            comparison.learn(old.standing[at].step, step, |_, _, _| {});
+            comparison.learn(old.unordered_entries[at].step, step, |_, _, _| {});
             is_steady = false;
         }
         // Another connection's name for the same prepared statement.
@@ -177,24 +182,24 @@ fn slots<'a>(
             && step.statement.kind == Kind::Prepare
             && candidates
                 .iter()
-                .any(|at| comparison.same_step(old.standing[*at].step, step))
+                .any(|at| comparison.same_step(old.unordered_entries[*at].step, step))
             && pairing.is_whole(old)
         {
             continue;
         }
         used.extend(before);
         let slot = Slot {
-            old: before.map(|at| old.standing[at].step),
+            old: before.map(|at| old.unordered_entries[at].step),
             new: Some(step),
             is_same: same.is_some(),
-            stretch: None,
+            any_order_group: None,
         };
-        standing.push((place, before.unwrap_or(usize::MAX), slot));
+        unordered_entries.push((place, before.unwrap_or(usize::MAX), slot));
     }
     // What this run did not need stays, since the next may; unless a change may have outdated it.
     // A run that was not refused, or heard no notice, has outdated the entry for that login.
     for (at, entry) in old
-        .standing
+        .unordered_entries
         .iter()
         .enumerate()
         .filter(|(at, entry)| is_steady && !used.contains(at) && !entry.step.is_login())
@@ -203,18 +208,21 @@ fn slots<'a>(
             old: Some(entry.step),
             new: None,
             is_same: true,
-            stretch: None,
+            any_order_group: None,
         };
-        standing.extend(old_places.get(&entry.after).map(|place| (*place, at, slot)));
+        unordered_entries.extend(old_places.get(&entry.after).map(|place| (*place, at, slot)));
     }
-    standing.sort_by_key(|(place, at, _)| (*place, *at));
-    let at_start = standing.partition_point(|(place, ..)| *place == 0);
-    let mut standing = standing.into_iter().peekable();
+    unordered_entries.sort_by_key(|(place, at, _)| (*place, *at));
+    let at_start = unordered_entries.partition_point(|(place, ..)| *place == 0);
+    let mut unordered_entries = unordered_entries.into_iter().peekable();
     let mut slots: Vec<Slot> = Vec::new();
     for place in 0..=executions.len() {
-        let stretch = slots.last().and_then(|slot| slot.stretch);
-        while let Some((_, _, slot)) = standing.next_if(|(own, ..)| *own == place) {
-            slots.push(Slot { stretch, ..slot });
+        let any_order_group = slots.last().and_then(|slot| slot.any_order_group);
+        while let Some((_, _, slot)) = unordered_entries.next_if(|(own, ..)| *own == place) {
+            slots.push(Slot {
+                any_order_group,
+                ..slot
+            });
         }
         slots.extend(executions.get(place));
     }
@@ -223,7 +231,7 @@ fn slots<'a>(
 
 /// `new` in the old fixture's terms, with whatever of `old` does not count.
 fn changed(old: Option<&Step>, new: &Step, translator: &Translator) -> Result<Step, Obstacle> {
-    if let Some(class) = translator.doubt(new) {
+    if let Some(class) = translator.untranslatable_class(new) {
         return Err(Obstacle::Values(class));
     }
     let mut step = translator.step(new);

@@ -12,9 +12,9 @@ mod pieces;
 mod renaming;
 mod translate;
 
-pub(crate) use comparator::{Agreement, Follower};
-use generated::Survey;
-pub(crate) use generated::{Prelude, tables};
+pub(crate) use comparator::{Agreement, StepComparator};
+use generated::ServerGenerated;
+pub(crate) use generated::{SetUpInfo, tables};
 use merge::{Obstacle, merge};
 use pieces::Class;
 use renaming::Renaming;
@@ -24,14 +24,14 @@ use super::fixture::Fixture;
 /// What to write for each fixture of one run, given the one it replaces. `None` if nothing old can be kept.
 ///
 /// They are taken together since a test may hand back what the server told another.
-pub(crate) fn settle(
+pub(crate) fn merge_with_previous(
     fixtures: &[(Option<&Fixture>, &Fixture)],
-    prelude: &Prelude,
+    set_up_info: &SetUpInfo,
 ) -> Option<Vec<Fixture>> {
     let mut given_up: Vec<Class> = Vec::new();
     loop {
-        match attempt(fixtures, prelude, &given_up) {
-            Ok(settled) => return Some(settled),
+        match attempt(fixtures, set_up_info, &given_up) {
+            Ok(merged) => return Some(merged),
             Err(Obstacle::Values(class)) if !given_up.contains(&class) => given_up.push(class),
             Err(_) => return None,
         }
@@ -40,15 +40,15 @@ pub(crate) fn settle(
 
 fn attempt(
     fixtures: &[(Option<&Fixture>, &Fixture)],
-    prelude: &Prelude,
+    set_up_info: &SetUpInfo,
     given_up: &[Class],
 ) -> Result<Vec<Fixture>, Obstacle> {
-    let mut survey = Survey::new(prelude);
+    let mut generated = ServerGenerated::new(set_up_info);
     fixtures
         .iter()
-        .for_each(|(_, new)| survey.note_fixture(new));
-    given_up.iter().for_each(|class| survey.give_up(*class));
-    let mut renaming = Renaming::new(survey);
+        .for_each(|(_, new)| generated.note_fixture(new));
+    given_up.iter().for_each(|class| generated.give_up(*class));
+    let mut renaming = Renaming::new(generated);
     // Under other rules of redaction the old texts may hold what is now a secret.
     let usable = |at: usize| {
         fixtures[at]
@@ -57,14 +57,14 @@ fn attempt(
     };
     let mut order: Vec<usize> = (0..fixtures.len()).collect();
     order.sort_by_key(|at| usable(*at).is_none());
-    let mut settled = vec![Fixture::default(); fixtures.len()];
+    let mut merged = vec![Fixture::default(); fixtures.len()];
     for at in order {
         let new = fixtures[at].1;
         let blank = Fixture {
             server: new.server.clone(),
             ..Fixture::default()
         };
-        settled[at] = merge(usable(at).unwrap_or(&blank), new, &mut renaming)?;
+        merged[at] = merge(usable(at).unwrap_or(&blank), new, &mut renaming)?;
     }
-    Ok(settled)
+    Ok(merged)
 }

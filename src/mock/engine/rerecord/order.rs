@@ -13,7 +13,7 @@ struct Orders<'a> {
     pairing: &'a Pairing,
 }
 
-/// The new run's units, each with the number of its stretch.
+/// The new run's units, each with the number of its any-order group.
 pub(super) fn arrange(
     old: &Layout,
     new: &Layout,
@@ -21,21 +21,24 @@ pub(super) fn arrange(
 ) -> Vec<(usize, Option<usize>)> {
     let orders = Orders { old, new, pairing };
     let mut order: Vec<usize> = (0..new.units.len()).collect();
-    let stretches = order.chunk_by(|a, b| new.units[*a].stretch == new.units[*b].stretch);
-    let is_needed =
-        |units: &&[usize]| new.units[units[0]].stretch.is_some() && !orders.old_admits(units);
-    let needed: Vec<Vec<usize>> = stretches.filter(is_needed).map(Vec::from).collect();
+    let groups =
+        order.chunk_by(|a, b| new.units[*a].any_order_group == new.units[*b].any_order_group);
+    let is_needed = |units: &&[usize]| {
+        new.units[units[0]].any_order_group.is_some() && !orders.old_admits(units)
+    };
+    let needed: Vec<Vec<usize>> = groups.filter(is_needed).map(Vec::from).collect();
 
     let old_block = |unit: &usize| pairing.units[*unit].map(|at| old.units[at].block);
     for run in order.chunk_by_mut(|a, b| old_block(a).is_some() && old_block(a) == old_block(b)) {
         orders.sort_as_before(run);
     }
 
-    // Whether the unit at each position shares a stretch with the next.
-    let old_stretch = |unit: &usize| pairing.units[*unit].and_then(|at| old.units[at].stretch);
+    // Whether the unit at each position shares an any-order group with the next.
+    let old_group =
+        |unit: &usize| pairing.units[*unit].and_then(|at| old.units[at].any_order_group);
     let mut joins: Vec<bool> = order
         .windows(2)
-        .map(|two| old_stretch(&two[0]).is_some() && old_stretch(&two[0]) == old_stretch(&two[1]))
+        .map(|two| old_group(&two[0]).is_some() && old_group(&two[0]) == old_group(&two[1]))
         .collect();
     let positions: HashMap<usize, usize> = order.iter().copied().zip(0..).collect();
     for units in needed {
@@ -59,7 +62,10 @@ pub(super) fn arrange(
     let is_free = |(a, left): &(usize, Option<usize>), (b, right): &(usize, Option<usize>)| {
         left.or(*right).is_none()
             && new.units[*a].block == new.units[*b].block
-            && new.units[*a].stretch.or(new.units[*b].stretch).is_none()
+            && new.units[*a]
+                .any_order_group
+                .or(new.units[*b].any_order_group)
+                .is_none()
     };
     for run in arranged.chunk_by_mut(is_free) {
         let mut units: Vec<usize> = run.iter().map(|(unit, _)| *unit).collect();
@@ -80,23 +86,24 @@ impl Orders<'_> {
             .collect();
         let Some(olds) = olds else { return false };
         let blocks: Vec<_> = olds.chunk_by(|a, b| a.block == b.block).collect();
-        let is_stretch = |block: &[&Unit]| block.iter().any(|unit| unit.stretch.is_some());
+        let is_any_order =
+            |block: &[&Unit]| block.iter().any(|unit| unit.any_order_group.is_some());
         let Some(clear_starts) = self.new.clear_starts else {
             return blocks.len() == 1;
         };
         let mut passed = 0;
         let is_kept_apart = |two: &[&[&Unit]]| {
             passed += two[0].len();
-            // Next to a stretch, replay holds back a request that comes early. That cannot help
+            // Next to an any-order group, replay holds back a request that comes early. That cannot help
             // if a transaction before it waits for it.
-            let is_held_back = (is_stretch(two[0]) || is_stretch(two[1]))
+            let is_held_back = (is_any_order(two[0]) || is_any_order(two[1]))
                 && two[0].iter().all(|unit| unit.steps.len() == 1);
             let is_clear = clear_starts.contains(&self.new.units[units[passed]].steps.start);
             two[0][0].block < two[1][0].block && (is_clear || is_held_back)
         };
-        // With no old stretch, the program has only now become concurrent.
+        // With no old any-order group, the program has only now become concurrent.
         blocks.len() == 1
-            || (blocks.iter().any(|block| is_stretch(block))
+            || (blocks.iter().any(|block| is_any_order(block))
                 && blocks.windows(2).all(is_kept_apart))
     }
 
@@ -122,7 +129,8 @@ impl Orders<'_> {
         // With nothing else changed, the old order of answers is just another outcome of the same race.
         let is_race = self.pairing.is_whole(self.old)
             && units.iter().all(|unit| {
-                self.pairing.units[*unit].is_some_and(|at| self.old.units[at].stretch.is_some())
+                self.pairing.units[*unit]
+                    .is_some_and(|at| self.old.units[at].any_order_group.is_some())
             });
         if is_race || self.answers(units) == self.answers(&sorted) {
             units.copy_from_slice(&sorted);

@@ -146,7 +146,7 @@ fn expected_units(old: &Layout, new: &Layout) -> Vec<Option<usize>> {
     if sorted(signatures(old)) == sorted(signatures(new)) {
         return expected;
     }
-    let is_ordered = |unit: &Unit| unit.stretch.is_none();
+    let is_ordered = |unit: &Unit| unit.any_order_group.is_none();
     for edit in capture_diff_slices(Algorithm::Myers, &signatures(old), &signatures(new)) {
         for (left, right) in edit
             .old_range()

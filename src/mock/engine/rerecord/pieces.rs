@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::mock::engine::template::{Variables, uuid_length};
-use crate::mock::engine::value::time::{Moment, SECOND};
+use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// A value, whatever its spelling.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -93,14 +93,14 @@ impl Piece<'_> {
                 format!("{}{fraction}", since / unit)
             }
             (Key::Time(time), _) => {
-                let offset = Moment::parse(self.text).and_then(|moment| moment.offset);
+                let offset = Timestamp::parse(self.text).and_then(|moment| moment.offset);
                 let printed =
-                    Moment::naive(time + offset.unwrap_or(0)).print(self.text.contains('T'));
+                    Timestamp::naive(time + offset.unwrap_or(0)).print(self.text.contains('T'));
                 let zone = self.text[11..]
                     .trim_start_matches(|c: char| c.is_ascii_digit() || ":.".contains(c));
                 printed + zone
             }
-            (Key::Day(day), _) => Moment::naive(day).print_date(),
+            (Key::Day(day), _) => Timestamp::naive(day).print_date(),
             (Key::Variable(_), _) => self.text.into(),
         }
     }
@@ -167,9 +167,9 @@ fn value(text: &str) -> Option<(Key, Form, usize)> {
             if length == 32 { Form::Hex } else { Form::Plain },
             length,
         )
-    } else if let Some((moment, length)) = Moment::read(text) {
+    } else if let Some((moment, length)) = Timestamp::read(text) {
         (Key::Time(moment.instant()), Form::Plain, length)
-    } else if let Some(day) = Moment::read_date(text) {
+    } else if let Some(day) = Timestamp::read_date(text) {
         (Key::Day(day.local), Form::Plain, 10)
     } else {
         let digits = &text[..word_length(text)];

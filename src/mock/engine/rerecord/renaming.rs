@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::generated::{Survey, is_random, oids_of};
+use super::generated::{ServerGenerated, is_random, oids_of};
 use super::pieces::{Key, Piece, pieces, replaced};
 use crate::mock::engine::fixture::{Fixture, Types};
 use crate::mock::engine::template::{Variable, Variables};
@@ -29,7 +29,7 @@ const CUTS: [Cut; 3] = [
 ];
 
 pub(super) struct Renaming {
-    pub survey: Survey,
+    pub generated: ServerGenerated,
     pub to_old: Map,
     pub to_new: Map,
     pub old_oids: HashSet<Key>,
@@ -79,9 +79,9 @@ impl Map {
 }
 
 impl Renaming {
-    pub(super) fn new(survey: Survey) -> Self {
+    pub(super) fn new(generated: ServerGenerated) -> Self {
         Self {
-            survey,
+            generated,
             to_old: Map::default(),
             to_new: Map::default(),
             old_oids: HashSet::new(),
@@ -157,7 +157,7 @@ impl Renaming {
 
     pub(super) fn same_oid(&mut self, old: u32, new: u32) -> bool {
         let (old, new) = (Key::Number(old.into()), Key::Number(new.into()));
-        match self.survey.is_made(new) {
+        match self.generated.is_generated(new) {
             true => self.pair(old, new),
             false => old == new,
         }
@@ -201,8 +201,9 @@ impl Renaming {
         let mut at = 0;
         while at < old.len().min(new.len()) {
             let oids = word(old, at).zip(word(new, at));
-            match oids.filter(|(old, new)| self.old_oids.contains(old) && self.survey.is_made(*new))
-            {
+            match oids.filter(|(old, new)| {
+                self.old_oids.contains(old) && self.generated.is_generated(*new)
+            }) {
                 Some((old, new)) if self.pair(old, new) => at += 4,
                 _ if old[at] == new[at] => at += 1,
                 _ => return false,
@@ -212,7 +213,7 @@ impl Renaming {
     }
 
     fn same_piece(&mut self, old: &Piece, new: &Piece, scopes: Scopes, holds_oids: bool) -> bool {
-        let is_made = self.survey.is_made(new.key);
+        let is_generated = self.generated.is_generated(new.key);
         match (old.key, new.key) {
             (Key::Variable(left), Key::Variable(right)) => {
                 are_alike(&scopes.old.0[left], &scopes.new.0[right])
@@ -220,18 +221,18 @@ impl Renaming {
                     && self.pair(old.key, new.key)
             }
             (Key::Number(_), Key::Number(_))
-                if old.text == new.text && !(holds_oids && is_made) =>
+                if old.text == new.text && !(holds_oids && is_generated) =>
             {
                 true
             }
             (Key::Number(_), Key::Number(_)) => {
-                is_made && self.old_oids.contains(&old.key) && self.pair(old.key, new.key)
+                is_generated && self.old_oids.contains(&old.key) && self.pair(old.key, new.key)
             }
-            (Key::Uuid(_), Key::Uuid(_)) if is_made && is_random(old.key) => {
+            (Key::Uuid(_), Key::Uuid(_)) if is_generated && is_random(old.key) => {
                 new.spell(old.key) == old.text && self.pair(old.key, new.key)
             }
             (Key::Time(_), Key::Time(_)) | (Key::Day(_), Key::Day(_))
-                if is_made && self.may_be_one_clock(old, new) =>
+                if is_generated && self.may_be_one_clock(old, new) =>
             {
                 let is_paired = self.pair(old.key, new.key);
                 self.was_lenient |= !is_paired;

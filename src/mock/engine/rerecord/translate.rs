@@ -8,7 +8,7 @@ use super::pieces::{Class, Key, Piece, pieces, replaced};
 use super::renaming::Renaming;
 use crate::mock::engine::fixture::{Direction, Fixture, Step, Types};
 use crate::mock::engine::template::{Variables, is_unique};
-use crate::mock::engine::value::time::{DAY, Moment};
+use crate::mock::engine::value::time::{DAY, Timestamp};
 use crate::mock::engine::value::{Value, to_hex};
 
 pub(super) struct Translator<'a> {
@@ -55,7 +55,7 @@ impl Translator<'_> {
     }
 
     /// A class of values that `step` may hold in a form that cannot be translated with certainty.
-    pub(super) fn doubt(&self, step: &Step) -> Option<Class> {
+    pub(super) fn untranslatable_class(&self, step: &Step) -> Option<Class> {
         let moved = |class| {
             self.renaming
                 .to_old
@@ -133,7 +133,7 @@ impl Translator<'_> {
                         !is_canonical && piece.spell(old).len() != piece.text.len()
                     }
                     (Key::Time(time) | Key::Day(time), None) => {
-                        time % 60_000_000 != 0 || (time - Moment::now().local).abs() < 400 * DAY
+                        time % 60_000_000 != 0 || (time - Timestamp::now().local).abs() < 400 * DAY
                     }
                     _ => false,
                 };
@@ -181,7 +181,9 @@ pub(super) fn place_unpaired(new: &Fixture, renaming: &mut Renaming) -> Result<(
     let held: HashSet<Key> = held.chain(oids_of(new)).collect();
     let mut unpaired: Vec<Key> = held
         .into_iter()
-        .filter(|key| renaming.survey.is_made(*key) && !renaming.to_old.exact.contains_key(key))
+        .filter(|key| {
+            renaming.generated.is_generated(*key) && !renaming.to_old.exact.contains_key(key)
+        })
         .collect();
     unpaired.sort_unstable();
     let mut times: Vec<(i64, i64)> = renaming.times().collect();
@@ -190,7 +192,7 @@ pub(super) fn place_unpaired(new: &Fixture, renaming: &mut Renaming) -> Result<(
         .old_oids
         .iter()
         .copied()
-        .chain(renaming.survey.made())
+        .chain(renaming.generated.values())
         .filter_map(|key| {
             if let Key::Number(oid) = key {
                 Some(oid)

@@ -6,9 +6,9 @@ use regex::Regex;
 use tokio_postgres::types::Type;
 
 use crate::mock::engine::fixture::{Redaction, value_json};
-use crate::mock::engine::replay::matching::index::Script;
+use crate::mock::engine::replay::matching::index::IndexedFixture;
 use crate::mock::engine::replay::matching::progress::Progress;
-use crate::mock::engine::template::{Kind, Spelling, Style};
+use crate::mock::engine::template::{Kind, Style, ValueFormat};
 use crate::mock::engine::text::pattern::compile;
 use crate::mock::engine::value::Value;
 use crate::sql::{TokenKind, tokens};
@@ -24,7 +24,7 @@ pub(crate) struct Known {
 }
 
 pub(crate) struct Concealer<'a> {
-    script: &'a Script,
+    script: &'a IndexedFixture,
     known: Option<&'a Known>,
     /// Each spelling of each secret whose value replay has, the longest first.
     secrets: Vec<String>,
@@ -32,18 +32,18 @@ pub(crate) struct Concealer<'a> {
 }
 
 impl Known {
-    fn new(script: &Script) -> Self {
-        let standing = script
+    fn new(script: &IndexedFixture) -> Self {
+        let unordered_entries = script
             .forms
             .iter()
-            .flat_map(|form| &form.standing)
+            .flat_map(|form| &form.unordered_entries)
             .map(|(_, step)| step);
         let steps = || {
             script
                 .entries
                 .iter()
                 .map(|entry| &entry.step)
-                .chain(standing.clone())
+                .chain(unordered_entries.clone())
         };
         let references = steps()
             .flat_map(|step| step.request_texts())
@@ -72,7 +72,7 @@ fn is_gap(character: char) -> bool {
 }
 
 impl<'a> Concealer<'a> {
-    pub(crate) fn new(script: &'a Script, progress: &Progress) -> Self {
+    pub(crate) fn new(script: &'a IndexedFixture, progress: &Progress) -> Self {
         let secrets = || {
             script
                 .variables
@@ -92,7 +92,7 @@ impl<'a> Concealer<'a> {
             .chain(from_environment);
         let spellings = |value: String| {
             let spelled = [Style::AsSent, Style::Json, Style::Hex]
-                .map(|style| Spelling::from(style).write(Kind::Text, &value));
+                .map(|style| ValueFormat::from(style).write(Kind::Text, &value));
             spelled.into_iter().chain([value.replace('\'', "''")])
         };
         let mut secrets: Vec<String> = values

@@ -2,14 +2,14 @@
 
 use tokio_postgres::types::Type;
 
-use crate::mock::engine::editable::step::{Draft, Place};
+use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::statement::columns::output_items;
 use crate::mock::engine::template::Class;
 use crate::mock::engine::volatile::rules::Rules;
 
 /// What a draft gives under the column rules.
-pub(crate) fn follow_secret_columns(draft: &mut Draft, rules: &Rules) {
-    let statement = draft.step.statement.clone();
+pub(crate) fn follow_secret_columns(editable: &mut EditableStep, rules: &Rules) {
+    let statement = editable.step.statement.clone();
     let tokens: Vec<&str> = statement
         .tokens()
         .map(|token| token.trim_matches(['"', '\'']))
@@ -34,8 +34,8 @@ pub(crate) fn follow_secret_columns(draft: &mut Draft, rules: &Rules) {
         .iter()
         .map(|item| item.iter().any(|token| is_secret(&names, token)))
         .collect();
-    if draft.step.copy.is_some() && draft.copy_columns.is_empty() {
-        draft.copy_columns = derived
+    if editable.step.copy.is_some() && editable.copy_columns.is_empty() {
+        editable.copy_columns = derived
             .iter()
             .map(|is| if *is { secret } else { "" }.into())
             .collect();
@@ -49,33 +49,35 @@ pub(crate) fn follow_secret_columns(draft: &mut Draft, rules: &Rules) {
         .collect();
     // A count or a comparison of a secret is none.
     let holds_text = |ty: &Type| ![Type::BOOL, Type::INT2, Type::INT4, Type::INT8].contains(ty);
-    for (at, column) in draft.step.columns().iter().enumerate() {
+    for (at, column) in editable.step.columns().iter().enumerate() {
         if names.contains(&&*column.name)
             || (labels.contains(&&*column.name) && holds_text(&column.ty))
         {
-            draft.result_columns[at] = secret.into();
+            editable.result_columns[at] = secret.into();
         }
     }
 }
 
 /// A warning for the first statement that names a secret column, and sends a text for no column that ysql can tell.
-pub(crate) fn doubt(drafts: &[Draft], rules: &Rules) -> Option<String> {
-    let is_doubtful = |draft: &Draft| {
-        let is_loose = |site: &crate::mock::engine::editable::step::Site| {
-            matches!(site.place, Place::Param(_) | Place::Token(_, Class::String))
-                && site.usage.column.is_none()
-                && site.name.is_none()
-                && site.text.len() >= 6
-                && !site.text.contains("${")
-                && !rules.is_secret_column(&site.text)
+pub(crate) fn warn_unattributed_value(editables: &[EditableStep], rules: &Rules) -> Option<String> {
+    let is_doubtful = |editable: &EditableStep| {
+        let is_loose = |request_value: &crate::mock::engine::editable::step::RequestValue| {
+            matches!(
+                request_value.location,
+                ValueLocation::Param(_) | ValueLocation::Token(_, Class::String)
+            ) && request_value.usage.column.is_none()
+                && request_value.name.is_none()
+                && request_value.text.len() >= 6
+                && !request_value.text.contains("${")
+                && !rules.is_secret_column(&request_value.text)
         };
-        let mut tokens = draft.step.statement.tokens();
+        let mut tokens = editable.step.statement.tokens();
         tokens.any(|token| rules.is_secret_column(token.trim_matches(['"', '\''])))
-            && draft.sites.iter().any(is_loose)
+            && editable.request_values.iter().any(is_loose)
     };
-    let number = drafts
+    let number = editables
         .iter()
-        .filter(|draft| draft.is_execution())
+        .filter(|editable| editable.is_execution())
         .position(is_doubtful)?
         + 1;
     Some(format!(

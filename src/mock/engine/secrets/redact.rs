@@ -8,11 +8,11 @@ use indexmap::IndexMap;
 use super::built_json;
 use super::passwords::passwords;
 use crate::mock::engine::editable::naming::Names;
-use crate::mock::engine::editable::step::{Draft, Place};
+use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::fixture::{Fixture, Step};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::literal;
-use crate::mock::engine::template::{Class, Kind, Spelling, Style, Variable, reference};
+use crate::mock::engine::template::{Class, Kind, Style, ValueFormat, Variable, reference};
 use crate::mock::engine::text::atoms::{Sort, atoms};
 use crate::mock::engine::value::{Value, from_hex, to_hex};
 use crate::mock::engine::volatile::rules::{Rules, picked};
@@ -39,7 +39,7 @@ struct Secret {
 }
 
 impl Secrets {
-    pub(crate) fn find(drafts: &[Draft], rules: &Rules) -> Result<Self, String> {
+    pub(crate) fn find(editables: &[EditableStep], rules: &Rules) -> Result<Self, String> {
         let mut secrets = Self {
             columns: rules.secret_columns.clone(),
             ..Self::default()
@@ -58,23 +58,33 @@ impl Secrets {
             .iter()
             .map(as_json_key)
             .collect::<Result<_, _>>()?;
-        for draft in drafts {
-            for password in passwords(&draft.step) {
+        for editable in editables {
+            for password in passwords(&editable.step) {
                 secrets.add(&password, Some("password"), password.len() >= 10);
             }
-            secrets.find_by_column(draft, rules);
-            for (key, value) in built_json::pairs(&draft.step) {
+            secrets.find_by_column(editable, rules);
+            for (key, value) in built_json::pairs(&editable.step) {
                 if rules.is_secret_column(&key) {
                     secrets.add(&value, Some(&key), value.len() >= 3);
                 }
             }
-            if let Some(column) = binary_columns(draft).find(|name| rules.is_secret_column(name)) {
+            if let Some(column) = binary_columns(editable).find(|name| rules.is_secret_column(name))
+            {
                 return Err(format!(
                     "the column {column} holds binary data of no known form, which ysql cannot redact: cast it to text"
                 ));
             }
-            let answer = draft.step.answer_texts().into_iter().map(|(_, text)| text);
-            for text in draft.sites.iter().map(|site| &site.text).chain(answer) {
+            let answer = editable
+                .step
+                .answer_texts()
+                .into_iter()
+                .map(|(_, text)| text);
+            for text in editable
+                .request_values
+                .iter()
+                .map(|request_value| &request_value.text)
+                .chain(answer)
+            {
                 let bytes = text.strip_prefix("\\x").and_then(from_hex);
                 let decoded = bytes.as_deref().map(String::from_utf8_lossy);
                 for text in decoded.as_deref().into_iter().chain([&**text]) {
@@ -95,7 +105,7 @@ impl Secrets {
             for found in rules
                 .secret_patterns
                 .iter()
-                .flat_map(|regex| picked(regex, &draft.step.sql))
+                .flat_map(|regex| picked(regex, &editable.step.sql))
             {
                 // A match may take in SQL around the value.
                 let literals: Vec<_> = tokens(found.as_str())
@@ -112,7 +122,7 @@ impl Secrets {
         Ok(secrets)
     }
 
-    fn find_by_column(&mut self, draft: &Draft, rules: &Rules) {
+    fn find_by_column(&mut self, editable: &EditableStep, rules: &Rules) {
         let mut add = |value: &str, column: Option<&String>| {
             if let Some(column) =
                 column.filter(|name| rules.is_secret_column(name) && value != "\\N")
@@ -124,18 +134,25 @@ impl Secrets {
                 self.add(text.as_deref().unwrap_or(value), Some(column), false);
             }
         };
-        let copied = draft
+        let copied = editable
             .step
             .copy
             .iter()
             .flat_map(|copy| columns::copied_fields(&copy.data));
-        copied.for_each(|(index, field)| add(field, draft.copy_columns.get(index)));
-        for site in draft.sites.iter().filter(|site| !site.is_name()) {
-            add(&site.text, site.usage.column.as_ref());
-            add(&site.text, site.name.as_ref());
+        copied.for_each(|(index, field)| add(field, editable.copy_columns.get(index)));
+        for request_value in editable
+            .request_values
+            .iter()
+            .filter(|request_value| !request_value.is_name())
+        {
+            add(&request_value.text, request_value.usage.column.as_ref());
+            add(&request_value.text, request_value.name.as_ref());
         }
-        for (cell, text) in draft.step.answer_texts() {
-            add(text, cell.map(|(_, column)| &draft.result_columns[column]));
+        for (cell, text) in editable.step.answer_texts() {
+            add(
+                text,
+                cell.map(|(_, column)| &editable.result_columns[column]),
+            );
         }
     }
 
@@ -154,13 +171,13 @@ impl Secrets {
     }
 
     /// Each spelling of each secret that is searched for everywhere.
-    fn spellings(&self, only_named: bool) -> Vec<(String, usize, Spelling)> {
+    fn spellings(&self, only_named: bool) -> Vec<(String, usize, ValueFormat)> {
         let searched = self
             .found
             .iter()
             .enumerate()
             .filter(|(_, (_, secret))| secret.is_named || (secret.is_searched && !only_named));
-        let upper_hex = Spelling {
+        let upper_hex = ValueFormat {
             upper: true,
             ..Style::Hex.into()
         };
@@ -171,14 +188,14 @@ impl Secrets {
             upper_hex,
         ];
         let spelled = |(index, (value, _)): (usize, (&String, _))| {
-            styles.map(|spelling: Spelling| (spelling.write(Kind::Text, value), index, spelling))
+            styles.map(|spelling: ValueFormat| (spelling.write(Kind::Text, value), index, spelling))
         };
         searched.flat_map(spelled).collect()
     }
 
     pub(crate) fn replace(
         &mut self,
-        drafts: &mut [Draft],
+        editables: &mut [EditableStep],
         names: &mut Names,
     ) -> Result<(), String> {
         let spellings = self.spellings(false);
@@ -190,8 +207,8 @@ impl Secrets {
                 .iter()
                 .any(|column| column.eq_ignore_ascii_case(name))
         };
-        for draft in drafts {
-            let own = passwords(&draft.step);
+        for editable in editables {
+            let own = passwords(&editable.step);
             let mut rewrite = |text: &mut String, is_in_place: bool, is_number: bool| {
                 *text = self.rewritten(
                     text,
@@ -202,35 +219,50 @@ impl Secrets {
                     names,
                 );
             };
-            for site in draft
-                .sites
-                .iter_mut()
-                .filter(|site| !site.is_name() || named.is_match(&site.text))
-            {
-                let is_password = own.contains(&site.text)
-                    && matches!(site.place, Place::Token(_, Class::String));
-                let is_in_place =
-                    !site.is_name() && site.usage.column.iter().chain(&site.name).any(is_secret);
-                let is_number = site.is_number();
-                if site.place == Place::CopyLine {
-                    rewrite_line(&mut site.text, &draft.copy_columns, is_secret, &mut rewrite);
+            for request_value in editable.request_values.iter_mut().filter(|request_value| {
+                !request_value.is_name() || named.is_match(&request_value.text)
+            }) {
+                let is_password = own.contains(&request_value.text)
+                    && matches!(
+                        request_value.location,
+                        ValueLocation::Token(_, Class::String)
+                    );
+                let is_in_place = !request_value.is_name()
+                    && request_value
+                        .usage
+                        .column
+                        .iter()
+                        .chain(&request_value.name)
+                        .any(is_secret);
+                let is_number = request_value.is_number();
+                if request_value.location == ValueLocation::CopyLine {
+                    rewrite_line(
+                        &mut request_value.text,
+                        &editable.copy_columns,
+                        is_secret,
+                        &mut rewrite,
+                    );
                 } else {
-                    rewrite(&mut site.text, is_in_place || is_password, is_number);
+                    rewrite(
+                        &mut request_value.text,
+                        is_in_place || is_password,
+                        is_number,
+                    );
                 }
             }
-            for (cell, text) in draft.step.answer_texts_mut() {
+            for (cell, text) in editable.step.answer_texts_mut() {
                 match cell {
                     Some((_, column)) => {
-                        rewrite(text, is_secret(&draft.result_columns[column]), false)
+                        rewrite(text, is_secret(&editable.result_columns[column]), false)
                     }
                     // It lists a whole row, with no names.
                     None if !columns.is_empty() && text.starts_with("Failing row contains (") => {
                         *text = "Failing row contains (redacted).".into()
                     }
-                    None => rewrite_line(text, &draft.copy_columns, is_secret, &mut rewrite),
+                    None => rewrite_line(text, &editable.copy_columns, is_secret, &mut rewrite),
                 }
             }
-            redact_comments(&mut draft.step, &searcher);
+            redact_comments(&mut editable.step, &searcher);
         }
         Ok(())
     }
@@ -241,11 +273,11 @@ impl Secrets {
         text: &str,
         is_in_place: bool,
         passwords: &[String],
-        (searcher, spellings): (&AhoCorasick, &[(String, usize, Spelling)]),
+        (searcher, spellings): (&AhoCorasick, &[(String, usize, ValueFormat)]),
         is_number: bool,
         names: &mut Names,
     ) -> String {
-        let plain = Spelling::default();
+        let plain = ValueFormat::default();
         let whole = self.found.get_index_of(text).filter(|_| is_in_place);
         let mut places = Vec::from_iter(whole.map(|index| (0..text.len(), index, plain)));
         if places.is_empty() {
@@ -352,17 +384,17 @@ impl Secrets {
     }
 }
 
-fn binary_columns(draft: &Draft) -> impl Iterator<Item = &String> {
-    let cells = draft
+fn binary_columns(editable: &EditableStep) -> impl Iterator<Item = &String> {
+    let cells = editable
         .step
         .answer
         .rows
         .iter()
-        .flat_map(|row| row.iter().zip(draft.step.columns()));
+        .flat_map(|row| row.iter().zip(editable.step.columns()));
     let binary = cells.filter(|(value, _)| matches!(value, Value::Binary(_)));
     binary
         .map(|(_, column)| &column.name)
-        .chain(&draft.binary_columns)
+        .chain(&editable.binary_columns)
 }
 
 /// Rewrites a line of COPY data field by field, if one of its columns is secret.

@@ -25,10 +25,10 @@ pub(crate) type Settings = BTreeMap<String, String>;
 
 /// Which way a client comes in.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Door {
+pub(crate) enum ClientKind {
     /// ysql's own pool, which never pings: all that it sends is the test's.
-    Pipe,
-    Socket,
+    InProcess,
+    Tcp,
 }
 
 /// What a statement runs under.
@@ -48,7 +48,7 @@ pub(crate) enum Status {
 
 /// What a rollback restores.
 #[derive(Debug, Clone)]
-struct State {
+struct Snapshot {
     context: Arc<Context>,
     /// The values of ParameterStatus.
     reported: Arc<Settings>,
@@ -57,12 +57,12 @@ struct State {
 #[derive(Debug)]
 pub(crate) struct Session {
     pub status: Status,
-    initial: State,
-    current: State,
+    initial: Snapshot,
+    current: Snapshot,
     /// The state at the last commit, explicit or not.
-    committed: State,
+    committed: Snapshot,
     /// The state at BEGIN, under no name, and at each savepoint.
-    saved: Vec<(String, State)>,
+    saved: Vec<(String, Snapshot)>,
     /// Whether the transaction has settings of its own, which the context does not show.
     has_local_settings: bool,
 }
@@ -151,7 +151,7 @@ pub(crate) fn is_tuning(name: &str, value: Option<&str>) -> bool {
 
 impl Session {
     pub(crate) fn new(context: Context, reported: Arc<Settings>) -> Self {
-        let initial = State {
+        let initial = Snapshot {
             context: Arc::new(context),
             reported,
         };
@@ -184,7 +184,7 @@ impl Session {
     }
 
     /// Whether the answer depends on settings that only this transaction has.
-    pub(crate) fn colours(&self, statement: &Statement) -> bool {
+    pub(crate) fn depends_on_local_settings(&self, statement: &Statement) -> bool {
         self.has_local_settings
             && statement.kind == Kind::Lookup(Subject::Settings { tuning: false })
     }

@@ -3,10 +3,10 @@
 use foldhash::HashMap;
 
 use super::{Reference, Variables, is_unique};
-use crate::mock::engine::value::time::{Moment, SECOND};
+use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// Variables that one request would give a value to.
-pub(crate) type Fresh = indexmap::IndexMap<usize, String>;
+pub(crate) type NewBindings = indexmap::IndexMap<usize, String>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Bindings {
@@ -24,7 +24,7 @@ impl Bindings {
         self.owners.get(value).copied()
     }
 
-    pub(crate) fn bind(&mut self, fresh: Fresh) {
+    pub(crate) fn bind(&mut self, fresh: NewBindings) {
         for (variable, value) in fresh {
             self.owners.entry(value.clone()).or_insert(variable);
             self.values.insert(variable, value);
@@ -33,7 +33,7 @@ impl Bindings {
 
     /// Gives each value to the variable that `renaming` has in place of its own.
     pub(crate) fn rename(&mut self, renaming: &HashMap<usize, usize>) {
-        let mut moved = Fresh::new();
+        let mut moved = NewBindings::new();
         for (from, to) in renaming {
             if let Some(value) = self.values.remove(from) {
                 self.owners.remove(&value);
@@ -48,7 +48,7 @@ impl Bindings {
         &self,
         variables: &Variables,
         template: &str,
-        fresh: &Fresh,
+        fresh: &NewBindings,
     ) -> Result<String, usize> {
         let mut missing = None;
         let filled = variables.replace(template, |reference| {
@@ -68,12 +68,12 @@ impl Bindings {
     }
 
     /// Whether `actual` is `template` under these values and `fresh`, to which it adds.
-    pub(crate) fn admit(
+    pub(crate) fn match_template(
         &self,
         variables: &Variables,
         template: &str,
         actual: &str,
-        fresh: &mut Fresh,
+        fresh: &mut NewBindings,
     ) -> bool {
         let references: Vec<Reference> = variables.references(template).collect();
         let Some(first) = references.first() else {
@@ -120,12 +120,18 @@ impl Bindings {
         true
     }
 
-    fn can_take(&self, variables: &Variables, index: usize, value: &str, fresh: &Fresh) -> bool {
+    fn can_take(
+        &self,
+        variables: &Variables,
+        index: usize,
+        value: &str,
+        fresh: &NewBindings,
+    ) -> bool {
         let variable = &variables.0[index];
         if let Some(unit) = variable.or_clock_s {
-            let is_clock = |moment: Moment| moment.is_clock_now(i64::from(unit) * SECOND);
+            let is_clock = |moment: Timestamp| moment.is_clock_now(i64::from(unit) * SECOND);
             let recorded = variable.recorded.as_deref().unwrap_or_default();
-            return recorded == value || Moment::parse(value).is_some_and(is_clock);
+            return recorded == value || Timestamp::parse(value).is_some_and(is_clock);
         }
         // Values that were different must be so still, or the database might have answered otherwise.
         let recent = || {

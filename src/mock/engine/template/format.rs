@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::{Kind, separates_words};
 use crate::mock::engine::value::time;
-use crate::mock::engine::value::time::{Moment, SECOND};
+use crate::mock::engine::value::time::{SECOND, Timestamp};
 use crate::mock::engine::value::{from_hex, to_hex};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -19,7 +19,7 @@ pub(crate) enum Style {
 
 /// The changes to a time apply in the order of these fields.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Spelling {
+pub(crate) struct ValueFormat {
     pub style: Style,
     pub upper: bool,
     pub plus_s: i64,
@@ -37,7 +37,7 @@ const STYLES: [(&str, Style); 4] = [
     ("date", Style::Date),
 ];
 
-impl From<Style> for Spelling {
+impl From<Style> for ValueFormat {
     fn from(style: Style) -> Self {
         Self {
             style,
@@ -46,7 +46,7 @@ impl From<Style> for Spelling {
     }
 }
 
-impl Spelling {
+impl ValueFormat {
     pub(super) fn parse(filters: &str) -> Result<Self, String> {
         let mut spelling = Self::default();
         for filter in filters.split_terminator('|') {
@@ -75,7 +75,7 @@ impl Spelling {
     /// Spells `value`, which is as [`Self::read`] gives it.
     pub(crate) fn write(&self, kind: Kind, value: &str) -> String {
         let is_moment = (kind.is_time() || kind == Kind::Date) && *self != Self::default();
-        let spelled = match (Moment::parse(value).filter(|_| is_moment), self.style) {
+        let spelled = match (Timestamp::parse(value).filter(|_| is_moment), self.style) {
             (Some(moment), _) => self.write_moment(moment),
             (_, Style::Hex) if kind == Kind::Uuid => value.replace('-', ""),
             (_, Style::Hex) => to_hex(value.as_bytes()),
@@ -89,7 +89,7 @@ impl Spelling {
         }
     }
 
-    fn write_moment(&self, mut moment: Moment) -> String {
+    fn write_moment(&self, mut moment: Timestamp) -> String {
         moment.local += self.plus_s * SECOND;
         if let Some(offset) = self.at {
             (moment.local, moment.offset) = (moment.instant() + offset, Some(offset));
@@ -110,7 +110,7 @@ impl Spelling {
             (Kind::Uuid, _) => Some(36),
             (Kind::Date, _) | (_, Style::Date) => Some(10),
             (_, Style::Hex) if kind.is_time() => Some(16),
-            _ if kind.is_time() => Moment::read(text).map(|(_, length)| length),
+            _ if kind.is_time() => Timestamp::read(text).map(|(_, length)| length),
             _ => return None,
         })
     }
@@ -128,7 +128,7 @@ impl Spelling {
                 )
             }
             (_, Style::Hex) if kind.is_time() => {
-                let moment = Moment::naive(i64::from_be_bytes(from_hex(text)?.try_into().ok()?));
+                let moment = Timestamp::naive(i64::from_be_bytes(from_hex(text)?.try_into().ok()?));
                 let is_printable = moment.local.unsigned_abs() < 1 << 55;
                 is_printable.then(|| moment.print(false))
             }
@@ -144,11 +144,11 @@ impl Spelling {
 fn is_of_kind(kind: Kind, text: &str) -> bool {
     match kind {
         Kind::Timestamp | Kind::Timestamptz => {
-            Moment::read(text).is_some_and(|(moment, length)| {
+            Timestamp::read(text).is_some_and(|(moment, length)| {
                 length == text.len() && moment.offset.is_some() == (kind == Kind::Timestamptz)
             })
         }
-        Kind::Date => text.len() == 10 && Moment::read_date(text).is_some(),
+        Kind::Date => text.len() == 10 && Timestamp::read_date(text).is_some(),
         Kind::Number => text.ends_with(|c: char| c.is_ascii_digit()) && text.parse::<f64>().is_ok(),
         Kind::Word => !text.is_empty() && !text.contains(separates_words),
         Kind::Phrase => !text
@@ -178,7 +178,7 @@ pub(crate) fn json_escaped(text: &str) -> String {
     quoted[1..quoted.len() - 1].into()
 }
 
-impl fmt::Display for Spelling {
+impl fmt::Display for ValueFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let style = STYLES.iter().find(|(_, style)| *style == self.style);
         let filters = [

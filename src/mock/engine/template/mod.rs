@@ -7,8 +7,8 @@ mod tokens;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use bindings::{Bindings, Fresh};
-pub(crate) use format::{Spelling, Style, json_escaped, uuid_length};
+pub(crate) use bindings::{Bindings, NewBindings};
+pub(crate) use format::{Style, ValueFormat, json_escaped, uuid_length};
 pub(crate) use tokens::{Class, class_of, lists_with_variables};
 
 use super::statement::Statement;
@@ -83,8 +83,8 @@ impl Variable {
 
 impl Reference<'_> {
     /// The filters are checked when the fixture is read.
-    pub(crate) fn spelling(&self) -> Spelling {
-        Spelling::parse(self.filters).unwrap_or_default()
+    pub(crate) fn spelling(&self) -> ValueFormat {
+        ValueFormat::parse(self.filters).unwrap_or_default()
     }
 }
 
@@ -134,7 +134,9 @@ impl Variables {
     pub(crate) fn check(&self, text: &str) -> Result<(), String> {
         self.references(text).try_for_each(|reference| {
             let cause = |cause| format!("in {}, {cause}", &text[reference.range.clone()]);
-            Spelling::parse(reference.filters).map(drop).map_err(cause)
+            ValueFormat::parse(reference.filters)
+                .map(drop)
+                .map_err(cause)
         })
     }
 
@@ -179,7 +181,7 @@ impl Variables {
     }
 }
 
-pub(crate) fn reference(name: &str, spelling: &Spelling) -> String {
+pub(crate) fn reference(name: &str, spelling: &ValueFormat) -> String {
     format!("${{{name}{spelling}}}")
 }
 

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::{Kind, Spelling, Style, uuid_length};
-use crate::mock::engine::value::time::{DAY, Moment};
+use crate::mock::engine::template::{Kind, Style, ValueFormat, uuid_length};
+use crate::mock::engine::value::time::{DAY, Timestamp};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Sort {
-    Typed(Kind, Spelling),
+    Typed(Kind, ValueFormat),
     /// A `${name}` from an earlier pass.
     Reference,
     /// Letters and digits.
@@ -74,7 +74,7 @@ pub(crate) fn atoms(text: &str) -> impl Iterator<Item = Atom<'_>> {
 }
 
 fn typed(text: &str) -> Option<(Sort, usize)> {
-    let (kind, mut spelling) = (Kind::Uuid, Spelling::default());
+    let (kind, mut spelling) = (Kind::Uuid, ValueFormat::default());
     let (kind, length) = if let Some(length) = uuid_length(text) {
         spelling.style = if length == 32 {
             Style::Hex
@@ -83,13 +83,13 @@ fn typed(text: &str) -> Option<(Sort, usize)> {
         };
         spelling.upper = text[..length].contains(|c: char| c.is_ascii_uppercase());
         (kind, length)
-    } else if let Some((moment, length)) = Moment::read(text) {
+    } else if let Some((moment, length)) = Timestamp::read(text) {
         (
             moment.offset.map_or(Kind::Timestamp, |_| Kind::Timestamptz),
             length,
         )
     } else {
-        Moment::read_date(text).map(|_| (Kind::Date, 10))?
+        Timestamp::read_date(text).map(|_| (Kind::Date, 10))?
     };
     let ends = !text[length..].starts_with(char::is_alphanumeric);
     ends.then_some((Sort::Typed(kind, spelling), length))
@@ -106,7 +106,7 @@ fn is_binary_time(hex: &str) -> bool {
     let micros = i64::from_str_radix(hex, 16)
         .ok()
         .filter(|_| hex.len() == 16);
-    micros.is_some_and(|micros| micros.abs_diff(Moment::now().local) < 3660 * DAY as u64)
+    micros.is_some_and(|micros| micros.abs_diff(Timestamp::now().local) < 3660 * DAY as u64)
 }
 
 /// The random UUIDs and the present times in `text`.
@@ -115,8 +115,8 @@ pub(crate) fn generated(text: &str) -> impl Iterator<Item = String> {
         (Kind::Uuid, uuid) => matches!(uuid.as_bytes()[14], b'1' | b'4' | b'7').then_some(uuid),
         (Kind::Date, _) => None,
         (_, time) => {
-            let instant = Moment::parse(&time)?.instant();
-            let is_near = instant.abs_diff(Moment::now().local) < DAY as u64;
+            let instant = Timestamp::parse(&time)?.instant();
+            let is_near = instant.abs_diff(Timestamp::now().local) < DAY as u64;
             (is_near && instant % 60_000_000 != 0).then(|| instant.to_string())
         }
     })

@@ -13,14 +13,14 @@ const EPOCH: i64 = 10_957 * DAY;
 const LAG: i64 = 600 * SECOND;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Moment {
+pub(crate) struct Timestamp {
     /// What the wall clock shows, in microseconds since 2000.
     pub local: i64,
     /// Microseconds east of UTC, if stated.
     pub offset: Option<i64>,
 }
 
-impl Moment {
+impl Timestamp {
     pub(crate) fn now() -> Self {
         let since = SystemTime::now().duration_since(UNIX_EPOCH);
         Self::naive(since.map_or(0, |since| since.as_micros() as i64) - EPOCH)

@@ -3,18 +3,18 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::{Kind, Spelling, separates_words};
+use crate::mock::engine::template::{Kind, ValueFormat, separates_words};
 use crate::mock::engine::text::atoms::{Atom, Sort, atoms};
-use crate::mock::engine::value::time::Moment;
+use crate::mock::engine::value::time::Timestamp;
 
 /// A piece of the first text that is volatile.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Spot {
+pub(super) struct DiffSpan {
     pub range: Range<usize>,
     /// The piece of the second text in its place.
     pub other: Range<usize>,
     pub kind: Kind,
-    pub spelling: Spelling,
+    pub spelling: ValueFormat,
 }
 
 /// A stretch of atoms, which knows its place even when empty.
@@ -39,21 +39,21 @@ const LEVELS: [(Cuts, Kind); 3] = [
     ),
 ];
 
-pub(super) fn spots(first: &str, second: &str) -> Vec<Spot> {
-    let mut spots = Vec::new();
+pub(super) fn spans(first: &str, second: &str) -> Vec<DiffSpan> {
+    let mut spans = Vec::new();
     if first != second {
         let [left, right] = [first, second].map(|text| atoms(text).collect::<Vec<_>>());
         let [left, right] = [&left, &right].map(|atoms| Piece { atoms, start: 0 });
-        align(left, right, 0, &mut spots);
+        align(left, right, 0, &mut spans);
     }
-    let mut merged: Vec<Spot> = Vec::new();
-    for spot in spots {
+    let mut merged: Vec<DiffSpan> = Vec::new();
+    for span in spans {
         match merged.last_mut() {
-            Some(last) if are_one_value(last, &spot, first) => {
+            Some(last) if are_one_value(last, &span, first) => {
                 (last.range.end, last.other.end, last.kind) =
-                    (spot.range.end, spot.other.end, Kind::Phrase);
+                    (span.range.end, span.other.end, Kind::Phrase);
             }
-            _ => merged.push(spot),
+            _ => merged.push(span),
         }
     }
     if let [only] = &mut merged[..]
@@ -65,11 +65,11 @@ pub(super) fn spots(first: &str, second: &str) -> Vec<Spot> {
     merged
 }
 
-fn is_free(spot: &Spot) -> bool {
-    matches!(spot.kind, Kind::Word | Kind::Phrase)
+fn is_free(span: &DiffSpan) -> bool {
+    matches!(span.kind, Kind::Word | Kind::Phrase)
 }
 
-fn are_one_value(before: &Spot, after: &Spot, text: &str) -> bool {
+fn are_one_value(before: &DiffSpan, after: &DiffSpan, text: &str) -> bool {
     let between = &text[before.range.end..after.range.start];
     is_free(before)
         && is_free(after)
@@ -114,16 +114,16 @@ fn is_equal(left: &Atom, right: &Atom) -> bool {
     left.text == right.text || (left.sort == Sort::Reference && right.sort == Sort::Reference)
 }
 
-fn align(left: Piece, right: Piece, level: usize, spots: &mut Vec<Spot>) {
+fn align(left: Piece, right: Piece, level: usize, spans: &mut Vec<DiffSpan>) {
     let pairs = || left.atoms.iter().zip(right.atoms);
     if left.atoms.len() == right.atoms.len() && pairs().all(|(a, b)| is_equal(a, b)) {
         return;
     }
     let Some(&(cuts, kind)) = LEVELS.get(level) else {
-        return spots.push(trimmed(left, right, Kind::Word, wordlike_length));
+        return spans.push(trimmed(left, right, Kind::Word, wordlike_length));
     };
     if kind == Kind::Phrase && left.has_time_of_day() {
-        return spots.push(trimmed(left, right, kind, |_| 0));
+        return spans.push(trimmed(left, right, kind, |_| 0));
     }
     let (ours, theirs) = (left.positions(cuts), right.positions(cuts));
     let are_alike = |(&a, &b): (&usize, &usize)| match (&left.atoms[a], &right.atoms[b]) {
@@ -141,7 +141,7 @@ fn align(left: Piece, right: Piece, level: usize, spots: &mut Vec<Spot>) {
                 .rposition(|atom| cuts(atom))
                 .map_or(0, |at| at + 1)
         };
-        return spots.push(trimmed(left, right, kind, up_to_a_cut));
+        return spans.push(trimmed(left, right, kind, up_to_a_cut));
     }
     let (mut our_start, mut their_start) = (0, 0);
     for (a, b) in ours.into_iter().zip(theirs) {
@@ -149,13 +149,13 @@ fn align(left: Piece, right: Piece, level: usize, spots: &mut Vec<Spot>) {
             left.part(our_start..a),
             right.part(their_start..b),
             level + 1,
-            spots,
+            spans,
         );
         if let Sort::Typed(kind, spelling) = left.atoms[a].sort
             && left.atoms[a].text != right.atoms[b].text
         {
             let (range, other) = (left.atoms[a].range(), right.atoms[b].range());
-            spots.push(Spot {
+            spans.push(DiffSpan {
                 range,
                 other,
                 kind,
@@ -168,11 +168,11 @@ fn align(left: Piece, right: Piece, level: usize, spots: &mut Vec<Spot>) {
         left.part(our_start..left.atoms.len()),
         right.part(their_start..right.atoms.len()),
     );
-    align(left, right, level + 1, spots);
+    align(left, right, level + 1, spans);
 }
 
 /// One spot for both pieces, less as many of the atoms that they share at each end as `kept` says.
-fn trimmed(left: Piece, right: Piece, kind: Kind, kept: impl Fn(&[&Atom]) -> usize) -> Spot {
+fn trimmed(left: Piece, right: Piece, kind: Kind, kept: impl Fn(&[&Atom]) -> usize) -> DiffSpan {
     let room = left.atoms.len().min(right.atoms.len()).saturating_sub(1);
     let forwards = left.atoms.iter().zip(right.atoms).take(room);
     let same: Vec<_> = forwards
@@ -194,7 +194,7 @@ fn trimmed(left: Piece, right: Piece, kind: Kind, kept: impl Fn(&[&Atom]) -> usi
     let [range, other] =
         [left, right].map(|piece| piece.part(before..piece.atoms.len() - after).range());
     let is_empty = range.is_empty() || other.is_empty();
-    Spot {
+    DiffSpan {
         range,
         other,
         kind: if is_empty && kind == Kind::Word {
@@ -202,13 +202,13 @@ fn trimmed(left: Piece, right: Piece, kind: Kind, kept: impl Fn(&[&Atom]) -> usi
         } else {
             kind
         },
-        spelling: Spelling::default(),
+        spelling: ValueFormat::default(),
     }
 }
 
 /// How many of these shared atoms a person wrote, as in `user-` or `@example.com`.
 fn wordlike_length(same: &[&Atom]) -> usize {
-    let year = &Moment::now().print_date()[..4];
+    let year = &Timestamp::now().print_date()[..4];
     let is_written = |atom: &&&Atom| {
         let class = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
         let changes = atom
@@ -228,12 +228,12 @@ fn wordlike_length(same: &[&Atom]) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use super::spots;
+    use super::spans;
 
     fn shown(first: &str, second: &str) -> String {
         let mut shown = first.to_owned();
-        for spot in spots(first, second).into_iter().rev() {
-            shown.replace_range(spot.range, &format!("<{:?}>", spot.kind));
+        for span in spans(first, second).into_iter().rev() {
+            shown.replace_range(span.range, &format!("<{:?}>", span.kind));
         }
         shown
     }

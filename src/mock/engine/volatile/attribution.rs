@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::mock::engine::editable::step::{Draft, Place, Site};
+use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::output_items;
 use crate::mock::engine::statement::param_index;
@@ -12,7 +12,7 @@ use crate::mock::engine::value::Value;
 
 /// Where a request put a value.
 pub(crate) struct Destination {
-    pub draft: usize,
+    pub editable: usize,
     pub column: Option<String>,
     /// Its place in a row for which no columns are listed.
     field: Option<usize>,
@@ -42,7 +42,7 @@ pub(super) struct Output {
 
 /// Where an answer shows a value.
 pub(super) struct Sighting<'a> {
-    pub draft: usize,
+    pub editable: usize,
     /// The tokens of the statement.
     pub names: &'a HashSet<String>,
     pub output: &'a Output,
@@ -58,23 +58,23 @@ pub(super) struct Choice {
 }
 
 impl Destination {
-    /// Of the value at `offset` in `site`.
+    /// Of the value at `offset` in `request_value`.
     pub(super) fn new(
-        draft: usize,
-        site: &Site,
+        editable: usize,
+        request_value: &RequestValue,
         offset: usize,
         column: Option<String>,
         row: Arc<SentRow>,
     ) -> Self {
         Self {
-            draft,
-            field: site.field_at(offset).filter(|_| column.is_none()),
+            editable,
+            field: request_value.field_at(offset).filter(|_| column.is_none()),
             column,
-            param: match site.place {
-                Place::Param(index) => Some(index),
+            param: match request_value.location {
+                ValueLocation::Param(index) => Some(index),
                 _ => None,
             },
-            json_key: json_key(&site.text[..offset]).map(String::from),
+            json_key: json_key(&request_value.text[..offset]).map(String::from),
             row,
         }
     }
@@ -85,7 +85,7 @@ impl Destination {
         (
             self.column == earlier.column,
             // What a statement stores is not what it seeks.
-            self.draft != earlier.draft,
+            self.editable != earlier.editable,
             sought
                 .filter(|key| earlier.row.values.contains(*key))
                 .count(),
@@ -95,23 +95,28 @@ impl Destination {
 
 impl SentRow {
     /// The row of the site at `at`.
-    pub(super) fn around(draft: &Draft, at: usize) -> Self {
-        let site = &draft.sites[at];
-        let table = written_table(draft);
-        if site.place == Place::CopyLine {
-            let fields = columns::fields(&site.text).into_iter();
+    pub(super) fn around(editable: &EditableStep, at: usize) -> Self {
+        let request_value = &editable.request_values[at];
+        let table = written_table(editable);
+        if request_value.location == ValueLocation::CopyLine {
+            let fields = columns::fields(&request_value.text).into_iter();
             return Self {
                 table,
-                values: fields.map(|range| site.text[range].into()).collect(),
+                values: fields
+                    .map(|range| request_value.text[range].into())
+                    .collect(),
                 sought: Vec::new(),
             };
         }
-        let near = &draft.sites[at.saturating_sub(256)..draft.sites.len().min(at + 256)];
+        let near = &editable.request_values
+            [at.saturating_sub(256)..editable.request_values.len().min(at + 256)];
         let same_row = near
             .iter()
-            .filter(|other| other.usage.row == site.usage.row && !other.is_name());
-        let text = |site: &Site| site.text.clone();
-        let sought = same_row.clone().filter(|site| site.usage.is_sought);
+            .filter(|other| other.usage.row == request_value.usage.row && !other.is_name());
+        let text = |request_value: &RequestValue| request_value.text.clone();
+        let sought = same_row
+            .clone()
+            .filter(|request_value| request_value.usage.is_sought);
         Self {
             table,
             values: same_row.map(text).collect(),
@@ -120,9 +125,9 @@ impl SentRow {
     }
 }
 
-fn written_table(draft: &Draft) -> Option<String> {
+fn written_table(editable: &EditableStep) -> Option<String> {
     let is_verb = |token: &&str| matches!(*token, "into" | "update" | "copy");
-    let tokens = draft.step.statement.tokens();
+    let tokens = editable.step.statement.tokens();
     let mut after = tokens.skip_while(|token| !is_verb(token)).skip(1);
     let mut name = after.find(|token| *token != "only")?;
     while after.next() == Some(".") {
@@ -140,9 +145,9 @@ fn json_key(before: &str) -> Option<&str> {
 
 impl Output {
     /// One for each column of the result.
-    pub(super) fn all(draft: &Draft) -> Vec<Self> {
-        let tokens: Vec<&str> = draft.step.statement.tokens().collect();
-        let (items, result) = (output_items(&tokens), draft.step.columns());
+    pub(super) fn all(editable: &EditableStep) -> Vec<Self> {
+        let tokens: Vec<&str> = editable.step.statement.tokens().collect();
+        let (items, result) = (output_items(&tokens), editable.step.columns());
         let stars = items.iter().filter(|item| item.ends_with(&["*"])).count();
         let is_whole_row = items.len() == 1 && stars == 1 && !tokens.contains(&"join");
         let is_item_each = items.len() == result.len() && stars == 0;
@@ -197,7 +202,9 @@ impl Sighting<'_> {
         } = self.output;
         let column = sent.column.as_deref();
         let is_its_param = |token: &String| {
-            sent.draft == self.draft && sent.param.is_some() && param_index(token) == sent.param
+            sent.editable == self.editable
+                && sent.param.is_some()
+                && param_index(token) == sent.param
         };
         // An ORM puts the table's name before the column's.
         let ends_label = |column: &str| {
@@ -226,7 +233,7 @@ impl Sighting<'_> {
             earlier.row.values.contains(key) || self.shown().any(|value| value == key)
         };
         let keys = &later.row.sought;
-        (earlier.draft + 1..=self.draft).contains(&later.draft)
+        (earlier.editable + 1..=self.editable).contains(&later.editable)
             && !keys.is_empty()
             && keys.iter().all(is_of_row)
     }

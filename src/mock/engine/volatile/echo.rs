@@ -7,17 +7,17 @@ use std::ops::Range;
 use aho_corasick::AhoCorasick;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
-use super::align::spots;
+use super::align::spans;
 use super::attribution::{Output, Sighting};
 use super::requests::{Origin, spliced};
-use crate::mock::engine::editable::step::Draft;
+use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Column;
 use crate::mock::engine::secrets::redact::searcher;
 use crate::mock::engine::statement::columns::unquoted;
-use crate::mock::engine::template::{Bindings, Kind, Spelling, Style, Variables, reference};
+use crate::mock::engine::template::{Bindings, Kind, Style, ValueFormat, Variables, reference};
 use crate::mock::engine::text::atoms::{Atom, Sort, atoms, blurred};
 use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::{DAY, Moment, SECOND};
+use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
 /// A shorter value occurs by chance, so it counts only where the second run or the column confirms it.
 const SEARCHED_FROM: usize = 10;
@@ -27,22 +27,22 @@ const WEIGHED: usize = 256;
 struct Echoes<'a> {
     origins: &'a [Origin],
     variables: &'a Variables,
-    /// The stretch of each draft; `None` inside for housekeeping, which has no place in time.
-    stretches: Vec<Option<Option<usize>>>,
+    /// The any-order group of each draft; `None` inside for housekeeping, which has no place in time.
+    groups: Vec<Option<Option<usize>>>,
     by_value: HashMap<&'a str, Vec<usize>>,
     /// Times by their instant and by their wall clock, exact and rounded, and by their day.
     by_time: HashMap<i64, Vec<usize>>,
     /// Times by how far apart the two runs had them.
     by_distance: HashMap<i64, Vec<usize>>,
     searcher: Option<AhoCorasick>,
-    searched: Vec<(&'a str, Spelling)>,
+    searched: Vec<(&'a str, ValueFormat)>,
 }
 
 /// One text of an answer.
 struct Text<'a> {
     text: &'a str,
     other: Option<&'a str>,
-    draft: usize,
+    editable: usize,
     column: Option<&'a Column>,
     output: &'a Output,
     names: &'a HashSet<String>,
@@ -54,12 +54,12 @@ struct Text<'a> {
 /// Gives a warning if an answer still differs between the runs in a way that a variable may cause,
 /// and one if the variable in an answer is a guess.
 pub(super) fn replace(
-    drafts: &mut [Draft],
-    others: Option<&[Option<Draft>]>,
+    editables: &mut [EditableStep],
+    others: Option<&[Option<EditableStep>]>,
     origins: &[Origin],
     variables: &Variables,
 ) -> Vec<String> {
-    let echoes = Echoes::new(drafts, origins, variables);
+    let echoes = Echoes::new(editables, origins, variables);
     let mut second = Bindings::default();
     second.bind(
         origins
@@ -68,30 +68,31 @@ pub(super) fn replace(
             .collect(),
     );
     let (mut number, mut unexplained, mut guessed) = (0, None, None);
-    for (index, draft) in drafts
+    for (index, editable) in editables
         .iter_mut()
         .enumerate()
         .filter(|_| !origins.is_empty())
     {
-        number += usize::from(draft.is_execution());
+        number += usize::from(editable.is_execution());
         let other = others
             .and_then(|others| others[index].as_ref())
             .map(|other| other.step.answer_texts());
-        let (step, texts) = (&draft.step, draft.step.answer_texts());
-        let is_comparable = draft.is_execution() && step.stretch.is_none() && other.is_some();
+        let (step, texts) = (&editable.step, editable.step.answer_texts());
+        let is_comparable =
+            editable.is_execution() && step.any_order_group.is_none() && other.is_some();
         let mut differs = other
             .as_ref()
             .is_some_and(|other| other.len() != texts.len());
         let other = other.filter(|_| !differs).unwrap_or_default();
         let mut rewritten = Vec::new();
-        let (outputs, no_output) = (Output::all(draft), Output::default());
+        let (outputs, no_output) = (Output::all(editable), Output::default());
         let names = step.statement.tokens().map(unquoted).collect();
         let has_guess = Cell::new(false);
         for (at, (cell, text)) in texts.into_iter().enumerate() {
             let text = Text {
                 text,
                 other: other.get(at).map(|(_, other)| other.as_str()),
-                draft: index,
+                editable: index,
                 column: cell.map(|(_, column)| &step.columns()[column]),
                 output: cell.map_or(&no_output, |(_, column)| &outputs[column]),
                 names: &names,
@@ -104,9 +105,10 @@ pub(super) fn replace(
                 .is_some_and(|other| !echoes.explains(&text, &template, other, &second));
             rewritten.push(template);
         }
-        unexplained = unexplained.or((differs && is_comparable).then(|| (number, draft.shown())));
-        guessed = guessed.or(has_guess.get().then(|| (number, draft.shown())));
-        draft
+        unexplained =
+            unexplained.or((differs && is_comparable).then(|| (number, editable.shown())));
+        guessed = guessed.or(has_guess.get().then(|| (number, editable.shown())));
+        editable
             .step
             .answer_texts_mut()
             .into_iter()
@@ -123,13 +125,17 @@ pub(super) fn replace(
 }
 
 impl<'a> Echoes<'a> {
-    fn new(drafts: &[Draft], origins: &'a [Origin], variables: &'a Variables) -> Self {
+    fn new(editables: &[EditableStep], origins: &'a [Origin], variables: &'a Variables) -> Self {
         let mut echoes = Self {
             origins,
             variables,
-            stretches: drafts
+            groups: editables
                 .iter()
-                .map(|draft| draft.is_execution().then_some(draft.step.stretch))
+                .map(|editable| {
+                    editable
+                        .is_execution()
+                        .then_some(editable.step.any_order_group)
+                })
                 .collect(),
             by_value: HashMap::new(),
             by_time: HashMap::new(),
@@ -141,7 +147,7 @@ impl<'a> Echoes<'a> {
             let kind = variables.0[origin.variable].kind;
             echoes.by_value.entry(&origin.value).or_default().push(at);
             if let Some(moment) =
-                Moment::parse(&origin.value).filter(|_| kind.is_time() || kind == Kind::Date)
+                Timestamp::parse(&origin.value).filter(|_| kind.is_time() || kind == Kind::Date)
             {
                 let rounded = (0..=6).map(|digits| moment.rounded(digits));
                 let mut keys: Vec<i64> = rounded
@@ -155,7 +161,7 @@ impl<'a> Echoes<'a> {
                 keys.into_iter()
                     .for_each(|key| echoes.by_time.entry(key).or_default().push(at));
                 let distance =
-                    Moment::parse(&origin.other).map(|other| other.instant() - moment.instant());
+                    Timestamp::parse(&origin.other).map(|other| other.instant() - moment.instant());
                 if let Some(distance) = distance.filter(|distance| *distance != 0) {
                     echoes.by_distance.entry(distance).or_default().push(at);
                 }
@@ -232,9 +238,9 @@ impl<'a> Echoes<'a> {
             );
         }
         let differing = text.other.into_iter().flat_map(|other| {
-            spots(text.text, other)
+            spans(text.text, other)
                 .into_iter()
-                .map(move |spot| (spot.range, Some(&other[spot.other])))
+                .map(move |span| (span.range, Some(&other[span.other])))
         });
         let whole = (0..text.text.len(), text.other);
         for (range, other) in differing.chain([whole]) {
@@ -251,7 +257,7 @@ impl<'a> Echoes<'a> {
                         });
                     let is_time = self.variables.0[origin.variable].kind.is_time();
                     ((is_confirmed || is_its_column) && !is_time)
-                        .then_some((Spelling::default(), is_confirmed))
+                        .then_some((ValueFormat::default(), is_confirmed))
                 },
             );
             found.extend(best.map(|reference| (range, reference)));
@@ -274,7 +280,7 @@ impl<'a> Echoes<'a> {
         let ((kind, value), Sort::Typed(_, spelling)) = (atom.typed()?, atom.sort) else {
             return None;
         };
-        let Some(moment) = Moment::parse(&value).filter(|_| kind != Kind::Uuid) else {
+        let Some(moment) = Timestamp::parse(&value).filter(|_| kind != Kind::Uuid) else {
             let is_uuid = |origin: &Origin| self.variables.0[origin.variable].kind == Kind::Uuid;
             return self.best(
                 text,
@@ -285,7 +291,7 @@ impl<'a> Echoes<'a> {
         };
         let fit = |origin: &Origin, plus_s: i64| {
             let kind = self.variables.0[origin.variable].kind;
-            let spells = |spelling: &Spelling| spelling.write(kind, &origin.value) == atom.text;
+            let spells = |spelling: &ValueFormat| spelling.write(kind, &origin.value) == atom.text;
             // Another task's time may look like this one rounded, so a column's own precision decides.
             let is_credible = |digits| {
                 let is_other_precision = text.column.is_some_and(|column| {
@@ -294,7 +300,7 @@ impl<'a> Echoes<'a> {
                 });
                 !(is_other_precision && plus_s == 0 && self.may_be_crossed(text, origin))
             };
-            let confirms = |spelling: &Spelling| {
+            let confirms = |spelling: &ValueFormat| {
                 spelling.round.is_none_or(is_credible)
                     && other.is_some_and(|other| spelling.write(kind, &origin.other) == other.text)
             };
@@ -307,7 +313,7 @@ impl<'a> Echoes<'a> {
         let is_plausible = |origin: &Origin| {
             kind != Kind::Date
                 || self.variables.0[origin.variable].kind == Kind::Date
-                || origin.sent.draft == text.draft
+                || origin.sent.editable == text.editable
                 || text
                     .column
                     .is_some_and(|column| Some(&column.name) == origin.sent.column.as_ref())
@@ -319,13 +325,13 @@ impl<'a> Echoes<'a> {
             })
         });
         direct.or_else(|| {
-            let distance = Moment::parse(&other?.typed()?.1)?.instant() - moment.instant();
+            let distance = Timestamp::parse(&other?.typed()?.1)?.instant() - moment.instant();
             self.best(
                 text,
                 atom.range().start,
                 self.by_distance.get(&distance),
                 |origin| {
-                    let plus = moment.instant() - Moment::parse(&origin.value)?.instant();
+                    let plus = moment.instant() - Timestamp::parse(&origin.value)?.instant();
                     let plus_s = i32::try_from(plus / SECOND).ok()?;
                     fit(origin, plus_s.into()).filter(|(_, is_confirmed)| *is_confirmed)
                 },
@@ -335,8 +341,8 @@ impl<'a> Echoes<'a> {
 
     /// Concurrent tasks may be paired crosswise, so the second run can show another task's time.
     fn may_be_crossed(&self, text: &Text, origin: &Origin) -> bool {
-        let is_concurrent = |draft: usize| self.stretches[draft].flatten().is_some();
-        (is_concurrent(text.draft) || is_concurrent(origin.sent.draft))
+        let is_concurrent = |editable: usize| self.groups[editable].flatten().is_some();
+        (is_concurrent(text.editable) || is_concurrent(origin.sent.editable))
             && self.variables.0[origin.variable].kind.is_time()
     }
 
@@ -346,13 +352,14 @@ impl<'a> Echoes<'a> {
         text: &Text,
         offset: usize,
         candidates: Option<&Vec<usize>>,
-        fit: impl Fn(&Origin) -> Option<(Spelling, bool)>,
+        fit: impl Fn(&Origin) -> Option<(ValueFormat, bool)>,
     ) -> Option<String> {
-        let stretch = self.stretches[text.draft];
+        let any_order_group = self.groups[text.editable];
         let was_sent = |origin: &&Origin| {
-            origin.sent.draft <= text.draft
-                || stretch
-                    .is_none_or(|own| own.is_some() && stretch == self.stretches[origin.sent.draft])
+            origin.sent.editable <= text.editable
+                || any_order_group.is_none_or(|own| {
+                    own.is_some() && any_order_group == self.groups[origin.sent.editable]
+                })
         };
         let origins = candidates?
             .iter()
@@ -368,7 +375,7 @@ impl<'a> Echoes<'a> {
             fitting.retain(|(_, (_, is_confirmed))| *is_confirmed);
         }
         let sighting = Sighting {
-            draft: text.draft,
+            editable: text.editable,
             names: text.names,
             output: text.output,
             row: text.row,
@@ -392,10 +399,10 @@ impl<'a> Echoes<'a> {
 /// The spellings that could give `atom`, the likeliest first.
 fn spellings(
     atom: &Atom,
-    moment: Moment,
+    moment: Timestamp,
     column: Option<&Column>,
     plus_s: i64,
-) -> impl Iterator<Item = Spelling> {
+) -> impl Iterator<Item = ValueFormat> {
     let style = match atom.sort {
         Sort::Typed(Kind::Date, _) => Style::Date,
         Sort::Typed(_, spelling) if spelling.style == Style::Hex => Style::Hex,
@@ -409,14 +416,14 @@ fn spellings(
         };
         matches!(*ty, Type::TIMESTAMP | Type::TIMESTAMPTZ)
     });
-    let as_sent = (!is_printed_by_server && plus_s == 0).then(Spelling::default);
+    let as_sent = (!is_printed_by_server && plus_s == 0).then(ValueFormat::default);
     let zones = match moment.offset {
         Some(offset) => vec![(Some(offset), false)],
         None => vec![(None, false), (None, true), (Some(0), true)],
     };
     let rounds = [None].into_iter().chain((0..6).rev().map(Some));
     let printed = rounds.flat_map(move |round| {
-        let spelling = move |(at, local)| Spelling {
+        let spelling = move |(at, local)| ValueFormat {
             style,
             plus_s,
             at,

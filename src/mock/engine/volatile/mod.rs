@@ -12,19 +12,19 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::editable::naming::Names;
-use super::editable::step::Draft;
+use super::editable::step::EditableStep;
 pub(crate) use rules::{Rules, Volatile};
 
 use super::fixture::Fixture;
 use super::secrets::redact::Secrets;
 use super::secrets::{derived, passwords};
-use super::value::time::Moment;
+use super::value::time::Timestamp;
 
 /// One run of the work that is recorded.
 pub(crate) struct Run {
     pub fixture: Fixture,
     pub warnings: Vec<String>,
-    pub started: Moment,
+    pub started: Timestamp,
     /// The names that a `Handle` had for the parameters of each SQL text.
     pub param_names: HashMap<Arc<str>, Vec<String>>,
 }
@@ -41,25 +41,25 @@ pub(crate) fn generalise(
         return Ok((first.fixture, warnings));
     }
     let mut names = Names::avoiding(&first.fixture);
-    let mut drafts = Draft::take_all(&mut first);
-    let mut others = second.as_mut().map(Draft::take_all);
-    for draft in drafts.iter_mut().chain(others.iter_mut().flatten()) {
-        derived::follow_secret_columns(draft, rules);
+    let mut editables = EditableStep::take_all(&mut first);
+    let mut others = second.as_mut().map(EditableStep::take_all);
+    for editable in editables.iter_mut().chain(others.iter_mut().flatten()) {
+        derived::follow_secret_columns(editable, rules);
     }
     // Secrets go first, so that no later message can show one.
-    let mut secrets = Secrets::find(&drafts, rules)?;
-    secrets.replace(&mut drafts, &mut names)?;
-    warnings.extend(derived::doubt(&drafts, rules));
+    let mut secrets = Secrets::find(&editables, rules)?;
+    secrets.replace(&mut editables, &mut names)?;
+    warnings.extend(derived::warn_unattributed_value(&editables, rules));
     if let Some(others) = &mut others {
         Secrets::find(others, rules)?.replace(others, &mut names.clone())?;
     }
     let others = others
-        .map(|others| pair::pair(&mut drafts, others))
+        .map(|others| pair::pair(&mut editables, others))
         .transpose()?;
     let origins = requests::Finder::new(&first, second.as_ref(), rules, &mut names)
-        .find(&mut drafts, others.as_deref());
+        .find(&mut editables, others.as_deref());
     warnings.extend(echo::replace(
-        &mut drafts,
+        &mut editables,
         others.as_deref(),
         &origins,
         &names.variables,
@@ -68,7 +68,7 @@ pub(crate) fn generalise(
     let mut fixture = first.fixture;
     fixture.redactions = rules.to_store(secrets.values());
     fixture.variables = names.variables;
-    Draft::put_back(drafts, &mut fixture);
+    EditableStep::put_back(editables, &mut fixture);
     secrets.check_gone(&fixture)?;
     if second.is_none() {
         warnings.extend(requests::hint(&fixture));

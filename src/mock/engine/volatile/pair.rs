@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use crate::mock::engine::editable::step::{Draft, Place};
+use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::fixture::order::unit_ranges;
 use crate::mock::engine::statement::in_lists;
@@ -22,14 +22,17 @@ struct Unit {
     steps: Vec<usize>,
     /// For each step, all that must be equal in both runs.
     shapes: Vec<String>,
-    stretch: Option<usize>,
+    any_order_group: Option<usize>,
 }
 
 /// The second run's drafts, each at the index of its partner. Marks where the order differed.
-pub(super) fn pair(first: &mut [Draft], second: Vec<Draft>) -> Result<Vec<Option<Draft>>, String> {
+pub(super) fn pair(
+    first: &mut [EditableStep],
+    second: Vec<EditableStep>,
+) -> Result<Vec<Option<EditableStep>>, String> {
     let [our_names, their_names] = [&*first, &second].map(names);
-    let (ours, our_standing) = units(first, &their_names);
-    let (theirs, their_standing) = units(&second, &our_names);
+    let (ours, our_unordered) = units(first, &their_names);
+    let (theirs, their_unordered) = units(&second, &our_names);
     let partners = partners(&ours, &theirs, first, &second);
     let lone = partners.iter().position(Option::is_none);
     if lone.is_some() || ours.len() != theirs.len() {
@@ -43,17 +46,17 @@ pub(super) fn pair(first: &mut [Draft], second: Vec<Draft>) -> Result<Vec<Option
         ));
     }
     let order: Vec<usize> = partners.into_iter().flatten().collect();
-    let standing = self::partners(&our_standing, &their_standing, first, &second);
-    let standing = our_standing
+    let unordered_entries = self::partners(&our_unordered, &their_unordered, first, &second);
+    let unordered_entries = our_unordered
         .iter()
-        .zip(standing)
-        .filter_map(|(unit, at)| Some((unit, &their_standing[at?])));
-    let mut second: Vec<Option<Draft>> = second.into_iter().map(Some).collect();
-    let mut others: Vec<Option<Draft>> = first.iter().map(|_| None).collect();
+        .zip(unordered_entries)
+        .filter_map(|(unit, at)| Some((unit, &their_unordered[at?])));
+    let mut second: Vec<Option<EditableStep>> = second.into_iter().map(Some).collect();
+    let mut others: Vec<Option<EditableStep>> = first.iter().map(|_| None).collect();
     for (unit, partner) in ours
         .iter()
         .zip(order.iter().map(|&at| &theirs[at]))
-        .chain(standing)
+        .chain(unordered_entries)
     {
         for (&index, &other) in unit.steps.iter().zip(&partner.steps) {
             others[index] = second[other].take();
@@ -62,12 +65,12 @@ pub(super) fn pair(first: &mut [Draft], second: Vec<Draft>) -> Result<Vec<Option
                 .for_each(|other| line_up_lists(&first[index], other));
         }
     }
-    mark_stretches(first, &ours, &theirs, &order);
+    mark_any_order_groups(first, &ours, &theirs, &order);
     Ok(others)
 }
 
 /// Sorting a list after `IN` puts a constant at different places among random values. This undoes that.
-fn line_up_lists(ours: &Draft, theirs: &mut Draft) {
+fn line_up_lists(ours: &EditableStep, theirs: &mut EditableStep) {
     let statement = &ours.step.statement;
     let tokens: Vec<&str> = statement.tokens().collect();
     let is_literal = |at: usize| {
@@ -86,98 +89,108 @@ fn line_up_lists(ours: &Draft, theirs: &mut Draft) {
             .map(|list| (list.clone(), true)),
     ) {
         let members: HashSet<usize> = list.into_iter().collect();
-        let is_listed = |at: &usize| match ours.sites[*at].place {
-            Place::Token(index, _) => !are_params && members.contains(&index),
-            Place::Param(index) => are_params && members.contains(&index),
+        let is_listed = |at: &usize| match ours.request_values[*at].location {
+            ValueLocation::Token(index, _) => !are_params && members.contains(&index),
+            ValueLocation::Param(index) => are_params && members.contains(&index),
             _ => false,
         };
-        let sites: Vec<usize> = (0..ours.sites.len().min(theirs.sites.len()))
-            .filter(is_listed)
+        let request_values: Vec<usize> =
+            (0..ours.request_values.len().min(theirs.request_values.len()))
+                .filter(is_listed)
+                .collect();
+        let own: HashSet<&String> = request_values
+            .iter()
+            .map(|&at| &ours.request_values[at].text)
             .collect();
-        let own: HashSet<&String> = sites.iter().map(|&at| &ours.sites[at].text).collect();
-        let texts = sites.iter().map(|&at| theirs.sites[at].text.clone());
+        let texts = request_values
+            .iter()
+            .map(|&at| theirs.request_values[at].text.clone());
         let (shared, rest): (Vec<String>, Vec<String>) = texts.partition(|text| own.contains(text));
         let (shared, mut rest): (HashSet<String>, _) =
             (shared.into_iter().collect(), rest.into_iter());
-        for at in sites {
-            let text = &ours.sites[at].text;
+        for at in request_values {
+            let text = &ours.request_values[at].text;
             let partner = if shared.contains(text) {
                 None
             } else {
                 rest.next()
             };
-            theirs.sites[at].text = partner.unwrap_or(text.clone());
+            theirs.request_values[at].text = partner.unwrap_or(text.clone());
         }
     }
 }
 
-fn names(drafts: &[Draft]) -> HashSet<String> {
-    let sites = drafts.iter().flat_map(|draft| &draft.sites);
-    sites
-        .filter(|site| site.is_name())
-        .map(|site| site.text.clone())
+fn names(editables: &[EditableStep]) -> HashSet<String> {
+    let request_values = editables
+        .iter()
+        .flat_map(|editable| &editable.request_values);
+    request_values
+        .filter(|request_value| request_value.is_name())
+        .map(|request_value| request_value.text.clone())
         .collect()
 }
 
 /// The units of work, and those of housekeeping.
-fn units(drafts: &[Draft], other_names: &HashSet<String>) -> (Vec<Unit>, Vec<Unit>) {
+fn units(editables: &[EditableStep], other_names: &HashSet<String>) -> (Vec<Unit>, Vec<Unit>) {
     let unit = |mut steps: Vec<usize>| {
-        let statement = |index: usize| &drafts[index].step.statement;
+        let statement = |index: usize| &editables[index].step.statement;
         for run in steps.chunk_by_mut(|&a, &b| statement(a).swaps_with(statement(b))) {
-            run.sort_by_cached_key(|&index| shape(&drafts[index], other_names));
+            run.sort_by_cached_key(|&index| shape(&editables[index], other_names));
         }
         // Whether a driver rolls back before it closes is chance.
         while steps.len() > 1
             && steps
-                .pop_if(|last| drafts[*last].step.only_unwinds())
+                .pop_if(|last| editables[*last].step.only_unwinds())
                 .is_some()
         {}
         Unit {
             shapes: steps
                 .iter()
-                .map(|&index| shape(&drafts[index], other_names))
+                .map(|&index| shape(&editables[index], other_names))
                 .collect(),
-            stretch: drafts[steps[0]].step.stretch,
+            any_order_group: editables[steps[0]].step.any_order_group,
             steps,
         }
     };
-    let (work, standing): (Vec<usize>, Vec<usize>) =
-        (0..drafts.len()).partition(|&index| drafts[index].is_execution());
-    let steps: Vec<&Step> = work.iter().map(|&index| &drafts[index].step).collect();
+    let (work, unordered_entries): (Vec<usize>, Vec<usize>) =
+        (0..editables.len()).partition(|&index| editables[index].is_execution());
+    let steps: Vec<&Step> = work.iter().map(|&index| &editables[index].step).collect();
     let work = unit_ranges(&steps).map(|range| unit(work[range].to_vec()));
     (
         work.collect(),
-        standing
+        unordered_entries
             .into_iter()
             .map(|index| unit(vec![index]))
             .collect(),
     )
 }
 
-fn shape(draft: &Draft, other_names: &HashSet<String>) -> String {
-    let mut tokens: Vec<&str> = draft.step.statement.tokens().collect();
+fn shape(editable: &EditableStep, other_names: &HashSet<String>) -> String {
+    let mut tokens: Vec<&str> = editable.step.statement.tokens().collect();
     let mut places = Vec::new();
-    for site in &draft.sites {
+    for request_value in &editable.request_values {
         let is_generated = || {
-            let could_be_random =
-                site.text.len() >= 8 || site.text.contains(|c: char| c.is_ascii_digit());
-            could_be_random && !other_names.contains(&site.text)
+            let could_be_random = request_value.text.len() >= 8
+                || request_value.text.contains(|c: char| c.is_ascii_digit());
+            could_be_random && !other_names.contains(&request_value.text)
         };
-        match site.place {
-            Place::Token(at, Class::String) => tokens[at] = "'",
-            Place::Token(at, Class::Number) => tokens[at] = "0",
-            Place::Token(at, _) if is_generated() || site.text.contains("${") => tokens[at] = "\"",
-            Place::Token(..) => {}
-            _ => places.push(&site.place),
+        match request_value.location {
+            ValueLocation::Token(at, Class::String) => tokens[at] = "'",
+            ValueLocation::Token(at, Class::Number) => tokens[at] = "0",
+            ValueLocation::Token(at, _) if is_generated() || request_value.text.contains("${") => {
+                tokens[at] = "\""
+            }
+            ValueLocation::Token(..) => {}
+            _ => places.push(&request_value.location),
         }
     }
-    let binary: Vec<_> = draft
+    let binary: Vec<_> = editable
         .step
         .params
         .iter()
         .filter(|value| matches!(value, Value::Binary(_)))
         .collect();
-    let code = draft
+    let code = editable
         .step
         .answer
         .failure
@@ -190,8 +203,8 @@ fn shape(draft: &Draft, other_names: &HashSet<String>) -> String {
 fn partners(
     ours: &[Unit],
     theirs: &[Unit],
-    first: &[Draft],
-    second: &[Draft],
+    first: &[EditableStep],
+    second: &[EditableStep],
 ) -> Vec<Option<usize>> {
     let mut groups: IndexMap<&[String], (Vec<usize>, Vec<usize>)> = IndexMap::new();
     ours.iter()
@@ -201,11 +214,14 @@ fn partners(
         .iter()
         .enumerate()
         .for_each(|(at, unit)| groups.entry(&unit.shapes).or_default().1.push(at));
-    let values = |unit: &Unit, drafts: &[Draft]| -> Vec<String> {
-        let sites = unit.steps.iter().flat_map(|&index| &drafts[index].sites);
-        sites
-            .filter(|site| !site.is_name())
-            .map(|site| blurred(&site.text))
+    let values = |unit: &Unit, editables: &[EditableStep]| -> Vec<String> {
+        let request_values = unit
+            .steps
+            .iter()
+            .flat_map(|&index| &editables[index].request_values);
+        request_values
+            .filter(|request_value| !request_value.is_name())
+            .map(|request_value| blurred(&request_value.text))
             .collect()
     };
     let mut partners = vec![None; ours.len()];
@@ -222,9 +238,9 @@ fn partners(
             .map(|&at| waiting.get_mut(&values(&ours[at], first))?.pop_front());
         let equals: Vec<Option<usize>> = equals.collect();
         // Equal values are the same step, unless other values differ and so make them equal by chance.
-        let is_free = left
-            .iter()
-            .any(|&at| ours[at].stretch.is_some() || !first[ours[at].steps[0]].is_execution());
+        let is_free = left.iter().any(|&at| {
+            ours[at].any_order_group.is_some() || !first[ours[at].steps[0]].is_execution()
+        });
         let trusted = is_free || left.len() != right.len() || equals.iter().all(Option::is_some);
         let equals = if trusted {
             equals
@@ -250,13 +266,18 @@ fn partners(
     partners
 }
 
-/// Makes one stretch of all that overlapped in either run, or came in another order.
-fn mark_stretches(drafts: &mut [Draft], ours: &[Unit], theirs: &[Unit], order: &[usize]) {
+/// Makes one any-order group of all that overlapped in either run, or came in another order.
+fn mark_any_order_groups(
+    editables: &mut [EditableStep],
+    ours: &[Unit],
+    theirs: &[Unit],
+    order: &[usize],
+) {
     let together = |units: &[Unit], at: usize| {
-        units[at].stretch.is_some()
+        units[at].any_order_group.is_some()
             && units
                 .get(at + 1)
-                .is_some_and(|next| next.stretch == units[at].stretch)
+                .is_some_and(|next| next.any_order_group == units[at].any_order_group)
     };
     let (mut start, mut furthest) = (0, 0);
     let mut runs: Vec<Range<usize>> = Vec::new();
@@ -269,9 +290,9 @@ fn mark_stretches(drafts: &mut [Draft], ours: &[Unit], theirs: &[Unit], order: &
     }
     for (number, run) in runs.into_iter().enumerate() {
         let first_step = |unit: &Unit| unit.steps.iter().copied().min().unwrap_or_default();
-        let end = ours.get(run.end).map_or(drafts.len(), first_step);
-        for draft in &mut drafts[first_step(&ours[run.start])..end] {
-            draft.step.stretch = (run.len() > 1).then_some(number);
+        let end = ours.get(run.end).map_or(editables.len(), first_step);
+        for editable in &mut editables[first_step(&ours[run.start])..end] {
+            editable.step.any_order_group = (run.len() > 1).then_some(number);
         }
     }
 }
@@ -279,8 +300,8 @@ fn mark_stretches(drafts: &mut [Draft], ours: &[Unit], theirs: &[Unit], order: &
 fn shape_error(
     ours: Option<&Unit>,
     theirs: Option<&Unit>,
-    first: &[Draft],
-    second: &[Draft],
+    first: &[EditableStep],
+    second: &[EditableStep],
 ) -> String {
     let same = ours.zip(theirs).map_or(0, |(a, b)| {
         a.shapes
@@ -289,15 +310,15 @@ fn shape_error(
             .take_while(|(a, b)| a == b)
             .count()
     });
-    let show = |unit: Option<&Unit>, drafts: &[Draft]| {
+    let show = |unit: Option<&Unit>, editables: &[EditableStep]| {
         let Some(&index) = unit.and_then(|unit| unit.steps.get(same)) else {
             return "nothing".to_owned();
         };
-        let number = drafts[..=index]
+        let number = editables[..=index]
             .iter()
-            .filter(|draft| draft.is_execution())
+            .filter(|editable| editable.is_execution())
             .count();
-        let (draft, step) = (&drafts[index], &drafts[index].step);
+        let (editable, step) = (&editables[index], &editables[index].step);
         let nulls = step
             .params
             .iter()
@@ -321,7 +342,7 @@ fn shape_error(
         } else {
             format!(" ({})", notes.join(", "))
         };
-        format!("step {number}: {}{notes}", draft.shown())
+        format!("step {number}: {}{notes}", editable.shown())
     };
     format!(
         "the two runs differ in shape, and not only in values\n  first run, {}\n  second run, {}\n\

@@ -5,19 +5,19 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::Run;
-use super::align::{Spot, spots};
+use super::align::{DiffSpan, spans};
 use super::attribution::{Destination, SentRow};
 use super::declared::{clocks, declared};
 use super::rules::Rules;
 use crate::mock::engine::editable::naming::Names;
-use crate::mock::engine::editable::step::{Draft, Place, Site};
+use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::fixture::Fixture;
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::template::{
-    Kind, Spelling, Variable, is_unique, reference, separates_words,
+    Kind, ValueFormat, Variable, is_unique, reference, separates_words,
 };
 use crate::mock::engine::text::atoms::{atoms, generated};
-use crate::mock::engine::value::time::{Moment, SECOND};
+use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// Where a variable was first sent, and its values.
 pub(crate) struct Origin {
@@ -31,7 +31,7 @@ pub(crate) struct Origin {
 /// The answer in which the server gave a value.
 #[derive(Clone, Copy)]
 struct Given {
-    /// The stretch of a read, which may have seen what a step that stands later wrote.
+    /// The any-order group of a read, which may have seen what a step that stands later wrote.
     racing_in: Option<usize>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Finder<'a> {
     rules: &'a Rules,
     names: &'a mut Names,
     /// From the start of the first run to now, if there are two.
-    clock: Option<(Moment, Moment)>,
+    clock: Option<(Timestamp, Timestamp)>,
     given: HashMap<String, Given>,
     origins: Vec<Origin>,
     by_values: HashMap<(String, String), Vec<usize>>,
@@ -47,7 +47,7 @@ pub(crate) struct Finder<'a> {
 
 /// A spot with its values.
 struct Found {
-    spot: Spot,
+    span: DiffSpan,
     variable: Variable,
     value: String,
     other: String,
@@ -78,18 +78,18 @@ pub(crate) fn hint(fixture: &Fixture) -> Option<String> {
 
 /// One spelling for the values that mean the same.
 fn meaning(kind: Kind, value: &str) -> String {
-    match Moment::parse(value).filter(|_| kind.is_time()) {
+    match Timestamp::parse(value).filter(|_| kind.is_time()) {
         Some(moment) => format!("@{}", moment.instant()),
         None => value.into(),
     }
 }
 
-fn is_whole_field(line: &str, spot: &Spot) -> bool {
-    columns::fields(line).contains(&spot.range)
+fn is_whole_field(line: &str, span: &DiffSpan) -> bool {
+    columns::fields(line).contains(&span.range)
 }
 
 fn is_in_milliseconds(time: &str) -> bool {
-    Moment::parse(time).is_some_and(|moment| moment.local % 1000 == 0)
+    Timestamp::parse(time).is_some_and(|moment| moment.local % 1000 == 0)
 }
 
 impl<'a> Finder<'a> {
@@ -102,7 +102,7 @@ impl<'a> Finder<'a> {
         let mut finder = Self {
             rules,
             names,
-            clock: second.map(|_| (first.started, Moment::now())),
+            clock: second.map(|_| (first.started, Timestamp::now())),
             given: HashMap::new(),
             origins: Vec::new(),
             by_values: HashMap::new(),
@@ -117,34 +117,34 @@ impl<'a> Finder<'a> {
 
     pub(crate) fn find(
         mut self,
-        drafts: &mut [Draft],
-        others: Option<&[Option<Draft>]>,
+        editables: &mut [EditableStep],
+        others: Option<&[Option<EditableStep>]>,
     ) -> Vec<Origin> {
         let other = |index: usize| others.and_then(|others| others[index].as_ref());
         // Housekeeping has no place in time. It gives OIDs first, and takes its variables last.
-        let (work, standing): (Vec<usize>, Vec<usize>) =
-            (0..drafts.len()).partition(|&index| drafts[index].is_execution());
-        for draft in &*drafts {
-            let tables = draft
+        let (work, unordered_entries): (Vec<usize>, Vec<usize>) =
+            (0..editables.len()).partition(|&index| editables[index].is_execution());
+        for editable in &*editables {
+            let tables = editable
                 .step
                 .columns()
                 .iter()
                 .filter_map(|column| column.origin);
             tables.for_each(|(table, _)| self.give_number(table));
-            let answers = draft
+            let answers = editable
                 .step
                 .answer_texts()
                 .into_iter()
-                .filter(|_| !draft.is_execution());
+                .filter(|_| !editable.is_execution());
             let numbers =
                 answers.flat_map(|(_, text)| atoms(text).filter_map(|atom| atom.text.parse().ok()));
             numbers
                 .filter(|oid| *oid >= 16_384)
                 .for_each(|oid| self.give_number(oid));
         }
-        for index in work.into_iter().chain(standing) {
-            self.rewrite(index, &mut drafts[index], other(index));
-            self.note_answer(&drafts[index], other(index));
+        for index in work.into_iter().chain(unordered_entries) {
+            self.rewrite(index, &mut editables[index], other(index));
+            self.note_answer(&editables[index], other(index));
         }
         self.origins
     }
@@ -154,94 +154,105 @@ impl<'a> Finder<'a> {
             .insert(oid.to_string(), Given { racing_in: None });
     }
 
-    fn rewrite(&mut self, index: usize, draft: &mut Draft, other: Option<&Draft>) {
+    fn rewrite(&mut self, index: usize, editable: &mut EditableStep, other: Option<&EditableStep>) {
         let mut rows: HashMap<usize, Arc<SentRow>> = HashMap::new();
         let mut changes = Vec::new();
-        for (at, site) in draft.sites.iter().enumerate() {
+        for (at, request_value) in editable.request_values.iter().enumerate() {
             let other = other
-                .and_then(|other| other.sites.get(at))
-                .map_or(&site.text, |other| &other.text);
+                .and_then(|other| other.request_values.get(at))
+                .map_or(&request_value.text, |other| &other.text);
             let mut references = Vec::new();
-            for mut found in self.found_in(draft, site, other) {
-                let offset = found.spot.range.start;
-                let column = site.name.clone().or_else(|| draft.column_at(site, offset));
-                let around = || Arc::new(SentRow::around(draft, at));
+            for mut found in self.found_in(editable, request_value, other) {
+                let offset = found.span.range.start;
+                let column = request_value
+                    .name
+                    .clone()
+                    .or_else(|| editable.column_at(request_value, offset));
+                let around = || Arc::new(SentRow::around(editable, at));
                 // Only times are apart as variables while their values are equal.
                 let row = match found.variable.kind.is_time() {
-                    true => rows.entry(site.usage.row).or_insert_with(around).clone(),
+                    true => rows
+                        .entry(request_value.usage.row)
+                        .or_insert_with(around)
+                        .clone(),
                     false => Arc::default(),
                 };
-                let sent = Destination::new(index, site, offset, column, row);
-                let variable = self.known(&found, site, &sent).or_else(|| {
-                    let is_generated = self.is_generated(&mut found, draft, site);
+                let sent = Destination::new(index, request_value, offset, column, row);
+                let variable = self.known(&found, request_value, &sent).or_else(|| {
+                    let is_generated = self.is_generated(&mut found, editable, request_value);
                     is_generated.then(|| self.declare(&found, sent))
                 });
                 if let Some(variable) = variable {
-                    if site.is_number() {
+                    if request_value.is_number() {
                         self.names.variables.0[variable].kind = Kind::Number;
                     }
                     references.push((
-                        found.spot.range,
-                        reference(self.names.variables.name(variable), &found.spot.spelling),
+                        found.span.range,
+                        reference(self.names.variables.name(variable), &found.span.spelling),
                     ));
                 }
             }
             changes.push(references);
         }
-        for (site, references) in draft.sites.iter_mut().zip(changes) {
-            site.text = spliced(&site.text, references);
+        for (request_value, references) in editable.request_values.iter_mut().zip(changes) {
+            request_value.text = spliced(&request_value.text, references);
         }
     }
 
     /// The spots of a site, in order: what differs, what the rules name, and clocks that happen to be equal.
-    fn found_in(&self, draft: &Draft, site: &Site, other: &str) -> Vec<Found> {
-        let text = &site.text;
-        let mut all: Vec<(Spot, Option<u32>, bool)> = spots(text, other)
+    fn found_in(
+        &self,
+        editable: &EditableStep,
+        request_value: &RequestValue,
+        other: &str,
+    ) -> Vec<Found> {
+        let text = &request_value.text;
+        let mut all: Vec<(DiffSpan, Option<u32>, bool)> = spans(text, other)
             .into_iter()
-            .map(|spot| (spot, None, true))
+            .map(|span| (span, None, true))
             .collect();
-        if !site.is_name() || !self.rules.patterns.is_empty() {
+        if !request_value.is_name() || !self.rules.patterns.is_empty() {
             all.extend(
-                declared(self.rules, draft, site)
+                declared(self.rules, editable, request_value)
                     .into_iter()
-                    .map(|spot| (spot, None, false)),
+                    .map(|span| (span, None, false)),
             );
-            all.extend(clocks(self.clock, text).map(|(spot, unit)| (spot, Some(unit), false)));
+            all.extend(clocks(self.clock, text).map(|(span, unit)| (span, Some(unit), false)));
         }
-        all.sort_by_key(|(spot, _, differs)| (spot.range.start, !differs));
+        all.sort_by_key(|(span, _, differs)| (span.range.start, !differs));
         let mut end = 0;
-        all.retain(|(spot, ..)| {
-            spot.range.start >= end && {
-                end = spot.range.end;
+        all.retain(|(span, ..)| {
+            span.range.start >= end && {
+                end = span.range.end;
                 true
             }
         });
-        let read = |(mut spot, unit, differs): (Spot, Option<u32>, bool)| {
-            if site.is_number() {
-                (spot.range, spot.other, spot.kind) = (0..text.len(), 0..other.len(), Kind::Number);
+        let read = |(mut span, unit, differs): (DiffSpan, Option<u32>, bool)| {
+            if request_value.is_number() {
+                (span.range, span.other, span.kind) = (0..text.len(), 0..other.len(), Kind::Number);
             }
             let are_numbers = || {
-                [&text[spot.range.clone()], &other[spot.other.clone()]]
+                [&text[span.range.clone()], &other[span.other.clone()]]
                     .iter()
-                    .all(|text| Spelling::default().read(Kind::Number, text).is_some())
+                    .all(|text| ValueFormat::default().read(Kind::Number, text).is_some())
             };
             if differs
-                && site.place == Place::CopyLine
-                && spot.kind != Kind::Uuid
-                && is_whole_field(text, &spot)
+                && request_value.location == ValueLocation::CopyLine
+                && span.kind != Kind::Uuid
+                && is_whole_field(text, &span)
                 && are_numbers()
             {
-                spot.kind = Kind::Number;
+                span.kind = Kind::Number;
             }
-            let value = spot.spelling.read(spot.kind, &text[spot.range.clone()])?;
+            let value = span.spelling.read(span.kind, &text[span.range.clone()])?;
             let other = differs
-                .then(|| spot.spelling.read(spot.kind, &other[spot.other.clone()]))
+                .then(|| span.spelling.read(span.kind, &other[span.other.clone()]))
                 .flatten();
-            let mut variable = Variable::new(spot.kind);
+            let mut variable = Variable::new(span.kind);
             (variable.recorded, variable.or_clock_s) = (unit.map(|_| value.clone()), unit);
             let is_secret = self.names.variables.are_in(&value);
             (!is_secret).then(|| Found {
-                spot,
+                span,
                 variable,
                 other: other.unwrap_or(value.clone()),
                 value,
@@ -249,7 +260,11 @@ impl<'a> Finder<'a> {
         };
         all.into_iter()
             .filter_map(read)
-            .take(if site.is_number() { 1 } else { usize::MAX })
+            .take(if request_value.is_number() {
+                1
+            } else {
+                usize::MAX
+            })
             .collect()
     }
 
@@ -272,7 +287,12 @@ impl<'a> Finder<'a> {
 
     /// The variable that has these values already. Two readings of a clock may be equal by chance, so a time
     /// is an earlier one only if it is searched for, or is too exact to be read again after a round trip.
-    fn known(&self, found: &Found, site: &Site, sent: &Destination) -> Option<usize> {
+    fn known(
+        &self,
+        found: &Found,
+        request_value: &RequestValue,
+        sent: &Destination,
+    ) -> Option<usize> {
         let candidates = self
             .by_values
             .get(&Self::key(found))?
@@ -281,15 +301,20 @@ impl<'a> Finder<'a> {
             .take(256);
         let candidates = candidates.map(|&at| &self.origins[at]).filter(|origin| {
             !found.variable.kind.is_time()
-                || site.usage.is_sought
-                || (origin.sent.draft != sent.draft && !is_in_milliseconds(&found.value))
+                || request_value.usage.is_sought
+                || (origin.sent.editable != sent.editable && !is_in_milliseconds(&found.value))
         });
         let best = candidates.min_by_key(|origin| Reverse(sent.likeness(&origin.sent)));
         best.map(|origin| origin.variable)
     }
 
     /// Whether the client made the value, and does not only hand it back.
-    fn is_generated(&self, found: &mut Found, draft: &Draft, site: &Site) -> bool {
+    fn is_generated(
+        &self,
+        found: &mut Found,
+        editable: &EditableStep,
+        request_value: &RequestValue,
+    ) -> bool {
         let kind = found.variable.kind;
         let Some(given) = self.given.get(&meaning(kind, &found.value)) else {
             return true;
@@ -297,7 +322,7 @@ impl<'a> Finder<'a> {
         if let Some((since, until)) = self
             .clock
             .filter(|_| kind.is_time() && is_in_milliseconds(&found.value))
-            && Moment::parse(&found.value)
+            && Timestamp::parse(&found.value)
                 .is_some_and(|moment| moment.is_clock(SECOND, since, until))
         {
             // The client's own clock may have shown the same as the server's.
@@ -305,8 +330,8 @@ impl<'a> Finder<'a> {
             found.variable.or_clock_s.get_or_insert(1);
             return true;
         }
-        let is_stored = !site.usage.is_sought && !draft.step.statement.only_reads();
-        is_stored && given.racing_in.is_some() && given.racing_in == draft.step.stretch
+        let is_stored = !request_value.usage.is_sought && !editable.step.statement.only_reads();
+        is_stored && given.racing_in.is_some() && given.racing_in == editable.step.any_order_group
     }
 
     fn declare(&mut self, found: &Found, sent: Destination) -> usize {
@@ -334,10 +359,10 @@ impl<'a> Finder<'a> {
     }
 
     /// Notes what the server gave, which a client can then hand back. What both runs gave alike cannot explain a difference.
-    fn note_answer(&mut self, draft: &Draft, other: Option<&Draft>) {
-        let step = &draft.step;
+    fn note_answer(&mut self, editable: &EditableStep, other: Option<&EditableStep>) {
+        let step = &editable.step;
         let given = Given {
-            racing_in: step.stretch.filter(|_| step.statement.only_reads()),
+            racing_in: step.any_order_group.filter(|_| step.statement.only_reads()),
         };
         let others = other
             .map(|other| other.step.answer_texts())
@@ -346,7 +371,7 @@ impl<'a> Finder<'a> {
             let mut keys = Vec::new();
             for (kind, value) in atoms(text).filter_map(|atom| atom.typed()) {
                 keys.push(meaning(kind, &value));
-                if let Some(moment) = Moment::parse(&value) {
+                if let Some(moment) = Timestamp::parse(&value) {
                     // JavaScript keeps milliseconds.
                     keys.push(format!(
                         "@{}",
@@ -361,8 +386,8 @@ impl<'a> Finder<'a> {
                 keys.extend(
                     other
                         .into_iter()
-                        .flat_map(|other| spots(text, other))
-                        .map(|spot| text[spot.range].into()),
+                        .flat_map(|other| spans(text, other))
+                        .map(|span| text[span.range].into()),
                 );
             }
             for key in keys {

@@ -144,8 +144,8 @@ fn step() -> impl Strategy<Value = Step> {
         ending,
     )
         .prop_map(
-            |(mut step, (role, stretch, (database, settings)), copy, asides, ending)| {
-                (step.role, step.stretch) = (role, stretch);
+            |(mut step, (role, any_order_group, (database, settings)), copy, asides, ending)| {
+                (step.role, step.any_order_group) = (role, any_order_group);
                 step.context = Arc::new(Context { database, settings });
                 if role == Role::Description {
                     (step.params, step.answer) = Default::default();
@@ -179,7 +179,9 @@ fn a_generated_fixture_reads_back_from_its_json() {
     holds(inputs, |(head, mut housekeeping, steps)| {
         let (server, [any_order, declares_types], schema_before) = head;
         housekeeping.retain(|step| step.role != Role::Execution);
-        housekeeping.iter_mut().for_each(|step| step.stretch = None);
+        housekeeping
+            .iter_mut()
+            .for_each(|step| step.any_order_group = None);
         reads_back(&Fixture {
             server,
             any_order,

@@ -6,7 +6,7 @@ use proptest::test_runner::TestRunner;
 
 use super::{Samples, Target, client};
 use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::session::Door;
+use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::value::Format;
 
 fn samples() -> Samples {
@@ -49,7 +49,7 @@ fn the_client_uses_every_step_of_a_fixture() {
     for format in [Format::Text, Format::Binary] {
         let requests = client::encode(&client::requests(fixture, format));
         let sent = [client::startup(fixture), requests].concat();
-        let (answers, is_used_up) = client::play(fixture.clone(), Door::Pipe, &sent);
+        let (answers, is_used_up) = client::play(fixture.clone(), ClientKind::InProcess, &sent);
         assert!(is_used_up, "{}", answers.escape_ascii());
     }
 }

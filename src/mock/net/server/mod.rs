@@ -16,7 +16,7 @@ use crate::mock::engine::wire::Notice;
 use crate::mock::system::background;
 use crate::mock::system::limits::{CONNECTIONS, MESSAGE_MIB};
 use crate::{Error, ErrorKind, Result};
-pub(crate) use pending::{Arrival, Visitor, exchange};
+pub(crate) use pending::{Arrival, PendingClient, exchange};
 
 /// How long a client that will be refused may take to say hello.
 const REFUSAL_TIME: Duration = Duration::from_secs(2);
@@ -121,11 +121,11 @@ fn is_out_of_descriptors(error: &std::io::Error) -> bool {
 
 /// Drivers show an error only as the answer to their startup message.
 async fn refuse(host: Arc<impl Host>, socket: TcpStream, cause: String) {
-    let mut visitor = Visitor::new(socket);
+    let mut client = PendingClient::new(socket);
     // Whoever only probes the port has not been refused anything.
-    if !matches!(timeout(REFUSAL_TIME, visitor.opening()).await, Ok(Ok(None))) {
+    if !matches!(timeout(REFUSAL_TIME, client.opening()).await, Ok(Ok(None))) {
         host.note_refusal(&cause);
-        visitor.refuse(Notice::fatal("53300", cause)).await;
+        client.refuse(Notice::fatal("53300", cause)).await;
     }
 }
 

@@ -9,7 +9,7 @@ use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Star
 use crate::mock::record::check_password;
 
 /// A client that has not been handed to a replay or a recording yet.
-pub(crate) struct Visitor {
+pub(crate) struct PendingClient {
     pub socket: TcpStream,
     pub input: BytesMut,
     pub output: Vec<u8>,
@@ -21,7 +21,7 @@ pub(crate) enum Arrival {
     Cancel { process_id: i32, secret: i32 },
 }
 
-impl Visitor {
+impl PendingClient {
     pub(crate) fn new(socket: TcpStream) -> Self {
         let (input, output) = Default::default();
         Self {

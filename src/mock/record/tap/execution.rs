@@ -115,7 +115,7 @@ impl Tap {
         }
         let Prepared { sql, raw } = prepared;
         log.observed.push(Observed {
-            is_coloured: self.session.colours(&sql.statement),
+            depends_on_local_settings: self.session.depends_on_local_settings(&sql.statement),
             is_in_transaction: !self.is_idle(),
             is_undone: false,
             step: Step {

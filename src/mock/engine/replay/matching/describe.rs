@@ -5,15 +5,15 @@ use std::sync::Arc;
 use tokio_postgres::types::Type;
 
 use super::housekeeping;
-use super::index::{Epoch, Form};
+use super::index::{SchemaVersion, StatementEntry};
 use super::request::{Request, Sql, are_alike};
 use crate::mock::engine::fixture::{Description, Phase, Step};
-use crate::mock::engine::replay::protocol::connection::{Stop, Turn};
+use crate::mock::engine::replay::protocol::connection::{MessageContext, Stop};
 use crate::mock::engine::session::Status;
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::type_lookup::TypeLookup;
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// The description for a Parse message, or the error that the Parse got.
     pub(crate) fn description_of(
         &mut self,
@@ -26,7 +26,7 @@ impl Turn<'_> {
             _ if is_refused || self.state.held.is_some() => None,
             Some(form) if !form.varies => form.first_description.clone(),
             Some(form) => self.choose_description(form, sql, declared),
-            None => housekeeping::description(&sql.statement, self.state.door)
+            None => housekeeping::description(&sql.statement, self.state.client_kind)
                 .or_else(|| TypeLookup::parse(&sql.text).map(|lookup| lookup.description()))
                 .map(Arc::new)
                 .or_else(|| Some(self.borrowed_description(sql)?.description.clone())),
@@ -40,11 +40,12 @@ impl Turn<'_> {
     /// `None` if the statement fails at Parse now.
     fn choose_description(
         &self,
-        form: &Form,
+        form: &StatementEntry,
         sql: &Sql,
         declared: &[Option<Type>],
     ) -> Option<Arc<Description>> {
-        let (script, place, epoch) = (self.script, &self.state.place, self.epoch());
+        let (script, place, schema_version) =
+            (self.script, &self.state.place, self.schema_version());
         let context = self.state.session.context();
         let block = self.progress.block_at(script, place);
         let next = form
@@ -60,10 +61,11 @@ impl Turn<'_> {
         };
 
         let matcher = self.progress.matcher(script);
-        let has_same_sql =
-            |step: &Step| matcher.statement(&step.statement, &sql.statement, &mut Fresh::new());
+        let has_same_sql = |step: &Step| {
+            matcher.statement(&step.statement, &sql.statement, &mut NewBindings::new())
+        };
         let is_same = |step: &Step| {
-            has_same_sql(step) && matcher.context(&step.context, context, &mut Fresh::new())
+            has_same_sql(step) && matcher.context(&step.context, context, &mut NewBindings::new())
         };
 
         // Best is a step that could run right now.
@@ -83,15 +85,19 @@ impl Turn<'_> {
 
         let executions = form.executions.iter().map(|&index| &script.entries[index]);
         let known = executions
-            .map(|entry| (entry.epoch, &entry.step))
-            .chain(form.standing.iter().map(|(epoch, step)| (*epoch, step)));
+            .map(|entry| (entry.schema_version, &entry.step))
+            .chain(
+                form.unordered_entries
+                    .iter()
+                    .map(|(schema_version, step)| (*schema_version, step)),
+            );
         let parsed = known.filter(|(_, step)| !step.fails_at(Phase::Parse));
         let best = parsed.min_by_key(|(recorded_in, step)| {
             (
                 !has_same_sql(step),
                 !has_alike_types(step),
                 step.context.database != context.database,
-                distance(*recorded_in, epoch),
+                distance(*recorded_in, schema_version),
                 step.context != *context,
                 !has_same_types(step),
             )
@@ -100,7 +106,7 @@ impl Turn<'_> {
     }
 }
 
-/// Orders epochs by how well they stand for `now`: the latest reached, and else the first to come.
-pub(crate) fn distance(epoch: Epoch, now: Epoch) -> (bool, usize) {
-    (epoch > now, epoch.abs_diff(now))
+/// Orders schema versions by how well they stand for `now`: the latest reached, and else the first to come.
+pub(crate) fn distance(schema_version: SchemaVersion, now: SchemaVersion) -> (bool, usize) {
+    (schema_version > now, schema_version.abs_diff(now))
 }

@@ -8,17 +8,17 @@ use super::describe::distance;
 use super::request::{Request, Sql};
 use crate::mock::engine::fixture::{Column, Description, Failure, Phase, Role, Step};
 use crate::mock::engine::replay::TypeLookup;
-use crate::mock::engine::replay::protocol::connection::Turn;
-use crate::mock::engine::session::{Door, Status};
+use crate::mock::engine::replay::protocol::connection::MessageContext;
+use crate::mock::engine::session::{ClientKind, Status};
 use crate::mock::engine::statement::{Assignment, Kind, Setting, Statement, Subject};
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::{Encoding, Value};
 use crate::mock::engine::wire::Notice;
 
 /// Whether replay answers a success of `statement` by itself, so that it need not be recorded.
-pub(crate) fn needs_no_fixture(statement: &Statement, door: Door) -> bool {
+pub(crate) fn needs_no_fixture(statement: &Statement, client_kind: ClientKind) -> bool {
     match &statement.kind {
-        Kind::Ping(_) => door == Door::Socket,
+        Kind::Ping(_) => client_kind == ClientKind::Tcp,
         Kind::Set(assignments) => {
             statement.tokens().next() != Some("select")
                 && assignments
@@ -53,7 +53,7 @@ fn reported_value(assignment: &Assignment) -> Option<(&str, Option<&str>)> {
 }
 
 /// The description of a statement that replay can answer with no fixture.
-pub(crate) fn description(statement: &Statement, door: Door) -> Option<Description> {
+pub(crate) fn description(statement: &Statement, client_kind: ClientKind) -> Option<Description> {
     let controls_transaction =
         matches!(statement.kind, Kind::Begin | Kind::Commit | Kind::Rollback)
             || statement.is_about_savepoint();
@@ -63,27 +63,30 @@ pub(crate) fn description(statement: &Statement, door: Door) -> Option<Descripti
         Kind::NameTest { column, .. } => column.as_ref().map(|name| Column::new(name, Type::TEXT)),
         _ => None,
     };
-    (controls_transaction || needs_no_fixture(statement, door)).then(|| Description {
+    (controls_transaction || needs_no_fixture(statement, client_kind)).then(|| Description {
         param_types: vec![Type::TEXT; statement.placeholders],
         columns: column.map(|column| vec![column]),
     })
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// The recorded housekeeping that answers `request` here.
-    pub(crate) fn recorded_housekeeping(&self, request: Request<'_>) -> Option<(Arc<Step>, Fresh)> {
+    pub(crate) fn recorded_housekeeping(
+        &self,
+        request: Request<'_>,
+    ) -> Option<(Arc<Step>, NewBindings)> {
         let (statement, session) = (&request.sql.statement, &self.state.session);
         let is_redefinition =
             statement.kind == Kind::Prepare && self.state.place.definition(statement).is_some();
-        if is_redefinition || session.colours(statement) {
+        if is_redefinition || session.depends_on_local_settings(statement) {
             return None;
         }
-        let (context, epoch) = (session.context(), self.epoch());
+        let (context, schema_version) = (session.context(), self.schema_version());
         let matcher = self.progress.matcher(self.script);
         let is_same_context =
-            |step: &Step| matcher.context(&step.context, context, &mut Fresh::new());
+            |step: &Step| matcher.context(&step.context, context, &mut NewBindings::new());
         let holds = |recorded_in, step: &Step| {
-            let is_same = |was, is| matcher.optional(was, is, &mut Fresh::new());
+            let is_same = |was, is| matcher.optional(was, is, &mut NewBindings::new());
             let shares =
                 |name| is_same(step.context.settings.get(name), context.settings.get(name));
             is_same(step.context.database.as_ref(), context.database.as_ref())
@@ -92,15 +95,17 @@ impl Turn<'_> {
                     Kind::Lookup(Subject::Tables) => {
                         shares("search_path")
                             && shares("role")
-                            && (recorded_in == epoch || self.script.has_unordered_schema)
+                            && (recorded_in == schema_version || self.script.has_unordered_schema)
                     }
                     Kind::Prepare => shares("search_path"),
                     _ => true,
                 }
         };
-        let standing = self.script.forms[request.sql.form?].standing.iter();
-        let fitting = standing.filter_map(|(recorded_in, step)| {
-            let mut fresh = Fresh::new();
+        let unordered_entries = self.script.forms[request.sql.form?]
+            .unordered_entries
+            .iter();
+        let fitting = unordered_entries.filter_map(|(recorded_in, step)| {
+            let mut fresh = NewBindings::new();
             let fits = step.role == Role::Housekeeping
                 && matcher.values(step, request, &mut fresh)
                 && holds(*recorded_in, step);
@@ -112,7 +117,7 @@ impl Turn<'_> {
             (
                 fresh.len(),
                 !is_same_context(step),
-                distance(*recorded_in, epoch),
+                distance(*recorded_in, schema_version),
             )
         });
         best.map(|(_, step, fresh)| (step.clone(), fresh))
@@ -132,7 +137,7 @@ impl Turn<'_> {
         let (sql, state) = (request.sql, &*self.state);
         let statement = &sql.statement;
         let mut step = Step::new(sql.text.clone(), statement.clone());
-        let Some(description) = description(statement, state.door) else {
+        let Some(description) = description(statement, state.client_kind) else {
             let lookup = TypeLookup::parse(&sql.text)?;
             step.answer.rows = lookup.rows(&self.script.types, request.params)?;
             step.description = Arc::new(lookup.description());

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::logins::Logins;
 use super::request::{Sql, digest};
-use super::templates::{Families, Mask};
+use super::templates::{Mask, TemplateIndex};
 use crate::mock::engine::fixture::{Description, Redaction, Step, Types};
 use crate::mock::engine::secrets::conceal::Known;
 use crate::mock::engine::session::{Context, Settings};
@@ -16,18 +16,18 @@ use crate::mock::engine::template::Variables;
 use crate::mock::engine::value::Value;
 
 /// How many changes of the schema have been passed.
-pub(crate) type Epoch = usize;
+pub(crate) type SchemaVersion = usize;
 
 #[derive(Default)]
-pub(crate) struct Script {
+pub(crate) struct IndexedFixture {
     pub types: Types,
     pub server: Settings,
     pub reports_early: bool,
     pub default_isolation: Option<String>,
     /// The executions; a step's number is its index plus one.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<IndexedStep>,
     pub blocks: Vec<Block>,
-    pub forms: Vec<Form>,
+    pub forms: Vec<StatementEntry>,
     /// Entries that one request at one place matches, in recorded order.
     pub queues: Vec<Vec<usize>>,
     pub queue_at: HashMap<(usize, u64, u64), usize>,
@@ -36,17 +36,17 @@ pub(crate) struct Script {
     /// The first statements of the steps that hold several; their verbs, if they have variables.
     pub compound_heads: HashSet<String>,
     pub logins: Logins,
-    pub families: Families,
+    pub templates: TemplateIndex,
     pub variables: Variables,
     /// For each variable, the entries that have it.
     pub uses: Vec<Vec<usize>>,
     pub redactions: Vec<Redaction>,
     pub known: OnceLock<Known>,
-    /// Whether the schema changes in a stretch, where epochs have no fixed order.
+    /// Whether the schema changes in an any-order group, where schema versions have no fixed order.
     pub has_unordered_schema: bool,
 }
 
-pub(crate) struct Entry {
+pub(crate) struct IndexedStep {
     pub step: Arc<Step>,
     pub form: usize,
     pub alias: u64,
@@ -61,10 +61,10 @@ pub(crate) struct Entry {
     pub block: usize,
     pub is_required: bool,
     pub in_transaction: bool,
-    pub epoch: Epoch,
-    pub epoch_after: Epoch,
-    /// Among steps that may swap, the epoch before the first of them.
-    pub run_epoch: Option<Epoch>,
+    pub schema_version: SchemaVersion,
+    pub version_after: SchemaVersion,
+    /// Among steps that may swap, the schema version before the first of them.
+    pub version_before_run: Option<SchemaVersion>,
     /// Those of them that must come first all the same, since a look-up saw them and not this one.
     pub follows: Range<usize>,
     /// The entries of its [`RowRun`](super::row_runs::RowRun), if it is in one.
@@ -78,16 +78,16 @@ pub(crate) struct Entry {
 pub(crate) struct Block {
     pub start: usize,
     pub required: usize,
-    pub is_stretch: bool,
-    pub epoch: Epoch,
+    pub is_any_order: bool,
+    pub schema_version: SchemaVersion,
 }
 
 /// All that the fixture has of one statement.
 #[derive(Default)]
-pub(crate) struct Form {
+pub(crate) struct StatementEntry {
     pub executions: Vec<usize>,
     /// Its housekeeping and descriptions.
-    pub standing: Vec<(Epoch, Arc<Step>)>,
+    pub unordered_entries: Vec<(SchemaVersion, Arc<Step>)>,
     pub first_description: Option<Arc<Description>>,
     /// Whether it has several descriptions, or fails before it is executed.
     pub varies: bool,
@@ -110,7 +110,7 @@ pub(crate) fn masked_digest(form: usize, alias: u64, mask_digest: u64) -> u64 {
     digest((form, alias, mask_digest))
 }
 
-impl Script {
+impl IndexedFixture {
     /// The plainer `BEGIN` that `statement` equals, if it names the level that it would get anyway.
     pub(crate) fn plain_begin(
         &self,
@@ -132,7 +132,7 @@ impl Script {
             let statement = Arc::new(Statement::parse(text));
             let form = self
                 .form_of_key
-                .get(&*self.families.key(&statement, &self.variables))
+                .get(&*self.templates.key(&statement, &self.variables))
                 .copied();
             Sql {
                 text: text.into(),
@@ -175,7 +175,7 @@ impl Script {
                         }
                     }
             };
-            let is_ambiguous = self.blocks[first.block].is_stretch && queue.iter().any(differs);
+            let is_ambiguous = self.blocks[first.block].is_any_order && queue.iter().any(differs);
             is_ambiguous.then(|| (queue[0] + 1, first.step.sql.clone()))
         };
         self.queues.iter().filter_map(ambiguous).collect()

@@ -1,10 +1,13 @@
 //! Making a script of a fixture.
 
-use super::index::{Block, Entry, Epoch, Form, Script, masked_digest, request_digest};
-use super::position::{Place, undefined_alias};
+use super::index::{
+    Block, IndexedFixture, IndexedStep, SchemaVersion, StatementEntry, masked_digest,
+    request_digest,
+};
+use super::position::{TransactionPosition, undefined_alias};
 use super::request::{Sql, digest};
 use super::row_runs::RowRun;
-use super::templates::{Families, Mask};
+use super::templates::{Mask, TemplateIndex};
 use crate::mock::engine::fixture::order;
 use crate::mock::engine::fixture::order::Unit;
 use crate::mock::engine::fixture::{Fixture, Phase, Role, Step, default_server};
@@ -13,11 +16,11 @@ use crate::mock::engine::session::{Context, DEFAULT_ISOLATION, Effect, Session};
 use crate::mock::engine::statement::{Kind, split};
 use std::sync::Arc;
 
-impl Script {
+impl IndexedFixture {
     pub(crate) fn new(fixture: Fixture) -> Self {
         let all = fixture.housekeeping.iter().chain(&fixture.steps);
         let mut script = Self {
-            families: Families::new(all, &fixture.variables),
+            templates: TemplateIndex::new(all, &fixture.variables),
             uses: vec![Vec::new(); fixture.variables.0.len()],
             variables: fixture.variables.with_environment(),
             redactions: fixture.redactions,
@@ -30,12 +33,13 @@ impl Script {
         // PostgreSQL does not report this one at startup.
         script.default_isolation = script.server.remove(DEFAULT_ISOLATION);
         // Each entry that is no execution, with how many executions precede it.
-        let mut standing: Vec<_> = shared(fixture.housekeeping).map(|step| (0, step)).collect();
+        let mut unordered_entries: Vec<_> =
+            shared(fixture.housekeeping).map(|step| (0, step)).collect();
         let mut executions = Vec::with_capacity(fixture.steps.len());
         for step in shared(fixture.steps) {
             match step.role {
                 Role::Execution => executions.push(step),
-                _ => standing.push((executions.len(), step)),
+                _ => unordered_entries.push((executions.len(), step)),
             }
         }
         script.entries.reserve_exact(executions.len());
@@ -43,17 +47,18 @@ impl Script {
         let blocks = order::blocks(&executions, fixture.any_order);
         let mut indexer = Indexer {
             executions: executions.into_iter(),
-            standing: standing.into_iter().peekable(),
-            place: Place::default(),
-            epoch: 0,
+            unordered_entries: unordered_entries.into_iter().peekable(),
+            place: TransactionPosition::default(),
+            schema_version: 0,
         };
         for block in blocks {
-            let (start, epoch) = (script.entries.len(), indexer.epoch);
+            let (start, schema_version) = (script.entries.len(), indexer.schema_version);
             block
                 .units
                 .iter()
-                .for_each(|unit| indexer.add_unit(&mut script, unit, block.is_stretch));
-            script.has_unordered_schema |= block.is_stretch && indexer.epoch != epoch;
+                .for_each(|unit| indexer.add_unit(&mut script, unit, block.is_any_order));
+            script.has_unordered_schema |=
+                block.is_any_order && indexer.schema_version != schema_version;
             let required = script.entries[start..]
                 .iter()
                 .filter(|entry| entry.is_required)
@@ -61,18 +66,18 @@ impl Script {
             script.blocks.push(Block {
                 start,
                 required,
-                is_stretch: block.is_stretch,
-                epoch,
+                is_any_order: block.is_any_order,
+                schema_version,
             });
         }
-        indexer.add_standing(&mut script);
+        indexer.add_unordered_entries(&mut script);
         // An empty last block is where a finished replay stands.
         let start = script.entries.len();
         script.blocks.push(Block {
             start,
             required: 0,
-            is_stretch: false,
-            epoch: indexer.epoch,
+            is_any_order: false,
+            schema_version: indexer.schema_version,
         });
         script
     }
@@ -98,13 +103,13 @@ impl Script {
         let form = *self
             .form_of_key
             .entry(
-                self.families
+                self.templates
                     .key(&step.statement, &self.variables)
                     .into_owned(),
             )
             .or_insert(self.forms.len());
         if form == self.forms.len() {
-            self.forms.push(Form::default());
+            self.forms.push(StatementEntry::default());
         }
         if step.sql.contains(';')
             && let [head, _, ..] = &split(&step.sql)[..]
@@ -141,22 +146,22 @@ fn shared(mut steps: Vec<Step>) -> impl Iterator<Item = Arc<Step>> {
 /// Walks the fixture as one connection would.
 struct Indexer {
     executions: std::vec::IntoIter<Arc<Step>>,
-    standing: std::iter::Peekable<std::vec::IntoIter<(usize, Arc<Step>)>>,
-    place: Place,
-    epoch: Epoch,
+    unordered_entries: std::iter::Peekable<std::vec::IntoIter<(usize, Arc<Step>)>>,
+    place: TransactionPosition,
+    schema_version: SchemaVersion,
 }
 
 impl Indexer {
-    fn add_unit(&mut self, script: &mut Script, unit: &Unit, is_in_stretch: bool) {
+    fn add_unit(&mut self, script: &mut IndexedFixture, unit: &Unit, is_in_group: bool) {
         let mut session = Session::new(Context::default(), Arc::default());
-        let (first_epoch, mut row_run) = (self.epoch, None::<RowRun>);
+        let (first_version, mut row_run) = (self.schema_version, None::<RowRun>);
         for index in unit.steps.clone() {
-            let is_after_lookup = self.add_standing(script);
+            let is_after_lookup = self.add_unordered_entries(script);
             let Some(step) = self.executions.next() else {
                 return;
             };
-            let epoch = self.epoch;
-            self.epoch += usize::from(step.moves_schema(epoch != first_epoch));
+            let schema_version = self.schema_version;
+            self.schema_version += usize::from(step.moves_schema(schema_version != first_version));
             let is_begin = unit.is_transaction && index == unit.steps.start;
             let own = RowRun::of(&step, index, &script.variables).filter(|_| unit.is_transaction);
             if !row_run
@@ -167,7 +172,7 @@ impl Indexer {
                 self.end_row_run(script, std::mem::replace(&mut row_run, own));
             }
             let mut entry = self.entry(script, step);
-            entry.epoch = epoch;
+            entry.schema_version = schema_version;
             entry.is_required =
                 unit.required.contains(&index) && !entry.step.is_refused_after_failure();
             entry.in_transaction = unit.is_transaction && !is_begin;
@@ -176,9 +181,9 @@ impl Indexer {
                 entry.in_transaction && previous.step.statement.swaps_with(statement)
             });
             if statement.swap_group().is_some() && entry.step.succeeds() {
-                entry.run_epoch = previous
-                    .and_then(|previous| previous.run_epoch)
-                    .or(Some(epoch));
+                entry.version_before_run = previous
+                    .and_then(|previous| previous.version_before_run)
+                    .or(Some(schema_version));
             }
             entry.follows = match previous {
                 Some(previous) if is_after_lookup => previous.follows.start..index,
@@ -187,8 +192,8 @@ impl Indexer {
             };
             if let (Kind::Declare, Some(name)) = (&statement.kind, &statement.name) {
                 entry.is_name_declared = self.place.definition(statement).is_some();
-                // Two cursors of one query have a position each. In a stretch any task may open either.
-                if !is_in_stretch {
+                // Two cursors of one query have a position each. In an any-order group any task may open either.
+                if !is_in_group {
                     entry.definition = digest((entry.identity, &name.text));
                 }
             }
@@ -219,7 +224,7 @@ impl Indexer {
         self.place.end_transaction();
     }
 
-    fn follow_names(&mut self, session: &mut Session, entry: &Entry) {
+    fn follow_names(&mut self, session: &mut Session, entry: &IndexedStep) {
         let statement = &entry.step.statement;
         let effect = match &entry.step.answer.failure {
             // The error of a portal may have come after the steps that follow, so the rollback undoes the work.
@@ -239,7 +244,7 @@ impl Indexer {
         self.place.follow_effect(effect);
     }
 
-    fn end_row_run(&mut self, script: &mut Script, run: Option<RowRun>) {
+    fn end_row_run(&mut self, script: &mut IndexedFixture, run: Option<RowRun>) {
         if let Some(RowRun { entries: range, .. }) = run {
             let entries = &mut script.entries[range.clone()];
             entries
@@ -250,7 +255,7 @@ impl Indexer {
         }
     }
 
-    fn entry(&self, script: &mut Script, step: Arc<Step>) -> Entry {
+    fn entry(&self, script: &mut IndexedFixture, step: Arc<Step>) -> IndexedStep {
         let form = script.form_of(&step);
         let code = step
             .answer
@@ -309,7 +314,7 @@ impl Indexer {
                 .map(|(cell, text)| (cell, anonymous(text)));
             likeness = digest((identity, &step.answer.tag, answer.collect::<Vec<_>>()));
         }
-        Entry {
+        IndexedStep {
             identity,
             definition: identity,
             is_name_declared: false,
@@ -324,18 +329,21 @@ impl Indexer {
             block,
             is_required: true,
             in_transaction: false,
-            epoch: self.epoch,
-            epoch_after: self.epoch,
-            run_epoch: None,
+            schema_version: self.schema_version,
+            version_after: self.schema_version,
+            version_before_run: None,
             follows: 0..0,
         }
     }
 
     /// Adds the housekeeping that stands before the next execution, and tells whether it has a look-up.
-    fn add_standing(&mut self, script: &mut Script) -> bool {
+    fn add_unordered_entries(&mut self, script: &mut IndexedFixture) -> bool {
         let passed = script.entries.len();
         let mut has_lookup = false;
-        while let Some((_, step)) = self.standing.next_if(|(before, _)| *before <= passed) {
+        while let Some((_, step)) = self
+            .unordered_entries
+            .next_if(|(before, _)| *before <= passed)
+        {
             if step.is_login() {
                 script.logins.entries.push((passed, step));
                 continue;
@@ -345,7 +353,9 @@ impl Indexer {
                 has_lookup |= step.statement.only_reads();
             }
             let form = script.form_of(&step);
-            script.forms[form].standing.push((self.epoch, step));
+            script.forms[form]
+                .unordered_entries
+                .push((self.schema_version, step));
         }
         has_lookup
     }

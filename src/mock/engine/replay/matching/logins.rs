@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::index::Script;
+use super::index::IndexedFixture;
 use super::progress::Progress;
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::session;
 use crate::mock::engine::session::{Context, DATABASE};
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::wire::{Notice, Startup};
 
 #[derive(Default)]
@@ -21,7 +21,7 @@ pub(crate) struct Logins {
 /// The notices that come with the welcome, or the refusal.
 pub(crate) fn answer(
     startup: &Startup,
-    script: &Script,
+    script: &IndexedFixture,
     progress: &Progress,
 ) -> Result<Vec<Notice>, Notice> {
     let Some(step) = find(startup, script, progress) else {
@@ -33,7 +33,7 @@ pub(crate) fn answer(
     }
 }
 
-fn find(startup: &Startup, script: &Script, progress: &Progress) -> Option<Arc<Step>> {
+fn find(startup: &Startup, script: &IndexedFixture, progress: &Progress) -> Option<Arc<Step>> {
     if script.logins.entries.is_empty() {
         return None;
     }
@@ -41,14 +41,16 @@ fn find(startup: &Startup, script: &Script, progress: &Progress) -> Option<Arc<S
     let database = Context::at_startup(startup).database;
     let settings = session::startup_settings(startup);
     let same_database = |step: &Step| {
-        let mut fresh = Fresh::new();
+        let mut fresh = NewBindings::new();
         let recorded = step.context.database.as_ref();
         (matcher.optional(recorded, database.as_ref(), &mut fresh)).then_some(fresh)
     };
     // A variable with no value yet must not stand for a database that the fixture knows by another name.
     let is_known = std::cell::LazyCell::new(|| {
-        let standing = script.forms.iter().flat_map(|form| &form.standing);
-        let others = standing.chain(&script.logins.entries).map(|(_, step)| step);
+        let unordered_entries = script.forms.iter().flat_map(|form| &form.unordered_entries);
+        let others = unordered_entries
+            .chain(&script.logins.entries)
+            .map(|(_, step)| step);
         let mut steps = script.entries.iter().map(|entry| &entry.step).chain(others);
         steps.any(|step| same_database(step).is_some_and(|fresh| fresh.is_empty()))
     });
@@ -68,7 +70,7 @@ fn find(startup: &Startup, script: &Script, progress: &Progress) -> Option<Arc<S
 }
 
 /// Whether replay has passed exactly those changes of the entry's database that stand before it.
-fn is_current(place: usize, login: &Step, script: &Script, progress: &Progress) -> bool {
+fn is_current(place: usize, login: &Step, script: &IndexedFixture, progress: &Progress) -> bool {
     let name = login.context.database.as_deref().unwrap_or(DATABASE);
     script.logins.database_changes.iter().all(|&index| {
         let mut names = script.entries[index].step.statement.database_names();

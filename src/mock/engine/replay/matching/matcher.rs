@@ -10,7 +10,7 @@ use super::request::{Request, are_alike};
 use crate::mock::engine::fixture::{CopyData, Phase, Step};
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::{Statement, literal};
-use crate::mock::engine::template::{Bindings, Fresh, Variables, lists_with_variables};
+use crate::mock::engine::template::{Bindings, NewBindings, Variables, lists_with_variables};
 use crate::mock::engine::value::Value;
 
 /// Each comparison takes the recorded side first, and adds to `fresh` the values that it implies.
@@ -27,14 +27,14 @@ impl Matcher<'_> {
         step: &Step,
         request: Request<'_>,
         context: &Context,
-    ) -> Option<Fresh> {
-        let mut fresh = Fresh::new();
+    ) -> Option<NewBindings> {
+        let mut fresh = NewBindings::new();
         (self.values(step, request, &mut fresh) && self.context(&step.context, context, &mut fresh))
             .then_some(fresh)
     }
 
     /// All but the context.
-    pub(crate) fn values(self, step: &Step, request: Request<'_>, fresh: &mut Fresh) -> bool {
+    pub(crate) fn values(self, step: &Step, request: Request<'_>, fresh: &mut NewBindings) -> bool {
         if self.variables.is_empty() {
             return request.has_values_of(step);
         }
@@ -78,7 +78,7 @@ impl Matcher<'_> {
     }
 
     /// An array for `ANY`, with its elements in the order of the recorded ones. Only plain elements are moved.
-    fn as_set(self, step: &Step, at: usize, sent: &Value, fresh: &Fresh) -> Option<Value> {
+    fn as_set(self, step: &Step, at: usize, sent: &Value, fresh: &NewBindings) -> Option<Value> {
         fn elements(value: &Value) -> Option<Vec<&str>> {
             let Value::Text(text) = value else {
                 return None;
@@ -107,7 +107,7 @@ impl Matcher<'_> {
         self,
         recorded: &Statement,
         actual: &Statement,
-        fresh: &mut Fresh,
+        fresh: &mut NewBindings,
     ) -> bool {
         if recorded.key == actual.key && !self.variables.are_in(&recorded.key) {
             return true;
@@ -132,7 +132,7 @@ impl Matcher<'_> {
         recorded: impl Fn(usize) -> Option<Cow<'t, str>>,
         sent: &mut [T],
         text: impl Fn(T) -> Option<Cow<'t, str>>,
-        fresh: &Fresh,
+        fresh: &NewBindings,
     ) {
         let items = list.iter().map(|&at| sent.get(at).copied());
         let Some(mut items) = items.map(|item| item.map(Some)).collect::<Option<Vec<_>>>() else {
@@ -163,14 +163,19 @@ impl Matcher<'_> {
         }
     }
 
-    pub(crate) fn value(self, recorded: &Value, actual: &Value, fresh: &mut Fresh) -> bool {
+    pub(crate) fn value(self, recorded: &Value, actual: &Value, fresh: &mut NewBindings) -> bool {
         match (recorded, actual) {
             (Value::Text(was), Value::Text(is)) => self.text(was, is, fresh),
             _ => recorded == actual,
         }
     }
 
-    pub(crate) fn context(self, recorded: &Context, actual: &Context, fresh: &mut Fresh) -> bool {
+    pub(crate) fn context(
+        self,
+        recorded: &Context,
+        actual: &Context,
+        fresh: &mut NewBindings,
+    ) -> bool {
         recorded.settings.len() == actual.settings.len()
             && self.optional(recorded.database.as_ref(), actual.database.as_ref(), fresh)
             && (recorded.settings.iter())
@@ -181,7 +186,7 @@ impl Matcher<'_> {
         self,
         recorded: Option<&String>,
         actual: Option<&String>,
-        fresh: &mut Fresh,
+        fresh: &mut NewBindings,
     ) -> bool {
         match (recorded, actual) {
             (Some(was), Some(is)) => self.text(was, is, fresh),
@@ -189,7 +194,7 @@ impl Matcher<'_> {
         }
     }
 
-    fn copied(self, recorded: &CopyData, actual: &CopyData, fresh: &mut Fresh) -> bool {
+    fn copied(self, recorded: &CopyData, actual: &CopyData, fresh: &mut NewBindings) -> bool {
         let is_same_shape = match (recorded, actual) {
             (CopyData::Lines(was), CopyData::Lines(is)) => {
                 // A variable is never NULL, and never spans two fields.
@@ -212,12 +217,13 @@ impl Matcher<'_> {
         is_same_shape && texts.all(|(was, is)| self.text(was, is, fresh))
     }
 
-    pub(crate) fn text(self, recorded: &str, actual: &str, fresh: &mut Fresh) -> bool {
-        self.bindings.admit(self.variables, recorded, actual, fresh)
+    pub(crate) fn text(self, recorded: &str, actual: &str, fresh: &mut NewBindings) -> bool {
+        self.bindings
+            .match_template(self.variables, recorded, actual, fresh)
     }
 
     /// `step` with values for the variables in its answer; or one that has none yet.
-    pub(crate) fn answer(self, step: &Arc<Step>, fresh: &Fresh) -> Result<Arc<Step>, usize> {
+    pub(crate) fn answer(self, step: &Arc<Step>, fresh: &NewBindings) -> Result<Arc<Step>, usize> {
         let has_variables = || {
             step.answer_texts()
                 .iter()

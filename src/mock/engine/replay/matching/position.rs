@@ -38,7 +38,7 @@ struct Meaning {
 
 /// The script follows one of these through the fixture, and each connection follows its own.
 #[derive(Debug, Default)]
-pub(crate) struct Place {
+pub(crate) struct TransactionPosition {
     path: Path,
     savepoints: Vec<(String, u64)>,
     /// Whether the transaction has done more than make and end savepoints.
@@ -52,7 +52,7 @@ pub(crate) struct Place {
     pub last: Option<usize>,
 }
 
-impl Place {
+impl TransactionPosition {
     /// The path under which `statement` is looked up.
     pub(crate) fn path(&self, statement: &Statement) -> u64 {
         let Path { ordered, run } = &self.path;

@@ -4,13 +4,13 @@ use std::task::Waker;
 
 use foldhash::HashMap;
 
-use super::index::{Epoch, Script, masked_digest, request_digest};
+use super::index::{IndexedFixture, SchemaVersion, masked_digest, request_digest};
 use super::matcher::Matcher;
-use super::position::Place;
+use super::position::TransactionPosition;
 use super::request::Request;
 use super::templates::Mask;
 use crate::mock::engine::session::{Channels, Context};
-use crate::mock::engine::template::{Bindings, Fresh, Kind, Spelling, separates_words};
+use crate::mock::engine::template::{Bindings, Kind, NewBindings, ValueFormat, separates_words};
 use crate::mock::engine::value::Value;
 
 /// The steps of a variable that has more than this many are not worth looking through.
@@ -24,7 +24,7 @@ pub(crate) struct Progress {
     /// How many steps have been used; it tells a waiting connection that others get on.
     pub taken: usize,
     remaining_in_block: usize,
-    epoch: Epoch,
+    schema_version: SchemaVersion,
     /// For each queue, how many of its first entries are used.
     heads: Vec<usize>,
     pub first_mismatch: Option<String>,
@@ -53,14 +53,14 @@ impl Peer {
 }
 
 impl Progress {
-    pub(crate) fn new(script: &Script) -> Self {
+    pub(crate) fn new(script: &IndexedFixture) -> Self {
         let mut progress = Self {
             used: vec![false; script.entries.len()],
             bindings: Bindings::default(),
             block: 0,
             taken: 0,
             remaining_in_block: script.blocks[0].required,
-            epoch: 0,
+            schema_version: 0,
             heads: vec![0; script.queues.len()],
             first_mismatch: None,
             mismatches: 0,
@@ -85,24 +85,30 @@ impl Progress {
     }
 
     /// The block in which a connection's next step must lie.
-    pub(crate) fn block_at(&self, script: &Script, place: &Place) -> usize {
+    pub(crate) fn block_at(&self, script: &IndexedFixture, place: &TransactionPosition) -> usize {
         place
             .last
             .map_or(self.block, |last| script.entries[last].block)
     }
 
     /// The state of the schema as a connection sees it.
-    pub(crate) fn epoch_at(&self, script: &Script, place: &Place) -> Epoch {
+    pub(crate) fn schema_version_at(
+        &self,
+        script: &IndexedFixture,
+        place: &TransactionPosition,
+    ) -> SchemaVersion {
         match place.last.map(|last| &script.entries[last]) {
-            Some(last) if !script.blocks[last.block].is_stretch => {
-                let in_run = last.run_epoch.map(|first| first + place.run_length());
-                in_run.unwrap_or(last.epoch_after)
+            Some(last) if !script.blocks[last.block].is_any_order => {
+                let in_run = last
+                    .version_before_run
+                    .map(|first| first + place.run_length());
+                in_run.unwrap_or(last.version_after)
             }
-            _ => self.epoch,
+            _ => self.schema_version,
         }
     }
 
-    pub(crate) fn matcher<'a>(&'a self, script: &'a Script) -> Matcher<'a> {
+    pub(crate) fn matcher<'a>(&'a self, script: &'a IndexedFixture) -> Matcher<'a> {
         Matcher {
             variables: &script.variables,
             bindings: &self.bindings,
@@ -112,11 +118,11 @@ impl Progress {
     /// The step that `request` is, if that may come now, and the values that it gives to variables.
     pub(crate) fn find(
         &self,
-        script: &Script,
-        place: &Place,
+        script: &IndexedFixture,
+        place: &TransactionPosition,
         context: &Context,
         request: Request<'_>,
-    ) -> Option<(usize, Fresh)> {
+    ) -> Option<(usize, NewBindings)> {
         let form = request.sql.form?;
         let find_in = |(queue, mask): (usize, Option<&Mask>)| {
             let fits = |index: usize| {
@@ -154,8 +160,8 @@ impl Progress {
     /// The queues in which the step for `request` may stand.
     pub(crate) fn queues_for<'a>(
         &self,
-        script: &'a Script,
-        place: &Place,
+        script: &'a IndexedFixture,
+        place: &TransactionPosition,
         context: &Context,
         request: Request<'_>,
         params: Option<&[Value]>,
@@ -186,7 +192,11 @@ impl Progress {
             .collect()
     }
 
-    pub(crate) fn unused(&self, script: &Script, queue: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn unused(
+        &self,
+        script: &IndexedFixture,
+        queue: usize,
+    ) -> impl Iterator<Item = usize> {
         let rest = script.queues[queue][self.heads[queue]..].iter();
         rest.copied().filter(|&index| !self.used[index])
     }
@@ -194,7 +204,7 @@ impl Progress {
     /// The few steps of a variable whose value is in `request`, so that a long queue need not be searched.
     fn uses_of_values<'a>(
         &self,
-        script: &'a Script,
+        script: &'a IndexedFixture,
         mask: Option<&Mask>,
         request: Request<'_>,
     ) -> &'a [usize] {
@@ -206,7 +216,7 @@ impl Progress {
         let owner = |value: &str| {
             let as_uuid = || {
                 self.bindings
-                    .owner(&Spelling::default().read(Kind::Uuid, value)?)
+                    .owner(&ValueFormat::default().read(Kind::Uuid, value)?)
             };
             self.bindings.owner(value).or_else(as_uuid)
         };
@@ -217,14 +227,14 @@ impl Progress {
     }
 
     /// Makes each of two entries of one queue as used as the other was.
-    pub(crate) fn exchange(&mut self, script: &Script, first: usize, second: usize) {
+    pub(crate) fn exchange(&mut self, script: &IndexedFixture, first: usize, second: usize) {
         self.used.swap(first, second);
         let queue = script.entries[first].queue;
         let position = script.queues[queue].partition_point(|&index| index < first);
         self.heads[queue] = self.heads[queue].min(position);
     }
 
-    pub(crate) fn bind(&mut self, fresh: Fresh) {
+    pub(crate) fn bind(&mut self, fresh: NewBindings) {
         if !fresh.is_empty() {
             self.bindings.bind(fresh);
             self.waiting.drain(..).for_each(Waker::wake);
@@ -234,8 +244,8 @@ impl Progress {
     /// The first unused step that `request` is, in a block still to come.
     pub(crate) fn find_later(
         &self,
-        script: &Script,
-        place: &Place,
+        script: &IndexedFixture,
+        place: &TransactionPosition,
         context: &Context,
         request: Request<'_>,
     ) -> Option<usize> {
@@ -253,7 +263,7 @@ impl Progress {
         })
     }
 
-    pub(crate) fn take(&mut self, script: &Script, index: usize) {
+    pub(crate) fn take(&mut self, script: &IndexedFixture, index: usize) {
         let entry = &script.entries[index];
         self.used[index] = true;
         self.taken += 1;
@@ -266,8 +276,8 @@ impl Progress {
         }
         if entry.is_required {
             // Other connections see a transaction's changes only once it is over.
-            if !entry.in_transaction || script.blocks[entry.block].is_stretch {
-                self.epoch += usize::from(entry.epoch_after != entry.epoch);
+            if !entry.in_transaction || script.blocks[entry.block].is_any_order {
+                self.schema_version += usize::from(entry.version_after != entry.schema_version);
             }
             self.remaining_in_block -= 1;
             self.leave_finished_blocks(script);
@@ -286,13 +296,13 @@ impl Progress {
         self.waiting.drain(..).for_each(Waker::wake);
     }
 
-    fn leave_finished_blocks(&mut self, script: &Script) {
+    fn leave_finished_blocks(&mut self, script: &IndexedFixture) {
         while self.remaining_in_block == 0
             && let Some(next) = script.blocks.get(self.block + 1)
         {
             self.block += 1;
             self.remaining_in_block = next.required;
-            self.epoch = next.epoch;
+            self.schema_version = next.schema_version;
             self.waiting.drain(..).for_each(Waker::wake);
         }
     }

@@ -3,11 +3,11 @@
 
 use foldhash::HashMap;
 
-use super::index::Script;
+use super::index::IndexedFixture;
 use super::matcher::Matcher;
 use super::progress::Progress;
 use super::request::Request;
-use crate::mock::engine::replay::protocol::connection::Turn;
+use crate::mock::engine::replay::protocol::connection::MessageContext;
 use crate::mock::engine::template::{Bindings, is_unique};
 
 /// How many steps are tried as the one that a request was meant for.
@@ -20,12 +20,12 @@ struct Exchange {
     entries: HashMap<usize, usize>,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Makes `request` fit a step, if an exchange of twins can.
-    pub(crate) fn exchange_twins(&mut self, request: Request<'_>) -> bool {
+    pub(crate) fn rebind(&mut self, request: Request<'_>) -> bool {
         let (script, place) = (self.script, &self.state.place);
         if script.variables.is_empty()
-            || !script.blocks[self.progress.block_at(script, place)].is_stretch
+            || !script.blocks[self.progress.block_at(script, place)].is_any_order
         {
             return false;
         }
@@ -68,7 +68,11 @@ impl Turn<'_> {
 
 impl Exchange {
     /// The exchange of these variables and all that it entails, if the steps used so far cannot tell them apart.
-    fn of(mut pairs: Vec<(usize, usize)>, script: &Script, progress: &Progress) -> Option<Self> {
+    fn of(
+        mut pairs: Vec<(usize, usize)>,
+        script: &IndexedFixture,
+        progress: &Progress,
+    ) -> Option<Self> {
         let mut exchange = Self::default();
         while let Some((left, right)) = pairs.pop() {
             if !join(&mut exchange.variables, left, right)? || left == right {
@@ -96,7 +100,7 @@ impl Exchange {
             .then_some(exchange)
     }
 
-    fn apply(&self, script: &Script, progress: &mut Progress) {
+    fn apply(&self, script: &IndexedFixture, progress: &mut Progress) {
         progress.bindings.rename(&self.variables);
         for (&one, &other) in self.entries.iter().filter(|(one, other)| one < other) {
             progress.exchange(script, one, other);

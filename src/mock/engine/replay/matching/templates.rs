@@ -15,10 +15,10 @@ use crate::mock::engine::template::{Class, Variables, class_of, lists_with_varia
 use crate::mock::engine::value::Value;
 
 #[derive(Default)]
-pub(crate) struct Families {
+pub(crate) struct TemplateIndex {
     /// By the number of tokens, the sets of tokens that are volatile names; the largest first.
     volatile_names: HashMap<usize, Vec<Vec<usize>>>,
-    outlines: HashSet<String>,
+    normalized: HashSet<String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -28,7 +28,7 @@ pub(crate) struct Mask {
     context: bool,
 }
 
-impl Families {
+impl TemplateIndex {
     pub(crate) fn new<'a>(steps: impl Iterator<Item = &'a Step>, variables: &Variables) -> Self {
         let templates = steps
             .map(|step| &*step.statement)
@@ -40,13 +40,13 @@ impl Families {
         };
         let mut templates: Vec<_> = templates.map(with_names).collect();
         templates.sort_by_key(|(names, _)| usize::MAX - names.len());
-        let mut families = Self::default();
+        let mut index = Self::default();
         for (names, statement) in templates {
-            if let Cow::Borrowed(_) = families.key(statement, variables) {
-                families
-                    .outlines
-                    .insert(outline(statement, &names, variables));
-                let known = families
+            if let Cow::Borrowed(_) = index.key(statement, variables) {
+                index
+                    .normalized
+                    .insert(normalized_sql(statement, &names, variables));
+                let known = index
                     .volatile_names
                     .entry(statement.tokens().count())
                     .or_default();
@@ -55,12 +55,12 @@ impl Families {
                 }
             }
         }
-        families
+        index
     }
 
     /// What is equal for all statements of one form: the outline of its family, or else its own key.
     pub(crate) fn key<'a>(&self, statement: &'a Statement, variables: &Variables) -> Cow<'a, str> {
-        if self.outlines.is_empty() {
+        if self.normalized.is_empty() {
             return Cow::Borrowed(&statement.key);
         }
         let known = self
@@ -68,26 +68,26 @@ impl Families {
             .get(&statement.tokens().count())
             .into_iter()
             .flatten();
-        let mut outlines = known.map(|names| outline(statement, names, variables));
-        outlines
-            .find(|outline| self.outlines.contains(outline))
+        let mut normalized = known.map(|names| normalized_sql(statement, names, variables));
+        normalized
+            .find(|normalized_sql| self.normalized.contains(normalized_sql))
             .map_or(Cow::Borrowed(&statement.key), Cow::Owned)
     }
 }
 
 /// It starts with two zero bytes, as no key does.
-fn outline(statement: &Statement, names: &[usize], variables: &Variables) -> String {
-    let mut outline = String::from("\0");
+fn normalized_sql(statement: &Statement, names: &[usize], variables: &Variables) -> String {
+    let mut normalized_sql = String::from("\0");
     for (at, token) in statement.tokens().enumerate() {
-        outline.push('\0');
-        outline.push_str(match class_of(token, variables) {
+        normalized_sql.push('\0');
+        normalized_sql.push_str(match class_of(token, variables) {
             Class::String => "'",
             Class::Number => "0",
             Class::Name if names.binary_search(&at).is_ok() => "\"",
             _ => token,
         });
     }
-    outline
+    normalized_sql
 }
 
 fn positions(flags: impl Iterator<Item = bool>) -> Vec<usize> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio_postgres::types::Type;
 
 use super::cancel::answers_before_cancel;
-use super::connection::{Stop, Turn};
+use super::connection::{MessageContext, Stop};
 use crate::mock::engine::fixture::{Column, Description, Direction, Phase, Step, with_row_count};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::value::{Encoding, Format, Value, type_size};
@@ -21,7 +21,7 @@ pub(crate) struct Delivery<'a> {
     pub is_simple: bool,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Sends the answer, or as much as the limit allows. Gives how many rows have gone out by then.
     pub(crate) fn deliver(
         &mut self,

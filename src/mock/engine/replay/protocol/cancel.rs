@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::connection::{Stop, Turn};
+use super::connection::{MessageContext, Stop};
 use crate::mock::engine::fixture::{Direction, Phase, Step};
 use crate::mock::engine::replay::matching::progress::Progress;
 
@@ -38,7 +38,7 @@ pub(crate) fn answers_before_cancel(step: &Step) -> bool {
         && (!answer.rows.is_empty() || !answer.notices.is_empty() || copies_out())
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Whether a cancel has come since the last call.
     pub(crate) fn take_cancel(&mut self) -> bool {
         let peer = self.progress.peers.get_mut(&self.state.process_id);

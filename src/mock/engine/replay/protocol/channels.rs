@@ -1,6 +1,6 @@
 //! LISTEN and NOTIFY, which take effect when their transaction commits.
 
-use super::connection::Turn;
+use super::connection::MessageContext;
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::session::{Effect, Status, Subscription, Uncommitted};
 use crate::mock::engine::statement::Kind;
@@ -14,7 +14,7 @@ pub(crate) struct ChannelWork {
     notifications: Vec<(String, String)>,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Follows a request of this `kind` that `step` has answered with success.
     pub(crate) fn follow_channels(&mut self, kind: &Kind, step: &Step) {
         let (level, work) = (self.state.session.level(), &mut self.state.channels);

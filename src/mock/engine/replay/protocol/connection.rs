@@ -15,12 +15,12 @@ use super::grouping::Grouping;
 use super::output::Unflushed;
 use super::simple::Query;
 use crate::mock::engine::fixture::{CopyData, Reading};
-use crate::mock::engine::replay::matching::index::Script;
+use crate::mock::engine::replay::matching::index::IndexedFixture;
 use crate::mock::engine::replay::matching::logins;
-use crate::mock::engine::replay::matching::position::Place;
+use crate::mock::engine::replay::matching::position::TransactionPosition;
 use crate::mock::engine::replay::matching::progress::Progress;
 use crate::mock::engine::replay::{Pool, Replay};
-use crate::mock::engine::session::{Context, Door, Session, Settings};
+use crate::mock::engine::session::{ClientKind, Context, Session, Settings};
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 
@@ -49,23 +49,23 @@ impl From<Notice> for Stop {
 
 pub(crate) struct Connection {
     replay: Arc<Replay>,
-    door: Door,
+    client_kind: ClientKind,
     input: BytesMut,
     /// For the shell to send and clear.
     pub output: Vec<u8>,
-    state: Option<State>,
+    state: Option<ConnectionState>,
     /// In a suite: the startup that was read already, the pool to join and the id to take.
     arrival: Option<(Startup, Arc<dyn Pool>, i32)>,
     is_closed: bool,
 }
 
 /// A connection past its startup.
-pub(crate) struct State {
+pub(crate) struct ConnectionState {
     pub process_id: i32,
-    pub door: Door,
+    pub client_kind: ClientKind,
     pub pool: Option<Arc<dyn Pool>>,
     pub session: Session,
-    pub place: Place,
+    pub place: TransactionPosition,
     pub encoding: Encoding,
     pub statements: HashMap<Bytes, Arc<Prepared>>,
     pub portals: HashMap<Bytes, Portal>,
@@ -91,21 +91,21 @@ pub(crate) enum IncomingCopy {
 }
 
 /// All that handling a message can reach.
-pub(crate) struct Turn<'a> {
+pub(crate) struct MessageContext<'a> {
     pub replay: &'a Replay,
-    pub script: &'a Script,
+    pub script: &'a IndexedFixture,
     pub progress: &'a mut Progress,
-    pub state: &'a mut State,
+    pub state: &'a mut ConnectionState,
     pub out: &'a mut Vec<u8>,
     pub now: Instant,
     pub waker: &'a Waker,
 }
 
 impl Connection {
-    pub(crate) fn new(replay: Arc<Replay>, door: Door) -> Self {
+    pub(crate) fn new(replay: Arc<Replay>, client_kind: ClientKind) -> Self {
         Self {
             replay,
-            door,
+            client_kind,
             input: BytesMut::new(),
             output: Vec::new(),
             state: None,
@@ -116,7 +116,7 @@ impl Connection {
 
     /// A connection that follows `pool` from test to test.
     pub(crate) fn in_pool(pool: Arc<dyn Pool>, process_id: i32, startup: Startup) -> Self {
-        let mut connection = Self::new(pool.current(), Door::Socket);
+        let mut connection = Self::new(pool.current(), ClientKind::Tcp);
         connection.arrival = Some((startup, pool, process_id));
         connection
     }
@@ -182,7 +182,12 @@ impl Connection {
                 Some(Opening::Startup(mut startup)) => {
                     startup.negotiate(&mut self.output)?;
                     let notices = logins::answer(&startup, &replay.script, progress)?;
-                    let mut state = State::start(&startup, &replay.script, progress, self.door)?;
+                    let mut state = ConnectionState::start(
+                        &startup,
+                        &replay.script,
+                        progress,
+                        self.client_kind,
+                    )?;
                     if let Some((pool, process_id)) = pool {
                         state.join(pool, process_id, progress);
                     }
@@ -198,7 +203,7 @@ impl Connection {
                 .clone_from(waker);
         }
         let (script, out) = (&replay.script, &mut self.output);
-        Turn {
+        MessageContext {
             replay,
             script,
             progress,
@@ -213,7 +218,7 @@ impl Connection {
     fn close(&mut self, progress: &mut Progress) {
         self.is_closed = true;
         if let Some(mut state) = self.state.take() {
-            Turn {
+            MessageContext {
                 replay: &self.replay,
                 script: &self.replay.script,
                 progress,
@@ -235,21 +240,21 @@ impl Drop for Connection {
     }
 }
 
-impl State {
+impl ConnectionState {
     fn start(
         startup: &Startup,
-        script: &Script,
+        script: &IndexedFixture,
         progress: &mut Progress,
-        door: Door,
+        client_kind: ClientKind,
     ) -> Result<Self, Notice> {
         let (reported, encoding) = super::startup::parameters(startup, &script.server)?;
         let (context, reported) = (Context::at_startup(startup), Arc::new(reported));
         Ok(Self {
             process_id: progress.join(context.database.clone()),
-            door,
+            client_kind,
             pool: None,
             session: Session::new(context, reported.clone()),
-            place: Place::default(),
+            place: TransactionPosition::default(),
             encoding,
             statements: HashMap::default(),
             portals: HashMap::default(),
@@ -270,7 +275,7 @@ impl State {
     }
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     fn run(&mut self, input: &mut BytesMut) -> Result<Flow, Notice> {
         if self.state.is_between_requests {
             self.deliver_notifications();

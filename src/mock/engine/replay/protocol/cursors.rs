@@ -1,12 +1,12 @@
 //! Cursors that `DECLARE` makes and portals that Bind makes, which share one set of names.
 
-use super::connection::{Stop, Turn};
-use crate::mock::engine::replay::matching::index::Entry;
+use super::connection::{MessageContext, Stop};
+use crate::mock::engine::replay::matching::index::IndexedStep;
 use crate::mock::engine::replay::matching::request::Sql;
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, first_statement};
 use crate::mock::engine::wire::Notice;
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     pub(crate) fn is_cursor_name_taken(&self, name: &[u8]) -> bool {
         let state = &*self.state;
         let is_declared = || (state.place).has(NameSpace::Cursor, &state.encoding.decode(name));
@@ -17,7 +17,7 @@ impl Turn<'_> {
     pub(crate) fn check_cursor_name(
         &mut self,
         statement: &Statement,
-        entry: &Entry,
+        entry: &IndexedStep,
     ) -> Result<(), Stop> {
         let (Kind::Declare, Some(name)) = (&statement.kind, &statement.name) else {
             return Ok(());

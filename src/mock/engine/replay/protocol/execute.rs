@@ -4,20 +4,20 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::cancel::answers_before_cancel;
-use super::connection::{IncomingCopy, Stop, Turn};
+use super::connection::{IncomingCopy, MessageContext, Stop};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::engine::fixture::{Phase, Step};
 use crate::mock::engine::replay::matching::housekeeping;
-use crate::mock::engine::replay::matching::index::Epoch;
+use crate::mock::engine::replay::matching::index::SchemaVersion;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::replay::reporting::mismatch;
 use crate::mock::engine::session::{Effect, Status};
 use crate::mock::engine::statement::{Kind, Words};
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::wire::{Notice, backend};
 
-/// How long a request that is ahead of its turn waits for other tasks to get on, near a stretch.
-const PATIENCE_NEAR_STRETCH: Duration = Duration::from_secs(2);
+/// How long a request that is ahead of its turn waits for other tasks to get on, near an any-order group.
+const PATIENCE_NEAR_GROUP: Duration = Duration::from_secs(2);
 /// The same where the recording shows no overlap, but other connections are open.
 const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
 
@@ -37,12 +37,13 @@ struct Found {
     step: Arc<Step>,
     /// `None` for housekeeping.
     entry: Option<usize>,
-    fresh: Fresh,
+    fresh: NewBindings,
 }
 
-impl Turn<'_> {
-    pub(crate) fn epoch(&self) -> Epoch {
-        self.progress.epoch_at(self.script, &self.state.place)
+impl MessageContext<'_> {
+    pub(crate) fn schema_version(&self) -> SchemaVersion {
+        self.progress
+            .schema_version_at(self.script, &self.state.place)
     }
 
     /// The step that would answer `request`. Nothing is used up.
@@ -114,7 +115,7 @@ impl Turn<'_> {
         self.end_abruptly(&step)
     }
 
-    pub(crate) fn find_step(&self, request: Request<'_>) -> Option<(usize, Fresh)> {
+    pub(crate) fn find_step(&self, request: Request<'_>) -> Option<(usize, NewBindings)> {
         let state = &*self.state;
         if self.leads_into_work(&request.sql.statement) {
             return None;
@@ -136,10 +137,7 @@ impl Turn<'_> {
 
     fn find(&mut self, request: Request<'_>) -> Result<Option<Found>, Stop> {
         let found = self.find_step(request);
-        let found = found.or_else(|| {
-            self.exchange_twins(request)
-                .then(|| self.find_step(request))?
-        });
+        let found = found.or_else(|| self.rebind(request).then(|| self.find_step(request))?);
         if let Some((index, fresh)) = found {
             let step = self.answer_of(&self.script.entries[index].step, request, &fresh)?;
             let entry = Some(index);
@@ -163,7 +161,7 @@ impl Turn<'_> {
             Some(step) => Ok(Some(Found {
                 step,
                 entry: None,
-                fresh: Fresh::new(),
+                fresh: NewBindings::new(),
             })),
             None => self.wait_for_turn(request).map(|()| None),
         }
@@ -174,7 +172,7 @@ impl Turn<'_> {
         &mut self,
         step: &Arc<Step>,
         request: Request<'_>,
-        fresh: &Fresh,
+        fresh: &NewBindings,
     ) -> Result<Arc<Step>, Stop> {
         if step.copy_in().is_some() && request.copied.is_none() {
             return Ok(step.clone());
@@ -184,7 +182,7 @@ impl Turn<'_> {
             .answer(step, fresh)
             .or_else(|variable| {
                 if self.progress.mismatches == 0 && self.progress.peers.len() > 1 {
-                    self.wait(PATIENCE_NEAR_STRETCH)?;
+                    self.wait(PATIENCE_NEAR_GROUP)?;
                 }
                 let name = self.script.variables.name(variable);
                 Err(self.unservable(
@@ -209,7 +207,7 @@ impl Turn<'_> {
         let around =
             &script.blocks[progress.block.saturating_sub(1)..=script.entries[later].block + 1];
         let patience = match progress.peers.len() {
-            _ if around.iter().any(|block| block.is_stretch) => PATIENCE_NEAR_STRETCH,
+            _ if around.iter().any(|block| block.is_any_order) => PATIENCE_NEAR_GROUP,
             0 | 1 => return Ok(()),
             _ => PATIENCE_IN_A_POOL,
         };

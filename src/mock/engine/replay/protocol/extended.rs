@@ -6,9 +6,9 @@ use bytes::Bytes;
 use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
-use super::connection::{Stop, Turn};
+use super::connection::{MessageContext, Stop};
 use crate::mock::engine::fixture::{Description, Phase, Step, with_row_count};
-use crate::mock::engine::replay::matching::index::{Epoch, Script};
+use crate::mock::engine::replay::matching::index::{IndexedFixture, SchemaVersion};
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::session::Status;
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, describe_cursor_sql};
@@ -19,7 +19,7 @@ use crate::mock::engine::wire::{Bind, Formats, Notice, Target, backend};
 pub(crate) struct Prepared {
     sql: Sql,
     description: Arc<Description>,
-    epoch: Epoch,
+    schema_version: SchemaVersion,
     /// Whether the client has been told the columns.
     is_described: bool,
     /// Whether an earlier test prepared it, perhaps in another schema.
@@ -27,7 +27,7 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    pub(crate) fn carry_over(&mut self, script: &Script) {
+    pub(crate) fn carry_over(&mut self, script: &IndexedFixture) {
         (self.sql, self.is_inherited) = (script.sql(&self.sql.text), true);
     }
 }
@@ -55,7 +55,7 @@ impl Portal {
     }
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     pub(crate) fn parse(
         &mut self,
         name: &Bytes,
@@ -92,11 +92,11 @@ impl Turn<'_> {
         if is_taken {
             return Err(name_in_use(self));
         }
-        let epoch = self.epoch();
+        let schema_version = self.schema_version();
         let prepared = Prepared {
             sql,
             description,
-            epoch,
+            schema_version,
             is_described: false,
             is_inherited: false,
         };
@@ -188,8 +188,9 @@ impl Turn<'_> {
         if step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind) {
             return self.fail_early(portal.request());
         }
-        let could_be_stale =
-            prepared.is_described || prepared.is_inherited || prepared.epoch != self.epoch();
+        let could_be_stale = prepared.is_described
+            || prepared.is_inherited
+            || prepared.schema_version != self.schema_version();
         let is_planned = prepared.sql.statement.name.is_none() && step.answer.failure.is_none();
         if could_be_stale && is_planned && !step.description.returns_the_same(&prepared.description)
         {

@@ -1,6 +1,6 @@
 //! Statements sent together share an implicit transaction, which a few refuse and a few need.
 
-use super::connection::{Stop, Turn};
+use super::connection::{MessageContext, Stop};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::session::Status;
 use crate::mock::engine::statement::{Kind, Statement};
@@ -26,7 +26,7 @@ impl Grouping {
     }
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Stops where no server would give `step`'s success to a request that is grouped like this one.
     pub(crate) fn check_grouping(&mut self, step: &Step) -> Result<(), Stop> {
         if self.state.session.status != Status::Idle || !step.succeeds() {

@@ -1,6 +1,6 @@
 //! When answers leave the server: at ReadyForQuery, at Flush, and with an error or a notice.
 
-use super::connection::Turn;
+use super::connection::MessageContext;
 use super::grouping::Grouping;
 use crate::mock::engine::session::{Effect, Status};
 use crate::mock::engine::wire::backend;
@@ -16,7 +16,7 @@ pub(crate) struct Unflushed {
     start: usize,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     pub(crate) fn resume_output(&mut self) {
         self.state.unflushed.start = self.out.len();
         self.out.append(&mut self.state.unflushed.bytes);

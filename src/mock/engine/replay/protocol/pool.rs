@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::connection::{State, Stop, Turn};
+use super::connection::{ConnectionState, MessageContext, Stop};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::engine::fixture::{Role, Step};
 use crate::mock::engine::replay::matching::progress::Progress;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
-use crate::mock::engine::replay::{Replay, Script};
+use crate::mock::engine::replay::{IndexedFixture, Replay};
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::Statement;
 use crate::mock::engine::wire::Notice;
@@ -17,8 +17,8 @@ pub(crate) trait Pool: Send + Sync {
     /// The replay of the test that is running.
     fn current(&self) -> Arc<Replay>;
 
-    /// Makes `test` the one that is running. `epoch_of` counts a replay's changes of the schema so far.
-    fn switch(&self, test: &str, epoch_of: &dyn Fn(&Replay) -> usize) -> Result<(), String>;
+    /// Makes `test` the one that is running. `version_of` counts a replay's changes of the schema so far.
+    fn switch(&self, test: &str, version_of: &dyn Fn(&Replay) -> usize) -> Result<(), String>;
 
     /// Housekeeping from another fixture.
     fn borrow(&self, wanted: &Wanted<'_>) -> Option<Arc<Step>>;
@@ -28,7 +28,7 @@ pub(crate) trait Pool: Send + Sync {
 pub(crate) struct Wanted<'a> {
     pub replay: &'a Replay,
     /// How many changes of the schema that replay has passed.
-    pub epoch: usize,
+    pub schema_version: usize,
     pub statement: &'a Statement,
     pub context: &'a Context,
     /// Whether the statement is only being prepared, so that no answer is needed.
@@ -37,7 +37,7 @@ pub(crate) struct Wanted<'a> {
     pub fits: &'a dyn Fn(&Step) -> bool,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Holds back the next request until the connection has followed its pool.
     pub(crate) fn keep_up_with_pool(&self) -> Result<(), Stop> {
         match self.state.destination(self.replay) {
@@ -52,15 +52,17 @@ impl Turn<'_> {
         let (Some(pool), Some(test)) = (&self.state.pool, test) else {
             return Ok(());
         };
-        let epoch_of = |replay: &Replay| {
+        let version_of = |replay: &Replay| {
             let outside = Default::default();
             if std::ptr::eq(replay, self.replay) {
-                self.progress.epoch_at(self.script, &outside)
+                self.progress.schema_version_at(self.script, &outside)
             } else {
-                replay.progress().epoch_at(&replay.script, &outside)
+                replay
+                    .progress()
+                    .schema_version_at(&replay.script, &outside)
             }
         };
-        let switched = pool.switch(test, &epoch_of);
+        let switched = pool.switch(test, &version_of);
         // An idle connection must follow too, to hear the next test's notifications.
         self.progress.peers.values().for_each(|peer| peer.wake());
         switched.map_err(|cause| Notice::error(MISMATCH_SQLSTATE, cause).into())
@@ -70,7 +72,8 @@ impl Turn<'_> {
     pub(crate) fn borrowed_housekeeping(&self, request: Request<'_>) -> Option<Arc<Step>> {
         self.state.pool.as_ref()?;
         let statement = &request.sql.statement;
-        if self.state.session.colours(statement) || self.state.place.definition(statement).is_some()
+        if self.state.session.depends_on_local_settings(statement)
+            || self.state.place.definition(statement).is_some()
         {
             return None;
         }
@@ -78,7 +81,7 @@ impl Turn<'_> {
         if let Some(form) = request.sql.form.map(|form| &self.script.forms[form]) {
             let executions = form.executions.iter();
             let executions = executions.map(|&index| &self.script.entries[index].step);
-            let mut own = executions.chain(form.standing.iter().map(|(_, step)| step));
+            let mut own = executions.chain(form.unordered_entries.iter().map(|(_, step)| step));
             if own.any(|step| step.context == *self.state.session.context() && fits(step)) {
                 return None;
             }
@@ -99,7 +102,7 @@ impl Turn<'_> {
     ) -> Option<Arc<Step>> {
         self.state.pool.as_ref()?.borrow(&Wanted {
             replay: self.replay,
-            epoch: self.epoch(),
+            schema_version: self.schema_version(),
             statement,
             context: self.state.session.context(),
             only_description,
@@ -108,7 +111,7 @@ impl Turn<'_> {
     }
 }
 
-impl State {
+impl ConnectionState {
     /// The replay to move to. Work that has begun ends in the fixture in which it began.
     pub(crate) fn destination(&self, from: &Replay) -> Option<Arc<Replay>> {
         let is_free = self.place.last.is_none()
@@ -135,7 +138,7 @@ impl State {
         (self.pool, self.process_id) = (Some(pool), process_id);
     }
 
-    fn look_up_again(&mut self, script: &Script) {
+    fn look_up_again(&mut self, script: &IndexedFixture) {
         let portals = self.portals.values_mut().map(|portal| &mut portal.prepared);
         for prepared in self.statements.values_mut().chain(portals) {
             Arc::make_mut(prepared).carry_over(script);

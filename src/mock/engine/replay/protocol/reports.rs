@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::connection::Turn;
+use super::connection::MessageContext;
 use crate::mock::engine::session::Settings;
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::backend;
@@ -18,7 +18,7 @@ pub(crate) fn reports_early(server: &Settings) -> bool {
     major.is_some_and(|major| major < FIRST_TO_REPORT_LATE)
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     /// Reports the parameters that have changed since the last time.
     pub(crate) fn report_changes(&mut self) {
         let state = &mut *self.state;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
-use super::connection::{Stop, Turn};
+use super::connection::{MessageContext, Stop};
 use super::grouping::Grouping;
 use crate::mock::engine::fixture::Phase;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
@@ -23,7 +23,7 @@ pub(crate) struct Query {
     takes_rest: Option<bool>,
 }
 
-impl Turn<'_> {
+impl MessageContext<'_> {
     pub(crate) fn query(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         let mut query = self.state.query.take().unwrap_or_else(|| {
             let text: Arc<str> = self.state.encoding.decode(bytes).into();

@@ -2,27 +2,27 @@
 
 use super::excerpt::contrast;
 use crate::mock::engine::fixture::{CopyData, Phase};
-use crate::mock::engine::replay::matching::index::Entry;
+use crate::mock::engine::replay::matching::index::IndexedStep;
 use crate::mock::engine::replay::matching::matcher::Matcher;
 use crate::mock::engine::replay::matching::request::{Request, are_alike};
-use crate::mock::engine::replay::protocol::connection::Turn;
+use crate::mock::engine::replay::protocol::connection::MessageContext;
 use crate::mock::engine::secrets::conceal::Concealer;
 use crate::mock::engine::session::{Context, DATABASE, Status};
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::Value;
 
 /// How `request` differs from `entry`, of the same statement.
 pub(crate) fn differences(
-    turn: &Turn<'_>,
+    turn: &MessageContext<'_>,
     request: Request<'_>,
-    entry: &Entry,
+    entry: &IndexedStep,
     conceal: &Concealer,
     lines: &mut Vec<String>,
 ) {
     let (step, matcher, fresh) = (
         &entry.step,
         turn.progress.matcher(turn.script),
-        &mut Fresh::new(),
+        &mut NewBindings::new(),
     );
     matcher.statement(&step.statement, &request.sql.statement, fresh);
     let recorded = step.params.iter().zip(&step.description.param_types);
@@ -120,7 +120,7 @@ fn copy_difference(
         return Some(format!("COPY: recorded {was}, got {is}"));
     }
     let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
-    let fresh = &mut Fresh::new();
+    let fresh = &mut NewBindings::new();
     let mut is_same = |row: usize| match (recorded, actual) {
         (CopyData::Lines(was), CopyData::Lines(is)) => {
             matcher.optional(was.get(row), is.get(row), fresh)

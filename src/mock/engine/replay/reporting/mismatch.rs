@@ -6,19 +6,19 @@ use super::difference::differences;
 use super::excerpt::{diff, excerpt, indented, summary};
 use crate::mock::engine::fixture::{CopyData, Step};
 use crate::mock::engine::replay::Replay;
-use crate::mock::engine::replay::matching::index::Entry;
+use crate::mock::engine::replay::matching::index::IndexedStep;
 use crate::mock::engine::replay::matching::progress::Progress;
 use crate::mock::engine::replay::matching::request::Request;
-use crate::mock::engine::replay::protocol::connection::Turn;
+use crate::mock::engine::replay::protocol::connection::MessageContext;
 use crate::mock::engine::secrets::conceal::Concealer;
-use crate::mock::engine::template::Fresh;
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::text::atoms::looks_generated;
 
 /// How many steps a message weighs or lists.
 const MAX_CANDIDATES: usize = 200;
 const MAX_LISTED: usize = 5;
 
-pub(crate) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
+pub(crate) fn describe(turn: &MessageContext<'_>, request: Request<'_>) -> String {
     let mut lines = Vec::new();
     let expected = closest_expected(turn, request);
     let (matcher, conceal) = (
@@ -31,11 +31,11 @@ pub(crate) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
         request.sql.text.trim(),
         of_same_form.map(|entry| &*entry.step.sql),
     );
-    let is_same_sql = |entry: &Entry| {
+    let is_same_sql = |entry: &IndexedStep| {
         matcher.statement(
             &entry.step.statement,
             &request.sql.statement,
-            &mut Fresh::new(),
+            &mut NewBindings::new(),
         )
     };
     match entry {
@@ -80,7 +80,11 @@ pub(crate) fn describe(turn: &Turn<'_>, request: Request<'_>) -> String {
 }
 
 /// What the step's variables are in this replay; or the advice to get some.
-fn about_variables(turn: &Turn<'_>, request: Request<'_>, entry: &Entry) -> Vec<String> {
+fn about_variables(
+    turn: &MessageContext<'_>,
+    request: Request<'_>,
+    entry: &IndexedStep,
+) -> Vec<String> {
     let variables = &turn.script.variables;
     let references = entry
         .step
@@ -127,7 +131,7 @@ fn about_variables(turn: &Turn<'_>, request: Request<'_>, entry: &Entry) -> Vec<
     lines
 }
 
-pub(crate) fn unservable(turn: &Turn<'_>, step: &Step, cause: &str) -> String {
+pub(crate) fn unservable(turn: &MessageContext<'_>, step: &Step, cause: &str) -> String {
     let (replay, cause) = (
         turn.replay,
         &*Concealer::new(turn.script, turn.progress).plain(cause),
@@ -205,7 +209,7 @@ fn advice(replay: &Replay) -> String {
 }
 
 /// Of the steps that could come now, the one most like `request`.
-fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
+fn closest_expected(turn: &MessageContext<'_>, request: Request<'_>) -> Option<usize> {
     let (script, place) = (turn.script, &turn.state.place);
     let block = turn.progress.block_at(script, place);
     let is_open = |index: &usize| !turn.progress.used[*index];
@@ -215,7 +219,7 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
             .filter(is_open)
             .map(|index| (index, &script.entries[index]))
     };
-    let is_due = |entry: &Entry| entry.path == place.path(&entry.step.statement);
+    let is_due = |entry: &IndexedStep| entry.path == place.path(&entry.step.statement);
     let mut candidates: Vec<_> = open()
         .filter(|(_, entry)| is_due(entry) && (entry.is_required || place.last.is_some()))
         .collect();
@@ -230,17 +234,17 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
         .iter()
         .filter(|(_, entry)| Some(entry.form) == request.sql.form);
     let matcher = turn.progress.matcher(script);
-    let differing = |entry: &Entry| {
+    let differing = |entry: &IndexedStep| {
         let params = entry.step.params.iter().zip(request.params);
         let is_same_sql = matcher.statement(
             &entry.step.statement,
             &request.sql.statement,
-            &mut Fresh::new(),
+            &mut NewBindings::new(),
         );
         (
             !is_same_sql,
             params
-                .filter(|(a, b)| !matcher.value(a, b, &mut Fresh::new()))
+                .filter(|(a, b)| !matcher.value(a, b, &mut NewBindings::new()))
                 .count(),
         )
     };
@@ -250,7 +254,7 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
         .tokens()
         .take(MAX_CANDIDATES)
         .collect();
-    let unshared = |entry: &Entry| {
+    let unshared = |entry: &IndexedStep| {
         let theirs: Vec<&str> = entry.step.statement.tokens().take(MAX_CANDIDATES).collect();
         strsim::generic_levenshtein(&tokens, &theirs)
     };
@@ -265,7 +269,11 @@ fn closest_expected(turn: &Turn<'_>, request: Request<'_>) -> Option<usize> {
 }
 
 /// Where else in the fixture this very request stands.
-fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> Option<String> {
+fn elsewhere(
+    turn: &MessageContext<'_>,
+    request: Request<'_>,
+    expected: Option<usize>,
+) -> Option<String> {
     let (script, state) = (turn.script, &*turn.state);
     let (form, matcher) = (
         &script.forms[request.sql.form?],
@@ -301,9 +309,9 @@ fn elsewhere(turn: &Turn<'_>, request: Request<'_>, expected: Option<usize>) -> 
             used + 1
         )),
         _ if form
-            .standing
+            .unordered_entries
             .iter()
-            .any(|(_, step)| matcher.values(step, request, &mut Fresh::new())) =>
+            .any(|(_, step)| matcher.values(step, request, &mut NewBindings::new())) =>
         {
             Some(
                 "this look-up was recorded under other settings, or in another state of the schema"
