@@ -6,13 +6,16 @@ use std::sync::Arc;
 use super::options::Recipe;
 use super::project::Mark;
 use super::replaced::Replaced;
+use crate::mock::engine::fixture::Run;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::ambiguous_steps;
 use crate::mock::engine::rerecord;
+use crate::mock::engine::secrets::SecretRules;
 use crate::mock::engine::template::Variable;
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile;
-use crate::mock::engine::volatile::{Rules, Run};
+use crate::mock::engine::volatile::Rules;
+use crate::mock::system::ambient;
 use crate::mock::system::store::FixtureStore;
 use crate::mock::system::warning::warn;
 use crate::{Error, ErrorKind, Result};
@@ -55,7 +58,7 @@ pub(crate) fn check_stored_rules(store: &dyn FixtureStore, recipe: &Recipe) -> R
         .flatten()
         .unwrap_or_default()
         .redactions;
-    Rules::new(&[], &recipe.redactions, &stored)
+    SecretRules::new(&recipe.redactions, &stored, ambient::environment())
         .map(drop)
         .map_err(|cause| {
             let message = format!("cannot record {}: {cause}", store.name());
@@ -86,8 +89,11 @@ pub(crate) fn merge_with_previous(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
         .iter()
         .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
         .collect();
-    let Some(merged) = rerecord::merge_with_previous(&pairs, &recipe.set_up_info(first.started))
-    else {
+    let Some(merged) = rerecord::merge_with_previous(
+        &pairs,
+        &recipe.set_up_info(first.started),
+        ambient::wall_clock(),
+    ) else {
         return;
     };
     let loaded = merged
@@ -108,7 +114,7 @@ pub(crate) fn idle_rules<'a>(
 ) -> Option<String> {
     let mut variables = batch
         .into_iter()
-        .flat_map(|unsaved| unsaved.fixture.variables.0.values());
+        .flat_map(|unsaved| unsaved.fixture.variables.values());
     let is_idle = recipe.expects_secrets && !variables.any(Variable::is_secret);
     is_idle.then(|| "the rules of redaction found no secret: check their spelling".into())
 }
@@ -131,8 +137,13 @@ impl Unsaved {
             None => (None, inherited()),
         };
         let started = first.started;
-        let rules = Rules::new(&recipe.volatile, &recipe.redactions, &stored_rules)
-            .map_err(unrecordable)?;
+        let rules = Rules::new(
+            &recipe.volatile,
+            &recipe.redactions,
+            &stored_rules,
+            ambient::environment(),
+        )
+        .map_err(unrecordable)?;
         let groups = joins(&first.fixture);
         let (mut fixture, mut warnings) =
             volatile::generalise(first, second, &rules).map_err(unrecordable)?;

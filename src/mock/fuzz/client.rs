@@ -1,11 +1,11 @@
 //! A client of a replay, with no socket and a clock of its own.
 
 use std::task::Waker;
-use std::time::Instant;
 
 use bytes::{Bytes, BytesMut};
 use postgres_protocol::message::backend::Message as Backend;
 
+use crate::mock::engine::environment::Environment;
 use crate::mock::engine::fixture::{CopyData, Fixture, Step};
 use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
 use crate::mock::engine::session::ClientKind;
@@ -13,6 +13,7 @@ use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::template::Kind;
 use crate::mock::engine::value::{Encoding, Format, Value};
 use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};
+use crate::mock::system::ambient;
 
 /// The message that opens a connection under what the first step ran under.
 pub(super) fn startup(fixture: &Fixture) -> Vec<u8> {
@@ -41,7 +42,7 @@ pub(super) fn requests(fixture: &Fixture, format: Format) -> Vec<Message> {
 
 fn request(fixture: &Fixture, step: &Step, format: Format) -> Vec<Message> {
     let variables = &fixture.variables;
-    let filled = |text: &str| variables.replace(text, |at| example(variables.0[at.variable].kind));
+    let filled = |text: &str| variables.replace(text, |at| example(variables[at.variable].kind));
     let (sql, unnamed) = (Bytes::from(filled(&step.sql)), Bytes::new);
     let mut upload = Vec::new();
     if let Some(copy) = step.copy_in() {
@@ -115,13 +116,13 @@ pub(super) fn play(fixture: Fixture, client_kind: ClientKind, sent: &[u8]) -> (V
         fixture: "fuzzed".into(),
         rerecord: String::new(),
     };
-    let replay = Replay::new(fixture, labels);
+    let replay = Replay::new(fixture, labels, Environment::EMPTY);
     let mut connection = Connection::new(replay.clone(), client_kind);
     connection.receive(sent);
-    let mut now = Instant::now();
+    let mut now = ambient::now();
     while let Flow::Wait(until) = connection.advance(now, Waker::noop()) {
-        assert!(until > now, "a wait that is over would spin");
-        now = until;
+        assert!(until > now.instant, "a wait that is over would spin");
+        now.advance_to(until);
     }
     let output = std::mem::take(&mut connection.output);
     drop(connection);

@@ -9,6 +9,7 @@ use super::{Samples, client};
 use crate::mock::engine::fixture::CopyData;
 use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::value::{Encoding, Format, Value};
+use crate::mock::engine::wire::MessageLimit;
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Reader, backend, put_message};
 
 /// The stream has a [`GAP`] between messages in place of their lengths, so that an edit within one keeps the rest whole.
@@ -65,7 +66,7 @@ pub(super) fn run(samples: &Samples, input: &[u8]) {
     };
     let take = match is(FROM_SERVER) {
         true => Frame::from_server,
-        false => Frame::from_client,
+        false => |input: &mut BytesMut| Frame::from_client(input, MessageLimit::SERVER),
     };
     let (whole, fault) = frames([&stream[..]], take);
     let (split, fault_if_split) = frames(stream.chunks(usize::from(number) + 1), take);

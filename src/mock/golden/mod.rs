@@ -3,33 +3,34 @@
 //! Inputs are under `data/`, and the expected output of each test is under `snapshots/`.
 //! A test fails with a diff; `INSTA_UPDATE=always cargo test --lib golden` accepts the new output.
 //!
-//! The runs were recorded on PostgreSQL 15 or written as small fixtures. Their dates are set to the
-//! day of [`STARTED`], and none is later, so that the present date does not affect a result.
+//! The runs were recorded on PostgreSQL 15 or written as small fixtures, with their dates set to the day of [`STARTED`].
 
 mod client;
 mod format_1;
+mod layering;
 mod merge;
 mod mismatch;
 mod schema_digest;
 mod secrets;
+mod simulated_clock;
+mod simulation;
 mod volatile;
 
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::task::Waker;
-use std::time::Instant;
 
 use serde_json::json;
+use simulation::Simulation;
 
+use super::engine::fixture::Run;
 use super::engine::value::time::Timestamp;
+use super::engine::volatile::{Rules, Volatile, generalise};
 use crate::mock::Rerecord;
 use crate::mock::engine::fixture::{Fixture, Redaction};
-use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
 use crate::mock::engine::rerecord::{SetUpInfo, merge_with_previous};
-use crate::mock::engine::session::ClientKind;
-use crate::mock::engine::volatile::{Rules, Run, Volatile, generalise};
 use crate::mock::suite::SuiteReplay;
+use crate::mock::system::ambient;
 
 /// The folder that holds `data/` and `snapshots/`.
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/mock/golden");
@@ -39,6 +40,10 @@ const STARTED: &str = "2020-02-02 12:16:00";
 
 fn started() -> Timestamp {
     Timestamp::parse(STARTED).unwrap()
+}
+
+fn ended() -> Timestamp {
+    Timestamp::parse("2020-02-02 12:20:00").unwrap()
 }
 
 fn folder(name: &str) -> PathBuf {
@@ -86,9 +91,10 @@ fn generalised(
         fixture,
         warnings: Vec::new(),
         started: started(),
+        ended: ended(),
         param_names: Default::default(),
     };
-    let outcome = Rules::new(volatile, redactions, &[])
+    let outcome = Rules::new(volatile, redactions, &[], ambient::environment())
         .and_then(|rules| generalise(run(first), second.map(run), &rules));
     match outcome {
         Ok((fixture, warnings)) => {
@@ -117,7 +123,7 @@ fn merged(cases: &[&str]) -> String {
         sql: String::new(),
         has_function: false,
     };
-    let Some(merged) = merge_with_previous(&pairs, &set_up_info) else {
+    let Some(merged) = merge_with_previous(&pairs, &set_up_info, ended()) else {
         return "nothing old can be kept".into();
     };
     let mut text = String::new();
@@ -148,26 +154,20 @@ fn loadable_json(fixture: &Fixture) -> String {
 
 /// The errors that a client gets for `requests`, followed by that of the final check.
 fn replayed(case: &str, requests: &[client::Request]) -> String {
-    let labels = Labels {
-        fixture: format!("testdata/{case}.json"),
-        rerecord: format!("YSQL_MODE=update cargo test {case}"),
-    };
-    let replay = Replay::new(load(&format!("mismatch/{case}")), labels);
-    let mut connection = Connection::new(replay.clone(), ClientKind::Tcp);
-    let mut now = Instant::now();
+    let mut simulation = Simulation::new(
+        load(&format!("mismatch/{case}")),
+        case,
+        "2030-06-15 10:00:00",
+    );
+    let mut connection = simulation.connect();
     let mut text = String::new();
-    for (number, request) in [client::startup()].iter().chain(requests).enumerate() {
-        connection.receive(request);
-        while let Flow::Wait(until) = connection.advance(now, Waker::noop()) {
-            assert!(until > now, "a wait that is over would spin");
-            now = until;
-        }
-        for error in client::errors(&std::mem::take(&mut connection.output)) {
+    for (number, request) in (1..).zip(requests) {
+        for error in client::errors(&simulation.exchange(&mut connection, request)) {
             writeln!(text, "== request {number}\n{error}").unwrap();
         }
     }
     drop(connection);
-    if let Err(error) = replay.check() {
+    if let Err(error) = simulation.replay.check() {
         writeln!(text, "== final check ({:?})\n{error}", error.kind()).unwrap();
     }
     text

@@ -13,6 +13,7 @@ use tokio::time::Sleep;
 
 use crate::mock::engine::replay::{Connection, Flow, Replay};
 use crate::mock::engine::session::ClientKind;
+use crate::mock::system::ambient;
 use crate::mock::system::background;
 
 pub(crate) struct Pipe {
@@ -53,7 +54,7 @@ impl Pipe {
                         .is_ready();
                 self.is_shut_down |= has_input && received.filled().is_empty();
                 self.connection.receive(received.filled());
-                let flow = self.connection.advance(Instant::now(), cx.waker());
+                let flow = self.connection.advance(ambient::now(), cx.waker());
                 while self.read < self.connection.output.len()
                     && let Poll::Ready(count) = Pin::new(&mut writer)
                         .poll_write(cx, &self.connection.output[self.read..])?
@@ -103,7 +104,7 @@ impl AsyncRead for Pipe {
     ) -> Poll<io::Result<()>> {
         while self.connection.output.is_empty() {
             self.reader = Some(cx.waker().clone());
-            match self.connection.advance(Instant::now(), cx.waker()) {
+            match self.connection.advance(ambient::now(), cx.waker()) {
                 _ if !self.connection.output.is_empty() => {}
                 Flow::Closed => return Poll::Ready(Ok(())),
                 _ if self.is_shut_down => return Poll::Ready(Ok(())),
@@ -128,7 +129,7 @@ impl AsyncWrite for Pipe {
         self.connection.receive(bytes);
         // At once, so that what a client sends counts even if it never reads the answer.
         let reader = self.reader.take().unwrap_or_else(|| cx.waker().clone());
-        self.connection.advance(Instant::now(), &reader);
+        self.connection.advance(ambient::now(), &reader);
         reader.wake();
         Poll::Ready(Ok(bytes.len()))
     }

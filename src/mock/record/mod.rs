@@ -23,11 +23,12 @@ pub(crate) use proxy::{Login, check_password};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
+use super::engine::fixture::Run;
 use super::engine::session::ClientKind;
 use super::engine::value::time::Timestamp;
-use super::engine::volatile::Run;
 use super::upstream::{Scratch, random_hex};
 use crate::handle::Transport;
+use crate::mock::system::ambient;
 use crate::{Error, ErrorKind, Expanded, Result};
 
 /// One recording, shared by all its connections.
@@ -193,6 +194,7 @@ fn run_from(mut log: Log, started: Timestamp) -> Result<Run> {
         fixture: assemble::assemble(log, &mut warnings).map_err(failed)?,
         warnings: warnings.into_iter().collect(),
         started,
+        ended: ambient::wall_clock(),
     })
 }
 

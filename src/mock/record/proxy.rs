@@ -18,6 +18,7 @@ use crate::mock::engine::session::{ClientKind, Context, Session, Settings, USER}
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
 use crate::mock::net::server::exchange;
+use crate::mock::system::ambient;
 use crate::mock::upstream::{Link, Refusal};
 
 /// How long a client may take over its handshake; PostgreSQL allows the same.
@@ -341,8 +342,9 @@ fn pass_requests(
     input: &mut BytesMut,
 ) -> Result<bool, Fault> {
     let (mut log, now) = (recording.log(), Instant::now());
-    while let Some(frame) = Frame::from_client(input).map_err(|malformed| {
-        if Frame::is_past_our_limit(input) {
+    let limit = ambient::environment().message_limit;
+    while let Some(frame) = Frame::from_client(input, limit).map_err(|malformed| {
+        if limit.refuses(input) {
             log.problem.get_or_insert(malformed.0.clone());
         }
         Fault::Client(malformed)

@@ -27,6 +27,7 @@ use super::engine::rerecord::SetUpInfo;
 use super::engine::value::time::Timestamp;
 use super::system::background;
 use super::upstream::{Scratch, Upstream};
+use crate::mock::system::ambient;
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
@@ -179,7 +180,10 @@ fn read_parts(sources: &[Source]) -> Result<Arc<[Part]>> {
 
 /// A new scratch in which `parts` have run.
 async fn build(upstream: &Upstream, parts: &[Part]) -> Result<(Arc<Scratch>, Timestamp)> {
-    let (scratch, started) = (Arc::new(Scratch::on(upstream).await?), Timestamp::now());
+    let (scratch, started) = (
+        Arc::new(Scratch::on(upstream).await?),
+        ambient::wall_clock(),
+    );
     match run::parts(&scratch, parts).await {
         Ok(()) => Ok((scratch, started)),
         Err(error) => {

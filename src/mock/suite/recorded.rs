@@ -12,7 +12,7 @@ use super::schema::{self, Changes, FRESH};
 use super::{Totals, directory};
 use crate::mock::api::options::Recipe;
 use crate::mock::api::save::{Destination, Unsaved, idle_rules, merge_with_previous, write_all};
-use crate::mock::engine::volatile::Run;
+use crate::mock::engine::fixture::Run;
 use crate::mock::record::Recording;
 use crate::mock::system::store::FileStore;
 use crate::mock::system::warning::warn;

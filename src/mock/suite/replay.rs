@@ -22,6 +22,7 @@ use crate::mock::engine::session::USER;
 use crate::mock::engine::wire::{Notice, Opening};
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::{Host, PendingClient, Server};
+use crate::mock::system::ambient;
 use crate::mock::system::background;
 use crate::mock::system::store::{FileStore, FixtureStore};
 use crate::{Error, ErrorKind, Result};
@@ -219,7 +220,7 @@ impl Suite {
             };
             Opened {
                 changes: Changes::of(&fixture),
-                replay: Replay::new(fixture, labels),
+                replay: Replay::new(fixture, labels, ambient::environment()),
                 problem,
                 start,
             }

@@ -1,5 +1,6 @@
 //! What several parts need from the operating system.
 
+pub(crate) mod ambient;
 pub(crate) mod background;
 pub(crate) mod environment;
 pub(crate) mod limits;

@@ -6,14 +6,11 @@ use super::client::Observed;
 use super::values::Values;
 use crate::mock::engine::fixture::{Definition, Direction, Fixture, Step, Types, value_json};
 use crate::mock::engine::rerecord::Agreement;
-use crate::mock::engine::template::{Kind, Style, ValueFormat, reference};
-use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::Timestamp;
-use crate::mock::engine::volatile::{Rules, Run, generalise};
+use crate::mock::engine::secrets::drift::hide_secrets;
+use crate::mock::system::ambient;
 
 const MAX_LINES: usize = 30;
 const MAX_WIDTH: usize = 300;
-const HIDDEN: &str = "(hidden)";
 
 /// The parts of the two answers on which they do not agree.
 pub(super) fn of_step(
@@ -31,15 +28,13 @@ pub(super) fn of_step(
     (actual.sql, actual.statement) = (recorded.sql.clone(), recorded.statement.clone());
     (actual.params, actual.context) = (Vec::new(), recorded.context.clone());
     actual.copy.take_if(|copy| copy.direction == Direction::In);
-    if !fixture.redactions.is_empty()
-        || fixture
-            .variables
-            .0
-            .values()
-            .any(|variable| variable.is_secret())
-    {
-        redact(fixture, recorded, &mut actual, &types, values);
-    }
+    hide_secrets(
+        fixture,
+        recorded,
+        &mut actual,
+        &values.secrets,
+        ambient::environment(),
+    );
     for &(row, old, new) in &agreement.cells {
         actual.answer.rows[row][new] = recorded.answer.rows[row][old].clone();
     }
@@ -61,99 +56,6 @@ pub(super) fn of_type(recorded: &Definition, actual: &Definition) -> Option<Stri
         vec![serde_json::to_string(&definition).unwrap_or_default()]
     };
     (line(recorded) != line(actual)).then(|| diff(&line(recorded), &line(actual)))
-}
-
-fn redact(fixture: &Fixture, recorded: &Step, actual: &mut Step, types: &Types, values: &Values) {
-    let variables = &fixture.variables;
-    let is_secret = |text: &str| {
-        variables
-            .references(text)
-            .any(|found| variables.0[found.variable].is_secret())
-    };
-    let secret_places: Vec<_> = recorded
-        .answer_texts()
-        .into_iter()
-        .filter(|(_, text)| is_secret(text))
-        .map(|(cell, _)| cell.map(|(_, column)| column))
-        .collect();
-    // No rule names a column that is new or renamed, and none may know a secret that has changed.
-    let is_open = |name: &String| {
-        recorded
-            .columns()
-            .iter()
-            .position(|column| column.name == *name)
-            .is_some_and(|at| !secret_places.contains(&Some(at)))
-    };
-    let open: Vec<bool> = actual
-        .columns()
-        .iter()
-        .map(|column| is_open(&column.name))
-        .collect();
-    let code = actual
-        .answer
-        .failure
-        .as_ref()
-        .map_or("", |failure| failure.error.code());
-    // Only errors about the schema are sure to quote no row.
-    let quotes_rows = !code.starts_with("42");
-    let rules = Rules::new(&[], &[], &fixture.redactions);
-    if let Some(failure) = actual.answer.failure.as_mut().filter(|_| quotes_rows) {
-        let is_plain = failure.error.code().starts_with("23") && rules.is_ok();
-        let quoting = failure
-            .error
-            .fields
-            .iter_mut()
-            .filter(|(code, _)| b"DHW".contains(code) || (*code == b'M' && !is_plain));
-        quoting.for_each(|(_, text)| *text = HIDDEN.into());
-    }
-    for row in &mut actual.answer.rows {
-        for (value, is_open) in row.iter_mut().zip(&open) {
-            if matches!(value, Value::Binary(_)) || (!is_open && *value != Value::Null) {
-                *value = Value::Text(HIDDEN.into());
-            }
-        }
-    }
-    for text in actual
-        .copy
-        .iter_mut()
-        .flat_map(|copy| copy.data.texts_mut())
-    {
-        *text = HIDDEN.into();
-    }
-    for (_, text) in actual.answer_texts_mut() {
-        for (variable, secret) in &values.secrets {
-            for spelling in [Style::AsSent, Style::Json, Style::Hex].map(ValueFormat::from) {
-                *text = text.replace(
-                    &spelling.write(Kind::Text, secret),
-                    &reference(variables.name(*variable), &spelling),
-                );
-            }
-        }
-    }
-    let run = Run {
-        fixture: Fixture {
-            types: types.clone(),
-            steps: vec![actual.clone()],
-            ..Fixture::default()
-        },
-        warnings: Vec::new(),
-        started: Timestamp::now(),
-        param_names: Default::default(),
-    };
-    match rules
-        .and_then(|rules| generalise(run, None, &rules))
-        .ok()
-        .and_then(|(mut redacted, _)| redacted.steps.pop())
-    {
-        Some(redacted) => *actual = redacted,
-        None => {
-            let cells = actual
-                .answer_texts_mut()
-                .into_iter()
-                .filter(|(cell, _)| cell.is_some() || quotes_rows);
-            cells.for_each(|(_, text)| *text = HIDDEN.into());
-        }
-    }
 }
 
 fn lines(step: &Step, types: &Types, has_description: bool, has_outcome: bool) -> Vec<String> {

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::statement::literal;
+use crate::mock::engine::template::VariableId;
 use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variable, Variables};
 use crate::mock::engine::value::time::Timestamp;
+use crate::mock::system::ambient;
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, tokens};
 
@@ -13,22 +15,19 @@ pub(super) struct Values<'a> {
     pub variables: &'a Variables,
     bindings: Bindings,
     /// The real secrets that the environment or an answer has given away, with their variables.
-    pub secrets: Vec<(usize, String)>,
+    pub secrets: Vec<(VariableId, String)>,
     clock: i64,
 }
 
 impl<'a> Values<'a> {
     pub(super) fn new(variables: &'a Variables) -> Self {
-        let from_environment = |(index, variable): (usize, &Variable)| {
-            let value = std::env::var(variable.env.as_ref()?).ok();
-            Some((index, value.filter(|value| !value.is_empty())?))
+        let from_environment = |(id, variable): (VariableId, &Variable)| {
+            Some((
+                id,
+                (ambient::environment().variable)(variable.env.as_ref()?)?,
+            ))
         };
-        let secrets: Vec<_> = variables
-            .0
-            .values()
-            .enumerate()
-            .filter_map(from_environment)
-            .collect();
+        let secrets: Vec<_> = variables.iter().filter_map(from_environment).collect();
         let mut bindings = Bindings::default();
         bindings.bind(secrets.iter().cloned().collect());
         Self {
@@ -52,11 +51,12 @@ impl<'a> Values<'a> {
 
     /// The variables that `step` sends and whose real value is not known.
     pub(super) fn made_up_in(&self, step: &Step) -> impl Iterator<Item = &Variable> {
-        let is_made_up = |index: &usize| self.secrets.iter().all(|(secret, _)| secret != index);
+        let is_made_up =
+            |index: &VariableId| self.secrets.iter().all(|(secret, _)| secret != index);
         self.sent_by(step)
             .into_iter()
             .filter(is_made_up)
-            .map(|index| &self.variables.0[index])
+            .map(|index| &self.variables[index])
     }
 
     /// A secret that was in the database all along takes the value that `actual` has in its place.
@@ -66,14 +66,19 @@ impl<'a> Values<'a> {
         {
             let mut fresh = NewBindings::new();
             if actual.get(&place).is_some_and(|text| {
-                self.bindings
-                    .match_template(self.variables, template, text, &mut fresh)
+                self.bindings.match_template(
+                    self.variables,
+                    template,
+                    text,
+                    ambient::wall_clock(),
+                    &mut fresh,
+                )
             }) {
                 self.secrets.extend(
                     fresh
                         .clone()
                         .into_iter()
-                        .filter(|(index, _)| self.variables.0[*index].is_secret()),
+                        .filter(|(index, _)| self.variables[*index].is_secret()),
                 );
                 self.bindings.bind(fresh);
             }
@@ -97,20 +102,20 @@ impl<'a> Values<'a> {
         self.fill(&tokens(template).map(fill).collect::<String>())
     }
 
-    fn sent_by(&self, step: &Step) -> Vec<usize> {
+    fn sent_by(&self, step: &Step) -> Vec<VariableId> {
         let references = step
             .request_texts()
             .flat_map(|text| self.variables.references(text));
         references.map(|reference| reference.variable).collect()
     }
 
-    fn generate(&mut self, index: usize) -> Result<String, String> {
-        let variable = &self.variables.0[index];
+    fn generate(&mut self, index: VariableId) -> Result<String, String> {
+        let variable = &self.variables[index];
         if let Some(value) = variable.stand_in.as_ref().or(variable.recorded.as_ref()) {
             return Ok(value.clone());
         }
         // Whole milliseconds, which fit whatever precision the client had; and none twice.
-        self.clock = (self.clock + 1000).max(Timestamp::now().local / 1000 * 1000);
+        self.clock = (self.clock + 1000).max(ambient::wall_clock().local / 1000 * 1000);
         let now = Timestamp::naive(self.clock);
         let hex = random_hex::<16>().map_err(|error| error.to_string())?;
         Ok(match variable.kind {
@@ -129,17 +134,30 @@ impl<'a> Values<'a> {
             .print(false),
             Kind::Timestamp => now.print(false),
             Kind::Date => now.print_date(),
-            Kind::Number => (1000 + index).to_string(),
+            Kind::Number => (1000 + index.index()).to_string(),
             // Short enough for most columns, and both a name and hex.
             _ => format!("a{}", &hex[..7]),
         })
     }
 }
 
-/// The texts of an answer by their cell, or else by their number among the others.
-fn numbered(step: &Step) -> impl Iterator<Item = (Result<(usize, usize), usize>, &String)> {
+/// Where a text stands in an answer.
+#[derive(PartialEq, Eq, Hash)]
+enum AnswerLocation {
+    Cell {
+        row: usize,
+        column: usize,
+    },
+    /// Its number among the texts of errors, notices and the like.
+    Other(usize),
+}
+
+fn numbered(step: &Step) -> impl Iterator<Item = (AnswerLocation, &String)> {
     let mut others = 0..;
     step.answer_texts()
         .into_iter()
-        .map(move |(cell, text)| (cell.ok_or_else(|| others.next().unwrap_or(0)), text))
+        .map(move |(cell, text)| match cell {
+            Some((row, column)) => (AnswerLocation::Cell { row, column }, text),
+            None => (AnswerLocation::Other(others.next().unwrap_or(0)), text),
+        })
 }

@@ -14,6 +14,7 @@ use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::template::Variables;
 use crate::mock::engine::value::Value;
 use crate::mock::record::Recording;
+use crate::mock::system::ambient;
 
 const PORTAL: &str = "it depends on the position of a driver's portal";
 const BLOCK: &str = "it needs the transaction of the statements that it was sent with";
@@ -178,6 +179,7 @@ impl Walk {
         let mut agreement = self.comparator.compare(
             (&expected, &fixture.types),
             (&observed.step, &observed.types),
+            ambient::wall_clock(),
         );
         agreement.description |= !is_described(step) || !is_described(&observed.step);
         let excuse = match (agreement.description, agreement.outcome) {

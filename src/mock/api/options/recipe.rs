@@ -12,6 +12,7 @@ use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile::{Rules, Volatile};
 use crate::mock::record::Recording;
 use crate::mock::set_up::{SetUp, Source, Templates};
+use crate::mock::system::ambient;
 use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::{ServerOptions, Upstream};
 use crate::{Error, ErrorKind, Result};
@@ -53,7 +54,7 @@ impl FixtureOptions {
         // A test's own rule adds to the project's, since to replace one would give a secret away.
         let projects = file.into_iter().flat_map(|file| &file.redactions);
         let redactions: Vec<_> = projects.chain(&self.redactions).cloned().collect();
-        Rules::new(&volatile, &redactions, &[])
+        Rules::new(&volatile, &redactions, &[], ambient::environment())
             .map_err(|cause| Error::new(ErrorKind::Config, cause))?;
         let upstream = Upstream {
             url: self.upstream_url(project.as_deref()),

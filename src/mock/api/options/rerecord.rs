@@ -50,7 +50,7 @@ impl Rerecord {
             let is_inferred = given.all_volatile(project).is_empty()
                 && fixture
                     .variables
-                    .0
+                    .by_name
                     .values()
                     .any(|variable| !variable.is_secret());
             if start == "ysql record "

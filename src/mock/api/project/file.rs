@@ -10,7 +10,9 @@ use toml::Spanned;
 use toml::de::DeTable;
 
 use crate::mock::engine::fixture::Redaction;
+use crate::mock::engine::secrets::SecretRules;
 use crate::mock::engine::volatile::{Rules, Volatile};
+use crate::mock::system::ambient;
 use crate::mock::system::environment::EnvTemplate;
 use crate::mock::system::text_file;
 use crate::mock::upstream::ServerOptions;
@@ -161,10 +163,12 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
     ];
     for (name, values, declare) in declarations {
         volatile.extend(texts(values).map(declare));
-        Rules::new(&volatile, &[], &[]).map_err(|cause| (place_of(name), cause))?;
+        Rules::new(&volatile, &[], &[], ambient::environment())
+            .map_err(|cause| (place_of(name), cause))?;
     }
     redactions.extend(texts(keys.redact_regex).map(|pattern| Redaction::Regex(Some(pattern))));
-    Rules::new(&[], &redactions, &[]).map_err(|cause| (place_of("redact_regex"), cause))?;
+    SecretRules::new(&redactions, &[], ambient::environment())
+        .map_err(|cause| (place_of("redact_regex"), cause))?;
     redactions.extend(texts(keys.redact_column).map(Redaction::Column));
     redactions.extend(texts(keys.redact_env).map(Redaction::Env));
 

@@ -20,6 +20,7 @@ use crate::mock::engine::session::{ClientKind, DATABASE, USER};
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::Server;
 use crate::mock::record::Call;
+use crate::mock::system::ambient;
 use crate::mock::system::background;
 use crate::mock::system::limits::MESSAGE_MIB;
 use crate::mock::system::warning::warn;
@@ -96,7 +97,7 @@ impl RecordedHandle {
         // The alternate form has lines, which errors can point to.
         let fixture = Fixture::from_json(&format!("{fixture:#}"), &labels.fixture)?;
         Self::new(
-            Mode::Replay(Replay::new(fixture, labels)),
+            Mode::Replay(Replay::new(fixture, labels, ambient::environment())),
             PoolOptions::new(),
         )
     }

@@ -8,8 +8,9 @@ use super::mode::{Mode, Recorder};
 use crate::Result;
 use crate::mock::api::options::{Candidate, FixtureOptions, Rerecord, read_fixture};
 use crate::mock::api::save::check_stored_rules;
+use crate::mock::engine::fixture::Run;
 use crate::mock::engine::replay::{Labels, Replay};
-use crate::mock::engine::volatile::Run;
+use crate::mock::system::ambient;
 use crate::mock::system::background;
 
 impl FixtureOptions {
@@ -50,7 +51,10 @@ impl FixtureOptions {
             fixture: name,
             rerecord,
         };
-        RecordedHandle::new(Mode::Replay(Replay::new(fixture, labels)), self.pool)
+        RecordedHandle::new(
+            Mode::Replay(Replay::new(fixture, labels, ambient::environment())),
+            self.pool,
+        )
     }
 
     /// Records the fixture. It is written by [`RecordedHandle::finish`].

@@ -50,7 +50,7 @@ impl Timeline {
         }
         let variables: Vec<_> = fixture
             .variables
-            .0
+            .by_name
             .keys()
             .map(|name| format!("${{{name}}}"))
             .collect();

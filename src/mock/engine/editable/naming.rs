@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::template::{Variable, Variables, is_name_character};
+use crate::mock::engine::template::{Variable, VariableId, Variables, is_name_character};
 
 #[derive(Clone, Default)]
 pub(crate) struct Names {
@@ -29,7 +29,7 @@ impl Names {
         variable: Variable,
         column: Option<&str>,
         fallback: &str,
-    ) -> usize {
+    ) -> VariableId {
         let column = column.filter(|name| !name.is_empty() && name.chars().all(is_name_character));
         let stem = column.unwrap_or(fallback);
         let count = self.counts.entry(stem.into()).or_default();
@@ -40,8 +40,8 @@ impl Names {
             } else {
                 format!("{stem}_{count}")
             };
-            if !self.reserved.contains(&name) && !self.variables.0.contains_key(&name) {
-                return self.variables.0.insert_full(name, variable).0;
+            if !self.reserved.contains(&name) && !self.variables.by_name.contains_key(&name) {
+                return self.variables.by_name.insert_full(name, variable).0.into();
             }
         }
     }

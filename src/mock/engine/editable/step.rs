@@ -1,5 +1,6 @@
 //! A step with its request taken apart into texts, so that each pass can rewrite them.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step};
@@ -7,9 +8,8 @@ use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::Use;
 use crate::mock::engine::statement::{Words, literal, param_index};
 use crate::mock::engine::template::{Class, Variables, class_of};
+use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::{Value, builtin_name};
-use crate::mock::engine::volatile::Run;
-use crate::mock::engine::volatile::requests::spliced;
 
 pub(crate) struct EditableStep {
     pub step: Step,
@@ -46,11 +46,14 @@ pub(crate) enum ValueLocation {
 }
 
 impl EditableStep {
-    pub(crate) fn take_all(run: &mut Run) -> Vec<Self> {
-        let at_start = run.fixture.housekeeping.drain(..).map(|step| (step, true));
-        let steps = at_start.chain(run.fixture.steps.drain(..).map(|step| (step, false)));
+    pub(crate) fn take_all(
+        fixture: &mut Fixture,
+        param_names: &HashMap<Arc<str>, Vec<String>>,
+    ) -> Vec<Self> {
+        let at_start = fixture.housekeeping.drain(..).map(|step| (step, true));
+        let steps = at_start.chain(fixture.steps.drain(..).map(|step| (step, false)));
         let editable = |(step, is_at_start): (Step, bool)| {
-            let names = run.param_names.get(&step.sql);
+            let names = param_names.get(&step.sql);
             Self::new(step, names.map_or(&[], |names| names), is_at_start)
         };
         steps.map(editable).collect()

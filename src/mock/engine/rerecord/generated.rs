@@ -8,6 +8,7 @@ use super::pieces::{Class, Key, pieces};
 use crate::mock::engine::fixture::{Fixture, Step, Types};
 use crate::mock::engine::statement::{Kind, Statement};
 use crate::mock::engine::template::Variables;
+use crate::mock::engine::text::scan::is_random_uuid;
 use crate::mock::engine::value::Value;
 use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
@@ -34,13 +35,15 @@ pub(super) struct ServerGenerated {
     /// What was sent, or stood in the set-up, before any answer held it.
     constant: HashSet<Key>,
     started: Timestamp,
+    /// The time by which all that has been noted had happened.
+    pub now: Timestamp,
     /// Whether the set-up may have left generated values in tables.
     has_generated_rows: bool,
     written_tables: HashSet<String>,
 }
 
 impl ServerGenerated {
-    pub(super) fn new(set_up_info: &SetUpInfo) -> Self {
+    pub(super) fn new(set_up_info: &SetUpInfo, now: Timestamp) -> Self {
         let sql = set_up_info.sql.to_ascii_lowercase();
         let generators = [
             "gen_random_uuid",
@@ -59,6 +62,7 @@ impl ServerGenerated {
             values: HashSet::new(),
             constant,
             started: set_up_info.started,
+            now,
             has_generated_rows: set_up_info.has_function
                 || generators.iter().any(|name| sql.contains(name)),
             written_tables: HashSet::new(),
@@ -116,7 +120,7 @@ impl ServerGenerated {
     }
 
     fn looks_generated(&self, key: Key, may_generate: bool) -> bool {
-        let (since, until) = (self.started.local, Timestamp::now().local);
+        let (since, until) = (self.started.local, self.now.local);
         match key {
             Key::Uuid(_) => may_generate && is_random(key),
             Key::Time(time) => {
@@ -124,7 +128,7 @@ impl ServerGenerated {
                 let is_offset_clock = time % SECOND != 0 && phase <= until - since + 4 * SECOND;
                 (since - SKEW..until + SKEW).contains(&time) || (may_generate && is_offset_clock)
             }
-            Key::Day(day) => Timestamp::naive(day).is_clock(DAY, self.started, Timestamp::now()),
+            Key::Day(day) => Timestamp::naive(day).is_clock(DAY, self.started, self.now),
             Key::Number(_) | Key::Variable(_) => false,
         }
     }
@@ -132,7 +136,7 @@ impl ServerGenerated {
 
 /// Whether it is a UUID of a version that generators make.
 pub(super) fn is_random(key: Key) -> bool {
-    matches!(key, Key::Uuid(uuid) if matches!((uuid >> 76) & 0xf, 1 | 4 | 6 | 7) && (uuid >> 62) & 3 == 2)
+    matches!(key, Key::Uuid(uuid) if is_random_uuid(uuid))
 }
 
 /// The names that stand where a table's does.

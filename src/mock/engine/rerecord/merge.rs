@@ -295,21 +295,27 @@ fn variables(
     renaming: &Renaming,
     keeps_unpaired: bool,
 ) -> (Variables, Vec<String>) {
-    let is_kept =
-        |at: &usize| keeps_unpaired || renaming.to_new.exact.contains_key(&Key::Variable(*at));
+    let is_kept = |at: &usize| {
+        keeps_unpaired
+            || renaming
+                .to_new
+                .exact
+                .contains_key(&Key::Variable((*at).into()))
+    };
     let kept = old
         .variables
-        .0
+        .by_name
         .iter()
         .enumerate()
         .filter(|(at, _)| is_kept(at));
-    let mut merged = Variables(
-        kept.map(|(_, (name, variable))| (name.clone(), variable.clone()))
+    let mut merged = Variables {
+        by_name: kept
+            .map(|(_, (name, variable))| (name.clone(), variable.clone()))
             .collect(),
-    );
+    };
     let mut names = Vec::new();
-    for (at, (name, variable)) in new.variables.0.iter().enumerate() {
-        if let Some(Key::Variable(before)) = renaming.to_old.get(Key::Variable(at)) {
+    for (at, (name, variable)) in new.variables.by_name.iter().enumerate() {
+        if let Some(Key::Variable(before)) = renaming.to_old.get(Key::Variable(at.into())) {
             names.push(old.variables.name(before).into());
             continue;
         }
@@ -321,23 +327,23 @@ fn variables(
             .into_iter()
             .chain((2..).map(|count| format!("{stem}_{count}")));
         let free = candidates
-            .find(|name| !merged.0.contains_key(name))
+            .find(|name| !merged.by_name.contains_key(name))
             .unwrap_or_default();
-        merged.0.insert(free.clone(), variable.clone());
+        merged.by_name.insert(free.clone(), variable.clone());
         names.push(free);
     }
     // Stand-ins are numbered, and two secrets must not share one.
     let stand_ins: Vec<_> = merged
-        .0
+        .by_name
         .values()
         .filter_map(|variable| variable.stand_in.as_ref())
         .collect();
     let has_new_secret = names
         .iter()
-        .any(|name| !old.variables.0.contains_key(name) && merged.0[name].is_secret());
+        .any(|name| !old.variables.by_name.contains_key(name) && merged.by_name[name].is_secret());
     if has_new_secret && stand_ins.iter().collect::<HashSet<_>>().len() < stand_ins.len() {
-        for (name, variable) in names.iter().zip(new.variables.0.values()) {
-            merged.0[name].stand_in.clone_from(&variable.stand_in);
+        for (name, variable) in names.iter().zip(new.variables.by_name.values()) {
+            merged.by_name[name].stand_in.clone_from(&variable.stand_in);
         }
     }
     (merged, names)

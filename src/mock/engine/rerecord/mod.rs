@@ -20,6 +20,7 @@ use pieces::Class;
 use renaming::Renaming;
 
 use super::fixture::Fixture;
+use super::value::time::Timestamp;
 
 /// What to write for each fixture of one run, given the one it replaces. `None` if nothing old can be kept.
 ///
@@ -27,10 +28,11 @@ use super::fixture::Fixture;
 pub(crate) fn merge_with_previous(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
+    now: Timestamp,
 ) -> Option<Vec<Fixture>> {
     let mut given_up: Vec<Class> = Vec::new();
     loop {
-        match attempt(fixtures, set_up_info, &given_up) {
+        match attempt(fixtures, set_up_info, now, &given_up) {
             Ok(merged) => return Some(merged),
             Err(Obstacle::Values(class)) if !given_up.contains(&class) => given_up.push(class),
             Err(_) => return None,
@@ -41,9 +43,10 @@ pub(crate) fn merge_with_previous(
 fn attempt(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
+    now: Timestamp,
     given_up: &[Class],
 ) -> Result<Vec<Fixture>, Obstacle> {
-    let mut generated = ServerGenerated::new(set_up_info);
+    let mut generated = ServerGenerated::new(set_up_info, now);
     fixtures
         .iter()
         .for_each(|(_, new)| generated.note_fixture(new));

@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::{Variables, uuid_length};
+use crate::mock::engine::template::{VariableId, Variables};
+use crate::mock::engine::text::scan::{self, Scanned, word_length};
+use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// A value, whatever its spelling.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Key {
-    Variable(usize),
+    Variable(VariableId),
     Uuid(u128),
     /// In microseconds since 2000, as is a day.
     Time(i64),
@@ -39,11 +41,6 @@ enum Form {
     /// A time as Unix counts it, with this many microseconds to the unit.
     Unix(i64),
 }
-
-/// From 1970 to 2000.
-const UNIX_EPOCH: i64 = 946_684_800 * SECOND;
-/// The years 2020 to 2033, in Unix seconds: below the OIDs that replay invents.
-const UNIX_YEARS: Range<i64> = 1_577_836_800..2_000_000_000;
 
 impl Key {
     pub(super) fn class(self) -> Option<Class> {
@@ -79,7 +76,7 @@ impl Piece<'_> {
             (Key::Number(number), _) => number.to_string(),
             (Key::Time(time), Form::Hex) => format!("{time:016x}"),
             (Key::Time(time), Form::Unix(unit)) => {
-                let since = time + UNIX_EPOCH;
+                let since = Timestamp::naive(time).unix_micros();
                 let digits = self
                     .text
                     .split_once('.')
@@ -150,57 +147,35 @@ pub(super) fn pieces<'a>(text: &'a str, variables: &Variables) -> Vec<Piece<'a>>
 
 /// Binary COPY and function calls have no types, so the length tells what a field may be.
 fn binary(hex: &str) -> Option<(Key, Form, usize)> {
-    let number = u128::from_str_radix(hex, 16).ok()?;
     let key = match hex.len() {
-        8 => Key::Number(number as u64),
-        16 if number < 1 << 55 && number > 1 << 48 => Key::Time(number as i64),
-        _ => return None,
+        8 => Key::Number(u64::from_str_radix(hex, 16).ok()?),
+        _ => Key::Time(scan::binary_time(hex)?.instant()),
     };
     Some((key, Form::Hex, hex.len()))
 }
 
 fn value(text: &str) -> Option<(Key, Form, usize)> {
-    let (key, form, length) = if let Some(length) = uuid_length(text) {
-        let uuid = u128::from_str_radix(&text[..length].replace('-', ""), 16).ok()?;
-        (
-            Key::Uuid(uuid),
-            if length == 32 { Form::Hex } else { Form::Plain },
-            length,
-        )
-    } else if let Some((moment, length)) = Timestamp::read(text) {
-        (Key::Time(moment.instant()), Form::Plain, length)
-    } else if let Some(day) = Timestamp::read_date(text) {
-        (Key::Day(day.local), Form::Plain, 10)
-    } else {
-        let digits = &text[..word_length(text)];
-        let number = digits.parse().ok().filter(|_| !digits.starts_with('0'))?;
-        unix_time(text, digits).unwrap_or((Key::Number(number), Form::Plain, digits.len()))
-    };
-    (word_length(&text[length..]) == 0).then_some((key, form, length))
-}
-
-fn unix_time(text: &str, digits: &str) -> Option<(Key, Form, usize)> {
-    let unit = match digits.len() {
-        10 => SECOND,
-        13 => 1000,
-        16 => 1,
-        _ => return None,
-    };
-    let since = digits.parse::<i64>().ok()? * unit;
-    let fraction = text[digits.len()..]
-        .strip_prefix('.')
-        .filter(|_| unit == SECOND);
-    let fraction = fraction.map_or("", |rest| &rest[..word_length(rest)]);
-    let micros: i64 = format!("{fraction:0<6.6}").parse().ok()?;
-    let length = digits.len() + fraction.len() + usize::from(!fraction.is_empty());
-    let key = Key::Time(since + micros - UNIX_EPOCH);
-    UNIX_YEARS
-        .contains(&(since / SECOND))
-        .then_some((key, Form::Unix(unit), length))
-}
-
-fn word_length(text: &str) -> usize {
-    text.bytes().take_while(u8::is_ascii_alphanumeric).count()
+    if let Some((scanned, length)) = scan::read(text) {
+        return Some(match scanned {
+            Scanned::Uuid {
+                value,
+                has_hyphens: true,
+            } => (Key::Uuid(value), Form::Plain, length),
+            Scanned::Uuid { value, .. } => (Key::Uuid(value), Form::Hex, length),
+            Scanned::Time(time) => (Key::Time(time.instant()), Form::Plain, length),
+            Scanned::Date(day) => (Key::Day(day.local), Form::Plain, length),
+        });
+    }
+    let digits = &text[..word_length(text)];
+    let number = digits.parse().ok().filter(|_| !digits.starts_with('0'))?;
+    Some(match scan::unix_time(text) {
+        Some(unix) => (
+            Key::Time(unix.time.instant()),
+            Form::Unix(unix.unit),
+            unix.length,
+        ),
+        None => (Key::Number(number), Form::Plain, digits.len()),
+    })
 }
 
 /// `text` with some of its pieces replaced.
@@ -209,14 +184,11 @@ pub(super) fn replaced(
     variables: &Variables,
     mut with: impl FnMut(&Piece) -> Option<String>,
 ) -> String {
-    let (mut replaced, mut at) = (String::with_capacity(text.len()), 0);
-    for piece in pieces(text, variables) {
-        if let Some(new) = with(&piece) {
-            replaced.extend([&text[at..piece.range.start], &new]);
-            at = piece.range.end;
-        }
-    }
-    replaced + &text[at..]
+    let pieces = pieces(text, variables).into_iter();
+    spliced(
+        text,
+        pieces.filter_map(|piece| Some((piece.range.clone(), with(&piece)?))),
+    )
 }
 
 /// Equal for two texts that may turn out the same.

@@ -216,7 +216,7 @@ impl Renaming {
         let is_generated = self.generated.is_generated(new.key);
         match (old.key, new.key) {
             (Key::Variable(left), Key::Variable(right)) => {
-                are_alike(&scopes.old.0[left], &scopes.new.0[right])
+                are_alike(&scopes.old[left], &scopes.new[right])
                     && old.filters() == new.filters()
                     && self.pair(old.key, new.key)
             }

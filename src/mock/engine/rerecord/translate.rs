@@ -8,7 +8,7 @@ use super::pieces::{Class, Key, Piece, pieces, replaced};
 use super::renaming::Renaming;
 use crate::mock::engine::fixture::{Direction, Fixture, Step, Types};
 use crate::mock::engine::template::{Variables, is_unique};
-use crate::mock::engine::value::time::{DAY, Timestamp};
+use crate::mock::engine::value::time::DAY;
 use crate::mock::engine::value::{Value, to_hex};
 
 pub(super) struct Translator<'a> {
@@ -47,9 +47,11 @@ impl Translator<'_> {
 
     fn text(&self, text: &str) -> String {
         replaced(text, self.variables, |piece| match piece.key {
-            Key::Variable(variable) => {
-                Some(format!("${{{}{}", self.names[variable], piece.filters()))
-            }
+            Key::Variable(variable) => Some(format!(
+                "${{{}{}",
+                self.names[variable.index()],
+                piece.filters()
+            )),
             key => Some(piece.spell(self.renaming.to_old.get(key).filter(|old| *old != key)?)),
         })
     }
@@ -133,7 +135,8 @@ impl Translator<'_> {
                         !is_canonical && piece.spell(old).len() != piece.text.len()
                     }
                     (Key::Time(time) | Key::Day(time), None) => {
-                        time % 60_000_000 != 0 || (time - Timestamp::now().local).abs() < 400 * DAY
+                        time % 60_000_000 != 0
+                            || (time - self.renaming.generated.now.local).abs() < 400 * DAY
                     }
                     _ => false,
                 };

@@ -5,65 +5,57 @@ use std::collections::HashSet;
 use regex::Regex;
 use tokio_postgres::types::Type;
 
-use crate::mock::engine::fixture::{Redaction, value_json};
-use crate::mock::engine::replay::matching::index::IndexedFixture;
-use crate::mock::engine::replay::matching::progress::Progress;
-use crate::mock::engine::template::{Kind, Style, ValueFormat};
+use super::{HIDDEN, encodings};
+use crate::mock::engine::environment::Environment;
+use crate::mock::engine::fixture::{Redaction, Step, value_json};
+use crate::mock::engine::template::{Bindings, VariableId, Variables};
 use crate::mock::engine::text::pattern::compile;
 use crate::mock::engine::value::Value;
 use crate::sql::{TokenKind, tokens};
 
-const HIDDEN: &str = "•••";
-
-/// What is worked out once for a fixture with secrets.
-pub(crate) struct Known {
+/// What a fixture with secrets shows anyway, so that a message may show it too.
+pub(crate) struct PublicWords {
     words: HashSet<String>,
     patterns: Vec<Regex>,
     /// The secrets that requests hold.
-    sent: HashSet<usize>,
+    sent: HashSet<VariableId>,
 }
 
 pub(crate) struct Concealer<'a> {
-    script: &'a IndexedFixture,
-    known: Option<&'a Known>,
-    /// Each spelling of each secret whose value replay has, the longest first.
+    variables: &'a Variables,
+    /// `None` if the fixture has no secrets.
+    public: Option<&'a PublicWords>,
+    /// Each encoding of each secret whose value replay has, the longest first.
     secrets: Vec<String>,
     knows_all_secrets: bool,
 }
 
-impl Known {
-    fn new(script: &IndexedFixture) -> Self {
-        let unordered_entries = script
-            .forms
-            .iter()
-            .flat_map(|form| &form.unordered_entries)
-            .map(|(_, step)| step);
-        let steps = || {
-            script
-                .entries
-                .iter()
-                .map(|entry| &entry.step)
-                .chain(unordered_entries.clone())
-        };
-        let references = steps()
-            .flat_map(|step| step.request_texts())
-            .flat_map(|text| script.variables.references(text));
+impl PublicWords {
+    /// `None` for a fixture with no secrets and no rules.
+    pub(crate) fn of<'a>(
+        steps: impl Iterator<Item = &'a Step> + Clone,
+        variables: &Variables,
+        rules: &[Redaction],
+    ) -> Option<Self> {
+        if rules.is_empty() && !variables.has_secret() {
+            return None;
+        }
+        let requests = steps.clone().flat_map(Step::request_texts);
+        let sent = requests
+            .flat_map(|text| variables.references(text))
+            .map(|found| found.variable);
         let pattern = |rule: &Redaction| match rule {
             Redaction::Regex(pattern) => compile(pattern.as_ref()?).ok(),
             _ => None,
         };
-        Self {
-            words: steps()
-                .flat_map(|step| step.texts())
-                .flat_map(|text| text.split(is_gap))
-                .map(String::from)
-                .collect(),
-            patterns: script.redactions.iter().filter_map(pattern).collect(),
-            sent: references
-                .map(|found| found.variable)
-                .filter(|&at| script.variables.0[at].is_secret())
-                .collect(),
-        }
+        let words = steps
+            .flat_map(Step::texts)
+            .flat_map(|text| text.split(is_gap));
+        Some(Self {
+            words: words.map(String::from).collect(),
+            patterns: rules.iter().filter_map(pattern).collect(),
+            sent: sent.filter(|&id| variables[id].is_secret()).collect(),
+        })
     }
 }
 
@@ -72,39 +64,33 @@ fn is_gap(character: char) -> bool {
 }
 
 impl<'a> Concealer<'a> {
-    pub(crate) fn new(script: &'a IndexedFixture, progress: &Progress) -> Self {
-        let secrets = || {
-            script
-                .variables
-                .0
-                .values()
-                .enumerate()
-                .filter(|(_, variable)| variable.is_secret())
-        };
-        let has_any = !script.redactions.is_empty() || secrets().next().is_some();
-        let known = has_any.then(|| script.known.get_or_init(|| Known::new(script)));
-        let from_environment = script.redactions.iter().filter_map(|rule| match rule {
-            Redaction::Env(name) => std::env::var(name).ok().filter(|value| !value.is_empty()),
+    pub(crate) fn new(
+        public: Option<&'a PublicWords>,
+        variables: &'a Variables,
+        bindings: &Bindings,
+        rules: &[Redaction],
+        environment: Environment,
+    ) -> Self {
+        let from_environment = rules.iter().filter_map(|rule| match rule {
+            Redaction::Env(name) => (environment.variable)(name),
             _ => None,
         });
-        let values = secrets()
-            .filter_map(|(at, _)| progress.bindings.value(at).cloned())
-            .chain(from_environment);
+        let bound = variables
+            .iter()
+            .filter(|(_, variable)| variable.is_secret())
+            .filter_map(|(id, _)| bindings.value(id).cloned());
         let spellings = |value: String| {
-            let spelled = [Style::AsSent, Style::Json, Style::Hex]
-                .map(|style| ValueFormat::from(style).write(Kind::Text, &value));
-            spelled.into_iter().chain([value.replace('\'', "''")])
+            let encoded = encodings(&value).map(|(text, _)| text);
+            encoded.into_iter().chain([value.replace('\'', "''")])
         };
-        let mut secrets: Vec<String> = values
-            .flat_map(spellings)
-            .filter(|text| !text.is_empty())
-            .collect();
-        secrets.sort_by_key(|text| usize::MAX - text.len());
-        let mut sent = known.iter().flat_map(|known| &known.sent);
-        let knows_all_secrets = sent.all(|&at| progress.bindings.value(at).is_some());
+        let secrets = bound.chain(from_environment).flat_map(spellings);
+        let mut secrets: Vec<String> = secrets.filter(|text| !text.is_empty()).collect();
+        secrets.sort_by_key(|text| std::cmp::Reverse(text.len()));
+        let mut sent = public.iter().flat_map(|public| &public.sent);
+        let knows_all_secrets = sent.all(|&id| bindings.value(id).is_some());
         Self {
-            script,
-            known,
+            variables,
+            public,
             secrets,
             knows_all_secrets,
         }
@@ -116,7 +102,7 @@ impl<'a> Concealer<'a> {
             .secrets
             .iter()
             .fold(text.to_owned(), |text, secret| text.replace(secret, HIDDEN));
-        let patterns = self.known.iter().flat_map(|known| &known.patterns);
+        let patterns = self.public.iter().flat_map(|public| &public.patterns);
         patterns.fold(text, |text, pattern| {
             pattern.replace_all(&text, HIDDEN).into_owned()
         })
@@ -125,15 +111,9 @@ impl<'a> Concealer<'a> {
     /// What the client sent, where the fixture has `recorded`.
     pub(crate) fn text(&self, text: &str, recorded: Option<&str>) -> String {
         let text = self.plain(text);
-        let variables = &self.script.variables;
-        let holds_secret = |recorded| {
-            variables
-                .references(recorded)
-                .any(|found| variables.0[found.variable].is_secret())
-        };
-        let is_secrets_place = recorded.is_some_and(holds_secret);
-        let Some(known) = self
-            .known
+        let is_secrets_place = recorded.is_some_and(|text| self.variables.secret_is_in(text));
+        let Some(public) = self
+            .public
             .filter(|_| is_secrets_place || recorded.is_none() || !self.knows_all_secrets)
         else {
             return text;
@@ -142,7 +122,7 @@ impl<'a> Concealer<'a> {
             let word = piece.trim_end_matches(is_gap);
             let is_small_number =
                 word.len() < 4 && word.parse::<u16>().is_ok() && !is_secrets_place;
-            let is_safe = word.is_empty() || is_small_number || known.words.contains(word);
+            let is_safe = word.is_empty() || is_small_number || public.words.contains(word);
             [if is_safe { word } else { HIDDEN }, &piece[word.len()..]].concat()
         };
         text.split_inclusive(is_gap).map(show).collect()
@@ -152,7 +132,7 @@ impl<'a> Concealer<'a> {
         let (text, recorded) = match (value, recorded) {
             (Value::Text(text), Some(Value::Text(recorded))) => (text, Some(&**recorded)),
             (Value::Text(text), _) => (text, None),
-            (Value::Binary(_), _) if self.known.is_some() => return HIDDEN.into(),
+            (Value::Binary(_), _) if self.public.is_some() => return HIDDEN.into(),
             _ => return value_json(value, ty),
         };
         match self.text(text, recorded) {

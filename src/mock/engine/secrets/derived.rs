@@ -2,13 +2,13 @@
 
 use tokio_postgres::types::Type;
 
+use super::rules::SecretRules;
 use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::statement::columns::output_items;
 use crate::mock::engine::template::Class;
-use crate::mock::engine::volatile::rules::Rules;
 
-/// What a draft gives under the column rules.
-pub(crate) fn follow_secret_columns(editable: &mut EditableStep, rules: &Rules) {
+/// Marks result columns that derive from a redacted column, such as `token AS t`, so that they are redacted too.
+pub(crate) fn follow_secret_columns(editable: &mut EditableStep, rules: &SecretRules) {
     let statement = editable.step.statement.clone();
     let tokens: Vec<&str> = statement
         .tokens()
@@ -59,7 +59,10 @@ pub(crate) fn follow_secret_columns(editable: &mut EditableStep, rules: &Rules) 
 }
 
 /// A warning for the first statement that names a secret column, and sends a text for no column that ysql can tell.
-pub(crate) fn warn_unattributed_value(editables: &[EditableStep], rules: &Rules) -> Option<String> {
+pub(crate) fn warn_unattributed_value(
+    editables: &[EditableStep],
+    rules: &SecretRules,
+) -> Option<String> {
     let is_doubtful = |editable: &EditableStep| {
         let is_loose = |request_value: &crate::mock::engine::editable::step::RequestValue| {
             matches!(

@@ -2,23 +2,27 @@
 
 use std::sync::Arc;
 
-use aho_corasick::{AhoCorasick, MatchKind};
+use aho_corasick::AhoCorasick;
 use indexmap::IndexMap;
 
 use super::built_json;
+use super::encodings;
 use super::passwords::passwords;
+use super::rules::SecretRules;
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
-use crate::mock::engine::fixture::{Fixture, Step};
+use crate::mock::engine::fixture::{Fixture, Redaction, Step};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::literal;
-use crate::mock::engine::template::{Class, Kind, Style, ValueFormat, Variable, reference};
-use crate::mock::engine::text::atoms::{Sort, atoms};
+use crate::mock::engine::template::VariableId;
+use crate::mock::engine::template::atoms::{Sort, atoms};
+use crate::mock::engine::template::{Class, Kind, ValueFormat, Variable, reference};
+use crate::mock::engine::text::pattern::picked;
+use crate::mock::engine::text::searcher;
 use crate::mock::engine::value::{Value, from_hex, to_hex};
-use crate::mock::engine::volatile::rules::{Rules, picked};
 use crate::sql::{TokenKind, tokens};
 
-/// A value that is shorter occurs by chance, so unless a rule names it, it goes only where it was found.
+/// A shorter value also occurs by chance. Unless a rule names it, it is replaced only where it was found.
 const SEARCHED_FROM: usize = 6;
 
 /// The secrets of one run, by value.
@@ -35,16 +39,16 @@ struct Secret {
     /// Whether a rule picked it by its text, so that it is one wherever it stands.
     is_named: bool,
     is_searched: bool,
-    variable: Option<usize>,
+    variable: Option<VariableId>,
 }
 
 impl Secrets {
-    pub(crate) fn find(editables: &[EditableStep], rules: &Rules) -> Result<Self, String> {
+    pub(crate) fn find(editables: &[EditableStep], rules: &SecretRules) -> Result<Self, String> {
         let mut secrets = Self {
-            columns: rules.secret_columns.clone(),
+            columns: rules.columns.clone(),
             ..Self::default()
         };
-        for (name, value) in &rules.secret_environment {
+        for (name, value) in &rules.environment {
             secrets.add(value, Some(&name.to_lowercase()), true);
             secrets.found[value].env = Some(name.clone());
         }
@@ -54,7 +58,7 @@ impl Secrets {
                 .map_err(|cause| format!("cannot redact the column {name}: {cause}"))
         };
         let keys: Vec<_> = rules
-            .secret_columns
+            .columns
             .iter()
             .map(as_json_key)
             .collect::<Result<_, _>>()?;
@@ -88,14 +92,10 @@ impl Secrets {
                 let bytes = text.strip_prefix("\\x").and_then(from_hex);
                 let decoded = bytes.as_deref().map(String::from_utf8_lossy);
                 for text in decoded.as_deref().into_iter().chain([&**text]) {
-                    for found in rules
-                        .secret_patterns
-                        .iter()
-                        .flat_map(|regex| picked(regex, text))
-                    {
+                    for found in rules.patterns.iter().flat_map(|regex| picked(regex, text)) {
                         secrets.add(found.as_str(), None, true);
                     }
-                    for (regex, name) in keys.iter().zip(&rules.secret_columns) {
+                    for (regex, name) in keys.iter().zip(&rules.columns) {
                         picked(regex, text).for_each(|found| {
                             secrets.add(found.as_str(), Some(name), found.len() >= 3)
                         });
@@ -103,7 +103,7 @@ impl Secrets {
                 }
             }
             for found in rules
-                .secret_patterns
+                .patterns
                 .iter()
                 .flat_map(|regex| picked(regex, &editable.step.sql))
             {
@@ -122,7 +122,7 @@ impl Secrets {
         Ok(secrets)
     }
 
-    fn find_by_column(&mut self, editable: &EditableStep, rules: &Rules) {
+    fn find_by_column(&mut self, editable: &EditableStep, rules: &SecretRules) {
         let mut add = |value: &str, column: Option<&String>| {
             if let Some(column) =
                 column.filter(|name| rules.is_secret_column(name) && value != "\\N")
@@ -166,8 +166,9 @@ impl Secrets {
         }
     }
 
-    pub(crate) fn values(&self) -> impl Iterator<Item = &String> + Clone {
-        self.found.keys()
+    /// The rules as the fixture may keep them: a regex that would reveal one of these secrets is left out.
+    pub(crate) fn rules_to_store(&self, rules: &SecretRules) -> Vec<Redaction> {
+        rules.to_store(self.found.keys())
     }
 
     /// Each spelling of each secret that is searched for everywhere.
@@ -177,18 +178,8 @@ impl Secrets {
             .iter()
             .enumerate()
             .filter(|(_, (_, secret))| secret.is_named || (secret.is_searched && !only_named));
-        let upper_hex = ValueFormat {
-            upper: true,
-            ..Style::Hex.into()
-        };
-        let styles = [
-            Style::AsSent.into(),
-            Style::Json.into(),
-            Style::Hex.into(),
-            upper_hex,
-        ];
         let spelled = |(index, (value, _)): (usize, (&String, _))| {
-            styles.map(|spelling: ValueFormat| (spelling.write(Kind::Text, value), index, spelling))
+            encodings(value).map(|(text, format)| (text, index, format))
         };
         searched.flat_map(spelled).collect()
     }
@@ -303,7 +294,7 @@ impl Secrets {
             if range.start >= at && (!is_number || range.len() == text.len()) {
                 let variable = self.variable(index, names);
                 if is_number {
-                    names.variables.0[variable].kind = Kind::Number;
+                    names.variables[variable].kind = Kind::Number;
                 }
                 rewritten.extend([
                     &text[at..range.start],
@@ -315,10 +306,10 @@ impl Secrets {
         rewritten + &text[at..]
     }
 
-    fn variable(&mut self, index: usize, names: &mut Names) -> usize {
-        let number = names.variables.0.len() + 1;
+    fn variable(&mut self, index: usize, names: &mut Names) -> VariableId {
+        let number = names.variables.by_name.len() + 1;
         let Some((value, secret)) = self.found.get_index_mut(index) else {
-            return 0;
+            return VariableId::new(0);
         };
         *secret.variable.get_or_insert_with(|| {
             let has_structure = value.contains(['"', '\t']);
@@ -427,15 +418,6 @@ fn redact_comments(step: &mut Step, searcher: &AhoCorasick) {
         };
         step.sql = Arc::from(tokens(&step.sql).map(redact).collect::<String>());
     }
-}
-
-pub(crate) fn searcher(
-    patterns: impl Iterator<Item = impl AsRef<[u8]>>,
-) -> Result<AhoCorasick, String> {
-    let searcher = AhoCorasick::builder()
-        .match_kind(MatchKind::LeftmostLongest)
-        .build(patterns);
-    searcher.map_err(|cause| format!("there are too many values to search for: {cause}"))
 }
 
 /// A value that fits wherever `secret` does, and says nothing of it.

@@ -2,25 +2,25 @@
 
 use foldhash::HashMap;
 
-use super::{Reference, Variables, is_unique};
+use super::{Reference, VariableId, Variables, is_unique};
 use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// Variables that one request would give a value to.
-pub(crate) type NewBindings = indexmap::IndexMap<usize, String>;
+pub(crate) type NewBindings = indexmap::IndexMap<VariableId, String>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Bindings {
-    values: HashMap<usize, String>,
+    values: HashMap<VariableId, String>,
     /// The first variable that took each value.
-    owners: HashMap<String, usize>,
+    owners: HashMap<String, VariableId>,
 }
 
 impl Bindings {
-    pub(crate) fn value(&self, variable: usize) -> Option<&String> {
+    pub(crate) fn value(&self, variable: VariableId) -> Option<&String> {
         self.values.get(&variable)
     }
 
-    pub(crate) fn owner(&self, value: &str) -> Option<usize> {
+    pub(crate) fn owner(&self, value: &str) -> Option<VariableId> {
         self.owners.get(value).copied()
     }
 
@@ -32,7 +32,7 @@ impl Bindings {
     }
 
     /// Gives each value to the variable that `renaming` has in place of its own.
-    pub(crate) fn rename(&mut self, renaming: &HashMap<usize, usize>) {
+    pub(crate) fn rename(&mut self, renaming: &HashMap<VariableId, VariableId>) {
         let mut moved = NewBindings::new();
         for (from, to) in renaming {
             if let Some(value) = self.values.remove(from) {
@@ -49,10 +49,10 @@ impl Bindings {
         variables: &Variables,
         template: &str,
         fresh: &NewBindings,
-    ) -> Result<String, usize> {
+    ) -> Result<String, VariableId> {
         let mut missing = None;
         let filled = variables.replace(template, |reference| {
-            let variable = &variables.0[reference.variable];
+            let variable = &variables[reference.variable];
             let sent = self
                 .value(reference.variable)
                 .or(fresh.get(&reference.variable));
@@ -73,6 +73,7 @@ impl Bindings {
         variables: &Variables,
         template: &str,
         actual: &str,
+        now: Timestamp,
         fresh: &mut NewBindings,
     ) -> bool {
         let references: Vec<Reference> = variables.references(template).collect();
@@ -90,7 +91,7 @@ impl Bindings {
                 (Some(after), Some(next)) => could_start(variables, next, after),
                 (after, _) => after == Some(""),
             };
-            let (kind, spelling) = (variables.0[reference.variable].kind, reference.spelling());
+            let (kind, spelling) = (variables[reference.variable].kind, reference.spelling());
             let known = self
                 .value(reference.variable)
                 .or(fresh.get(&reference.variable));
@@ -109,7 +110,7 @@ impl Bindings {
             match (known, spelling.read(kind, text)) {
                 (Some(known), _) if spelling.write(kind, known) == text => {}
                 (None, Some(value))
-                    if self.can_take(variables, reference.variable, &value, fresh) =>
+                    if self.can_take(variables, reference.variable, &value, now, fresh) =>
                 {
                     fresh.insert(reference.variable, value);
                 }
@@ -123,13 +124,14 @@ impl Bindings {
     fn can_take(
         &self,
         variables: &Variables,
-        index: usize,
+        index: VariableId,
         value: &str,
+        now: Timestamp,
         fresh: &NewBindings,
     ) -> bool {
-        let variable = &variables.0[index];
+        let variable = &variables[index];
         if let Some(unit) = variable.or_clock_s {
-            let is_clock = |moment: Timestamp| moment.is_clock_now(i64::from(unit) * SECOND);
+            let is_clock = |moment: Timestamp| moment.is_clock_now(i64::from(unit) * SECOND, now);
             let recorded = variable.recorded.as_deref().unwrap_or_default();
             return recorded == value || Timestamp::parse(value).is_some_and(is_clock);
         }
@@ -146,14 +148,14 @@ impl Bindings {
             .or_else(|| recent().map(|(other, _)| *other))
         {
             None => true,
-            Some(owner) if variable.is_secret() => !variables.0[owner].is_secret(),
+            Some(owner) if variable.is_secret() => !variables[owner].is_secret(),
             Some(_) => variable.kind.is_time() || !is_unique(value),
         }
     }
 }
 
 fn could_start(variables: &Variables, reference: &Reference, text: &str) -> bool {
-    let (kind, spelling) = (variables.0[reference.variable].kind, reference.spelling());
+    let (kind, spelling) = (variables[reference.variable].kind, reference.spelling());
     spelling.length(kind, text).is_none_or(|length| {
         let value = length.and_then(|length| text.get(..length));
         value.is_some_and(|value| spelling.read(kind, value).is_some())

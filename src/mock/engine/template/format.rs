@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{Kind, separates_words};
+use crate::mock::engine::text::scan::uuid_length;
 use crate::mock::engine::value::time;
 use crate::mock::engine::value::time::{SECOND, Timestamp};
 use crate::mock::engine::value::{from_hex, to_hex};
@@ -157,19 +158,6 @@ fn is_of_kind(kind: Kind, text: &str) -> bool {
             .contains(['"', '\t']),
         Kind::Uuid | Kind::Text => true,
     }
-}
-
-/// The length of the UUID that `text` starts with, with hyphens or without.
-pub(crate) fn uuid_length(text: &str) -> Option<usize> {
-    let fits = |length: usize, hyphens: &[usize]| {
-        let bytes = text.as_bytes().get(..length)?;
-        let is_right = |(at, byte): (usize, &u8)| match hyphens.contains(&at) {
-            true => *byte == b'-',
-            false => byte.is_ascii_hexdigit(),
-        };
-        bytes.iter().enumerate().all(is_right).then_some(length)
-    };
-    fits(36, &[8, 13, 18, 23]).or_else(|| fits(32, &[]))
 }
 
 /// As it stands inside a JSON string.

@@ -1,5 +1,6 @@
 //! Variables, and the texts of a fixture that refer to them as `${name}`.
 
+pub(crate) mod atoms;
 mod bindings;
 mod format;
 mod tokens;
@@ -8,10 +9,12 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use bindings::{Bindings, NewBindings};
-pub(crate) use format::{Style, ValueFormat, json_escaped, uuid_length};
+pub(crate) use format::{Style, ValueFormat, json_escaped};
 pub(crate) use tokens::{Class, class_of, lists_with_variables};
 
+use super::environment::Environment;
 use super::statement::Statement;
+use super::text::spliced;
 
 /// What a variable can stand for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize, Serialize)]
@@ -47,19 +50,51 @@ pub(crate) struct Variable {
     pub env: Option<String>,
 }
 
-/// A variable is known by its index here.
+index_vec::define_index_type! { pub(crate) struct VariableId = usize; }
+
+/// A fixture's variables, by name and in the order of their declaration.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Variables(pub IndexMap<String, Variable>);
+pub(crate) struct Variables {
+    pub by_name: IndexMap<String, Variable>,
+}
+
+impl std::ops::Index<VariableId> for Variables {
+    type Output = Variable;
+
+    fn index(&self, id: VariableId) -> &Variable {
+        &self.by_name[id.index()]
+    }
+}
+
+impl std::ops::IndexMut<VariableId> for Variables {
+    fn index_mut(&mut self, id: VariableId) -> &mut Variable {
+        &mut self.by_name[id.index()]
+    }
+}
 
 /// One `${name|filter}`.
 #[derive(Debug, Clone)]
 pub(crate) struct Reference<'a> {
     pub range: std::ops::Range<usize>,
-    pub variable: usize,
+    pub variable: VariableId,
     filters: &'a str,
 }
 
 impl Kind {
+    /// As the file spells it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Uuid => "uuid",
+            Self::Timestamptz => "timestamptz",
+            Self::Timestamp => "timestamp",
+            Self::Date => "date",
+            Self::Number => "number",
+            Self::Word => "word",
+            Self::Phrase => "phrase",
+            Self::Text => "text",
+        }
+    }
+
     pub(crate) fn is_time(self) -> bool {
         matches!(self, Self::Timestamp | Self::Timestamptz)
     }
@@ -90,25 +125,43 @@ impl Reference<'_> {
 
 impl Variables {
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.by_name.is_empty()
     }
 
-    /// With the values that the environment has for secrets as their stand-ins.
-    pub(crate) fn with_environment(mut self) -> Self {
-        for variable in self.0.values_mut() {
-            let value = variable
-                .env
-                .as_ref()
-                .and_then(|name| std::env::var(name).ok());
-            variable.stand_in = value
-                .filter(|value| !value.is_empty())
-                .or(variable.stand_in.take());
+    pub(crate) fn len(&self) -> usize {
+        self.by_name.len()
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = &Variable> {
+        self.by_name.values()
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (VariableId, &Variable)> {
+        (0..).map(VariableId::new).zip(self.values())
+    }
+
+    pub(crate) fn has_secret(&self) -> bool {
+        self.values().any(Variable::is_secret)
+    }
+
+    /// Whether `text` refers to a secret.
+    pub(crate) fn secret_is_in(&self, text: &str) -> bool {
+        self.references(text)
+            .any(|found| self[found.variable].is_secret())
+    }
+
+    /// Makes answers show the real value of each secret whose environment variable is set.
+    pub(crate) fn take_stand_ins_from(&mut self, environment: Environment) {
+        for variable in self.by_name.values_mut() {
+            let value = variable.env.as_deref().and_then(environment.variable);
+            variable.stand_in = value.or(variable.stand_in.take());
         }
-        self
     }
 
-    pub(crate) fn name(&self, variable: usize) -> &str {
-        self.0.get_index(variable).map_or("", |(name, _)| name)
+    pub(crate) fn name(&self, id: VariableId) -> &str {
+        self.by_name
+            .get_index(id.index())
+            .map_or("", |(name, _)| name)
     }
 
     /// The references in `text`. A `${name}` that is not declared is plain text.
@@ -118,7 +171,7 @@ impl Variables {
             let rest = &text[start + 2..];
             let end = rest.find(|c| !is_name_character(c) && !"|=+-:".contains(c))?;
             let (name, filters) = rest[..end].split_once('|').unwrap_or((&rest[..end], ""));
-            let variable = self.0.get_index_of(name)?;
+            let variable = VariableId::new(self.by_name.get_index_of(name)?);
             rest[end..].starts_with('}').then_some(Reference {
                 range: start..start + end + 3,
                 variable,
@@ -142,19 +195,18 @@ impl Variables {
 
     /// `text` with each reference replaced.
     pub(crate) fn replace(&self, text: &str, mut with: impl FnMut(&Reference) -> String) -> String {
-        let (mut replaced, mut at) = (String::with_capacity(text.len()), 0);
-        for reference in self.references(text) {
-            replaced.extend([&text[at..reference.range.start], &with(&reference)]);
-            at = reference.range.end;
-        }
-        replaced + &text[at..]
+        spliced(
+            text,
+            self.references(text)
+                .map(|found| (found.range.clone(), with(&found))),
+        )
     }
 
     /// `text` with kinds for names: alike for texts that differ only in which variables they use.
     pub(crate) fn anonymous(&self, text: &str) -> String {
         self.replace(text, |reference| {
-            let kind = self.0[reference.variable].kind;
-            format!("${{{kind:?}|{}}}", reference.filters)
+            let kind = self[reference.variable].kind;
+            format!("${{{}|{}}}", kind.name(), reference.filters)
         })
     }
 

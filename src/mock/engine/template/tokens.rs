@@ -19,7 +19,7 @@ pub(crate) fn class_of(token: &str, variables: &Variables) -> Class {
         [b'$', b'{', ..] => match variables.references(token).next() {
             Some(only)
                 if only.range.len() == token.len()
-                    && variables.0[only.variable].kind == Kind::Number =>
+                    && variables[only.variable].kind == Kind::Number =>
             {
                 Class::Number
             }

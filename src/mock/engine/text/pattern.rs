@@ -29,3 +29,14 @@ pub(crate) fn check(pattern: &str) -> Result<(), Error> {
         Err(error) => Err(error),
     }
 }
+
+/// What a rule's regex picks in `text`: its first group, or else the whole match.
+pub(crate) fn picked<'a>(
+    regex: &'a Regex,
+    text: &'a str,
+) -> impl Iterator<Item = regex::Match<'a>> {
+    let picks = regex
+        .captures_iter(text)
+        .filter_map(|groups| groups.get(1).or(groups.get(0)));
+    picks.filter(|found| !found.is_empty())
+}

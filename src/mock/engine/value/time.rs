@@ -1,14 +1,13 @@
 //! Dates and timestamps in the ISO 8601 spellings that clients and the server use.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
-use crate::mock::engine::value::calendar;
+use super::calendar;
 
 pub(crate) const SECOND: i64 = 1_000_000;
-const HOUR: i64 = 3600 * SECOND;
+pub(crate) const MINUTE: i64 = 60 * SECOND;
+pub(crate) const HOUR: i64 = 60 * MINUTE;
 pub(crate) const DAY: i64 = 24 * HOUR;
 /// From 1970 to 2000.
-const EPOCH: i64 = 10_957 * DAY;
+const UNIX_TO_POSTGRES: i64 = 10_957 * DAY;
 /// How long before it is sent a clock may have been read.
 const LAG: i64 = 600 * SECOND;
 
@@ -21,9 +20,12 @@ pub(crate) struct Timestamp {
 }
 
 impl Timestamp {
-    pub(crate) fn now() -> Self {
-        let since = SystemTime::now().duration_since(UNIX_EPOCH);
-        Self::naive(since.map_or(0, |since| since.as_micros() as i64) - EPOCH)
+    pub(crate) fn from_unix_micros(micros: i64) -> Self {
+        Self::naive(micros - UNIX_TO_POSTGRES)
+    }
+
+    pub(crate) fn unix_micros(self) -> i64 {
+        self.instant() + UNIX_TO_POSTGRES
     }
 
     pub(crate) fn naive(local: i64) -> Self {
@@ -94,8 +96,7 @@ impl Timestamp {
     }
 
     /// The same, for a clock that was read a short while ago.
-    pub(crate) fn is_clock_now(self, unit: i64) -> bool {
-        let now = Self::now();
+    pub(crate) fn is_clock_now(self, unit: i64, now: Self) -> bool {
         self.is_clock(unit, Self::naive(now.local - LAG), now)
     }
 

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
+use crate::mock::engine::template::atoms::{Atom, Sort, atoms};
 use crate::mock::engine::template::{Kind, ValueFormat, separates_words};
-use crate::mock::engine::text::atoms::{Atom, Sort, atoms};
 use crate::mock::engine::value::time::Timestamp;
 
 /// A piece of the first text that is volatile.
@@ -39,12 +39,12 @@ const LEVELS: [(Cuts, Kind); 3] = [
     ),
 ];
 
-pub(super) fn spans(first: &str, second: &str) -> Vec<DiffSpan> {
+pub(super) fn spans(first: &str, second: &str, now: Timestamp) -> Vec<DiffSpan> {
     let mut spans = Vec::new();
     if first != second {
         let [left, right] = [first, second].map(|text| atoms(text).collect::<Vec<_>>());
         let [left, right] = [&left, &right].map(|atoms| Piece { atoms, start: 0 });
-        align(left, right, 0, &mut spans);
+        align(left, right, 0, &now.print_date()[..4], &mut spans);
     }
     let mut merged: Vec<DiffSpan> = Vec::new();
     for span in spans {
@@ -114,13 +114,15 @@ fn is_equal(left: &Atom, right: &Atom) -> bool {
     left.text == right.text || (left.sort == Sort::Reference && right.sort == Sort::Reference)
 }
 
-fn align(left: Piece, right: Piece, level: usize, spans: &mut Vec<DiffSpan>) {
+fn align(left: Piece, right: Piece, level: usize, year: &str, spans: &mut Vec<DiffSpan>) {
     let pairs = || left.atoms.iter().zip(right.atoms);
     if left.atoms.len() == right.atoms.len() && pairs().all(|(a, b)| is_equal(a, b)) {
         return;
     }
     let Some(&(cuts, kind)) = LEVELS.get(level) else {
-        return spans.push(trimmed(left, right, Kind::Word, wordlike_length));
+        return spans.push(trimmed(left, right, Kind::Word, |same| {
+            wordlike_length(same, year)
+        }));
     };
     if kind == Kind::Phrase && left.has_time_of_day() {
         return spans.push(trimmed(left, right, kind, |_| 0));
@@ -149,6 +151,7 @@ fn align(left: Piece, right: Piece, level: usize, spans: &mut Vec<DiffSpan>) {
             left.part(our_start..a),
             right.part(their_start..b),
             level + 1,
+            year,
             spans,
         );
         if let Sort::Typed(kind, spelling) = left.atoms[a].sort
@@ -168,7 +171,7 @@ fn align(left: Piece, right: Piece, level: usize, spans: &mut Vec<DiffSpan>) {
         left.part(our_start..left.atoms.len()),
         right.part(their_start..right.atoms.len()),
     );
-    align(left, right, level + 1, spans);
+    align(left, right, level + 1, year, spans);
 }
 
 /// One spot for both pieces, less as many of the atoms that they share at each end as `kept` says.
@@ -207,8 +210,7 @@ fn trimmed(left: Piece, right: Piece, kind: Kind, kept: impl Fn(&[&Atom]) -> usi
 }
 
 /// How many of these shared atoms a person wrote, as in `user-` or `@example.com`.
-fn wordlike_length(same: &[&Atom]) -> usize {
-    let year = &Timestamp::now().print_date()[..4];
+fn wordlike_length(same: &[&Atom], year: &str) -> usize {
     let is_written = |atom: &&&Atom| {
         let class = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
         let changes = atom
@@ -232,7 +234,10 @@ mod tests {
 
     fn shown(first: &str, second: &str) -> String {
         let mut shown = first.to_owned();
-        for span in spans(first, second).into_iter().rev() {
+        for span in spans(first, second, super::Timestamp::naive(0))
+            .into_iter()
+            .rev()
+        {
             shown.replace_range(span.range, &format!("<{:?}>", span.kind));
         }
         shown

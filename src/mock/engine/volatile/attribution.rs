@@ -11,7 +11,7 @@ use crate::mock::engine::statement::param_index;
 use crate::mock::engine::value::Value;
 
 /// Where a request put a value.
-pub(crate) struct Destination {
+pub(super) struct Destination {
     pub editable: usize,
     pub column: Option<String>,
     /// Its place in a row for which no columns are listed.

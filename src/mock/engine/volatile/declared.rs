@@ -1,11 +1,12 @@
 //! The volatile values that two runs need not show: those that rules name, and slow clocks.
 
 use super::align::DiffSpan;
-use super::rules::{Rules, picked, type_name};
+use super::rules::{Rules, type_name};
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::statement::columns;
+use crate::mock::engine::template::atoms::{Sort, atoms};
 use crate::mock::engine::template::{Kind, ValueFormat, separates_words};
-use crate::mock::engine::text::atoms::{Sort, atoms};
+use crate::mock::engine::text::pattern::picked;
 use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
 pub(super) fn declared(
@@ -86,11 +87,7 @@ pub(super) fn declared(
     spans.extend(
         typed
             .iter()
-            .filter(|span| {
-                rules
-                    .types
-                    .contains(&format!("{:?}", span.kind).to_lowercase())
-            })
+            .filter(|span| rules.types.iter().any(|name| name == span.kind.name()))
             .cloned(),
     );
     spans

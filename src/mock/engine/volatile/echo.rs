@@ -9,13 +9,13 @@ use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::align::spans;
 use super::attribution::{Output, Sighting};
-use super::requests::{Origin, spliced};
+use super::requests::Origin;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Column;
-use crate::mock::engine::secrets::redact::searcher;
 use crate::mock::engine::statement::columns::unquoted;
+use crate::mock::engine::template::atoms::{Atom, Sort, atoms, blurred};
 use crate::mock::engine::template::{Bindings, Kind, Style, ValueFormat, Variables, reference};
-use crate::mock::engine::text::atoms::{Atom, Sort, atoms, blurred};
+use crate::mock::engine::text::{searcher, spliced};
 use crate::mock::engine::value::Value;
 use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
@@ -34,6 +34,7 @@ struct Echoes<'a> {
     by_time: HashMap<i64, Vec<usize>>,
     /// Times by how far apart the two runs had them.
     by_distance: HashMap<i64, Vec<usize>>,
+    now: Timestamp,
     searcher: Option<AhoCorasick>,
     searched: Vec<(&'a str, ValueFormat)>,
 }
@@ -58,8 +59,9 @@ pub(super) fn replace(
     others: Option<&[Option<EditableStep>]>,
     origins: &[Origin],
     variables: &Variables,
+    now: Timestamp,
 ) -> Vec<String> {
-    let echoes = Echoes::new(editables, origins, variables);
+    let echoes = Echoes::new(editables, origins, variables, now);
     let mut second = Bindings::default();
     second.bind(
         origins
@@ -125,7 +127,12 @@ pub(super) fn replace(
 }
 
 impl<'a> Echoes<'a> {
-    fn new(editables: &[EditableStep], origins: &'a [Origin], variables: &'a Variables) -> Self {
+    fn new(
+        editables: &[EditableStep],
+        origins: &'a [Origin],
+        variables: &'a Variables,
+        now: Timestamp,
+    ) -> Self {
         let mut echoes = Self {
             origins,
             variables,
@@ -140,11 +147,12 @@ impl<'a> Echoes<'a> {
             by_value: HashMap::new(),
             by_time: HashMap::new(),
             by_distance: HashMap::new(),
+            now,
             searcher: None,
             searched: Vec::new(),
         };
         for (at, origin) in origins.iter().enumerate() {
-            let kind = variables.0[origin.variable].kind;
+            let kind = variables[origin.variable].kind;
             echoes.by_value.entry(&origin.value).or_default().push(at);
             if let Some(moment) =
                 Timestamp::parse(&origin.value).filter(|_| kind.is_time() || kind == Kind::Date)
@@ -203,7 +211,7 @@ impl<'a> Echoes<'a> {
             .variables
             .references(template)
             .find(|found| found.range.len() == template.len());
-        whole.is_some_and(|found| self.variables.0[found.variable].kind == Kind::Uuid)
+        whole.is_some_and(|found| self.variables[found.variable].kind == Kind::Uuid)
     }
 
     fn rewritten(&self, text: &Text) -> String {
@@ -238,7 +246,7 @@ impl<'a> Echoes<'a> {
             );
         }
         let differing = text.other.into_iter().flat_map(|other| {
-            spans(text.text, other)
+            spans(text.text, other, self.now)
                 .into_iter()
                 .map(move |span| (span.range, Some(&other[span.other])))
         });
@@ -255,7 +263,7 @@ impl<'a> Echoes<'a> {
                         && text.column.is_some_and(|column| {
                             Some(&column.name) == origin.sent.column.as_ref()
                         });
-                    let is_time = self.variables.0[origin.variable].kind.is_time();
+                    let is_time = self.variables[origin.variable].kind.is_time();
                     ((is_confirmed || is_its_column) && !is_time)
                         .then_some((ValueFormat::default(), is_confirmed))
                 },
@@ -281,7 +289,7 @@ impl<'a> Echoes<'a> {
             return None;
         };
         let Some(moment) = Timestamp::parse(&value).filter(|_| kind != Kind::Uuid) else {
-            let is_uuid = |origin: &Origin| self.variables.0[origin.variable].kind == Kind::Uuid;
+            let is_uuid = |origin: &Origin| self.variables[origin.variable].kind == Kind::Uuid;
             return self.best(
                 text,
                 atom.range().start,
@@ -290,7 +298,7 @@ impl<'a> Echoes<'a> {
             );
         };
         let fit = |origin: &Origin, plus_s: i64| {
-            let kind = self.variables.0[origin.variable].kind;
+            let kind = self.variables[origin.variable].kind;
             let spells = |spelling: &ValueFormat| spelling.write(kind, &origin.value) == atom.text;
             // Another task's time may look like this one rounded, so a column's own precision decides.
             let is_credible = |digits| {
@@ -312,7 +320,7 @@ impl<'a> Echoes<'a> {
         // Today's date in an answer is some time's date only by its column.
         let is_plausible = |origin: &Origin| {
             kind != Kind::Date
-                || self.variables.0[origin.variable].kind == Kind::Date
+                || self.variables[origin.variable].kind == Kind::Date
                 || origin.sent.editable == text.editable
                 || text
                     .column
@@ -343,7 +351,7 @@ impl<'a> Echoes<'a> {
     fn may_be_crossed(&self, text: &Text, origin: &Origin) -> bool {
         let is_concurrent = |editable: usize| self.groups[editable].flatten().is_some();
         (is_concurrent(text.editable) || is_concurrent(origin.sent.editable))
-            && self.variables.0[origin.variable].kind.is_time()
+            && self.variables[origin.variable].kind.is_time()
     }
 
     /// A reference to the likeliest of `candidates` for which `fit` has a spelling, and tells whether the second run agrees.
@@ -384,7 +392,7 @@ impl<'a> Echoes<'a> {
         let sent = fitting.iter().map(|(origin, fit)| (&origin.sent, fit.1));
         let choice = sighting.choose(&Vec::from_iter(sent))?;
         let (origin, (spelling, _)) = fitting[choice.index];
-        let variable = &self.variables.0[origin.variable];
+        let variable = &self.variables[origin.variable];
         // Readings of the hour or the minute are hardly ever apart.
         if choice.is_guess
             && variable.kind.is_time()

@@ -9,15 +9,15 @@ use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::fixture::order::unit_ranges;
 use crate::mock::engine::statement::in_lists;
+use crate::mock::engine::template::atoms::blurred;
 use crate::mock::engine::template::{Class, Variables, class_of};
-use crate::mock::engine::text::atoms::blurred;
 use crate::mock::engine::value::Value;
 
 /// How many units of one shape are weighed as a partner.
 const WINDOW: usize = 64;
 
 /// A transaction, a lone statement, or an entry of housekeeping.
-struct Unit {
+struct PairedUnit {
     /// Indexes of drafts.
     steps: Vec<usize>,
     /// For each step, all that must be equal in both runs.
@@ -131,7 +131,10 @@ fn names(editables: &[EditableStep]) -> HashSet<String> {
 }
 
 /// The units of work, and those of housekeeping.
-fn units(editables: &[EditableStep], other_names: &HashSet<String>) -> (Vec<Unit>, Vec<Unit>) {
+fn units(
+    editables: &[EditableStep],
+    other_names: &HashSet<String>,
+) -> (Vec<PairedUnit>, Vec<PairedUnit>) {
     let unit = |mut steps: Vec<usize>| {
         let statement = |index: usize| &editables[index].step.statement;
         for run in steps.chunk_by_mut(|&a, &b| statement(a).swaps_with(statement(b))) {
@@ -143,7 +146,7 @@ fn units(editables: &[EditableStep], other_names: &HashSet<String>) -> (Vec<Unit
                 .pop_if(|last| editables[*last].step.only_unwinds())
                 .is_some()
         {}
-        Unit {
+        PairedUnit {
             shapes: steps
                 .iter()
                 .map(|&index| shape(&editables[index], other_names))
@@ -201,8 +204,8 @@ fn shape(editable: &EditableStep, other_names: &HashSet<String>) -> String {
 
 /// For each of `ours`, the index of its partner among `theirs`.
 fn partners(
-    ours: &[Unit],
-    theirs: &[Unit],
+    ours: &[PairedUnit],
+    theirs: &[PairedUnit],
     first: &[EditableStep],
     second: &[EditableStep],
 ) -> Vec<Option<usize>> {
@@ -214,7 +217,7 @@ fn partners(
         .iter()
         .enumerate()
         .for_each(|(at, unit)| groups.entry(&unit.shapes).or_default().1.push(at));
-    let values = |unit: &Unit, editables: &[EditableStep]| -> Vec<String> {
+    let values = |unit: &PairedUnit, editables: &[EditableStep]| -> Vec<String> {
         let request_values = unit
             .steps
             .iter()
@@ -269,11 +272,11 @@ fn partners(
 /// Makes one any-order group of all that overlapped in either run, or came in another order.
 fn mark_any_order_groups(
     editables: &mut [EditableStep],
-    ours: &[Unit],
-    theirs: &[Unit],
+    ours: &[PairedUnit],
+    theirs: &[PairedUnit],
     order: &[usize],
 ) {
-    let together = |units: &[Unit], at: usize| {
+    let together = |units: &[PairedUnit], at: usize| {
         units[at].any_order_group.is_some()
             && units
                 .get(at + 1)
@@ -289,7 +292,7 @@ fn mark_any_order_groups(
         }
     }
     for (number, run) in runs.into_iter().enumerate() {
-        let first_step = |unit: &Unit| unit.steps.iter().copied().min().unwrap_or_default();
+        let first_step = |unit: &PairedUnit| unit.steps.iter().copied().min().unwrap_or_default();
         let end = ours.get(run.end).map_or(editables.len(), first_step);
         for editable in &mut editables[first_step(&ours[run.start])..end] {
             editable.step.any_order_group = (run.len() > 1).then_some(number);
@@ -298,8 +301,8 @@ fn mark_any_order_groups(
 }
 
 fn shape_error(
-    ours: Option<&Unit>,
-    theirs: Option<&Unit>,
+    ours: Option<&PairedUnit>,
+    theirs: Option<&PairedUnit>,
     first: &[EditableStep],
     second: &[EditableStep],
 ) -> String {
@@ -310,7 +313,7 @@ fn shape_error(
             .take_while(|(a, b)| a == b)
             .count()
     });
-    let show = |unit: Option<&Unit>, editables: &[EditableStep]| {
+    let show = |unit: Option<&PairedUnit>, editables: &[EditableStep]| {
         let Some(&index) = unit.and_then(|unit| unit.steps.get(same)) else {
             return "nothing".to_owned();
         };

@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::Run;
 use super::align::{DiffSpan, spans};
 use super::attribution::{Destination, SentRow};
 use super::declared::{clocks, declared};
@@ -12,16 +11,19 @@ use super::rules::Rules;
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::fixture::Run;
 use crate::mock::engine::statement::columns;
+use crate::mock::engine::template::VariableId;
+use crate::mock::engine::template::atoms::{atoms, generated};
 use crate::mock::engine::template::{
     Kind, ValueFormat, Variable, is_unique, reference, separates_words,
 };
-use crate::mock::engine::text::atoms::{atoms, generated};
+use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::time::{SECOND, Timestamp};
 
 /// Where a variable was first sent, and its values.
-pub(crate) struct Origin {
-    pub variable: usize,
+pub(super) struct Origin {
+    pub variable: VariableId,
     pub value: String,
     /// Its value in the second run.
     pub other: String,
@@ -35,11 +37,12 @@ struct Given {
     racing_in: Option<usize>,
 }
 
-pub(crate) struct Finder<'a> {
+pub(super) struct Finder<'a> {
     rules: &'a Rules,
     names: &'a mut Names,
     /// From the start of the first run to now, if there are two.
     clock: Option<(Timestamp, Timestamp)>,
+    now: Timestamp,
     given: HashMap<String, Given>,
     origins: Vec<Origin>,
     by_values: HashMap<(String, String), Vec<usize>>,
@@ -54,12 +57,12 @@ struct Found {
 }
 
 /// The advice to record twice, if a request has a value that looks generated and that no answer gave.
-pub(crate) fn hint(fixture: &Fixture) -> Option<String> {
+pub(super) fn hint(fixture: &Fixture, now: Timestamp) -> Option<String> {
     let mut given = HashSet::new();
     for (index, step) in fixture.executions().enumerate() {
         if step
             .request_texts()
-            .flat_map(|text| generated(text))
+            .flat_map(|text| generated(text, now))
             .any(|value| !given.contains(&value))
         {
             return Some(format!(
@@ -70,7 +73,7 @@ pub(crate) fn hint(fixture: &Fixture) -> Option<String> {
         given.extend(
             step.answer_texts()
                 .into_iter()
-                .flat_map(|(_, text)| generated(text)),
+                .flat_map(|(_, text)| generated(text, now)),
         );
     }
     None
@@ -93,7 +96,7 @@ fn is_in_milliseconds(time: &str) -> bool {
 }
 
 impl<'a> Finder<'a> {
-    pub(crate) fn new(
+    pub(super) fn new(
         first: &Run,
         second: Option<&Run>,
         rules: &'a Rules,
@@ -102,7 +105,8 @@ impl<'a> Finder<'a> {
         let mut finder = Self {
             rules,
             names,
-            clock: second.map(|_| (first.started, Timestamp::now())),
+            clock: second.map(|second| (first.started, second.ended)),
+            now: first.ended,
             given: HashMap::new(),
             origins: Vec::new(),
             by_values: HashMap::new(),
@@ -115,7 +119,7 @@ impl<'a> Finder<'a> {
         finder
     }
 
-    pub(crate) fn find(
+    pub(super) fn find(
         mut self,
         editables: &mut [EditableStep],
         others: Option<&[Option<EditableStep>]>,
@@ -169,7 +173,7 @@ impl<'a> Finder<'a> {
                     .clone()
                     .or_else(|| editable.column_at(request_value, offset));
                 let around = || Arc::new(SentRow::around(editable, at));
-                // Only times are apart as variables while their values are equal.
+                // Equal timestamps may be separate clock reads, so each gets its own variable. The row tells them apart later.
                 let row = match found.variable.kind.is_time() {
                     true => rows
                         .entry(request_value.usage.row)
@@ -184,7 +188,7 @@ impl<'a> Finder<'a> {
                 });
                 if let Some(variable) = variable {
                     if request_value.is_number() {
-                        self.names.variables.0[variable].kind = Kind::Number;
+                        self.names.variables[variable].kind = Kind::Number;
                     }
                     references.push((
                         found.span.range,
@@ -207,7 +211,7 @@ impl<'a> Finder<'a> {
         other: &str,
     ) -> Vec<Found> {
         let text = &request_value.text;
-        let mut all: Vec<(DiffSpan, Option<u32>, bool)> = spans(text, other)
+        let mut all: Vec<(DiffSpan, Option<u32>, bool)> = spans(text, other, self.now)
             .into_iter()
             .map(|span| (span, None, true))
             .collect();
@@ -292,7 +296,7 @@ impl<'a> Finder<'a> {
         found: &Found,
         request_value: &RequestValue,
         sent: &Destination,
-    ) -> Option<usize> {
+    ) -> Option<VariableId> {
         let candidates = self
             .by_values
             .get(&Self::key(found))?
@@ -334,7 +338,7 @@ impl<'a> Finder<'a> {
         is_stored && given.racing_in.is_some() && given.racing_in == editable.step.any_order_group
     }
 
-    fn declare(&mut self, found: &Found, sent: Destination) -> usize {
+    fn declare(&mut self, found: &Found, sent: Destination) -> VariableId {
         let fallback = match found.variable.kind {
             Kind::Uuid => "uuid",
             Kind::Timestamp | Kind::Timestamptz => "time",
@@ -386,7 +390,7 @@ impl<'a> Finder<'a> {
                 keys.extend(
                     other
                         .into_iter()
-                        .flat_map(|other| spans(text, other))
+                        .flat_map(|other| spans(text, other, self.now))
                         .map(|span| text[span.range].into()),
                 );
             }
@@ -395,16 +399,4 @@ impl<'a> Finder<'a> {
             }
         }
     }
-}
-
-/// `text` with each range, given in order, replaced.
-pub(crate) fn spliced(text: &str, changes: Vec<(std::ops::Range<usize>, String)>) -> String {
-    let (mut spliced, mut at) = (String::new(), 0);
-    for (range, replacement) in changes {
-        if range.start >= at {
-            spliced.extend([&text[at..range.start], &replacement]);
-            at = range.end;
-        }
-    }
-    spliced + &text[at..]
 }

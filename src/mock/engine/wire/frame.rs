@@ -1,22 +1,41 @@
 //! Cutting a byte stream into messages, and reading and writing their fields.
 
-use std::sync::LazyLock;
-
 use bytes::{Buf, Bytes, BytesMut};
 
-use crate::mock::system::limits::MESSAGE_MIB;
-
-/// The most that a client may send in one message that carries SQL or values.
-static MAX_DATA_MESSAGE: LazyLock<usize> = LazyLock::new(|| {
-    let mebibytes = MESSAGE_MIB.or_default() as usize;
-    mebibytes
-        .saturating_mul(1 << 20)
-        .min(SERVER_MAX_DATA_MESSAGE)
-});
-/// PostgreSQL's own limit for those.
+/// PostgreSQL's own limit for a message that carries SQL or values.
 const SERVER_MAX_DATA_MESSAGE: usize = (1 << 30) - 2;
 /// PostgreSQL's own limit for every other message.
 pub(super) const MAX_CONTROL_MESSAGE: usize = 10_000;
+
+/// The most that ysql lets a client send in one message that carries SQL or values.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct MessageLimit {
+    bytes: usize,
+    /// The environment variable that raises it.
+    variable: &'static str,
+}
+
+impl MessageLimit {
+    #[cfg(any(test, fuzzing))]
+    pub(crate) const SERVER: Self = Self {
+        bytes: SERVER_MAX_DATA_MESSAGE,
+        variable: "",
+    };
+
+    pub(crate) fn new(mebibytes: u32, variable: &'static str) -> Self {
+        let bytes = (mebibytes as usize).saturating_mul(1 << 20);
+        Self { bytes, variable }
+    }
+
+    /// Whether a client's next message is one that ysql refuses and PostgreSQL would take.
+    pub(crate) fn refuses(self, input: &[u8]) -> bool {
+        let Some(&[tag, ref length @ ..]) = input.first_chunk::<5>() else {
+            return false;
+        };
+        let length = u32::from_be_bytes(*length) as usize;
+        carries_data(tag) && length > self.bytes && length <= SERVER_MAX_DATA_MESSAGE
+    }
+}
 
 /// Why some bytes are not a message.
 #[derive(Debug, PartialEq)]
@@ -34,12 +53,15 @@ pub(crate) struct Frame(Bytes);
 
 impl Frame {
     /// Takes a client's next message, if all of it has come.
-    pub(crate) fn from_client(input: &mut BytesMut) -> Result<Option<Self>, Malformed> {
-        if Self::is_past_our_limit(input) {
+    pub(crate) fn from_client(
+        input: &mut BytesMut,
+        own_limit: MessageLimit,
+    ) -> Result<Option<Self>, Malformed> {
+        if own_limit.refuses(input) {
             return Err(Malformed(format!(
                 "a client sent a message larger than {} MiB: send less at a time, or raise {}",
-                *MAX_DATA_MESSAGE >> 20,
-                MESSAGE_MIB.variable
+                own_limit.bytes >> 20,
+                own_limit.variable
             )));
         }
         let limit = match input.first() {
@@ -51,15 +73,6 @@ impl Frame {
             Some(tag) => return Err(Malformed(format!("invalid frontend message type {tag}"))),
         };
         Self::take(input, limit)
-    }
-
-    /// Whether a client's next message is one that ysql refuses and PostgreSQL would take.
-    pub(crate) fn is_past_our_limit(input: &[u8]) -> bool {
-        let Some(&[tag, ref length @ ..]) = input.first_chunk::<5>() else {
-            return false;
-        };
-        let length = u32::from_be_bytes(*length) as usize;
-        carries_data(tag) && length > *MAX_DATA_MESSAGE && length <= SERVER_MAX_DATA_MESSAGE
     }
 
     /// [`Self::from_client`] for a client that has not shown its password, and may send little.

@@ -5,6 +5,6 @@ mod frame;
 mod frontend;
 mod notice;
 
-pub(crate) use frame::{Frame, Malformed, Reader, put_message, put_str};
+pub(crate) use frame::{Frame, Malformed, MessageLimit, Reader, put_message, put_str};
 pub(crate) use frontend::{Bind, Formats, Message, Opening, Startup, Target};
 pub(crate) use notice::Notice;

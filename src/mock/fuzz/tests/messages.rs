@@ -8,6 +8,7 @@ use proptest::sample::{Index, select};
 
 use super::holds;
 use crate::mock::engine::value::{Encoding, Format};
+use crate::mock::engine::wire::MessageLimit;
 use crate::mock::engine::wire::backend;
 use crate::mock::engine::wire::backend::Field;
 use crate::mock::engine::wire::{
@@ -143,7 +144,9 @@ fn a_clients_messages_round_trip_however_they_are_split() {
     let inputs = (vec(request(), 1..8), vec(any::<Index>(), 1..12));
     holds(inputs, |(sent, cuts)| {
         for pieces in splits(&client::encode(&sent), &cuts) {
-            let (frames, fault) = frames(pieces, Frame::from_client);
+            let (frames, fault) = frames(pieces, |input: &mut bytes::BytesMut| {
+                Frame::from_client(input, MessageLimit::SERVER)
+            });
             let read = frames.iter().map(|frame| Message::decode(frame).unwrap());
             assert_eq!((&Vec::from_iter(read), fault), (&sent, None));
         }

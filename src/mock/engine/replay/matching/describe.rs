@@ -4,109 +4,97 @@ use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
-use super::housekeeping;
 use super::index::{SchemaVersion, StatementEntry};
-use super::request::{Request, Sql, are_alike};
+use super::request::{Sql, are_alike};
+use super::search::View;
 use crate::mock::engine::fixture::{Description, Phase, Step};
-use crate::mock::engine::replay::protocol::connection::{MessageContext, Stop};
-use crate::mock::engine::session::Status;
 use crate::mock::engine::template::NewBindings;
-use crate::mock::engine::type_lookup::TypeLookup;
 
-impl MessageContext<'_> {
-    /// The description for a Parse message, or the error that the Parse got.
-    pub(crate) fn description_of(
-        &mut self,
-        sql: &Sql,
-        declared: &[Option<Type>],
-    ) -> Result<Arc<Description>, Stop> {
-        let is_refused =
-            self.state.session.status == Status::Failed && !sql.statement.runs_after_failure();
-        let description = match sql.form.map(|form| &self.script.forms[form]) {
-            _ if is_refused || self.state.held.is_some() => None,
-            Some(form) if !form.varies => form.first_description.clone(),
-            Some(form) => self.choose_description(form, sql, declared),
-            None => housekeeping::description(&sql.statement, self.state.client_kind)
-                .or_else(|| TypeLookup::parse(&sql.text).map(|lookup| lookup.description()))
-                .map(Arc::new)
-                .or_else(|| Some(self.borrowed_description(sql)?.description.clone())),
-        };
-        match description {
-            Some(description) => Ok(description),
-            None => self.fail_early(Request::bare(sql)).map(|()| Arc::default()),
+/// How well a recorded schema stands for the present one. Less is better, so the latest version that
+/// has been reached comes first, and then the first that is still to come.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct SchemaDistance {
+    is_still_to_come: bool,
+    changes_between: usize,
+}
+
+/// How far a recorded description is from the one that is wanted. Less is better, and earlier fields count more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Misfit {
+    other_sql: bool,
+    unlike_types: bool,
+    other_database: bool,
+    schema: SchemaDistance,
+    other_context: bool,
+    other_types: bool,
+}
+
+impl SchemaDistance {
+    pub(super) fn new(recorded: SchemaVersion, present: SchemaVersion) -> Self {
+        Self {
+            is_still_to_come: recorded > present,
+            changes_between: recorded.abs_diff(present),
         }
-    }
-
-    /// `None` if the statement fails at Parse now.
-    fn choose_description(
-        &self,
-        form: &StatementEntry,
-        sql: &Sql,
-        declared: &[Option<Type>],
-    ) -> Option<Arc<Description>> {
-        let (script, place, schema_version) =
-            (self.script, &self.state.place, self.schema_version());
-        let context = self.state.session.context();
-        let block = self.progress.block_at(script, place);
-        let next = form
-            .executions
-            .partition_point(|&index| script.entries[index].block < block);
-        let path = place.path(&sql.statement);
-        let types = |step: &Step| declared.iter().zip(step.description.param_types.clone());
-        let has_same_types = |step: &Step| {
-            types(step).all(|(ty, recorded)| ty.as_ref().is_none_or(|ty| *ty == recorded))
-        };
-        let has_alike_types = |step: &Step| {
-            types(step).all(|(ty, recorded)| ty.as_ref().is_none_or(|ty| are_alike(ty, &recorded)))
-        };
-
-        let matcher = self.progress.matcher(script);
-        let has_same_sql = |step: &Step| {
-            matcher.statement(&step.statement, &sql.statement, &mut NewBindings::new())
-        };
-        let is_same = |step: &Step| {
-            has_same_sql(step) && matcher.context(&step.context, context, &mut NewBindings::new())
-        };
-
-        // Best is a step that could run right now.
-        let in_block = form.executions[next..]
-            .iter()
-            .map(|&index| (index, &script.entries[index]));
-        let mut due = in_block
-            .take_while(|(_, entry)| entry.block == block)
-            .filter(|(index, entry)| {
-                !self.progress.used[*index] && entry.path == path && is_same(&entry.step)
-            });
-        if let Some((_, entry)) =
-            due.find(|(_, entry)| entry.step.fails_at(Phase::Parse) || has_same_types(&entry.step))
-        {
-            return (!entry.step.fails_at(Phase::Parse)).then(|| entry.step.description.clone());
-        }
-
-        let executions = form.executions.iter().map(|&index| &script.entries[index]);
-        let known = executions
-            .map(|entry| (entry.schema_version, &entry.step))
-            .chain(
-                form.unordered_entries
-                    .iter()
-                    .map(|(schema_version, step)| (*schema_version, step)),
-            );
-        let parsed = known.filter(|(_, step)| !step.fails_at(Phase::Parse));
-        let best = parsed.min_by_key(|(recorded_in, step)| {
-            (
-                !has_same_sql(step),
-                !has_alike_types(step),
-                step.context.database != context.database,
-                distance(*recorded_in, schema_version),
-                step.context != *context,
-                !has_same_types(step),
-            )
-        });
-        best.map(|(_, step)| step.description.clone())
     }
 }
 
-/// Orders schema versions by how well they stand for `now`: the latest reached, and else the first to come.
-pub(crate) fn distance(schema_version: SchemaVersion, now: SchemaVersion) -> (bool, usize) {
-    (schema_version > now, schema_version.abs_diff(now))
+/// The description for a Parse message that declares these types. `None` if the statement fails at Parse now.
+pub(crate) fn recorded(
+    view: View<'_>,
+    entry: &StatementEntry,
+    sql: &Sql,
+    declared: &[Option<Type>],
+) -> Option<Arc<Description>> {
+    if !entry.varies {
+        return entry.first_description.clone();
+    }
+    let (steps, context, matcher) = (&view.fixture.steps, view.context(), view.matcher());
+    let has_types = |step: &Step, agree: fn(&Type, &Type) -> bool| {
+        let mut types = declared.iter().zip(&step.description.param_types);
+        types.all(|(ty, recorded)| ty.as_ref().is_none_or(|ty| agree(ty, recorded)))
+    };
+    let has_same_sql =
+        |step: &Step| matcher.statement(&step.statement, &sql.statement, &mut NewBindings::new());
+
+    // A step that could run right now knows best.
+    let (block, path) = (view.block(), view.position.path(&sql.statement));
+    let next = entry
+        .executions
+        .partition_point(|&id| steps[id].block < block);
+    let in_block = entry.executions[next..]
+        .iter()
+        .take_while(|&&id| steps[id].block == block);
+    let due = in_block
+        .filter(|&&id| !view.progress.used[id] && steps[id].path == path)
+        .map(|&id| &steps[id].step)
+        .find(|step| {
+            has_same_sql(step)
+                && matcher.context(&step.context, context, &mut NewBindings::new())
+                && (step.fails_at(Phase::Parse) || has_types(step, Type::eq))
+        });
+    if let Some(step) = due {
+        return (!step.fails_at(Phase::Parse)).then(|| step.description.clone());
+    }
+
+    let executions = entry
+        .executions
+        .iter()
+        .map(|&id| (steps[id].schema_version, &steps[id].step));
+    let unordered = entry
+        .unordered_entries
+        .iter()
+        .map(|(version, step)| (*version, step));
+    let parsed = executions
+        .chain(unordered)
+        .filter(|(_, step)| !step.fails_at(Phase::Parse));
+    let present = view.schema_version();
+    let best = parsed.min_by_key(|(version, step)| Misfit {
+        other_sql: !has_same_sql(step),
+        unlike_types: !has_types(step, are_alike),
+        other_database: step.context.database != context.database,
+        schema: SchemaDistance::new(*version, present),
+        other_context: *step.context != *context,
+        other_types: !has_types(step, Type::eq),
+    });
+    best.map(|(_, step)| step.description.clone())
 }

@@ -1,19 +1,22 @@
 //! A fixture, indexed so that each request finds its step in constant time.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use index_vec::{IndexVec, define_index_type};
 
-use super::logins::Logins;
-use super::request::{Sql, digest};
+use super::request::{Digest, Sql, StatementId, digest};
 use super::templates::{Mask, TemplateIndex};
-use crate::mock::engine::fixture::{Description, Redaction, Step, Types};
-use crate::mock::engine::secrets::conceal::Known;
+use crate::mock::engine::fixture::{Description, Fixture, Redaction, Step, Types};
 use crate::mock::engine::session::{Context, Settings};
 use crate::mock::engine::statement::Statement;
-use crate::mock::engine::template::Variables;
+use crate::mock::engine::template::{VariableId, Variables};
 use crate::mock::engine::value::Value;
+
+define_index_type! { pub(crate) struct StepId = usize; }
+define_index_type! { pub(crate) struct BlockId = usize; }
+define_index_type! { pub(crate) struct QueueId = usize; }
 
 /// How many changes of the schema have been passed.
 pub(crate) type SchemaVersion = usize;
@@ -22,62 +25,77 @@ pub(crate) type SchemaVersion = usize;
 pub(crate) struct IndexedFixture {
     pub types: Types,
     pub server: Settings,
-    pub reports_early: bool,
     pub default_isolation: Option<String>,
-    /// The executions; a step's number is its index plus one.
-    pub entries: Vec<IndexedStep>,
-    pub blocks: Vec<Block>,
-    pub forms: Vec<StatementEntry>,
-    /// Entries that one request at one place matches, in recorded order.
-    pub queues: Vec<Vec<usize>>,
-    pub queue_at: HashMap<(usize, u64, u64), usize>,
-    pub form_of_key: HashMap<String, usize>,
+    /// The executions, in recorded order.
+    pub steps: IndexVec<StepId, IndexedStep>,
+    /// The last block is empty. A finished replay stands there.
+    pub blocks: IndexVec<BlockId, Block>,
+    pub statements: IndexVec<StatementId, StatementEntry>,
+    /// The steps of each queue, in recorded order.
+    pub queues: IndexVec<QueueId, Vec<StepId>>,
+    pub queue_at: HashMap<QueueKey, QueueId>,
+    pub statement_of_key: HashMap<String, StatementId>,
+    /// The recorded SQL texts, which need not be parsed again when a client sends them.
     pub known_sql: HashMap<Arc<str>, Sql>,
-    /// The first statements of the steps that hold several; their verbs, if they have variables.
+    /// For each step that holds several statements, the key of the first, or its verb if it has variables.
     pub compound_heads: HashSet<String>,
-    pub logins: Logins,
+    /// What the server said to a new connection, each with the first step that was recorded after it.
+    pub logins: Vec<(StepId, Arc<Step>)>,
+    /// The steps that may create, drop or alter a database.
+    pub database_changes: Vec<StepId>,
     pub templates: TemplateIndex,
     pub variables: Variables,
-    /// For each variable, the entries that have it.
-    pub uses: Vec<Vec<usize>>,
+    /// For each variable, the steps that refer to it.
+    pub uses: IndexVec<VariableId, Vec<StepId>>,
     pub redactions: Vec<Redaction>,
-    pub known: OnceLock<Known>,
-    /// Whether the schema changes in an any-order group, where schema versions have no fixed order.
+    /// Whether the schema changes in an any-order group, where its versions have no fixed order.
     pub has_unordered_schema: bool,
 }
 
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct QueueKey {
+    pub block: BlockId,
+    pub path: Digest,
+    pub request: Digest,
+}
+
+/// A step, with all that matching needs to know of its place in the fixture.
 pub(crate) struct IndexedStep {
     pub step: Arc<Step>,
-    pub form: usize,
-    pub alias: u64,
+    pub statement_id: StatementId,
+    /// What the savepoint, cursor or prepared statement that it names counts as in matching.
+    pub alias: Digest,
     /// A digest of the whole request.
-    pub identity: u64,
-    /// What a name that it defines stands for.
-    pub definition: u64,
+    pub identity: Digest,
+    /// The alias that later steps get for a name that this step defines.
+    pub definition: Digest,
     /// Whether it declares a cursor that earlier steps have left open. `CLOSE ALL` or a function may have closed it.
     pub is_name_declared: bool,
-    pub path: u64,
-    pub queue: usize,
-    pub block: usize,
+    pub path: Digest,
+    pub queue: QueueId,
+    pub block: BlockId,
+    /// Whether replay fails if it stays unused.
     pub is_required: bool,
     pub in_transaction: bool,
     pub schema_version: SchemaVersion,
     pub version_after: SchemaVersion,
-    /// Among steps that may swap, the schema version before the first of them.
+    /// Among adjacent steps that may swap, the schema version before the first of them.
     pub version_before_run: Option<SchemaVersion>,
-    /// Those of them that must come first all the same, since a look-up saw them and not this one.
-    pub follows: Range<usize>,
-    /// The entries of its [`RowRun`](super::row_runs::RowRun), if it is in one.
-    pub row_run: Range<usize>,
+    /// Neighbours that it may not swap with after all, because a catalog look-up ran between them.
+    pub follows: Range<StepId>,
+    /// The steps of its [`RowRun`](super::row_runs::RowRun), if it is in one.
+    pub row_run: Range<StepId>,
     /// Each variable in the request and the answer, in order.
-    pub variables: Vec<usize>,
-    /// With variables, a digest of the request and the answer that leaves out which they are.
-    pub likeness: u64,
+    pub variables: Vec<VariableId>,
+    /// A digest of the request and the answer that is equal for steps that differ only in which variables they use.
+    pub likeness: Digest,
 }
 
 pub(crate) struct Block {
-    pub start: usize,
+    pub start: StepId,
+    /// How many of its steps are required.
     pub required: usize,
+    /// Whether work overlapped in it when it was recorded.
     pub is_any_order: bool,
     pub schema_version: SchemaVersion,
 }
@@ -85,8 +103,8 @@ pub(crate) struct Block {
 /// All that the fixture has of one statement.
 #[derive(Default)]
 pub(crate) struct StatementEntry {
-    pub executions: Vec<usize>,
-    /// Its housekeeping and descriptions.
+    pub executions: Vec<StepId>,
+    /// Its housekeeping and descriptions, each with the schema that it was recorded in.
     pub unordered_entries: Vec<(SchemaVersion, Arc<Step>)>,
     pub first_description: Option<Arc<Description>>,
     /// Whether it has several descriptions, or fails before it is executed.
@@ -95,19 +113,46 @@ pub(crate) struct StatementEntry {
     pub masks: Vec<Mask>,
 }
 
-/// The digest that finds a request's queue. `params` is `None` for a statement that fails at Parse.
-pub(crate) fn request_digest(
-    form: usize,
-    alias: u64,
-    context: &Context,
-    params: Option<&[Value]>,
-) -> u64 {
-    digest((form, alias, context, params))
+impl StepId {
+    /// The number by which messages call the step.
+    pub(crate) fn number(self) -> usize {
+        self.index() + 1
+    }
 }
 
-/// The same in a fixture with variables.
-pub(crate) fn masked_digest(form: usize, alias: u64, mask_digest: u64) -> u64 {
-    digest((form, alias, mask_digest))
+/// The ids in a range, which stable Rust cannot iterate by itself.
+pub(crate) fn ids_in(range: &Range<StepId>) -> impl Iterator<Item = StepId> + Clone + use<> {
+    (range.start.index()..range.end.index()).map(StepId::new)
+}
+
+/// The digest that finds a request's queue. `params` is `None` for a statement that fails at Parse.
+pub(super) fn request_digest(
+    statement: StatementId,
+    alias: Digest,
+    context: &Context,
+    params: Option<&[Value]>,
+) -> Digest {
+    digest((statement, alias, context, params))
+}
+
+/// The digest that finds a request's queue in a fixture with variables.
+pub(super) fn masked_digest(statement: StatementId, alias: Digest, unmasked: Digest) -> Digest {
+    digest((statement, alias, unmasked))
+}
+
+/// The number and SQL of each step that may replay to another task than it was recorded for.
+pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
+    let fixture = IndexedFixture::new(fixture.clone());
+    let ambiguous = |queue: &Vec<StepId>| {
+        let first = *queue.first()?;
+        let indexed = &fixture.steps[first];
+        let is_ambiguous = fixture.blocks[indexed.block].is_any_order
+            && queue
+                .iter()
+                .any(|&other| fixture.differ_only_in_answer(first, other));
+        is_ambiguous.then(|| (first.number(), indexed.step.sql.clone()))
+    };
+    fixture.queues.iter().filter_map(ambiguous).collect()
 }
 
 impl IndexedFixture {
@@ -123,6 +168,7 @@ impl IndexedFixture {
             .then(|| Statement::parse(&sql))
     }
 
+    /// Parses a client's SQL, and finds its statement in the fixture.
     pub(crate) fn sql(&self, text: &str) -> Sql {
         let known = self
             .known_sql
@@ -130,16 +176,17 @@ impl IndexedFixture {
             .filter(|_| !self.variables.are_in(text));
         known.cloned().unwrap_or_else(|| {
             let statement = Arc::new(Statement::parse(text));
-            let form = self
-                .form_of_key
-                .get(&*self.templates.key(&statement, &self.variables))
-                .copied();
+            let key = self.templates.key(&statement, &self.variables);
             Sql {
                 text: text.into(),
+                statement_id: self.statement_of_key.get(&*key).copied(),
                 statement,
-                form,
             }
         })
+    }
+
+    pub(crate) fn entry_of(&self, sql: &Sql) -> Option<&StatementEntry> {
+        Some(&self.statements[sql.statement_id?])
     }
 
     /// Whether a step of several statements may start with this one.
@@ -148,43 +195,38 @@ impl IndexedFixture {
         keys.any(|key| self.compound_heads.contains(key))
     }
 
-    pub(crate) fn queue(&self, block: usize, path: u64, request: u64) -> Option<usize> {
-        self.queue_at.get(&(block, path, request)).copied()
+    pub(crate) fn steps_of(&self, block: BlockId) -> Range<StepId> {
+        let next = self.blocks.get(block + 1);
+        self.blocks[block].start..next.map_or(self.steps.next_idx(), |next| next.start)
     }
 
-    pub(crate) fn block_entries(&self, block: usize) -> Range<usize> {
-        let end = self
-            .blocks
-            .get(block + 1)
-            .map_or(self.entries.len(), |next| next.start);
-        self.blocks[block].start..end
+    /// The executions, housekeeping and descriptions.
+    pub(crate) fn all_steps(&self) -> impl Iterator<Item = &Step> + Clone {
+        let unordered = self
+            .statements
+            .iter()
+            .flat_map(|entry| &entry.unordered_entries);
+        let executions = self.steps.iter().map(|indexed| &*indexed.step);
+        executions.chain(unordered.map(|(_, step)| &**step))
     }
 
-    pub(crate) fn ambiguous_steps(&self) -> Vec<(usize, Arc<str>)> {
-        let ambiguous = |queue: &Vec<usize>| {
-            let first = &self.entries[*queue.first()?];
-            let differs = |&index: &usize| {
-                let other = &self.entries[index];
-                other.identity == first.identity
-                    && match first.variables[..] {
-                        [] => other.step.answer != first.step.answer,
-                        _ => {
-                            other.likeness != first.likeness
-                                && self.is_anonymous(index)
-                                && self.is_anonymous(queue[0])
-                        }
-                    }
-            };
-            let is_ambiguous = self.blocks[first.block].is_any_order && queue.iter().any(differs);
-            is_ambiguous.then(|| (queue[0] + 1, first.step.sql.clone()))
-        };
-        self.queues.iter().filter_map(ambiguous).collect()
+    fn differ_only_in_answer(&self, left: StepId, right: StepId) -> bool {
+        let (first, other) = (&self.steps[left], &self.steps[right]);
+        other.identity == first.identity
+            && match first.variables[..] {
+                [] => other.step.answer != first.step.answer,
+                _ => {
+                    other.likeness != first.likeness
+                        && self.sends_only_new_variables(left)
+                        && self.sends_only_new_variables(right)
+                }
+            }
     }
 
-    /// Whether an entry's request has no variable that an earlier one could have given a value.
-    fn is_anonymous(&self, index: usize) -> bool {
-        let texts = self.entries[index].step.request_texts();
+    /// Whether no earlier step could have given a value to a variable of this request, and so tell whose it is.
+    fn sends_only_new_variables(&self, id: StepId) -> bool {
+        let texts = self.steps[id].step.request_texts();
         let mut references = texts.flat_map(|text| self.variables.references(text));
-        references.all(|found| self.uses[found.variable].first() == Some(&index))
+        references.all(|found| self.uses[found.variable].first() == Some(&id))
     }
 }

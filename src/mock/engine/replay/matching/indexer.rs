@@ -1,133 +1,63 @@
-//! Making a script of a fixture.
+//! Indexing a fixture, by walking its steps as one connection would.
+
+use std::sync::Arc;
+
+use index_vec::index_vec;
 
 use super::index::{
-    Block, IndexedFixture, IndexedStep, SchemaVersion, StatementEntry, masked_digest,
-    request_digest,
+    Block, IndexedFixture, IndexedStep, QueueKey, SchemaVersion, StatementEntry, StepId,
+    masked_digest, request_digest,
 };
 use super::position::{TransactionPosition, undefined_alias};
-use super::request::{Sql, digest};
+use super::request::{Digest, Sql, StatementId, digest};
 use super::row_runs::RowRun;
 use super::templates::{Mask, TemplateIndex};
-use crate::mock::engine::fixture::order;
-use crate::mock::engine::fixture::order::Unit;
+use crate::mock::engine::fixture::order::{self, Unit};
 use crate::mock::engine::fixture::{Fixture, Phase, Role, Step, default_server};
-use crate::mock::engine::replay::protocol::reports::reports_early;
 use crate::mock::engine::session::{Context, DEFAULT_ISOLATION, Effect, Session};
 use crate::mock::engine::statement::{Kind, split};
-use std::sync::Arc;
 
 impl IndexedFixture {
     pub(crate) fn new(fixture: Fixture) -> Self {
         let all = fixture.housekeeping.iter().chain(&fixture.steps);
-        let mut script = Self {
+        let mut indexed = Self {
             templates: TemplateIndex::new(all, &fixture.variables),
-            uses: vec![Vec::new(); fixture.variables.0.len()],
-            variables: fixture.variables.with_environment(),
+            uses: index_vec![Vec::new(); fixture.variables.len()],
+            variables: fixture.variables,
             redactions: fixture.redactions,
             types: fixture.types,
             server: default_server(),
             ..Self::default()
         };
-        script.server.extend(fixture.server);
-        script.reports_early = reports_early(&script.server);
-        // PostgreSQL does not report this one at startup.
-        script.default_isolation = script.server.remove(DEFAULT_ISOLATION);
-        // Each entry that is no execution, with how many executions precede it.
-        let mut unordered_entries: Vec<_> =
-            shared(fixture.housekeeping).map(|step| (0, step)).collect();
+        indexed.server.extend(fixture.server);
+        // PostgreSQL does not report this setting at startup.
+        indexed.default_isolation = indexed.server.remove(DEFAULT_ISOLATION);
+        let mut unordered: Vec<_> = shared(fixture.housekeeping)
+            .map(|step| (StepId::new(0), step))
+            .collect();
         let mut executions = Vec::with_capacity(fixture.steps.len());
         for step in shared(fixture.steps) {
             match step.role {
                 Role::Execution => executions.push(step),
-                _ => unordered_entries.push((executions.len(), step)),
+                _ => unordered.push((StepId::new(executions.len()), step)),
             }
         }
-        script.entries.reserve_exact(executions.len());
-        script.queue_at.reserve(executions.len().min(1024));
+        indexed.steps.raw.reserve_exact(executions.len());
+        indexed.queue_at.reserve(executions.len().min(1024));
         let blocks = order::blocks(&executions, fixture.any_order);
         let mut indexer = Indexer {
+            fixture: indexed,
             executions: executions.into_iter(),
-            unordered_entries: unordered_entries.into_iter().peekable(),
-            place: TransactionPosition::default(),
+            unordered_entries: unordered.into_iter().peekable(),
+            position: TransactionPosition::default(),
             schema_version: 0,
         };
         for block in blocks {
-            let (start, schema_version) = (script.entries.len(), indexer.schema_version);
-            block
-                .units
-                .iter()
-                .for_each(|unit| indexer.add_unit(&mut script, unit, block.is_any_order));
-            script.has_unordered_schema |=
-                block.is_any_order && indexer.schema_version != schema_version;
-            let required = script.entries[start..]
-                .iter()
-                .filter(|entry| entry.is_required)
-                .count();
-            script.blocks.push(Block {
-                start,
-                required,
-                is_any_order: block.is_any_order,
-                schema_version,
-            });
+            indexer.add_block(&block.units, block.is_any_order);
         }
-        indexer.add_unordered_entries(&mut script);
-        // An empty last block is where a finished replay stands.
-        let start = script.entries.len();
-        script.blocks.push(Block {
-            start,
-            required: 0,
-            is_any_order: false,
-            schema_version: indexer.schema_version,
-        });
-        script
-    }
-
-    /// The form of `step`, which takes note of its description.
-    fn form_of(&mut self, step: &Step) -> usize {
-        let index = match self.known_sql.get(&step.sql).and_then(|sql| sql.form) {
-            Some(index) => index,
-            None => self.add_sql(step),
-        };
-        let form = &mut self.forms[index];
-        if !step.fails_at(Phase::Parse) {
-            let first = form
-                .first_description
-                .get_or_insert_with(|| step.description.clone());
-            form.varies |= !Arc::ptr_eq(first, &step.description) && *first != step.description;
-        }
-        form.varies |= step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind);
-        index
-    }
-
-    fn add_sql(&mut self, step: &Step) -> usize {
-        let form = *self
-            .form_of_key
-            .entry(
-                self.templates
-                    .key(&step.statement, &self.variables)
-                    .into_owned(),
-            )
-            .or_insert(self.forms.len());
-        if form == self.forms.len() {
-            self.forms.push(StatementEntry::default());
-        }
-        if step.sql.contains(';')
-            && let [head, _, ..] = &split(&step.sql)[..]
-        {
-            let head = self.variables.statement(&step.sql[head.clone()]);
-            let verb = head
-                .tokens()
-                .next()
-                .filter(|_| self.variables.are_in(&head.key));
-            self.compound_heads.insert(verb.unwrap_or(&head.key).into());
-        }
-        let sql = Sql {
-            text: step.sql.clone(),
-            statement: step.statement.clone(),
-            form: Some(form),
-        };
-        self.known_sql.insert(step.sql.clone(), sql);
-        form
+        indexer.add_unordered_entries();
+        indexer.add_block(&[], false);
+        indexer.fixture
     }
 }
 
@@ -143,167 +73,190 @@ fn shared(mut steps: Vec<Step>) -> impl Iterator<Item = Arc<Step>> {
     shared.into_iter().rev()
 }
 
-/// Walks the fixture as one connection would.
 struct Indexer {
+    fixture: IndexedFixture,
     executions: std::vec::IntoIter<Arc<Step>>,
-    unordered_entries: std::iter::Peekable<std::vec::IntoIter<(usize, Arc<Step>)>>,
-    place: TransactionPosition,
+    /// Housekeeping and descriptions, each with the execution that follows it.
+    unordered_entries: std::iter::Peekable<std::vec::IntoIter<(StepId, Arc<Step>)>>,
+    position: TransactionPosition,
     schema_version: SchemaVersion,
 }
 
 impl Indexer {
-    fn add_unit(&mut self, script: &mut IndexedFixture, unit: &Unit, is_in_group: bool) {
+    fn add_block(&mut self, units: &[Unit], is_any_order: bool) {
+        let (start, schema_version) = (self.fixture.steps.next_idx(), self.schema_version);
+        for unit in units {
+            self.add_unit(unit, is_any_order);
+        }
+        let fixture = &mut self.fixture;
+        fixture.has_unordered_schema |= is_any_order && self.schema_version != schema_version;
+        let required = fixture.steps[start..]
+            .iter()
+            .filter(|indexed| indexed.is_required)
+            .count();
+        fixture.blocks.push(Block {
+            start,
+            required,
+            is_any_order,
+            schema_version,
+        });
+    }
+
+    fn add_unit(&mut self, unit: &Unit, is_in_group: bool) {
         let mut session = Session::new(Context::default(), Arc::default());
-        let (first_version, mut row_run) = (self.schema_version, None::<RowRun>);
+        let first_version = self.schema_version;
+        let mut row_run: Option<RowRun> = None;
         for index in unit.steps.clone() {
-            let is_after_lookup = self.add_unordered_entries(script);
+            let id = StepId::new(index);
+            let is_after_lookup = self.add_unordered_entries();
             let Some(step) = self.executions.next() else {
                 return;
             };
-            let schema_version = self.schema_version;
-            self.schema_version += usize::from(step.moves_schema(schema_version != first_version));
+            let version = self.schema_version;
+            self.schema_version += usize::from(step.moves_schema(version != first_version));
             let is_begin = unit.is_transaction && index == unit.steps.start;
-            let own = RowRun::of(&step, index, &script.variables).filter(|_| unit.is_transaction);
+            let own_run =
+                RowRun::of(&step, id, &self.fixture.variables).filter(|_| unit.is_transaction);
             if !row_run
                 .as_mut()
-                .zip(own.as_ref())
+                .zip(own_run.as_ref())
                 .is_some_and(|(run, own)| run.absorb(own))
             {
-                self.end_row_run(script, std::mem::replace(&mut row_run, own));
+                self.end_row_run(std::mem::replace(&mut row_run, own_run));
             }
-            let mut entry = self.entry(script, step);
-            entry.schema_version = schema_version;
-            entry.is_required =
-                unit.required.contains(&index) && !entry.step.is_refused_after_failure();
-            entry.in_transaction = unit.is_transaction && !is_begin;
-            let statement = &entry.step.statement;
-            let previous = script.entries.last().filter(|previous| {
-                entry.in_transaction && previous.step.statement.swaps_with(statement)
-            });
-            if statement.swap_group().is_some() && entry.step.succeeds() {
-                entry.version_before_run = previous
-                    .and_then(|previous| previous.version_before_run)
-                    .or(Some(schema_version));
-            }
-            entry.follows = match previous {
-                Some(previous) if is_after_lookup => previous.follows.start..index,
-                Some(previous) => previous.follows.clone(),
-                None => index..index,
-            };
+            let mut indexed = self.index_request(step);
+            indexed.schema_version = version;
+            indexed.is_required =
+                unit.required.contains(&index) && !indexed.step.is_refused_after_failure();
+            indexed.in_transaction = unit.is_transaction && !is_begin;
+            self.join_swappable_neighbours(&mut indexed, is_after_lookup);
+            let statement = &indexed.step.statement;
             if let (Kind::Declare, Some(name)) = (&statement.kind, &statement.name) {
-                entry.is_name_declared = self.place.definition(statement).is_some();
-                // Two cursors of one query have a position each. In an any-order group any task may open either.
+                indexed.is_name_declared = self.position.definition(statement).is_some();
+                // Two cursors of one query are told apart by name, since each has its own position.
+                // In an any-order group any task may open either, so there the name does not count.
                 if !is_in_group {
-                    entry.definition = digest((entry.identity, &name.text));
+                    indexed.definition = digest((indexed.identity, &name.text));
                 }
             }
-            self.follow_names(&mut session, &entry);
+            self.follow_names(&mut session, &indexed);
             if is_begin {
-                let plain = script.plain_begin(statement, &entry.step.context);
-                self.place.begin(plain.as_ref().unwrap_or(statement));
-            } else if entry.in_transaction
+                let plain = self.fixture.plain_begin(statement, &indexed.step.context);
+                self.position.begin(plain.as_ref().unwrap_or(statement));
+            } else if indexed.in_transaction
                 && row_run.is_none()
-                && !entry.step.is_refused_after_failure()
+                && !indexed.step.is_refused_after_failure()
             {
-                self.place.pass(statement, entry.identity);
+                self.position.pass(statement, indexed.identity);
             }
-            for &variable in &entry.variables {
-                if script.uses[variable].last() != Some(&index) {
-                    script.uses[variable].push(index);
-                }
-            }
-            if entry.step.succeeds() && statement.database_names().next().is_some() {
-                script.logins.database_changes.push(index);
-            }
-            script.forms[entry.form].executions.push(index);
-            script.queues[entry.queue].push(index);
-            script.entries.push(entry);
+            self.push(indexed);
         }
-        self.end_row_run(script, row_run);
-        self.place.follow_effect(Effect::Commit);
-        self.place.end_transaction();
+        self.end_row_run(row_run);
+        self.position.follow_effect(Effect::Commit);
+        self.position.end_transaction();
     }
 
-    fn follow_names(&mut self, session: &mut Session, entry: &IndexedStep) {
-        let statement = &entry.step.statement;
-        let effect = match &entry.step.answer.failure {
-            // The error of a portal may have come after the steps that follow, so the rollback undoes the work.
+    fn join_swappable_neighbours(&self, indexed: &mut IndexedStep, is_after_lookup: bool) {
+        let (id, statement) = (self.fixture.steps.next_idx(), &indexed.step.statement);
+        let previous = self.fixture.steps.last();
+        let previous = previous.filter(|previous| {
+            indexed.in_transaction && previous.step.statement.swaps_with(statement)
+        });
+        if statement.swap_group().is_some() && indexed.step.succeeds() {
+            let of_previous = previous.and_then(|previous| previous.version_before_run);
+            indexed.version_before_run = of_previous.or(Some(indexed.schema_version));
+        }
+        indexed.follows = match previous {
+            Some(previous) if is_after_lookup => previous.follows.start..id,
+            Some(previous) => previous.follows.clone(),
+            None => id..id,
+        };
+    }
+
+    fn push(&mut self, indexed: IndexedStep) {
+        let fixture = &mut self.fixture;
+        let id = fixture.steps.next_idx();
+        for &variable in &indexed.variables {
+            if fixture.uses[variable].last() != Some(&id) {
+                fixture.uses[variable].push(id);
+            }
+        }
+        if indexed.step.succeeds() && indexed.step.statement.database_names().next().is_some() {
+            fixture.database_changes.push(id);
+        }
+        fixture.statements[indexed.statement_id].executions.push(id);
+        fixture.queues[indexed.queue].push(id);
+        fixture.steps.push(indexed);
+    }
+
+    fn follow_names(&mut self, session: &mut Session, indexed: &IndexedStep) {
+        let (step, statement) = (&indexed.step, &indexed.step.statement);
+        let effect = match &step.answer.failure {
+            // A portal may raise its error only after later steps have run, so the work is undone by the
+            // rollback that follows, and not here.
             Some(failure) => {
                 session.fail(statement, &failure.error);
-                match entry.step.ends_transaction() {
+                match step.ends_transaction() {
                     true => session.effect_of_error(),
                     false => Effect::None,
                 }
             }
-            None if entry.step.succeeds() => {
-                self.place.follow_names(statement, entry.definition);
+            None if step.succeeds() => {
+                self.position.follow_names(statement, indexed.definition);
                 session.succeed(statement)
             }
             None => Effect::RollBack(1),
         };
-        self.place.follow_effect(effect);
+        self.position.follow_effect(effect);
     }
 
-    fn end_row_run(&mut self, script: &mut IndexedFixture, run: Option<RowRun>) {
-        if let Some(RowRun { entries: range, .. }) = run {
-            let entries = &mut script.entries[range.clone()];
-            entries
-                .iter_mut()
-                .for_each(|entry| entry.row_run = range.clone());
-            self.place
-                .pass(&entries[0].step.statement, entries[0].identity);
+    fn end_row_run(&mut self, run: Option<RowRun>) {
+        let Some(RowRun { steps: range, .. }) = run else {
+            return;
+        };
+        for indexed in &mut self.fixture.steps[range.clone()] {
+            indexed.row_run = range.clone();
         }
+        let first = &self.fixture.steps[range.start];
+        self.position.pass(&first.step.statement, first.identity);
     }
 
-    fn entry(&self, script: &mut IndexedFixture, step: Arc<Step>) -> IndexedStep {
-        let form = script.form_of(&step);
-        let code = step
+    /// Fills in what follows from the request alone, and makes its queue.
+    fn index_request(&mut self, step: Arc<Step>) -> IndexedStep {
+        let statement_id = self.note_description(&step);
+        let alias = match step
             .answer
             .failure
             .as_ref()
-            .map(|failure| failure.error.code());
-        let alias = match code {
-            // The name was gone, through housekeeping that the fixture does not list.
+            .map(|failure| failure.error.code())
+        {
+            // The server did not know the name, so housekeeping that the fixture omits had removed it.
             Some("26000" | "34000") => undefined_alias(&step.statement),
-            _ => self.place.alias(&step.statement),
+            _ => self.position.alias(&step.statement),
         };
-        let params = (!step.fails_at(Phase::Parse)).then_some(&step.params[..]);
-        let request = if script.variables.is_empty() {
-            request_digest(form, alias, &step.context, params)
-        } else {
-            let (mask, masks) = (
-                Mask::of(&step, &script.variables),
-                &mut script.forms[form].masks,
-            );
-            let request = masked_digest(
-                form,
-                alias,
-                mask.digest(&step.statement, &step.context, params),
-            );
-            if !masks.contains(&mask) {
-                masks.push(mask);
-            }
-            request
-        };
-        let (block, path) = (script.blocks.len(), self.place.path(&step.statement));
-        let queue = *script
-            .queue_at
-            .entry((block, path, request))
-            .or_insert(script.queues.len());
-        if queue == script.queues.len() {
-            script.queues.push(Vec::with_capacity(1));
-        }
+        let request = self.request_digest(&step, statement_id, alias);
+        let fixture = &mut self.fixture;
+        let (block, path) = (
+            fixture.blocks.next_idx(),
+            self.position.path(&step.statement),
+        );
+        let queue = fixture.queue_at.entry(QueueKey {
+            block,
+            path,
+            request,
+        });
+        let queue = *queue.or_insert_with(|| fixture.queues.push(Vec::with_capacity(1)));
         let mut identity = step
             .copy_in()
             .map_or(request, |copy| digest((request, &copy.data)));
         let (mut variables, mut likeness) = (Vec::new(), 0);
-        if !script.variables.is_empty() {
-            let anonymous = |text: &String| script.variables.anonymous(text);
+        if !fixture.variables.is_empty() {
+            let anonymous = |text: &String| fixture.variables.anonymous(text);
             let references = step
                 .texts()
-                .flat_map(|text| script.variables.references(text));
+                .flat_map(|text| fixture.variables.references(text));
             variables.extend(references.map(|found| found.variable));
-            // Leaving out which variables they are keeps transactions that open alike candidates.
+            // Transactions that differ only in which variables they use must have the same path.
             identity = digest((
                 request,
                 step.request_texts().map(anonymous).collect::<Vec<_>>(),
@@ -314,16 +267,14 @@ impl Indexer {
                 .map(|(cell, text)| (cell, anonymous(text)));
             likeness = digest((identity, &step.answer.tag, answer.collect::<Vec<_>>()));
         }
+        let none = StepId::new(0)..StepId::new(0);
         IndexedStep {
+            step,
+            statement_id,
+            alias,
             identity,
             definition: identity,
             is_name_declared: false,
-            variables,
-            likeness,
-            row_run: 0..0,
-            step,
-            form,
-            alias,
             path,
             queue,
             block,
@@ -332,31 +283,93 @@ impl Indexer {
             schema_version: self.schema_version,
             version_after: self.schema_version,
             version_before_run: None,
-            follows: 0..0,
+            follows: none.clone(),
+            row_run: none,
+            variables,
+            likeness,
         }
     }
 
+    fn request_digest(&mut self, step: &Step, statement: StatementId, alias: Digest) -> Digest {
+        let params = (!step.fails_at(Phase::Parse)).then_some(&step.params[..]);
+        if self.fixture.variables.is_empty() {
+            return request_digest(statement, alias, &step.context, params);
+        }
+        let mask = Mask::of(step, &self.fixture.variables);
+        let unmasked = mask.digest(&step.statement, &step.context, params);
+        let masks = &mut self.fixture.statements[statement].masks;
+        if !masks.contains(&mask) {
+            masks.push(mask);
+        }
+        masked_digest(statement, alias, unmasked)
+    }
+
     /// Adds the housekeeping that stands before the next execution, and tells whether it has a look-up.
-    fn add_unordered_entries(&mut self, script: &mut IndexedFixture) -> bool {
-        let passed = script.entries.len();
+    fn add_unordered_entries(&mut self) -> bool {
+        let next = self.fixture.steps.next_idx();
         let mut has_lookup = false;
         while let Some((_, step)) = self
             .unordered_entries
-            .next_if(|(before, _)| *before <= passed)
+            .next_if(|(before, _)| *before <= next)
         {
             if step.is_login() {
-                script.logins.entries.push((passed, step));
+                self.fixture.logins.push((next, step));
                 continue;
             }
             if step.role == Role::Housekeeping {
-                self.place.follow_names(&step.statement, 0);
+                self.position.follow_names(&step.statement, 0);
                 has_lookup |= step.statement.only_reads();
             }
-            let form = script.form_of(&step);
-            script.forms[form]
+            let id = self.note_description(&step);
+            self.fixture.statements[id]
                 .unordered_entries
                 .push((self.schema_version, step));
         }
         has_lookup
+    }
+
+    /// Finds or adds the statement of `step`, and notes whether its description varies.
+    fn note_description(&mut self, step: &Step) -> StatementId {
+        let known = self
+            .fixture
+            .known_sql
+            .get(&step.sql)
+            .and_then(|sql| sql.statement_id);
+        let id = known.unwrap_or_else(|| self.add_sql(step));
+        let entry = &mut self.fixture.statements[id];
+        if !step.fails_at(Phase::Parse) {
+            let first = entry
+                .first_description
+                .get_or_insert_with(|| step.description.clone());
+            entry.varies |= !Arc::ptr_eq(first, &step.description) && *first != step.description;
+        }
+        entry.varies |= step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind);
+        id
+    }
+
+    fn add_sql(&mut self, step: &Step) -> StatementId {
+        let fixture = &mut self.fixture;
+        let key = fixture.templates.key(&step.statement, &fixture.variables);
+        let id = fixture.statement_of_key.entry(key.into_owned());
+        let id = *id.or_insert_with(|| fixture.statements.push(StatementEntry::default()));
+        if step.sql.contains(';')
+            && let [head, _, ..] = &split(&step.sql)[..]
+        {
+            let head = fixture.variables.statement(&step.sql[head.clone()]);
+            let verb = head
+                .tokens()
+                .next()
+                .filter(|_| fixture.variables.are_in(&head.key));
+            fixture
+                .compound_heads
+                .insert(verb.unwrap_or(&head.key).into());
+        }
+        let sql = Sql {
+            text: step.sql.clone(),
+            statement: step.statement.clone(),
+            statement_id: Some(id),
+        };
+        fixture.known_sql.insert(step.sql.clone(), sql);
+        id
     }
 }

@@ -10,35 +10,39 @@ use super::request::{Request, are_alike};
 use crate::mock::engine::fixture::{CopyData, Phase, Step};
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::{Statement, literal};
-use crate::mock::engine::template::{Bindings, NewBindings, Variables, lists_with_variables};
+use crate::mock::engine::template::{
+    Bindings, NewBindings, VariableId, Variables, lists_with_variables,
+};
 use crate::mock::engine::value::Value;
+use crate::mock::engine::value::time::Timestamp;
 
-/// Each comparison takes the recorded side first, and adds to `fresh` the values that it implies.
+/// Each comparison takes the recorded side first, and adds to `new` the values that it implies.
 #[derive(Clone, Copy)]
 pub(crate) struct Matcher<'a> {
     pub variables: &'a Variables,
     pub bindings: &'a Bindings,
+    pub now: Timestamp,
 }
 
 impl Matcher<'_> {
-    /// The values that variables take if `request`, of the same form, is `step`.
+    /// The values that variables take if `request`, of the same statement, is `step`.
     pub(crate) fn request(
         self,
         step: &Step,
         request: Request<'_>,
         context: &Context,
     ) -> Option<NewBindings> {
-        let mut fresh = NewBindings::new();
-        (self.values(step, request, &mut fresh) && self.context(&step.context, context, &mut fresh))
-            .then_some(fresh)
+        let mut new = NewBindings::new();
+        (self.values(step, request, &mut new) && self.context(&step.context, context, &mut new))
+            .then_some(new)
     }
 
-    /// All but the context.
-    pub(crate) fn values(self, step: &Step, request: Request<'_>, fresh: &mut NewBindings) -> bool {
+    /// Compares the SQL, the parameters and the COPY data.
+    pub(crate) fn values(self, step: &Step, request: Request<'_>, new: &mut NewBindings) -> bool {
         if self.variables.is_empty() {
             return request.has_values_of(step);
         }
-        if !self.statement(&step.statement, &request.sql.statement, fresh) {
+        if !self.statement(&step.statement, &request.sql.statement, new) {
             return false;
         }
         if step.fails_at(Phase::Parse) {
@@ -57,7 +61,7 @@ impl Matcher<'_> {
                 |at| text(step.params.get(at)),
                 &mut sent,
                 |value| text(Some(value)),
-                fresh,
+                new,
             );
         }
         let recorded = step.params.iter().zip(&step.description.param_types);
@@ -66,19 +70,19 @@ impl Matcher<'_> {
             .enumerate();
         step.params.len() == request.params.len()
             && params.all(|(at, ((was, was_ty), (is, is_ty)))| {
-                let lined_up = self.as_set(step, at, is, fresh);
-                self.value(was, lined_up.as_ref().unwrap_or(is), fresh)
+                let lined_up = self.as_set(step, at, is, new);
+                self.value(was, lined_up.as_ref().unwrap_or(is), new)
                     && (was == is || is_in_range(is, is_ty))
                     && (*is == Value::Null || are_alike(was_ty, is_ty))
             })
             && request.copied.is_none_or(|data| {
                 step.copy_in()
-                    .is_some_and(|copy| self.copied(&copy.data, data, fresh))
+                    .is_some_and(|copy| self.copied(&copy.data, data, new))
             })
     }
 
     /// An array for `ANY`, with its elements in the order of the recorded ones. Only plain elements are moved.
-    fn as_set(self, step: &Step, at: usize, sent: &Value, fresh: &NewBindings) -> Option<Value> {
+    fn as_set(self, step: &Step, at: usize, sent: &Value, new: &NewBindings) -> Option<Value> {
         fn elements(value: &Value) -> Option<Vec<&str>> {
             let Value::Text(text) = value else {
                 return None;
@@ -98,7 +102,7 @@ impl Matcher<'_> {
             |at| Some(recorded[at].into()),
             &mut sent,
             |text| Some(text.into()),
-            fresh,
+            new,
         );
         Some(Value::Text(format!("{{{}}}", sent.join(","))))
     }
@@ -107,7 +111,7 @@ impl Matcher<'_> {
         self,
         recorded: &Statement,
         actual: &Statement,
-        fresh: &mut NewBindings,
+        new: &mut NewBindings,
     ) -> bool {
         if recorded.key == actual.key && !self.variables.are_in(&recorded.key) {
             return true;
@@ -115,12 +119,12 @@ impl Matcher<'_> {
         let [ours, mut theirs] = [recorded, actual].map(|each| each.tokens().collect::<Vec<_>>());
         let content = |token| Some(literal(token).unwrap_or(Cow::Borrowed(token)));
         for list in lists_with_variables(&ours, self.variables) {
-            self.line_up(&list, |at| content(ours[at]), &mut theirs, content, fresh);
+            self.line_up(&list, |at| content(ours[at]), &mut theirs, content, new);
         }
         let mut is_same = |was: &str, is: &str| match (literal(was), literal(is)) {
-            (Some(was), Some(is)) => self.text(&was, &is, fresh),
+            (Some(was), Some(is)) => self.text(&was, &is, new),
             (Some(_), None) | (None, Some(_)) => false,
-            (None, None) => self.text(was, is, fresh),
+            (None, None) => self.text(was, is, new),
         };
         ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(was, is)| is_same(was, is))
     }
@@ -132,7 +136,7 @@ impl Matcher<'_> {
         recorded: impl Fn(usize) -> Option<Cow<'t, str>>,
         sent: &mut [T],
         text: impl Fn(T) -> Option<Cow<'t, str>>,
-        fresh: &NewBindings,
+        new: &NewBindings,
     ) {
         let items = list.iter().map(|&at| sent.get(at).copied());
         let Some(mut items) = items.map(|item| item.map(Some)).collect::<Option<Vec<_>>>() else {
@@ -152,7 +156,7 @@ impl Matcher<'_> {
         let known = |&at: &usize| {
             let value = self
                 .bindings
-                .fill(self.variables, &recorded(at)?, fresh)
+                .fill(self.variables, &recorded(at)?, new)
                 .ok()?;
             items[places.get_mut(&Some(value.into()))?.pop()?].take()
         };
@@ -163,9 +167,9 @@ impl Matcher<'_> {
         }
     }
 
-    pub(crate) fn value(self, recorded: &Value, actual: &Value, fresh: &mut NewBindings) -> bool {
+    pub(crate) fn value(self, recorded: &Value, actual: &Value, new: &mut NewBindings) -> bool {
         match (recorded, actual) {
-            (Value::Text(was), Value::Text(is)) => self.text(was, is, fresh),
+            (Value::Text(was), Value::Text(is)) => self.text(was, is, new),
             _ => recorded == actual,
         }
     }
@@ -174,27 +178,27 @@ impl Matcher<'_> {
         self,
         recorded: &Context,
         actual: &Context,
-        fresh: &mut NewBindings,
+        new: &mut NewBindings,
     ) -> bool {
         recorded.settings.len() == actual.settings.len()
-            && self.optional(recorded.database.as_ref(), actual.database.as_ref(), fresh)
+            && self.optional(recorded.database.as_ref(), actual.database.as_ref(), new)
             && (recorded.settings.iter())
-                .all(|(name, value)| self.optional(Some(value), actual.settings.get(name), fresh))
+                .all(|(name, value)| self.optional(Some(value), actual.settings.get(name), new))
     }
 
     pub(crate) fn optional(
         self,
         recorded: Option<&String>,
         actual: Option<&String>,
-        fresh: &mut NewBindings,
+        new: &mut NewBindings,
     ) -> bool {
         match (recorded, actual) {
-            (Some(was), Some(is)) => self.text(was, is, fresh),
+            (Some(was), Some(is)) => self.text(was, is, new),
             _ => recorded == actual,
         }
     }
 
-    fn copied(self, recorded: &CopyData, actual: &CopyData, fresh: &mut NewBindings) -> bool {
+    fn copied(self, recorded: &CopyData, actual: &CopyData, new: &mut NewBindings) -> bool {
         let is_same_shape = match (recorded, actual) {
             (CopyData::Lines(was), CopyData::Lines(is)) => {
                 // A variable is never NULL, and never spans two fields.
@@ -214,16 +218,20 @@ impl Matcher<'_> {
             _ => std::mem::discriminant(recorded) == std::mem::discriminant(actual),
         };
         let mut texts = recorded.texts().into_iter().zip(actual.texts());
-        is_same_shape && texts.all(|(was, is)| self.text(was, is, fresh))
+        is_same_shape && texts.all(|(was, is)| self.text(was, is, new))
     }
 
-    pub(crate) fn text(self, recorded: &str, actual: &str, fresh: &mut NewBindings) -> bool {
+    pub(crate) fn text(self, recorded: &str, actual: &str, new: &mut NewBindings) -> bool {
         self.bindings
-            .match_template(self.variables, recorded, actual, fresh)
+            .match_template(self.variables, recorded, actual, self.now, new)
     }
 
-    /// `step` with values for the variables in its answer; or one that has none yet.
-    pub(crate) fn answer(self, step: &Arc<Step>, fresh: &NewBindings) -> Result<Arc<Step>, usize> {
+    /// `step` with values for the variables in its answer. The error is a variable that has no value yet.
+    pub(crate) fn answer(
+        self,
+        step: &Arc<Step>,
+        new: &NewBindings,
+    ) -> Result<Arc<Step>, VariableId> {
         let has_variables = || {
             step.answer_texts()
                 .iter()
@@ -235,7 +243,7 @@ impl Matcher<'_> {
         let mut filled = Step::clone(step);
         for (_, text) in filled.answer_texts_mut() {
             if self.variables.are_in(text) {
-                *text = self.bindings.fill(self.variables, text, fresh)?;
+                *text = self.bindings.fill(self.variables, text, new)?;
             }
         }
         Ok(Arc::new(filled))

@@ -1,14 +1,28 @@
-//! Which step answers a request.
+//! Which step answers a request. Nothing here reads or writes a message.
+//!
+//! `indexer` turns a fixture into an [`IndexedFixture`](index::IndexedFixture) once. From then on
+//! only [`Progress`](progress::Progress), which all connections share, and each connection's
+//! [`TransactionPosition`](position::TransactionPosition) change. A [`View`](search::View) of the three
+//! finds a request's step.
+//!
+//! A new rule goes to one of these places:
+//!
+//! - Two requests count as equal: `matcher`, and `templates` if their digests would differ.
+//! - Statements of a transaction may swap: `Statement::swap_group`, which `position` follows.
+//! - Transactions may swap: `fixture::order`.
+//! - A request needs no step: `housekeeping`.
 
-pub(crate) mod describe;
-pub(crate) mod housekeeping;
-pub(crate) mod index;
-pub(crate) mod indexer;
-pub(crate) mod logins;
-pub(crate) mod matcher;
-pub(crate) mod position;
-pub(crate) mod progress;
-pub(crate) mod rebind;
-pub(crate) mod request;
-pub(crate) mod row_runs;
-pub(crate) mod templates;
+pub(super) mod describe;
+pub(super) mod housekeeping;
+pub(super) mod index;
+mod indexer;
+pub(super) mod logins;
+pub(super) mod matcher;
+pub(super) mod peers;
+pub(super) mod position;
+pub(super) mod progress;
+pub(super) mod rebind;
+pub(super) mod request;
+mod row_runs;
+pub(super) mod search;
+mod templates;

@@ -1,8 +1,12 @@
-//! Where one connection stands: how far into which transaction, and what its invented names mean.
+//! Where one connection stands in its transaction, and what its invented names mean.
+//!
+//! An *invented name* is that of a savepoint, cursor or prepared statement. Drivers number these or
+//! make them up, so matching uses an *alias* in its place: a digest of the step that defined it.
 
 use foldhash::HashMap;
 
-use super::request::digest;
+use super::index::StepId;
+use super::request::{Digest, digest};
 use crate::mock::engine::session::{Effect, Uncommitted};
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, SwapGroup};
 
@@ -11,50 +15,50 @@ use crate::mock::engine::statement::{Kind, NameSpace, Statement, SwapGroup};
 /// Transactions that open alike have the same path, so they all stay candidates until they differ.
 #[derive(Debug, Default)]
 struct Path {
-    ordered: u64,
-    run: Run,
+    ordered: Digest,
+    run: SwapRun,
 }
 
 /// The latest steps, if they may swap among themselves.
 #[derive(Debug, Default)]
-struct Run {
+struct SwapRun {
     group: Option<SwapGroup>,
-    /// The same in any order.
-    sum: u64,
+    /// The sum of their digests, which is the same in any order.
+    sum: Digest,
     length: usize,
-    /// A digest of the comments on each name, which keep their order.
-    comments: HashMap<Vec<u8>, u64>,
+    /// A digest of the comments on each name. The last comment on a name wins, so these keep their order.
+    comments: HashMap<Vec<u8>, Digest>,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Meaning {
+struct Definition {
     /// Stands for the name in matching: a digest of what defined it.
-    alias: u64,
+    alias: Digest,
     outlives_transaction: bool,
     binary: bool,
     /// How many writes had run when it was defined.
     writes: usize,
 }
 
-/// The script follows one of these through the fixture, and each connection follows its own.
+/// The indexer moves one through the fixture and each connection moves its own, so equal requests give equal paths.
 #[derive(Debug, Default)]
 pub(crate) struct TransactionPosition {
     path: Path,
-    savepoints: Vec<(String, u64)>,
+    savepoints: Vec<(String, Digest)>,
     /// Whether the transaction has done more than make and end savepoints.
     has_work: bool,
-    names: HashMap<(NameSpace, String), Meaning>,
+    names: HashMap<(NameSpace, String), Definition>,
     /// The cursors that a rollback closes, even those `WITH HOLD`.
     declared: Uncommitted<String>,
     /// How many statements have run that may have called a function.
     writes: usize,
     /// The transaction's latest step.
-    pub last: Option<usize>,
+    pub last: Option<StepId>,
 }
 
 impl TransactionPosition {
     /// The path under which `statement` is looked up.
-    pub(crate) fn path(&self, statement: &Statement) -> u64 {
+    pub(crate) fn path(&self, statement: &Statement) -> Digest {
         let Path { ordered, run } = &self.path;
         if run.group.is_none() || run.group != statement.swap_group() {
             return ordered.wrapping_add(run.sum);
@@ -71,7 +75,7 @@ impl TransactionPosition {
     }
 
     /// What the statement's invented name was defined as.
-    pub(crate) fn definition(&self, statement: &Statement) -> Option<u64> {
+    pub(crate) fn definition(&self, statement: &Statement) -> Option<Digest> {
         match &statement.name {
             Some(name) if name.space == NameSpace::Savepoint => {
                 self.savepoint(&name.text).map(|at| self.savepoints[at].1)
@@ -81,7 +85,7 @@ impl TransactionPosition {
     }
 
     /// What the statement's invented name counts as in matching.
-    pub(crate) fn alias(&self, statement: &Statement) -> u64 {
+    pub(crate) fn alias(&self, statement: &Statement) -> Digest {
         match statement.kind {
             Kind::Savepoint | Kind::Declare => 0,
             Kind::Prepare => self.definition(statement).unwrap_or(0),
@@ -119,26 +123,26 @@ impl TransactionPosition {
     pub(crate) fn begin(&mut self, begin: &Statement) {
         self.path = Path {
             ordered: digest(&begin.key),
-            run: Run::default(),
+            run: SwapRun::default(),
         };
     }
 
     /// Moves past a step of the transaction, known by its `identity`.
-    pub(crate) fn pass(&mut self, statement: &Statement, identity: u64) {
+    pub(crate) fn pass(&mut self, statement: &Statement, identity: Digest) {
         let identity = self.identity(statement, identity);
         self.has_work |= !statement.is_about_savepoint();
         let (group, path) = (statement.swap_group(), self.path(statement));
         if group.is_none() {
             self.path = Path {
                 ordered: digest((path, identity)),
-                run: Run::default(),
+                run: SwapRun::default(),
             };
             return;
         }
         if group != self.path.run.group {
-            let run = Run {
+            let run = SwapRun {
                 group,
-                ..Run::default()
+                ..SwapRun::default()
             };
             self.path = Path { ordered: path, run };
         }
@@ -183,7 +187,7 @@ impl TransactionPosition {
     }
 
     /// Follows what a statement that succeeded did to names.
-    pub(crate) fn follow_names(&mut self, statement: &Statement, identity: u64) {
+    pub(crate) fn follow_names(&mut self, statement: &Statement, identity: Digest) {
         let Some(name) = &statement.name else {
             match statement.kind {
                 Kind::CloseAll => self
@@ -200,7 +204,7 @@ impl TransactionPosition {
         };
         let key = (name.space, name.text.clone());
         let alias = digest((self.path(statement), self.identity(statement, identity)));
-        // Only on demand: the search for a new name would pass every open savepoint.
+        // This is lazy, because the search for a new name would pass every open savepoint.
         let savepoint = || self.savepoint(&name.text).unwrap_or(self.savepoints.len());
         let options = || statement.tokens().take_while(|token| *token != "for");
         match statement.kind {
@@ -215,7 +219,7 @@ impl TransactionPosition {
                 self.declared.push(key.1.clone(), self.savepoints.len() + 1);
                 self.names.insert(
                     key,
-                    Meaning {
+                    Definition {
                         alias,
                         outlives_transaction,
                         binary,
@@ -227,7 +231,7 @@ impl TransactionPosition {
                 let alias = digest(&statement.key);
                 self.names.insert(
                     key,
-                    Meaning {
+                    Definition {
                         alias,
                         outlives_transaction: true,
                         binary: false,
@@ -242,15 +246,15 @@ impl TransactionPosition {
         }
     }
 
-    /// Savepoints ahead of any work use no step, since the transaction may stay empty. They still count in its path.
-    fn identity(&self, statement: &Statement, of_step: u64) -> u64 {
+    /// What a statement adds to the path. A savepoint ahead of any work uses no step, so its depth stands in for one.
+    fn identity(&self, statement: &Statement, of_step: Digest) -> Digest {
         if statement.is_about_savepoint() && !self.has_work {
             return digest((&statement.key, self.savepoints.len()));
         }
         of_step
     }
 
-    fn meaning(&self, statement: &Statement) -> Option<&Meaning> {
+    fn meaning(&self, statement: &Statement) -> Option<&Definition> {
         let name = statement.name.as_ref()?;
         self.names.get(&(name.space, name.text.clone()))
     }
@@ -261,6 +265,6 @@ impl TransactionPosition {
 }
 
 /// A name that the client did not define, such as a cursor that a function made, counts as spelled.
-pub(crate) fn undefined_alias(statement: &Statement) -> u64 {
+pub(crate) fn undefined_alias(statement: &Statement) -> Digest {
     statement.name.as_ref().map_or(0, |name| digest(&name.text))
 }

@@ -9,22 +9,27 @@ use crate::mock::engine::fixture::{CopyData, Phase, Step};
 use crate::mock::engine::statement::Statement;
 use crate::mock::engine::value::Value;
 
+index_vec::define_index_type! { pub(crate) struct StatementId = usize; }
+
+/// A hash that only finds candidates: equality is always checked after it.
+pub(crate) type Digest = u64;
+
 /// A statement's text, analysed and looked up.
 #[derive(Debug, Clone)]
 pub(crate) struct Sql {
     pub text: Arc<str>,
     pub statement: Arc<Statement>,
-    /// Its index in the script, if the fixture has it.
-    pub form: Option<usize>,
+    /// `None` if the fixture does not have the statement.
+    pub statement_id: Option<StatementId>,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub sql: &'a Sql,
     pub types: &'a [Type],
-    /// In canonical form.
+    /// The values are in canonical form, so that equal values are equal texts.
     pub params: &'a [Value],
-    /// `None` until the client has sent all of it.
+    /// The data of a COPY, once the client has sent all of it.
     pub copied: Option<&'a CopyData>,
 }
 
@@ -74,7 +79,6 @@ pub(crate) fn are_alike(left: &Type, right: &Type) -> bool {
     }
 }
 
-/// A hash that only finds candidates: equality is always checked after it.
-pub(crate) fn digest(value: impl Hash) -> u64 {
+pub(crate) fn digest(value: impl Hash) -> Digest {
     foldhash::quality::FixedState::default().hash_one(value)
 }

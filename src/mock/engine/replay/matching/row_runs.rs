@@ -1,25 +1,28 @@
-//! Adjacent writes of one transaction that each seek another random UUID. ORMs sort them by it, so their order is chance.
+//! Adjacent writes of one transaction that each find their row by another random UUID.
+//!
+//! ORMs sort such writes by primary key to avoid deadlocks, so their order changes with the UUIDs.
 
 use std::ops::Range;
 
+use super::index::StepId;
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::statement::{literal, param_index};
-use crate::mock::engine::template::{Kind, Variables};
+use crate::mock::engine::template::{Kind, VariableId, Variables};
 use crate::mock::engine::value::Value;
 
 /// Its steps all stand at one path, which moves on when the last of them is used.
 pub(crate) struct RowRun {
-    pub entries: Range<usize>,
+    pub steps: Range<StepId>,
     shape: String,
-    sought: Vec<usize>,
+    sought: Vec<VariableId>,
 }
 
 impl RowRun {
-    /// The run that `step`, the entry at `index`, would start.
-    pub(crate) fn of(step: &Step, index: usize, variables: &Variables) -> Option<Self> {
+    /// The run that `step` would start.
+    pub(crate) fn of(step: &Step, id: StepId, variables: &Variables) -> Option<Self> {
         let sought = vec![sought_uuid(step, variables)?];
         Some(Self {
-            entries: index..index + 1,
+            steps: id..id + 1,
             shape: step.statement.shape(),
             sought,
         })
@@ -29,7 +32,7 @@ impl RowRun {
     pub(crate) fn absorb(&mut self, next: &Self) -> bool {
         let joins = self.shape == next.shape && !self.sought.contains(&next.sought[0]);
         if joins {
-            self.entries.end = next.entries.end;
+            self.steps.end = next.steps.end;
             self.sought.push(next.sought[0]);
         }
         joins
@@ -37,7 +40,7 @@ impl RowRun {
 }
 
 /// The variable in `UPDATE` or `DELETE … WHERE column = uuid`, where nothing else can pick a row.
-fn sought_uuid(step: &Step, variables: &Variables) -> Option<usize> {
+fn sought_uuid(step: &Step, variables: &Variables) -> Option<VariableId> {
     let is_write = matches!(step.statement.tokens().next(), Some("update" | "delete"));
     if variables.is_empty() || !is_write || !step.succeeds() {
         return None;
@@ -57,6 +60,6 @@ fn sought_uuid(step: &Step, variables: &Variables) -> Option<usize> {
         _ => literal(token)?,
     };
     let found = variables.references(&text).next()?;
-    (found.range.len() == text.len() && variables.0[found.variable].kind == Kind::Uuid)
+    (found.range.len() == text.len() && variables[found.variable].kind == Kind::Uuid)
         .then_some(found.variable)
 }

@@ -1,13 +1,15 @@
 //! Finding a step whose variables stand where the request has values.
 //!
-//! Statements that differ only in literals, or in names that are volatile, are one family if any of them
-//! has a variable. A request is then looked up once for each mask: a set of places that have variables.
+//! `where id = '${id}'` must be found by a request that says `where id = '7f3a'`. So a statement with a
+//! variable is indexed under its *normalized SQL*, in which all literals look alike, and so is every
+//! statement that has the same normalized SQL. A *mask* lists the tokens and parameters in which one
+//! of those steps has variables. A request is looked up once for each mask, by a digest of the rest.
 
 use std::borrow::Cow;
 
 use foldhash::{HashMap, HashSet};
 
-use super::request::digest;
+use super::request::{Digest, digest};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::{Statement, literal};
@@ -16,7 +18,7 @@ use crate::mock::engine::value::Value;
 
 #[derive(Default)]
 pub(crate) struct TemplateIndex {
-    /// By the number of tokens, the sets of tokens that are volatile names; the largest first.
+    /// For each number of tokens, the sets of positions at which a name has a variable, largest first.
     volatile_names: HashMap<usize, Vec<Vec<usize>>>,
     normalized: HashSet<String>,
 }
@@ -58,7 +60,7 @@ impl TemplateIndex {
         index
     }
 
-    /// What is equal for all statements of one form: the outline of its family, or else its own key.
+    /// The key under which `statement` is indexed: its normalized SQL if a template has that, or else its own key.
     pub(crate) fn key<'a>(&self, statement: &'a Statement, variables: &Variables) -> Cow<'a, str> {
         if self.normalized.is_empty() {
             return Cow::Borrowed(&statement.key);
@@ -75,7 +77,7 @@ impl TemplateIndex {
     }
 }
 
-/// It starts with two zero bytes, as no key does.
+/// The result starts with two zero bytes, so that it never equals the key of a statement.
 fn normalized_sql(statement: &Statement, names: &[usize], variables: &Variables) -> String {
     let mut normalized_sql = String::from("\0");
     for (at, token) in statement.tokens().enumerate() {
@@ -107,7 +109,7 @@ impl Mask {
             .iter()
             .chain(step.context.settings.values());
         let tokens: Vec<&str> = step.statement.tokens().collect();
-        // A value may stand anywhere in its list.
+        // The items of an `IN` list may come in any order, so one variable masks the whole list.
         let listed_params = step.statement.listed_params.iter();
         let listed_params = listed_params.filter(|list| {
             list.iter()
@@ -133,13 +135,13 @@ impl Mask {
         }
     }
 
-    /// A digest of all that it leaves open to view.
+    /// A digest of the parts of a request that are not masked.
     pub(crate) fn digest(
         &self,
         statement: &Statement,
         context: &Context,
         params: Option<&[Value]>,
-    ) -> u64 {
+    ) -> Digest {
         let is_open = |masked: &[usize], at: usize| masked.binary_search(&at).is_err();
         let tokens = statement
             .tokens()
@@ -163,7 +165,7 @@ impl Mask {
         ))
     }
 
-    /// The texts of a request that it covers.
+    /// The masked texts of a request.
     pub(crate) fn covered<'a>(
         &self,
         statement: &'a Statement,

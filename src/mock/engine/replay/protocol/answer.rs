@@ -1,19 +1,19 @@
 //! Sending a step's answer, in the wire format that the client asks for.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio_postgres::types::Type;
 
-use super::cancel::answers_before_cancel;
-use super::connection::{MessageContext, Stop};
+use super::context::{MessageContext, Stop};
+use super::state::Interrupted;
 use crate::mock::engine::fixture::{Column, Description, Direction, Phase, Step, with_row_count};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::value::{Encoding, Format, Value, type_size};
-use crate::mock::engine::wire::backend;
-use crate::mock::engine::wire::backend::Field;
+use crate::mock::engine::wire::backend::{self, Field};
 use crate::mock::engine::wire::{Formats, put_message};
 
-pub(crate) struct Delivery<'a> {
+pub(super) struct Delivery<'a> {
     pub formats: &'a Formats,
     /// How many rows an earlier Execute has sent.
     pub from: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Delivery<'a> {
 
 impl MessageContext<'_> {
     /// Sends the answer, or as much as the limit allows. Gives how many rows have gone out by then.
-    pub(crate) fn deliver(
+    pub(super) fn deliver(
         &mut self,
         step: &Arc<Step>,
         delivery: Delivery<'_>,
@@ -31,8 +31,8 @@ impl MessageContext<'_> {
         let answer = &step.answer;
         if delivery.from == 0 {
             self.put_notices(step);
-            if self.script.reports_early && step.succeeds() {
-                self.report_changes();
+            if self.state.reports_early && step.succeeds() {
+                self.state.report_changes(self.out);
             }
             self.put_copy_out(step)?;
         }
@@ -73,22 +73,51 @@ impl MessageContext<'_> {
         } else {
             backend::command_complete(self.out, &answer.tag);
         }
-        if self.script.reports_early {
-            self.adopt_encoding();
+        if self.state.reports_early {
+            self.state.adopt_encoding();
         }
         Ok(answer.rows.len())
     }
 
     /// Stops with the step's error or dropped connection, if it has one.
-    pub(crate) fn end_abruptly(&mut self, step: &Arc<Step>) -> Result<(), Stop> {
+    pub(super) fn end_abruptly(&mut self, step: &Arc<Step>) -> Result<(), Stop> {
         if answers_before_cancel(step) {
-            return Err(self.end_at_cancel(step));
+            let ms = step.timing.wait_for_cancel_ms.unwrap_or_default();
+            let until = self.now.instant + Duration::from_millis(ms.into());
+            return Err(self.await_cancel(Interrupted {
+                step: step.clone(),
+                until,
+            }));
         }
         self.break_off(step).map_or(Ok(()), Err)
     }
 
-    /// The same, with no wait for a cancel.
-    pub(crate) fn break_off(&mut self, step: &Step) -> Option<Stop> {
+    /// Whether a cancel has come since the last call.
+    pub(super) fn take_cancel(&mut self) -> bool {
+        self.progress.peers.take_cancel(self.state.process_id)
+    }
+
+    /// Ends an answer that has begun, once its cancel has come. Until then the connection does nothing else.
+    pub(super) fn await_cancel(&mut self, interrupted: Interrupted) -> Stop {
+        if self.take_cancel() {
+            return self
+                .break_off(&interrupted.step)
+                .unwrap_or(Stop::Disconnect);
+        }
+        if self.now.instant >= interrupted.until {
+            return self.no_cancel_came(&interrupted.step);
+        }
+        Stop::Wait(self.state.interrupted.insert(interrupted).until)
+    }
+
+    pub(super) fn no_cancel_came(&mut self, step: &Step) -> Stop {
+        let ms = step.timing.wait_for_cancel_ms.unwrap_or_default();
+        let cause = format!("it was cancelled when recorded, but no cancel came in {ms} ms");
+        self.unservable(step, &cause)
+    }
+
+    /// The step's error or dropped connection, with no wait for a cancel.
+    fn break_off(&mut self, step: &Step) -> Option<Stop> {
         let error = step.answer.failure.as_ref().map(|failure| &failure.error);
         if step.answer.disconnect {
             error.inspect(|error| error.put_error(self.out, self.state.encoding));
@@ -97,14 +126,14 @@ impl MessageContext<'_> {
         error.map(|error| error.clone().into())
     }
 
-    pub(crate) fn put_notices(&mut self, step: &Step) {
+    pub(super) fn put_notices(&mut self, step: &Step) {
         for notice in &step.answer.notices {
             notice.put_notice(self.out, self.state.encoding);
             self.flush();
         }
     }
 
-    pub(crate) fn put_columns(&mut self, description: &Description, formats: &Formats) {
+    pub(super) fn put_columns(&mut self, description: &Description, formats: &Formats) {
         let Some(columns) = &description.columns else {
             return backend::bare(self.out, backend::NO_DATA);
         };
@@ -178,8 +207,21 @@ impl MessageContext<'_> {
     }
 }
 
+/// Whether part of the answer came before the cancel. That part may be what makes the client cancel, or leave.
+pub(super) fn answers_before_cancel(step: &Step) -> bool {
+    let answer = &step.answer;
+    let copies_out = || {
+        step.copy
+            .iter()
+            .any(|copy| copy.direction == Direction::Out)
+    };
+    step.timing.wait_for_cancel_ms.is_some()
+        && step.fails_at(Phase::Execute)
+        && (!answer.rows.is_empty() || !answer.notices.is_empty() || copies_out())
+}
+
 /// Appends a value after its length.
-pub(crate) fn put_value(
+pub(super) fn put_value(
     out: &mut Vec<u8>,
     value: &Value,
     format: Format,

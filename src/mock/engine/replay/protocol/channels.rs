@@ -1,81 +1,82 @@
 //! LISTEN and NOTIFY, which take effect when their transaction commits.
 
-use super::connection::MessageContext;
 use crate::mock::engine::fixture::Step;
-use crate::mock::engine::session::{Effect, Status, Subscription, Uncommitted};
+use crate::mock::engine::replay::matching::peers::{Notification, Peer, Peers};
+use crate::mock::engine::session::{Effect, Session, Subscription, Uncommitted};
 use crate::mock::engine::statement::Kind;
+use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::backend;
 
 /// What a connection has done to channels, and no other can see yet.
 #[derive(Default)]
-pub(crate) struct ChannelWork {
+pub(super) struct ChannelWork {
     subscriptions: Uncommitted<Subscription>,
-    /// Only those that were heard are recorded, so nothing undoes these.
+    /// Channels and payloads. A fixture holds only notifications that were delivered, so no rollback undoes these.
     notifications: Vec<(String, String)>,
 }
 
-impl MessageContext<'_> {
+impl ChannelWork {
     /// Follows a request of this `kind` that `step` has answered with success.
-    pub(crate) fn follow_channels(&mut self, kind: &Kind, step: &Step) {
-        let (level, work) = (self.state.session.level(), &mut self.state.channels);
-        work.notifications
+    pub(super) fn follow(&mut self, kind: &Kind, step: &Step, session: &Session) {
+        self.notifications
             .extend_from_slice(&step.answer.notifications);
         for change in Subscription::of(kind)
             .into_iter()
             .chain(step.answer.subscriptions())
         {
-            work.subscriptions.push(change, level);
-        }
-        if step.answer.disconnect {
-            self.send_notifications();
+            self.subscriptions.push(change, session.level());
         }
     }
 
-    pub(crate) fn settle_channels(&mut self, effect: Effect) {
-        let changes = self.state.channels.subscriptions.follow(effect);
+    /// Commits or undoes the work.
+    pub(super) fn settle(
+        &mut self,
+        effect: Effect,
+        process_id: i32,
+        session: &Session,
+        peers: &mut Peers,
+    ) {
+        let changes = self.subscriptions.follow(effect);
         if effect != Effect::Commit {
             return;
         }
-        if let Some(peer) = self.progress.peers.get_mut(&self.state.process_id) {
+        if let Some(peer) = peers.open.get_mut(&process_id) {
             for change in changes {
                 change.apply(&mut peer.channels);
             }
         }
-        self.send_notifications();
+        self.send(process_id, session, peers);
     }
 
-    fn send_notifications(&mut self) {
-        let state = &mut *self.state;
-        let database = &state.session.context().database;
-        for (channel, payload) in state.channels.notifications.drain(..) {
-            let peers = self.progress.peers.values_mut();
-            // A listener in a transaction may have other channels by the time it hears this.
+    pub(super) fn send(&mut self, sender: i32, session: &Session, peers: &mut Peers) {
+        let database = &session.context().database;
+        for (channel, payload) in self.notifications.drain(..) {
+            // Every listener gets it, since one that is in a transaction may have other channels when it ends.
+            let listeners = peers.open.values_mut();
             for listener in
-                peers.filter(|peer| peer.database == *database && !peer.channels.is_empty())
+                listeners.filter(|peer| peer.database == *database && !peer.channels.is_empty())
             {
-                listener
-                    .inbox
-                    .push((state.process_id, channel.clone(), payload.clone()));
+                listener.inbox.push(Notification {
+                    sender,
+                    channel: channel.clone(),
+                    payload: payload.clone(),
+                });
                 listener.wake();
             }
         }
     }
+}
 
-    pub(crate) fn deliver_notifications(&mut self) {
-        if self.state.session.status == Status::Idle
-            && let Some(peer) = self.progress.peers.get_mut(&self.state.process_id)
-        {
-            for (sender, channel, payload) in peer.inbox.drain(..) {
-                if peer.channels.contains(&channel) {
-                    backend::notification(
-                        self.out,
-                        sender,
-                        &channel,
-                        &payload,
-                        self.state.encoding,
-                    );
-                }
-            }
+/// Sends a connection the notifications on its channels. Call it only outside a transaction.
+pub(super) fn deliver(peer: &mut Peer, out: &mut Vec<u8>, encoding: Encoding) {
+    for Notification {
+        sender,
+        channel,
+        payload,
+    } in peer.inbox.drain(..)
+    {
+        if peer.channels.contains(&channel) {
+            backend::notification(out, sender, &channel, &payload, encoding);
         }
     }
 }

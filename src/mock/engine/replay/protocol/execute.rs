@@ -1,110 +1,91 @@
 //! From a request to the step that answers it, and what running that step changes.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::cancel::answers_before_cancel;
-use super::connection::{IncomingCopy, MessageContext, Stop};
+use super::answer::answers_before_cancel;
+use super::context::{MessageContext, Stop};
+use super::state::{Held, IncomingCopy, Patience, Resolved};
+use super::{cursors, pool};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::engine::fixture::{Phase, Step};
 use crate::mock::engine::replay::matching::housekeeping;
-use crate::mock::engine::replay::matching::index::SchemaVersion;
+use crate::mock::engine::replay::matching::index::{BlockId, ids_in};
+use crate::mock::engine::replay::matching::rebind::{self, Exchange};
 use crate::mock::engine::replay::matching::request::{Request, Sql};
-use crate::mock::engine::replay::reporting::mismatch;
+use crate::mock::engine::replay::matching::search::Match;
 use crate::mock::engine::session::{Effect, Status};
-use crate::mock::engine::statement::{Kind, Words};
+use crate::mock::engine::statement::{Kind, Statement, Words};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::wire::{Notice, backend};
 
-/// How long a request that is ahead of its turn waits for other tasks to get on, near an any-order group.
+/// How long a request that is ahead of its turn waits for other tasks, near an any-order group.
 const PATIENCE_NEAR_GROUP: Duration = Duration::from_secs(2);
-/// The same where the recording shows no overlap, but other connections are open.
+/// How long it waits where the recording shows no overlap, but other connections are open.
 const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
 
-/// A request's wait for its turn.
-pub(crate) struct Patience {
-    since: Instant,
-    steps_taken: usize,
-}
-
-/// A step that has been taken, and whose answer waits for its delay or its cancel.
-pub(crate) struct Held {
-    found: Found,
-    since: Instant,
-}
-
-struct Found {
-    step: Arc<Step>,
-    /// `None` for housekeeping.
-    entry: Option<usize>,
-    fresh: NewBindings,
-}
-
 impl MessageContext<'_> {
-    pub(crate) fn schema_version(&self) -> SchemaVersion {
-        self.progress
-            .schema_version_at(self.script, &self.state.place)
-    }
-
     /// The step that would answer `request`. Nothing is used up.
-    pub(crate) fn peek(&mut self, request: Request<'_>) -> Result<Option<Arc<Step>>, Stop> {
+    pub(super) fn peek(&mut self, request: Request<'_>) -> Result<Option<Arc<Step>>, Stop> {
         match &self.state.held {
-            Some(held) => Ok(Some(held.found.step.clone())),
-            None => Ok(self.find(request)?.map(|found| found.step)),
+            Some(held) => Ok(Some(held.resolved.step.clone())),
+            None => Ok(self.resolve(request)?.map(|resolved| resolved.step)),
         }
     }
 
     /// Runs `request`, and gives the step whose answer is to be sent.
-    pub(crate) fn run_request(&mut self, request: Request<'_>) -> Result<Arc<Step>, Stop> {
-        let (is_new, has_copied) = (self.state.held.is_none(), self.state.copy.is_some());
+    pub(super) fn run_request(&mut self, request: Request<'_>) -> Result<Arc<Step>, Stop> {
+        let has_copied = self.state.copy.is_some();
+        let was_running = has_copied || self.state.held.is_some();
+        let now = self.now.instant;
         let held = match self.state.held.take() {
             Some(held) => held,
             None => Held {
-                found: self.take(request)?,
-                since: self.now,
+                resolved: self.take(request)?,
+                since: now,
             },
         };
-        let step = with_own_tag(held.found.step.clone(), request.sql);
+        let step = with_own_tag(held.resolved.step.clone(), request.sql);
         if answers_before_cancel(&step) {
-            self.follow(request, &held.found);
+            self.follow(request, &held.resolved);
             return Ok(step);
         }
-        let after = |ms: u32| held.since + Duration::from_millis(ms.into());
-        let is_cancelled = self.take_cancel();
-        if is_cancelled && has_copied && step.succeeds() && step.timing.delay_ms.is_none() {
+        let got_cancel = self.take_cancel();
+        if got_cancel && has_copied && step.succeeds() && step.timing.delay_ms.is_none() {
             let cause = "it was completed when recorded, and now it is cancelled";
             return Err(self.unservable(&step, cause));
         }
-        // The server ignores a cancel that finds nothing running; one that was recorded may come early.
-        let is_cancelled =
-            is_cancelled && (!is_new || has_copied || step.timing.wait_for_cancel_ms.is_some());
-        let until = step
-            .timing
-            .wait_for_cancel_ms
-            .or(step.timing.delay_ms)
-            .map(after);
-        if let Some(until) = until.filter(|until| self.now < *until && !is_cancelled) {
-            self.state.held = Some(held);
-            return Err(Stop::Wait(until));
+        let expects_cancel = step.timing.wait_for_cancel_ms.is_some();
+        // The server ignores a cancel that finds nothing running. A recorded cancel may overtake its request.
+        let is_cancelled = got_cancel && (was_running || expects_cancel);
+        let wait_ms = step.timing.wait_for_cancel_ms.or(step.timing.delay_ms);
+        let until = wait_ms.map(|ms| held.since + Duration::from_millis(ms.into()));
+        match (until.filter(|until| now < *until), is_cancelled) {
+            (Some(until), false) => {
+                self.state.held = Some(held);
+                return Err(Stop::Wait(until));
+            }
+            (None, false) if expects_cancel => return Err(self.no_cancel_came(&step)),
+            (Some(_), true) if !expects_cancel => {
+                return Err(
+                    Notice::error("57014", "canceling statement due to user request").into(),
+                );
+            }
+            _ => {}
         }
-        if step.timing.wait_for_cancel_ms.is_some() && !is_cancelled {
-            return Err(self.no_cancel_came(&step));
-        }
-        if is_cancelled
-            && step.timing.wait_for_cancel_ms.is_none()
-            && until.is_some_and(|until| self.now < until)
+        self.follow(request, &held.resolved);
+        if step.succeeds()
+            && let Some(pool) = &self.state.pool
+            && let Some(test) = request.sql.statement.named_test(request.params)
         {
-            return Err(Notice::error("57014", "canceling statement due to user request").into());
-        }
-        self.follow(request, &held.found);
-        if step.succeeds() {
-            self.follow_test_name(request)?;
+            pool::switch(&**pool, test, self.replay, self.progress)
+                .map_err(|cause| Notice::error(MISMATCH_SQLSTATE, cause))?;
         }
         Ok(step)
     }
 
     /// Runs a request that fails before it is executed, by its step or as a mismatch.
-    pub(crate) fn fail_early(&mut self, request: Request<'_>) -> Result<(), Stop> {
+    pub(super) fn fail_early(&mut self, request: Request<'_>) -> Result<(), Stop> {
         let fails_early =
             |step: &Arc<Step>| step.fails_at(Phase::Parse) || step.fails_at(Phase::Bind);
         if self.peek(request)?.filter(fails_early).is_none() {
@@ -115,127 +96,8 @@ impl MessageContext<'_> {
         self.end_abruptly(&step)
     }
 
-    pub(crate) fn find_step(&self, request: Request<'_>) -> Option<(usize, NewBindings)> {
-        let state = &*self.state;
-        if self.leads_into_work(&request.sql.statement) {
-            return None;
-        }
-        let (index, fresh) =
-            self.progress
-                .find(self.script, &state.place, state.session.context(), request)?;
-        let entry = &self.script.entries[index];
-        // After a mismatch the transaction has failed, though the recorded one went on.
-        let can_run = match entry.step.statement.kind {
-            _ if state.session.status != Status::Failed => true,
-            Kind::Commit | Kind::PrepareTransaction if entry.step.ends_transaction() => {
-                entry.step.answer.tag == "ROLLBACK"
-            }
-            _ => entry.step.statement.runs_after_failure() || entry.step.answer.failure.is_some(),
-        };
-        can_run.then_some((index, fresh))
-    }
-
-    fn find(&mut self, request: Request<'_>) -> Result<Option<Found>, Stop> {
-        let found = self.find_step(request);
-        let found = found.or_else(|| self.rebind(request).then(|| self.find_step(request))?);
-        if let Some((index, fresh)) = found {
-            let step = self.answer_of(&self.script.entries[index].step, request, &fresh)?;
-            let entry = Some(index);
-            return Ok(Some(Found { step, entry, fresh }));
-        }
-        let step = if self.state.session.status == Status::Failed
-            && !request.sql.statement.runs_after_failure()
-        {
-            Some(Arc::new(housekeeping::refusal(request.sql)))
-        } else {
-            let recorded = self.recorded_housekeeping(request);
-            let answer = |(step, fresh)| self.answer_of(&step, request, &fresh);
-            recorded
-                .map(answer)
-                .transpose()?
-                .or_else(|| self.invariable_answer(request).map(Arc::new))
-                .or_else(|| self.borrowed_housekeeping(request))
-        };
-        match step {
-            // Housekeeping has no place in time, so it gives no variable its value.
-            Some(step) => Ok(Some(Found {
-                step,
-                entry: None,
-                fresh: NewBindings::new(),
-            })),
-            None => self.wait_for_turn(request).map(|()| None),
-        }
-    }
-
-    /// `step` with values in its answer. One that another task has yet to send is waited for.
-    fn answer_of(
-        &mut self,
-        step: &Arc<Step>,
-        request: Request<'_>,
-        fresh: &NewBindings,
-    ) -> Result<Arc<Step>, Stop> {
-        if step.copy_in().is_some() && request.copied.is_none() {
-            return Ok(step.clone());
-        }
-        self.progress
-            .matcher(self.script)
-            .answer(step, fresh)
-            .or_else(|variable| {
-                if self.progress.mismatches == 0 && self.progress.peers.len() > 1 {
-                    self.wait(PATIENCE_NEAR_GROUP)?;
-                }
-                let name = self.script.variables.name(variable);
-                Err(self.unservable(
-                    step,
-                    &format!("its answer holds ${{{name}}}, which has not been sent yet"),
-                ))
-            })
-    }
-
-    /// Holds back a request that comes later in the fixture, while another task may yet catch up.
-    /// To the client that is only a slow server, so it can make nothing pass that should fail.
-    fn wait_for_turn(&mut self, request: Request<'_>) -> Result<(), Stop> {
-        let (script, progress, state) = (self.script, &mut *self.progress, &mut *self.state);
-        if progress.mismatches > 0 || state.place.last.is_some() {
-            return Ok(());
-        }
-        let Some(later) =
-            progress.find_later(script, &state.place, state.session.context(), request)
-        else {
-            return Ok(());
-        };
-        let around =
-            &script.blocks[progress.block.saturating_sub(1)..=script.entries[later].block + 1];
-        let patience = match progress.peers.len() {
-            _ if around.iter().any(|block| block.is_any_order) => PATIENCE_NEAR_GROUP,
-            0 | 1 => return Ok(()),
-            _ => PATIENCE_IN_A_POOL,
-        };
-        self.wait(patience)
-    }
-
-    /// Stops, unless no step has been used for as long as `patience`.
-    fn wait(&mut self, patience: Duration) -> Result<(), Stop> {
-        let (progress, state) = (&mut *self.progress, &mut *self.state);
-        state
-            .patience
-            .take_if(|patience| patience.steps_taken != progress.taken);
-        let since = state
-            .patience
-            .get_or_insert(Patience {
-                since: self.now,
-                steps_taken: progress.taken,
-            })
-            .since;
-        if self.now >= since + patience {
-            return Ok(());
-        }
-        progress.wait_for_turn(self.waker);
-        Err(Stop::Wait(since + patience))
-    }
-
     /// Finds the step for `request`, with the COPY data that it needs, and uses it up.
-    fn take(&mut self, request: Request<'_>) -> Result<Found, Stop> {
+    fn take(&mut self, request: Request<'_>) -> Result<Resolved, Stop> {
         let copied = match self.state.copy.take() {
             Some(IncomingCopy::Received(data)) => Some(data),
             _ => None,
@@ -244,48 +106,177 @@ impl MessageContext<'_> {
             copied: copied.as_ref(),
             ..request
         };
-        let mut found = match self.find(request) {
-            Ok(Some(found)) => found,
+        let mut resolved = match self.resolve(request) {
+            Ok(Some(resolved)) => resolved,
             Ok(None) => return Err(self.mismatch(request)),
             Err(wait) => {
                 self.state.copy = copied.map(IncomingCopy::Received);
                 return Err(wait);
             }
         };
-        if let Some(copy) = found.step.copy_in().filter(|_| copied.is_none()) {
+        let step = &resolved.step;
+        if let Some(copy) = step.copy_in().filter(|_| copied.is_none()) {
             backend::copy_response(self.out, backend::COPY_IN, copy.binary, copy.columns);
             self.flush();
-            if found.step.timing.wait_for_cancel_ms.is_none() {
-                // One that came before found nothing running.
+            if step.timing.wait_for_cancel_ms.is_none() {
+                // A cancel that came before the COPY found nothing running.
                 self.take_cancel();
             }
             self.state.copy = Some(IncomingCopy::Receiving {
                 bytes: Vec::new(),
-                reading: copy.reading(&found.step.sql, &self.script.server),
+                reading: copy.reading(&step.sql, &self.fixture.server),
             });
             return Err(Stop::AwaitCopyData);
         }
         self.state.patience = None;
-        self.check_grouping(&found.step)?;
-        if let Some(index) = found.entry {
-            self.check_cursor_name(&request.sql.statement, &self.script.entries[index])?;
-            self.progress.bind(std::mem::take(&mut found.fresh));
-            self.progress.take(self.script, index);
+        if let Some(cause) = self
+            .state
+            .grouping
+            .objection(step, self.state.session.status)
+        {
+            return Err(self.unservable(step, cause));
         }
-        Ok(found)
+        if let Some(id) = resolved.id {
+            let indexed = &self.fixture.steps[id];
+            if let Some(cause) =
+                cursors::name_objection(self.state, &request.sql.statement, indexed)
+            {
+                return Err(self.unservable(&indexed.step, &cause));
+            }
+            self.progress.bind(std::mem::take(&mut resolved.bindings));
+            self.progress.take(self.fixture, id);
+        }
+        Ok(resolved)
     }
 
-    fn follow(&mut self, request: Request<'_>, found: &Found) {
-        let (statement, step) = (&*request.sql.statement, &found.step);
+    /// The answer to `request`: from a step, or else from housekeeping. `None` is a mismatch.
+    fn resolve(&mut self, request: Request<'_>) -> Result<Option<Resolved>, Stop> {
+        if let Some(Match { id, bindings }) = self
+            .view()
+            .find(request)
+            .or_else(|| self.find_by_rebinding(request))
+        {
+            let step = self.fill_answer(&self.fixture.steps[id].step, request, &bindings)?;
+            return Ok(Some(Resolved {
+                step,
+                id: Some(id),
+                bindings,
+            }));
+        }
+        let Some(step) = self.housekeeping(request)? else {
+            return self.wait_for_turn(request).map(|()| None);
+        };
+        // Housekeeping may come at any time or never, so it gives no variable its value.
+        Ok(Some(Resolved {
+            step,
+            id: None,
+            bindings: NewBindings::new(),
+        }))
+    }
+
+    fn find_by_rebinding(&mut self, request: Request<'_>) -> Option<Match> {
+        rebind::candidates(self.view(), request)
+            .into_iter()
+            .find_map(|id| {
+                let exchange = Exchange::to_fit(self.view(), id, request)?;
+                exchange.apply(self.fixture, self.progress);
+                self.view().find(request).or_else(|| {
+                    exchange.apply(self.fixture, self.progress);
+                    None
+                })
+            })
+    }
+
+    fn housekeeping(&mut self, request: Request<'_>) -> Result<Option<Arc<Step>>, Stop> {
+        let (state, statement) = (&*self.state, &request.sql.statement);
+        if state.session.status == Status::Failed && !statement.runs_after_failure() {
+            return Ok(Some(Arc::new(housekeeping::refusal(request.sql))));
+        }
+        let view = self.view();
+        if let Some((step, bindings)) = housekeeping::recorded(view, request) {
+            return self.fill_answer(&step, request, &bindings).map(Some);
+        }
+        let is_prepared = (statement.name.as_ref())
+            .is_some_and(|name| state.statements.contains_key(name.text.as_bytes()));
+        let invariable =
+            housekeeping::invariable_answer(view, request, state.client_kind, is_prepared);
+        Ok(invariable
+            .map(Arc::new)
+            .or_else(|| pool::borrow_answer(state.pool.as_deref()?, self.replay, view, request)))
+    }
+
+    /// `step` with values in its answer. It waits for a value that another task has yet to send.
+    fn fill_answer(
+        &mut self,
+        step: &Arc<Step>,
+        request: Request<'_>,
+        bindings: &NewBindings,
+    ) -> Result<Arc<Step>, Stop> {
+        if step.copy_in().is_some() && request.copied.is_none() {
+            return Ok(step.clone());
+        }
+        self.view()
+            .matcher()
+            .answer(step, bindings)
+            .or_else(|variable| {
+                if self.progress.mismatches == 0 && self.progress.peers.open.len() > 1 {
+                    self.wait(PATIENCE_NEAR_GROUP)?;
+                }
+                let name = self.fixture.variables.name(variable);
+                let cause = format!("its answer holds ${{{name}}}, which has not been sent yet");
+                Err(self.unservable(step, &cause))
+            })
+    }
+
+    /// Holds back a request that comes later in the fixture, while another task may yet catch up.
+    /// To the client that looks like a slow server.
+    fn wait_for_turn(&mut self, request: Request<'_>) -> Result<(), Stop> {
+        if self.progress.mismatches > 0 || self.state.position.last.is_some() {
+            return Ok(());
+        }
+        let Some(later) = self.view().find_later(request) else {
+            return Ok(());
+        };
+        let previous = BlockId::new(self.progress.block.index().saturating_sub(1));
+        let around = &self.fixture.blocks[previous..=self.fixture.steps[later].block + 1];
+        match self.progress.peers.open.len() {
+            _ if around.iter().any(|block| block.is_any_order) => self.wait(PATIENCE_NEAR_GROUP),
+            0 | 1 => Ok(()),
+            _ => self.wait(PATIENCE_IN_A_POOL),
+        }
+    }
+
+    /// Stops to wait, unless no connection has used a step for as long as `patience`.
+    fn wait(&mut self, patience: Duration) -> Result<(), Stop> {
+        let (now, steps_taken) = (self.now.instant, self.progress.taken);
+        let waiting = &mut self.state.patience;
+        waiting.take_if(|waiting| waiting.steps_taken != steps_taken);
+        let until = waiting
+            .get_or_insert(Patience {
+                since: now,
+                steps_taken,
+            })
+            .since
+            + patience;
+        if now >= until {
+            return Ok(());
+        }
+        self.progress.wait_for_turn(self.waker);
+        Err(Stop::Wait(until))
+    }
+
+    /// Follows what running `request` does to the connection.
+    fn follow(&mut self, request: Request<'_>, resolved: &Resolved) {
+        let (statement, step) = (&*request.sql.statement, &resolved.step);
         let plain = self
-            .script
+            .fixture
             .plain_begin(statement, self.state.session.context());
         let statement = plain.as_ref().unwrap_or(statement);
-        let entry = found.entry.map(|index| &self.script.entries[index]);
+        let indexed = resolved.id.map(|id| &self.fixture.steps[id]);
         let state = &mut *self.state;
-        let before = state.session.status;
-        state.place.count_write(statement);
-        // What a commit reports is part of the state that it commits.
+        let was_idle = state.session.status == Status::Idle;
+        state.position.count_write(statement);
+        // The reports are applied before and after, since those of a commit are part of the state that it commits.
         state.session.report_all(&step.answer.reports);
         let effect = match &step.answer.failure {
             // An error undoes work only once it is sent, and a portal may stop short of it.
@@ -295,69 +286,72 @@ impl MessageContext<'_> {
             }
             None => {
                 let effect = state.session.succeed(statement);
-                // A SET written as a step is checked as one; its settings would only have to be repeated.
-                if entry.is_none() {
+                // A SET that was written by hand as a step is checked as one, so later steps need not list its setting.
+                if indexed.is_none() {
                     state.session.assign(statement, request.params);
                 }
-                state
-                    .place
-                    .follow_names(statement, entry.map_or(0, |entry| entry.definition));
+                let definition = indexed.map_or(0, |indexed| indexed.definition);
+                state.position.follow_names(statement, definition);
                 effect
             }
         };
         state.session.report_all(&step.answer.reports);
-        match (before, state.session.status, entry) {
-            (_, Status::Idle, _) => state.place.end_transaction(),
-            (Status::Idle, _, _) => state.place.begin(statement),
-            (_, _, Some(entry)) if !step.is_refused_after_failure() => {
-                let mut run = entry.row_run.clone();
-                let first = run
-                    .clone()
-                    .next()
-                    .map_or(entry, |first| &self.script.entries[first]);
-                if run.all(|index| self.progress.used[index]) {
-                    state.place.pass(statement, first.identity);
+        self.follow_path(statement, resolved, was_idle);
+        if let Some(failure) = &step.answer.failure {
+            return cursors::follow_failed_fetch(
+                &mut self.state.position,
+                request.sql,
+                &failure.error,
+            );
+        }
+        self.follow_closing(statement);
+        let state = &mut *self.state;
+        state.channels.follow(&statement.kind, step, &state.session);
+        if step.answer.disconnect {
+            state
+                .channels
+                .send(state.process_id, &state.session, &mut self.progress.peers);
+        }
+        self.follow_effect(effect);
+    }
+
+    fn follow_path(&mut self, statement: &Statement, resolved: &Resolved, was_idle: bool) {
+        let (steps, position) = (&self.fixture.steps, &mut self.state.position);
+        match resolved.id {
+            _ if self.state.session.status == Status::Idle => position.end_transaction(),
+            _ if was_idle => position.begin(statement),
+            Some(id) if !resolved.step.is_refused_after_failure() => {
+                // A row run moves the path once, when the last of its steps is used.
+                let mut run = ids_in(&steps[id].row_run);
+                let first = run.clone().next().unwrap_or(id);
+                if run.all(|member| self.progress.used[member]) {
+                    position.pass(statement, steps[first].identity);
                 }
-                state.place.last = found.entry;
+                position.last = Some(id);
             }
-            // After work and unrecorded, these still work, but leave every recorded path: only ROLLBACK can follow.
-            (_, _, None) if statement.is_about_savepoint() && step.succeeds() => {
-                state.place.pass(statement, 0)
+            // An unrecorded savepoint command works, but after work it leaves every recorded path, so only ROLLBACK can follow.
+            None if statement.is_about_savepoint() && resolved.step.succeeds() => {
+                position.pass(statement, 0)
             }
             _ => {}
         }
-        match &step.answer.failure {
-            Some(failure) => self.follow_failed_fetch(request.sql, &failure.error),
-            None => {
-                self.follow_closing(statement);
-                self.follow_channels(&statement.kind, step);
-                self.follow_effect(effect);
-            }
-        }
-    }
-
-    /// Commits or undoes what the connection has done to cursors and channels.
-    pub(crate) fn follow_effect(&mut self, effect: Effect) {
-        self.state.place.follow_effect(effect);
-        self.settle_channels(effect);
     }
 
     fn mismatch(&mut self, request: Request<'_>) -> Stop {
-        let message = mismatch::describe(self, request);
-        let error = self.report(message);
+        let error = self.report(self.replay.reporter.mismatch(self.view(), request));
         let state = &mut *self.state;
         state.patience = None;
         state.session.fail(&request.sql.statement, &error);
         if state.session.status == Status::Idle {
-            state.place.end_transaction();
+            state.position.end_transaction();
         }
         error.into()
     }
 
-    /// A mismatch found only while answering with `step`.
-    pub(crate) fn unservable(&mut self, step: &Step, cause: &str) -> Stop {
-        let message = mismatch::unservable(self, step, cause);
-        self.report(message).into()
+    /// A mismatch that shows only while answering with `step`.
+    pub(super) fn unservable(&mut self, step: &Step, cause: &str) -> Stop {
+        self.report(self.replay.reporter.unservable(self.view(), step, cause))
+            .into()
     }
 
     fn report(&mut self, message: String) -> Notice {

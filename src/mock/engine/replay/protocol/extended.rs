@@ -6,43 +6,17 @@ use bytes::Bytes;
 use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
-use super::connection::{MessageContext, Stop};
+use super::context::{MessageContext, Stop};
+use super::state::{Portal, Prepared};
+use super::{cursors, pool};
 use crate::mock::engine::fixture::{Description, Phase, Step, with_row_count};
-use crate::mock::engine::replay::matching::index::{IndexedFixture, SchemaVersion};
 use crate::mock::engine::replay::matching::request::{Request, Sql};
+use crate::mock::engine::replay::matching::{describe, housekeeping};
 use crate::mock::engine::session::Status;
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, describe_cursor_sql};
+use crate::mock::engine::type_lookup::TypeLookup;
 use crate::mock::engine::value::{Format, Value};
 use crate::mock::engine::wire::{Bind, Formats, Notice, Target, backend};
-
-#[derive(Clone)]
-pub(crate) struct Prepared {
-    sql: Sql,
-    description: Arc<Description>,
-    schema_version: SchemaVersion,
-    /// Whether the client has been told the columns.
-    is_described: bool,
-    /// Whether an earlier test prepared it, perhaps in another schema.
-    is_inherited: bool,
-}
-
-impl Prepared {
-    pub(crate) fn carry_over(&mut self, script: &IndexedFixture) {
-        (self.sql, self.is_inherited) = (script.sql(&self.sql.text), true);
-    }
-}
-
-pub(crate) struct Portal {
-    pub prepared: Arc<Prepared>,
-    params: Vec<Value>,
-    formats: Formats,
-    /// Once executed: its step, and how many rows have gone out.
-    running: Option<(Arc<Step>, usize)>,
-    /// Whether its tag or its error has gone out.
-    is_done: bool,
-    /// The savepoint that it belongs to.
-    depth: usize,
-}
 
 impl Portal {
     fn request(&self) -> Request<'_> {
@@ -56,7 +30,7 @@ impl Portal {
 }
 
 impl MessageContext<'_> {
-    pub(crate) fn parse(
+    pub(super) fn parse(
         &mut self,
         name: &Bytes,
         text: &[u8],
@@ -65,17 +39,18 @@ impl MessageContext<'_> {
         if name.is_empty() {
             self.state.statements.remove(name);
         }
-        let sql = self.script.sql(&self.state.encoding.decode(text));
-        let name_in_use =
-            |turn: &Self| turn.name_error("42P05", "prepared statement", name, "already exists");
+        let sql = self.fixture.sql(&self.state.encoding.decode(text));
+        let name_in_use = |context: &Self| {
+            context.name_error("42P05", "prepared statement", name, "already exists")
+        };
         let is_taken = self.state.statements.contains_key(name)
-            || (self.state.place).has(NameSpace::Prepared, &self.state.encoding.decode(name));
+            || (self.state.position).has(NameSpace::Prepared, &self.state.encoding.decode(name));
         // The server never describes such a statement, so no recording has it.
-        if is_taken && sql.form.is_none() && self.state.session.status != Status::Failed {
+        if is_taken && sql.statement_id.is_none() && self.state.session.status != Status::Failed {
             return Err(name_in_use(self));
         }
         let declared_type = |&oid: &u32| {
-            (oid != 0 && oid != Type::UNKNOWN.oid()).then(|| self.script.types.by_oid(oid))
+            (oid != 0 && oid != Type::UNKNOWN.oid()).then(|| self.fixture.types.by_oid(oid))
         };
         let declared: Vec<Option<Type>> = declared.iter().map(declared_type).collect();
         let mut description = self.description_of(&sql, &declared)?;
@@ -92,7 +67,7 @@ impl MessageContext<'_> {
         if is_taken {
             return Err(name_in_use(self));
         }
-        let schema_version = self.schema_version();
+        let schema_version = self.view().schema_version();
         let prepared = Prepared {
             sql,
             description,
@@ -107,7 +82,34 @@ impl MessageContext<'_> {
         Ok(())
     }
 
-    pub(crate) fn bind(&mut self, bind: &Bind) -> Result<(), Stop> {
+    /// The description for a Parse message, or the error that the Parse got.
+    fn description_of(
+        &mut self,
+        sql: &Sql,
+        declared: &[Option<Type>],
+    ) -> Result<Arc<Description>, Stop> {
+        let (state, view) = (&*self.state, self.view());
+        let is_refused =
+            state.session.status == Status::Failed && !sql.statement.runs_after_failure();
+        let description = match self.fixture.entry_of(sql) {
+            _ if is_refused || state.held.is_some() => None,
+            Some(entry) => describe::recorded(view, entry, sql, declared),
+            None => housekeeping::description(&sql.statement, state.client_kind)
+                .or_else(|| TypeLookup::parse(&sql.text).map(|lookup| lookup.description()))
+                .map(Arc::new)
+                .or_else(|| {
+                    let lent =
+                        pool::borrow_description(state.pool.as_deref()?, self.replay, view, sql)?;
+                    Some(lent.description.clone())
+                }),
+        };
+        match description {
+            Some(description) => Ok(description),
+            None => self.fail_early(Request::bare(sql)).map(|()| Arc::default()),
+        }
+    }
+
+    pub(super) fn bind(&mut self, bind: &Bind) -> Result<(), Stop> {
         let prepared = self.prepared(&bind.statement)?;
         let types = &prepared.description.param_types;
         if !bind.param_formats.fits(bind.params.len()) {
@@ -148,7 +150,7 @@ impl MessageContext<'_> {
             depth: self.state.session.depth(),
         };
         self.check_bind(&portal)?;
-        if self.is_cursor_name_taken(&bind.portal) {
+        if cursors::is_name_taken(self.state, &bind.portal) {
             return Err(self.name_error("42P03", "cursor", &bind.portal, "already exists"));
         }
         if portal.formats.count() > 1
@@ -175,10 +177,10 @@ impl MessageContext<'_> {
         {
             return Err(Notice::in_failed_transaction().into());
         }
-        let varies = prepared
-            .sql
-            .form
-            .is_some_and(|form| self.script.forms[form].varies);
+        let varies = self
+            .fixture
+            .entry_of(&prepared.sql)
+            .is_some_and(|entry| entry.varies);
         if !varies && !prepared.is_inherited && self.state.session.status != Status::Failed {
             return Ok(());
         }
@@ -190,7 +192,7 @@ impl MessageContext<'_> {
         }
         let could_be_stale = prepared.is_described
             || prepared.is_inherited
-            || prepared.schema_version != self.schema_version();
+            || prepared.schema_version != self.view().schema_version();
         let is_planned = prepared.sql.statement.name.is_none() && step.answer.failure.is_none();
         if could_be_stale && is_planned && !step.description.returns_the_same(&prepared.description)
         {
@@ -199,7 +201,7 @@ impl MessageContext<'_> {
         Ok(())
     }
 
-    pub(crate) fn describe(&mut self, target: Target, name: &Bytes) -> Result<(), Stop> {
+    pub(super) fn describe(&mut self, target: Target, name: &Bytes) -> Result<(), Stop> {
         if target == Target::Statement {
             let description = self.prepared(name)?.description.clone();
             self.check_describable(&description)?;
@@ -236,11 +238,10 @@ impl MessageContext<'_> {
     }
 
     fn description_of_portal(&mut self, portal: &Portal) -> Result<Arc<Description>, Stop> {
-        let varies = portal
-            .prepared
-            .sql
-            .form
-            .is_some_and(|form| self.script.forms[form].varies);
+        let varies = self
+            .fixture
+            .entry_of(&portal.prepared.sql)
+            .is_some_and(|entry| entry.varies);
         let step = match &portal.running {
             Some((step, _)) => Some(step.clone()),
             None if varies => self.peek(portal.request())?,
@@ -257,7 +258,7 @@ impl MessageContext<'_> {
             return Err(self.name_error("34000", "portal", name, "does not exist"));
         }
         let sql = self
-            .script
+            .fixture
             .sql(&describe_cursor_sql(&self.state.encoding.decode(name)));
         let step = self.run_request(Request::bare(&sql))?;
         self.end_abruptly(&step)?;
@@ -266,7 +267,7 @@ impl MessageContext<'_> {
         Ok(())
     }
 
-    pub(crate) fn execute(&mut self, name: &Bytes, limit: i32) -> Result<(), Stop> {
+    pub(super) fn execute(&mut self, name: &Bytes, limit: i32) -> Result<(), Stop> {
         let Some((name, mut portal)) = self.state.portals.remove_entry(name) else {
             return Err(self.name_error("34000", "portal", name, "does not exist"));
         };
@@ -320,7 +321,7 @@ impl MessageContext<'_> {
         Ok(())
     }
 
-    pub(crate) fn close(&mut self, target: Target, name: &Bytes) {
+    pub(super) fn close(&mut self, target: Target, name: &Bytes) {
         let space = match target {
             Target::Statement => {
                 self.state.statements.remove(name);
@@ -332,12 +333,12 @@ impl MessageContext<'_> {
             }
         };
         let name = self.state.encoding.decode(name);
-        self.state.place.forget(space, &name);
+        self.state.position.forget(space, &name);
         backend::bare(self.out, backend::CLOSE_COMPLETE);
     }
 
     /// Follows what SQL does to the protocol's own statements and portals.
-    pub(crate) fn follow_closing(&mut self, statement: &Statement) {
+    pub(super) fn follow_closing(&mut self, statement: &Statement) {
         let (session, portals) = (&self.state.session, &mut self.state.portals);
         portals.retain(|name, portal| session.keeps_portal(statement, name, &mut portal.depth));
         match (&statement.kind, &statement.name) {

@@ -1,15 +1,32 @@
-//! One connection: the messages that it reads and writes.
+//! One connection: the messages that it reads and writes, and the state that a server keeps for it.
+//!
+//! `connection` owns the bytes and a [`ConnectionState`](state::ConnectionState). While it handles input it lends
+//! both, with the locked progress of the replay, to a [`MessageContext`](context::MessageContext). That type has
+//! methods in five files, in the order in which a message passes them:
+//!
+//! | File | Job |
+//! |---|---|
+//! | `context` | The loop over messages, recovery from an error, and ReadyForQuery |
+//! | `extended`, `simple` | From the messages of either protocol to a request |
+//! | `execute` | From a request to its step, with any wait, and the step's effect on the session |
+//! | `answer` | From the step to the messages of its answer |
+//!
+//! Each other file has one piece of the state, or one rule of the server, and is handed only what it needs.
 
-pub(crate) mod answer;
-pub(crate) mod cancel;
-pub(crate) mod channels;
-pub(crate) mod connection;
-pub(crate) mod cursors;
-pub(crate) mod execute;
-pub(crate) mod extended;
-pub(crate) mod grouping;
-pub(crate) mod output;
-pub(crate) mod pool;
-pub(crate) mod reports;
-pub(crate) mod simple;
-pub(crate) mod startup;
+mod answer;
+mod channels;
+mod connection;
+mod context;
+mod cursors;
+mod execute;
+mod extended;
+mod grouping;
+mod output;
+mod pool;
+mod simple;
+mod startup;
+mod state;
+
+pub(crate) use connection::Connection;
+pub(crate) use context::Flow;
+pub(crate) use pool::{Pool, Wanted};

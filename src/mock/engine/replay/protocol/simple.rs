@@ -1,30 +1,22 @@
 //! Requests that are whole in one message: Query and FunctionCall.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
-use super::connection::{MessageContext, Stop};
+use super::context::{MessageContext, Stop};
 use super::grouping::Grouping;
+use super::state::Query;
 use crate::mock::engine::fixture::Phase;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::statement::{function_call_sql, split};
 use crate::mock::engine::value::{Format, Value};
 use crate::mock::engine::wire::{Bind, Formats, backend, put_message};
 
-/// A simple query, with the statements that it has yet to run.
-pub(crate) struct Query {
-    text: Arc<str>,
-    statements: VecDeque<Range<usize>>,
-    /// Whether the statement under way was matched together with all that follow it.
-    takes_rest: Option<bool>,
-}
-
 impl MessageContext<'_> {
-    pub(crate) fn query(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+    pub(super) fn query(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         let mut query = self.state.query.take().unwrap_or_else(|| {
             let text: Arc<str> = self.state.encoding.decode(bytes).into();
             self.state.statements.remove(&b""[..]);
@@ -60,26 +52,26 @@ impl MessageContext<'_> {
         }
     }
 
-    /// The next statement; or all the rest as one, where the recording failed in it and so ran no further.
+    /// The next statement. If the query failed there when recorded, its step holds all the rest too, and so does this.
     fn next_statement(&self, query: &mut Query) -> Sql {
         let Some(range) = query.statements.front() else {
-            return self.script.sql(&query.text);
+            return self.fixture.sql(&query.text);
         };
-        let single = self.script.sql(&query.text[range.clone()]);
-        if query.statements.len() == 1 || !self.script.may_head_several(&single.statement) {
+        let single = self.fixture.sql(&query.text[range.clone()]);
+        if query.statements.len() == 1 || !self.fixture.may_head_several(&single.statement) {
             return single;
         }
-        let rest = self.script.sql(&query.text[range.start..]);
-        let is_next = || self.find_step(Request::bare(&rest)).is_some();
-        let takes_rest = query
-            .takes_rest
-            .unwrap_or_else(|| is_next() || (single.form.is_none() && rest.form.is_some()));
+        let rest = self.fixture.sql(&query.text[range.start..]);
+        let is_next = || self.view().find(Request::bare(&rest)).is_some();
+        let takes_rest = query.takes_rest.unwrap_or_else(|| {
+            is_next() || (single.statement_id.is_none() && rest.statement_id.is_some())
+        });
         query.takes_rest = Some(takes_rest);
         if takes_rest { rest } else { single }
     }
 
     fn run_statement(&mut self, sql: &Sql) -> Result<(), Stop> {
-        let is_binary = self.state.place.fetches_binary(&sql.statement);
+        let is_binary = self.state.position.fetches_binary(&sql.statement);
         let formats = if is_binary {
             Formats::all(Format::Binary)
         } else {
@@ -104,8 +96,8 @@ impl MessageContext<'_> {
         .map(drop)
     }
 
-    pub(crate) fn function_call(&mut self, oid: u32, call: &Bind) -> Result<(), Stop> {
-        let sql = self.script.sql(&function_call_sql(oid));
+    pub(super) fn function_call(&mut self, oid: u32, call: &Bind) -> Result<(), Stop> {
+        let sql = self.fixture.sql(&function_call_sql(oid));
         let encoding = self.state.encoding;
         let as_bytea = |param: &Option<bytes::Bytes>| {
             Value::from_wire(param.as_deref(), Format::Binary, &Type::BYTEA, encoding)

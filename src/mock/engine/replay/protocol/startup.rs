@@ -5,8 +5,19 @@ use crate::mock::engine::session::{Settings, USER};
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::{Notice, Startup};
 
+/// From this version on, PostgreSQL reports changed parameters only before ReadyForQuery.
+const FIRST_TO_REPORT_LATE: u32 = 14;
+
+/// Whether a server with these parameters reports a change in mid-statement.
+pub(super) fn reports_early(server: &Settings) -> bool {
+    let version = server.get("server_version").map_or("", String::as_str);
+    let major = version.split(|c: char| !c.is_ascii_digit()).next();
+    let major = major.and_then(|major| major.parse::<u32>().ok());
+    major.is_some_and(|major| major < FIRST_TO_REPORT_LATE)
+}
+
 /// The `server`'s parameters with the client's own over them, and the client's encoding.
-pub(crate) fn parameters(
+pub(super) fn parameters(
     startup: &Startup,
     server: &Settings,
 ) -> Result<(Settings, Encoding), Notice> {

@@ -5,26 +5,22 @@ use crate::mock::engine::fixture::{CopyData, Phase};
 use crate::mock::engine::replay::matching::index::IndexedStep;
 use crate::mock::engine::replay::matching::matcher::Matcher;
 use crate::mock::engine::replay::matching::request::{Request, are_alike};
-use crate::mock::engine::replay::protocol::connection::MessageContext;
+use crate::mock::engine::replay::matching::search::View;
 use crate::mock::engine::secrets::conceal::Concealer;
 use crate::mock::engine::session::{Context, DATABASE, Status};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::Value;
 
-/// How `request` differs from `entry`, of the same statement.
-pub(crate) fn differences(
-    turn: &MessageContext<'_>,
+/// How `request` differs from `indexed`, of the same statement.
+pub(super) fn differences(
+    view: View<'_>,
     request: Request<'_>,
-    entry: &IndexedStep,
+    indexed: &IndexedStep,
     conceal: &Concealer,
     lines: &mut Vec<String>,
 ) {
-    let (step, matcher, fresh) = (
-        &entry.step,
-        turn.progress.matcher(turn.script),
-        &mut NewBindings::new(),
-    );
-    matcher.statement(&step.statement, &request.sql.statement, fresh);
+    let (step, matcher, new) = (&indexed.step, view.matcher(), &mut NewBindings::new());
+    matcher.statement(&step.statement, &request.sql.statement, new);
     let recorded = step.params.iter().zip(&step.description.param_types);
     for (index, ((was, was_ty), (is, is_ty))) in recorded
         .zip(request.params.iter().zip(request.types))
@@ -39,7 +35,7 @@ pub(crate) fn differences(
                 "${}: recorded {before} as {was_ty}, got {after} as {is_ty}",
                 index + 1
             ));
-        } else if !matcher.value(was, is, fresh) {
+        } else if !matcher.value(was, is, new) {
             lines.push(format!("${}: recorded {before}, got {after}", index + 1));
         }
     }
@@ -53,19 +49,19 @@ pub(crate) fn differences(
     if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
         lines.extend(copy_difference(&copy.data, copied, matcher, conceal));
     }
-    if !matcher.context(&step.context, turn.state.session.context(), fresh) {
-        context_differences(&step.context, turn.state.session.context(), conceal, lines);
+    if !matcher.context(&step.context, view.context(), new) {
+        context_differences(&step.context, view.context(), conceal, lines);
     }
-    let (statement, place) = (&request.sql.statement, &turn.state.place);
-    if entry.alias != place.alias(statement) {
+    let (statement, position) = (&request.sql.statement, view.position);
+    if indexed.alias != position.alias(statement) {
         let name = statement.name.as_ref().map_or("", |name| &name.text);
         lines.push(format!(
             "the name {name:?} stands for something else than it did when recorded"
         ));
     }
-    if entry.path != place.path(statement) {
-        let is_inside = turn.state.session.status != Status::Idle;
-        lines.push(match (entry.in_transaction, is_inside) {
+    if indexed.path != position.path(statement) {
+        let is_inside = view.session.status != Status::Idle;
+        lines.push(match (indexed.in_transaction, is_inside) {
             (true, false) => "recorded inside a transaction, got outside one".into(),
             (false, true) => "recorded outside a transaction, got inside one".into(),
             _ => "recorded in a transaction that began otherwise".into(),
@@ -120,12 +116,12 @@ fn copy_difference(
         return Some(format!("COPY: recorded {was}, got {is}"));
     }
     let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
-    let fresh = &mut NewBindings::new();
+    let new = &mut NewBindings::new();
     let mut is_same = |row: usize| match (recorded, actual) {
         (CopyData::Lines(was), CopyData::Lines(is)) => {
-            matcher.optional(was.get(row), is.get(row), fresh)
+            matcher.optional(was.get(row), is.get(row), new)
         }
-        _ => matcher.optional(was.get(row), is.get(row), fresh),
+        _ => matcher.optional(was.get(row), is.get(row), new),
     };
     let row = (0..was.len().max(is.len())).find(|&row| !is_same(row))?;
     let is = is

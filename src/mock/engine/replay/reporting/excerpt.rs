@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 const MAX_LINE: usize = 400;
 
-pub(crate) fn indented(lines: &[String]) -> String {
+pub(super) fn indented(lines: &[String]) -> String {
     let mut text = String::new();
     for line in lines {
         text.push_str("  ");
@@ -26,7 +26,7 @@ pub(crate) fn indented(lines: &[String]) -> String {
     text
 }
 
-pub(crate) fn diff(recorded: &str, actual: &str) -> Vec<String> {
+pub(super) fn diff(recorded: &str, actual: &str) -> Vec<String> {
     let [recorded, actual] = [recorded, actual].map(|sql| sql.lines().collect::<Vec<_>>());
     let diff = TextDiff::from_slices(&recorded, &actual);
     let changes: Vec<_> = diff
@@ -48,7 +48,7 @@ pub(crate) fn diff(recorded: &str, actual: &str) -> Vec<String> {
     changes.iter().map(line).collect()
 }
 
-pub(crate) fn summary(step: &Step, variables: &Variables) -> String {
+pub(super) fn summary(step: &Step, variables: &Variables) -> String {
     let sql = step.sql.split_whitespace().collect::<Vec<_>>().join(" ");
     let params = step.params.iter().zip(&step.description.param_types);
     let params: Vec<String> = params
@@ -63,7 +63,7 @@ pub(crate) fn summary(step: &Step, variables: &Variables) -> String {
 }
 
 /// Two texts, each cut to the part where they first differ.
-pub(crate) fn contrast(left: &str, right: &str) -> (String, String) {
+pub(super) fn contrast(left: &str, right: &str) -> (String, String) {
     let same = common_prefix(left, right);
     (excerpt(left, same), excerpt(right, same))
 }
@@ -76,7 +76,7 @@ fn common_prefix(left: &str, right: &str) -> usize {
 }
 
 /// A long text cut down to what surrounds the character at `focus`.
-pub(crate) fn excerpt(text: &str, focus: usize) -> String {
+pub(super) fn excerpt(text: &str, focus: usize) -> String {
     let length = text.chars().count();
     if length <= MAX_LINE {
         return text.into();

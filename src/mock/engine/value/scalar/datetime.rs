@@ -4,12 +4,8 @@ use std::ops::{Range, RangeInclusive};
 
 use super::{Scalar, Spelling, calendar, put, require};
 use crate::mock::engine::value::binary::Reader;
+use crate::mock::engine::value::time::{DAY, HOUR, MINUTE, SECOND};
 use crate::mock::engine::value::trim;
-
-pub(super) const SECOND: i64 = 1_000_000;
-pub(super) const MINUTE: i64 = 60 * SECOND;
-pub(super) const HOUR: i64 = 60 * MINUTE;
-const DAY: i64 = 24 * HOUR;
 
 /// From 4714-11-24 BC to the end of 5874897, and of 294276.
 const DATES: Range<i64> = -2_451_545..2_145_031_949;

@@ -1,8 +1,9 @@
 //! `interval`, printed in the `postgres` style.
 
-use super::datetime::{HOUR, MINUTE, SECOND, Scanner, print_clock};
+use super::datetime::{Scanner, print_clock};
 use super::{Scalar, Spelling, put, require, split_sign};
 use crate::mock::engine::value::binary::Reader;
+use crate::mock::engine::value::time::{HOUR, MINUTE, SECOND};
 use crate::mock::engine::value::trim;
 
 pub static INTERVAL: Scalar = Scalar {

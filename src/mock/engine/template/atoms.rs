@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use crate::mock::engine::template::{Kind, Style, ValueFormat, uuid_length};
-use crate::mock::engine::value::time::{DAY, Timestamp};
+use super::{Kind, Style, ValueFormat};
+use crate::mock::engine::text::scan::{self, Scanned};
+use crate::mock::engine::value::time::{DAY, MINUTE, Timestamp};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Sort {
@@ -53,7 +54,7 @@ pub(crate) fn atoms(text: &str) -> impl Iterator<Item = Atom<'_>> {
             }
             '$' if let Some(length) = reference_length(rest) => (Sort::Reference, length),
             _ if !first.is_alphanumeric() => (Sort::Mark, first.len_utf8()),
-            _ if is_whole_hex && is_binary_time(rest) => {
+            _ if is_whole_hex && scan::binary_time(rest).is_some() => {
                 (Sort::Typed(Kind::Timestamp, Style::Hex.into()), 16)
             }
             _ => typed(rest).unwrap_or_else(|| {
@@ -74,25 +75,23 @@ pub(crate) fn atoms(text: &str) -> impl Iterator<Item = Atom<'_>> {
 }
 
 fn typed(text: &str) -> Option<(Sort, usize)> {
-    let (kind, mut spelling) = (Kind::Uuid, ValueFormat::default());
-    let (kind, length) = if let Some(length) = uuid_length(text) {
-        spelling.style = if length == 32 {
-            Style::Hex
-        } else {
-            Style::AsSent
-        };
-        spelling.upper = text[..length].contains(|c: char| c.is_ascii_uppercase());
-        (kind, length)
-    } else if let Some((moment, length)) = Timestamp::read(text) {
-        (
-            moment.offset.map_or(Kind::Timestamp, |_| Kind::Timestamptz),
-            length,
-        )
-    } else {
-        Timestamp::read_date(text).map(|_| (Kind::Date, 10))?
+    let (scanned, length) = scan::read(text)?;
+    let mut format = ValueFormat::default();
+    let kind = match scanned {
+        Scanned::Uuid { has_hyphens, .. } => {
+            format.style = if has_hyphens {
+                Style::AsSent
+            } else {
+                Style::Hex
+            };
+            format.upper = text[..length].contains(|c: char| c.is_ascii_uppercase());
+            Kind::Uuid
+        }
+        Scanned::Time(time) if time.offset.is_some() => Kind::Timestamptz,
+        Scanned::Time(_) => Kind::Timestamp,
+        Scanned::Date(_) => Kind::Date,
     };
-    let ends = !text[length..].starts_with(char::is_alphanumeric);
-    ends.then_some((Sort::Typed(kind, spelling), length))
+    Some((Sort::Typed(kind, format), length))
 }
 
 fn reference_length(text: &str) -> Option<usize> {
@@ -101,31 +100,25 @@ fn reference_length(text: &str) -> Option<usize> {
     rest[end..].starts_with('}').then_some(end + 3)
 }
 
-/// Binary COPY has no types, so eight bytes that read as a time near ours are taken for one.
-fn is_binary_time(hex: &str) -> bool {
-    let micros = i64::from_str_radix(hex, 16)
-        .ok()
-        .filter(|_| hex.len() == 16);
-    micros.is_some_and(|micros| micros.abs_diff(Timestamp::now().local) < 3660 * DAY as u64)
-}
-
-/// The random UUIDs and the present times in `text`.
-pub(crate) fn generated(text: &str) -> impl Iterator<Item = String> {
-    atoms(text).filter_map(|atom| match atom.typed()? {
-        (Kind::Uuid, uuid) => matches!(uuid.as_bytes()[14], b'1' | b'4' | b'7').then_some(uuid),
-        (Kind::Date, _) => None,
-        (_, time) => {
-            let instant = Timestamp::parse(&time)?.instant();
-            let is_near = instant.abs_diff(Timestamp::now().local) < DAY as u64;
-            (is_near && instant % 60_000_000 != 0).then(|| instant.to_string())
+/// The random UUIDs in `text`, and the times near `now` that are not round.
+pub(crate) fn generated(text: &str, now: Timestamp) -> impl Iterator<Item = String> {
+    atoms(text).filter_map(move |atom| {
+        let (_, value) = atom.typed()?;
+        match scan::read(&value)?.0 {
+            Scanned::Uuid { value: uuid, .. } => scan::is_random_uuid(uuid).then_some(value),
+            Scanned::Date(_) => None,
+            Scanned::Time(time) => {
+                let is_near = time.instant().abs_diff(now.instant()) < DAY as u64;
+                (is_near && time.instant() % MINUTE != 0).then(|| time.instant().to_string())
+            }
         }
     })
 }
 
-/// Whether `actual` has a random UUID or the present time, where `recorded` has not.
-pub(crate) fn looks_generated(actual: &str, recorded: &str) -> bool {
-    let known: std::collections::HashSet<String> = generated(recorded).collect();
-    generated(actual).any(|value| !known.contains(&value))
+/// Whether `actual` has a random UUID or the present time that `recorded` has not.
+pub(crate) fn looks_generated(actual: &str, recorded: &str, now: Timestamp) -> bool {
+    let known: std::collections::HashSet<String> = generated(recorded, now).collect();
+    generated(actual, now).any(|value| !known.contains(&value))
 }
 
 /// `text` with no UUIDs, times or references: alike for two runs of one request.

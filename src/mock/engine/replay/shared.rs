@@ -1,0 +1,69 @@
+//! What all connections of one replay share.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use super::matching::index::IndexedFixture;
+use super::matching::progress::Progress;
+use super::reporting::{Labels, Reporter};
+use crate::mock::engine::environment::Environment;
+use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::wire::MessageLimit;
+use crate::{Error, ErrorKind, Result};
+
+/// One replay of one fixture.
+pub(crate) struct Replay {
+    pub(super) fixture: IndexedFixture,
+    pub(super) reporter: Reporter,
+    pub(super) message_limit: MessageLimit,
+    progress: Mutex<Progress>,
+    /// The first limit that a client ran into.
+    refusal: OnceLock<String>,
+}
+
+impl Replay {
+    pub(crate) fn new(mut fixture: Fixture, labels: Labels, environment: Environment) -> Arc<Self> {
+        fixture.variables.take_stand_ins_from(environment);
+        let fixture = IndexedFixture::new(fixture);
+        Arc::new(Self {
+            progress: Mutex::new(Progress::new(&fixture)),
+            fixture,
+            reporter: Reporter::new(labels, environment),
+            message_limit: environment.message_limit,
+            refusal: OnceLock::new(),
+        })
+    }
+
+    /// How many steps the fixture has.
+    pub(crate) fn steps(&self) -> usize {
+        self.fixture.steps.len()
+    }
+
+    pub(crate) fn note_refusal(&self, cause: &str) {
+        self.refusal.get_or_init(|| cause.into());
+    }
+
+    /// Fails if there was a refusal or a mismatch, or a step is unused.
+    pub(crate) fn check(&self) -> Result<()> {
+        if let Some(cause) = self.refusal.get() {
+            let message = format!("cannot replay {}: {cause}", self.reporter.labels.fixture);
+            return Err(Error::new(ErrorKind::Config, message));
+        }
+        match self.reporter.final_report(&self.fixture, &self.progress()) {
+            Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
+            None => Ok(()),
+        }
+    }
+
+    /// Follows a CancelRequest.
+    pub(crate) fn cancel(&self, process_id: i32, secret: i32) {
+        self.progress().peers.cancel(process_id, secret);
+    }
+
+    pub(crate) fn had_mismatch(&self) -> bool {
+        self.progress().first_mismatch.is_some()
+    }
+
+    pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
