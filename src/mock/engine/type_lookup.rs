@@ -29,13 +29,13 @@ const CLAUSES: &str = "from left outer inner join on as where and not order by a
 
 /// A plain `SELECT` of catalog columns for the type whose OID is `$1`.
 pub(crate) struct TypeLookup {
-    source: Source,
+    source: CatalogSource,
     /// The catalog's name for each, and the column that it makes.
     columns: Vec<(&'static str, Column)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Source {
+enum CatalogSource {
     Type,
     Range,
     Labels,
@@ -71,10 +71,14 @@ impl TypeLookup {
             .rfind(|word| word.is_any(&keys))?
             .text
         {
-            "oid" if says("pg_type") && !says("pg_enum") && !says("pg_attribute") => Source::Type,
-            "rngtypid" if !says("pg_type") => Source::Range,
-            "enumtypid" if !says("pg_type") => Source::Labels,
-            "attrelid" if !says("pg_type") && says("attisdropped") && says(">") => Source::Fields,
+            "oid" if says("pg_type") && !says("pg_enum") && !says("pg_attribute") => {
+                CatalogSource::Type
+            }
+            "rngtypid" if !says("pg_type") => CatalogSource::Range,
+            "enumtypid" if !says("pg_type") => CatalogSource::Labels,
+            "attrelid" if !says("pg_type") && says("attisdropped") && says(">") => {
+                CatalogSource::Fields
+            }
             _ => return None,
         };
         let columns = words[1..from]
@@ -106,14 +110,14 @@ impl TypeLookup {
             self.columns.iter().map(|(name, _)| cell(name)).collect()
         };
         match (self.source, ty.kind()) {
-            (Source::Type, _) | (Source::Range, Kind::Range(_)) => {
+            (CatalogSource::Type, _) | (CatalogSource::Range, Kind::Range(_)) => {
                 Some(vec![row(&|name| type_cell(ty, name))?])
             }
-            (Source::Labels, Kind::Enum(labels)) => labels
+            (CatalogSource::Labels, Kind::Enum(labels)) => labels
                 .iter()
                 .map(|label| row(&|name| (name == "enumlabel").then(|| text(label))))
                 .collect(),
-            (Source::Fields, Kind::Composite(fields)) => fields
+            (CatalogSource::Fields, Kind::Composite(fields)) => fields
                 .iter()
                 .map(|field| row(&|name| field_cell(field, name)))
                 .collect(),

@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 
 use super::log::{Log, Observed};
 use super::overlap;
-use super::overlap::Unit;
+use super::overlap::TimedUnit;
 use super::schema_versions::SchemaVersions;
 use super::{catalog, housekeeping, logins, notifications, oids};
 use crate::mock::engine::fixture::{
@@ -197,7 +197,7 @@ fn close_transactions(observed: &mut Vec<Observed>) {
 }
 
 /// The transactions and lone statements, in the order they started. Empty transactions are left out.
-fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
+fn units(observed: &[Observed], kept: &[bool]) -> Vec<TimedUnit> {
     let mut grouped: IndexMap<usize, Vec<usize>> = IndexMap::new();
     for (index, each) in observed.iter().enumerate() {
         if kept[index] && each.step.role == Role::Execution {
@@ -211,7 +211,9 @@ fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
     let with_work = grouped
         .into_values()
         .filter(|steps| steps.iter().any(is_work));
-    let mut units: Vec<Unit> = with_work.map(|steps| Unit::new(steps, observed)).collect();
+    let mut units: Vec<TimedUnit> = with_work
+        .map(|steps| TimedUnit::new(steps, observed))
+        .collect();
     units.sort_by_key(|unit| unit.span.start);
     units
 }

@@ -11,7 +11,7 @@ use crate::mock::engine::statement::Kind;
 const SAME_TASK: Duration = Duration::from_millis(20);
 
 /// A transaction or lone statement.
-pub(super) struct Unit {
+pub(super) struct TimedUnit {
     pub steps: Vec<usize>,
     pub span: Span,
     pub any_order_group: Option<usize>,
@@ -19,12 +19,12 @@ pub(super) struct Unit {
 }
 
 /// Neighbouring units, by their number, with the statements that they run.
-struct Run {
+struct Cluster {
     units: usize,
     shapes: HashSet<String>,
 }
 
-impl Unit {
+impl TimedUnit {
     pub(super) fn new(steps: Vec<usize>, observed: &[Observed]) -> Self {
         let first = &observed[steps[0]];
         let counted = steps
@@ -46,10 +46,10 @@ impl Unit {
 }
 
 /// Numbers the any-order groups among `units`, which are in the order they started.
-pub(super) fn mark(units: &mut [Unit], log: &Log) {
+pub(super) fn mark(units: &mut [TimedUnit], log: &Log) {
     let mut rest = &*units;
-    let mut runs: Vec<Run> = Vec::new();
-    for count in overlapping_runs(units, in_flight(units, log)) {
+    let mut clusters: Vec<Cluster> = Vec::new();
+    for count in cluster_sizes(units, in_flight(units, log)) {
         let members;
         (members, rest) = rest.split_at(count);
         let steps = members
@@ -59,19 +59,19 @@ pub(super) fn mark(units: &mut [Unit], log: &Log) {
         let work = steps.filter(|statement| {
             !matches!(statement.kind, Kind::Begin | Kind::Commit | Kind::Rollback)
         });
-        let mut run = Run {
+        let mut cluster = Cluster {
             units: count,
             shapes: work.map(|statement| statement.shape()).collect(),
         };
-        while let Some(mut previous) = runs.pop_if(|previous| previous.belongs_with(&run)) {
-            previous.units += run.units;
-            previous.shapes.extend(run.shapes);
-            run = previous;
+        while let Some(mut previous) = clusters.pop_if(|previous| previous.belongs_with(&cluster)) {
+            previous.units += cluster.units;
+            previous.shapes.extend(cluster.shapes);
+            cluster = previous;
         }
-        runs.push(run);
+        clusters.push(cluster);
     }
-    let numbers = runs.iter().enumerate().flat_map(|(number, run)| {
-        std::iter::repeat_n((run.units > 1).then_some(number), run.units)
+    let numbers = clusters.iter().enumerate().flat_map(|(number, cluster)| {
+        std::iter::repeat_n((cluster.units > 1).then_some(number), cluster.units)
     });
     units
         .iter_mut()
@@ -80,7 +80,7 @@ pub(super) fn mark(units: &mut [Unit], log: &Log) {
 }
 
 /// The executions that start a unit after all earlier units have ended.
-pub(super) fn clear_starts(units: &[Unit]) -> HashSet<usize> {
+pub(super) fn clear_starts(units: &[TimedUnit]) -> HashSet<usize> {
     let (mut starts, mut executions, mut busy_until) = (HashSet::new(), 0, None);
     for unit in units {
         starts.extend((busy_until <= Some(unit.span.start)).then_some(executions));
@@ -90,7 +90,7 @@ pub(super) fn clear_starts(units: &[Unit]) -> HashSet<usize> {
     starts
 }
 
-impl Run {
+impl Cluster {
     /// A task can run alone by chance, so an any-order group takes in neighbours that run the same statements.
     /// By chance too, all tasks can be between two steps at once, so an any-order group takes in the next.
     fn belongs_with(&self, other: &Self) -> bool {
@@ -104,29 +104,30 @@ impl Run {
 }
 
 /// The sizes of the groups into which overlap joins `units`.
-fn overlapping_runs(units: &[Unit], others: Vec<Span>) -> Vec<usize> {
+fn cluster_sizes(units: &[TimedUnit], others: Vec<Span>) -> Vec<usize> {
     let real = units.iter().map(|unit| (unit.span.clone(), 1));
     let mut spans: Vec<(Span, usize)> = real
         .chain(others.into_iter().map(|span| (span, 0)))
         .collect();
     spans.sort_by_key(|(span, _)| span.start);
-    let mut runs: Vec<(Instant, usize)> = Vec::new();
+    let mut clusters: Vec<(Instant, usize)> = Vec::new();
     for (span, count) in spans {
-        match runs.last_mut() {
+        match clusters.last_mut() {
             Some((end, members)) if span.start < *end => {
                 (*end, *members) = (span.end.max(*end), *members + count)
             }
-            _ => runs.push((span.end, count)),
+            _ => clusters.push((span.end, count)),
         }
     }
-    runs.into_iter()
+    clusters
+        .into_iter()
         .map(|(_, members)| members)
         .filter(|members| *members > 0)
         .collect()
 }
 
 /// The times when a task was under way with no step of its own running yet.
-fn in_flight(units: &[Unit], log: &Log) -> Vec<Span> {
+fn in_flight(units: &[TimedUnit], log: &Log) -> Vec<Span> {
     let mut starts: HashMap<usize, Vec<Instant>> = HashMap::new();
     let mut latest_end: Vec<Instant> = Vec::new();
     for unit in units {

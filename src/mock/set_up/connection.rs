@@ -7,7 +7,7 @@ use futures_util::SinkExt;
 use tokio::task::JoinHandle;
 use tokio_postgres::{Client, Config, NoTls, SimpleQueryMessage};
 
-use crate::mock::upstream::Failure;
+use crate::mock::upstream::SessionError;
 
 const COPY_CHUNK: usize = 64 << 10;
 
@@ -17,7 +17,7 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub async fn open(url: &str, database: &str) -> Result<Self, Failure> {
+    pub async fn open(url: &str, database: &str) -> Result<Self, SessionError> {
         let mut config: Config = url.parse()?;
         let (client, driver) = config
             .dbname(database)
@@ -29,12 +29,12 @@ impl Connection {
         Ok(Self { client, driver })
     }
 
-    pub async fn run(&self, sql: &str) -> Result<(), Failure> {
+    pub async fn run(&self, sql: &str) -> Result<(), SessionError> {
         Ok(self.client.batch_execute(sql).await?)
     }
 
     /// The values of the result that are not NULL, row by row.
-    pub async fn cells(&self, sql: &str) -> Result<Vec<String>, Failure> {
+    pub async fn cells(&self, sql: &str) -> Result<Vec<String>, SessionError> {
         let mut cells = Vec::new();
         for message in self.client.simple_query(sql).await? {
             if let SimpleQueryMessage::Row(row) = message {
@@ -46,7 +46,7 @@ impl Connection {
         Ok(cells)
     }
 
-    pub async fn copy_in(&self, sql: &str, data: &Bytes) -> Result<(), Failure> {
+    pub async fn copy_in(&self, sql: &str, data: &Bytes) -> Result<(), SessionError> {
         let mut sink = pin!(self.client.copy_in(sql).await?);
         for chunk in data.chunks(COPY_CHUNK) {
             sink.send(data.slice_ref(chunk)).await?;

@@ -34,7 +34,7 @@ pub(crate) type Function = dyn Fn(String) -> BoxFuture<'static, Result<(), BoxEr
 
 /// One thing that a user gives as set-up.
 #[derive(Clone)]
-pub(crate) enum Source {
+pub(crate) enum SetUpSource {
     /// A file or a folder. The paths inside it start at `base`.
     Files {
         path: PathBuf,
@@ -62,16 +62,16 @@ enum Part {
 }
 
 impl SetUp {
-    pub(crate) fn read(sources: &[Source]) -> Result<Self> {
-        let is_function = |source: &Source| matches!(source, Source::Function(_));
+    pub(crate) fn read(sources: &[SetUpSource]) -> Result<Self> {
+        let is_function = |source: &SetUpSource| matches!(source, SetUpSource::Function(_));
         let before_functions = sources.split(is_function).next().unwrap_or_default();
         let last_common = before_functions
             .iter()
-            .rposition(|source| !matches!(source, Source::Sql(_)));
+            .rposition(|source| !matches!(source, SetUpSource::Sql(_)));
         let (common, rest) = sources.split_at(last_common.map_or(0, |last| last + 1));
-        let stage = |sources: &[Source]| {
+        let stage = |sources: &[SetUpSource]| {
             let function = match sources.last() {
-                Some(Source::Function(function)) => Some(function.clone()),
+                Some(SetUpSource::Function(function)) => Some(function.clone()),
                 _ => None,
             };
             Ok((read_parts(sources)?, function))
@@ -162,16 +162,18 @@ impl SetUp {
     }
 }
 
-fn read_parts(sources: &[Source]) -> Result<Arc<[Part]>> {
+fn read_parts(sources: &[SetUpSource]) -> Result<Arc<[Part]>> {
     let mut parts = Vec::new();
     for source in sources {
         match source {
-            Source::Files { path, base } => {
+            SetUpSource::Files { path, base } => {
                 parts.extend(read::read_path(path, base)?.into_iter().map(Part::Script))
             }
-            Source::Sql(sql) => parts.push(Part::Script(read::read_sql("the set-up SQL", sql)?)),
-            Source::Migrate(migrator) => parts.push(Part::Migrate(migrator.clone())),
-            Source::Function(_) => {}
+            SetUpSource::Sql(sql) => {
+                parts.push(Part::Script(read::read_sql("the set-up SQL", sql)?))
+            }
+            SetUpSource::Migrate(migrator) => parts.push(Part::Migrate(migrator.clone())),
+            SetUpSource::Function(_) => {}
         }
     }
     Ok(parts.into())

@@ -3,7 +3,7 @@
 use tokio_postgres::error::SqlState;
 
 use crate::mock::engine::statement::{Word, Words};
-use crate::mock::upstream::Failure;
+use crate::mock::upstream::SessionError;
 
 /// Words that stand where a role may, and name none.
 const NO_ROLES: [&str; 6] = [
@@ -60,7 +60,7 @@ pub(super) fn is_needless(words: &Words) -> bool {
 }
 
 /// The same grant without MAINTAIN, which servers before version 17 refuse. Empty if nothing else is left.
-pub(super) fn without_maintain(sql: &str, words: &Words, failure: &Failure) -> Option<String> {
+pub(super) fn without_maintain(sql: &str, words: &Words, failure: &SessionError) -> Option<String> {
     let privileges = &words[..words.iter().position(|word| word.is("on"))?];
     let index = privileges.iter().position(|word| word.is("maintain"))?;
     if !failure.is(&SqlState::SYNTAX_ERROR) {
@@ -75,7 +75,7 @@ pub(super) fn without_maintain(sql: &str, words: &Words, failure: &Failure) -> O
 }
 
 /// Whether a dump's statement failed only since this server is older, or has less, than the dumped one.
-pub(super) fn is_harmless_in_dump(words: &Words, failure: &Failure) -> bool {
+pub(super) fn is_harmless_in_dump(words: &Words, failure: &SessionError) -> bool {
     let is_any = |codes: &[SqlState]| codes.iter().any(|code| failure.is(code));
     let restores_statistics =
         |word: &Word| word.is_any(&["pg_restore_relation_stats", "pg_restore_attribute_stats"]);
@@ -99,7 +99,7 @@ pub(super) fn is_harmless_in_dump(words: &Words, failure: &Failure) -> bool {
 }
 
 /// Whether a statement hands out ownership, grants, comments or settings, and failed only since the user is no superuser.
-pub(super) fn needs_superuser(words: &Words, failure: &Failure) -> bool {
+pub(super) fn needs_superuser(words: &Words, failure: &SessionError) -> bool {
     let is_incidental = matches!(words.at(0), "grant" | "revoke" | "comment")
         || (words.at(0), words.at(1), words.at(3)) == ("alter", "database", "set")
         || words.at(0) == "alter" && words.at(1) != "policy" && !roles_named(words).is_empty();

@@ -18,7 +18,7 @@ use super::{Part, portability};
 use crate::mock::engine::session::{DATABASE, USER};
 use crate::mock::engine::statement::{Kind, Statement, Words};
 use crate::mock::system::warning::{say, warn_once};
-use crate::mock::upstream::{Failure, Scratch};
+use crate::mock::upstream::{Scratch, SessionError};
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 
@@ -147,7 +147,7 @@ impl Runner<'_> {
         Ok(())
     }
 
-    async fn step(&mut self, step: &Step, script: &Script) -> Result<(), Failure> {
+    async fn step(&mut self, step: &Step, script: &Script) -> Result<(), SessionError> {
         match &step.action {
             Action::Sql(sql) => self.statement(sql, step, script).await,
             Action::CopyIn { sql, data } => self.connection().await?.copy_in(sql, data).await,
@@ -167,7 +167,11 @@ impl Runner<'_> {
         }
     }
 
-    async fn connect(&mut self, database: Option<&str>, user: Option<&str>) -> Result<(), Failure> {
+    async fn connect(
+        &mut self,
+        database: Option<&str>,
+        user: Option<&str>,
+    ) -> Result<(), SessionError> {
         self.disconnect().await;
         if let Some(database) = database {
             self.database = database.into();
@@ -184,7 +188,12 @@ impl Runner<'_> {
         Ok(())
     }
 
-    async fn statement(&mut self, sql: &str, step: &Step, script: &Script) -> Result<(), Failure> {
+    async fn statement(
+        &mut self,
+        sql: &str,
+        step: &Step,
+        script: &Script,
+    ) -> Result<(), SessionError> {
         let words = Words::of(sql);
         let roles = portability::roles_named(&words);
         for role in &roles {
@@ -232,7 +241,7 @@ impl Runner<'_> {
         &mut self,
         how: Replacement<'_>,
         step: &Step,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), SessionError> {
         let Replacement::Create(options) = how else {
             return Ok(());
         };
@@ -241,7 +250,7 @@ impl Runner<'_> {
             .scratch
             .recreate(options)
             .await
-            .map_err(Failure::other)?
+            .map_err(SessionError::other)?
         {
             let (label, line) = (&step.label, step.line);
             warn_once(format_args!(
@@ -252,14 +261,14 @@ impl Runner<'_> {
     }
 
     /// Makes a role that the script expects and the server lacks.
-    async fn ensure_role(&mut self, role: &str) -> Result<(), Failure> {
+    async fn ensure_role(&mut self, role: &str) -> Result<(), SessionError> {
         if self.absent_roles.contains(role) || !self.known_roles.insert(role.into()) {
             return Ok(());
         }
         self.scratch
             .adopt_role(role)
             .await
-            .map_err(Failure::other)?;
+            .map_err(SessionError::other)?;
         let look_up = format!(
             "select 1 from pg_catalog.pg_roles where rolname = {}",
             escape_literal(role)
@@ -278,11 +287,11 @@ impl Runner<'_> {
         Ok(())
     }
 
-    async fn run(&mut self, sql: &str) -> Result<(), Failure> {
+    async fn run(&mut self, sql: &str) -> Result<(), SessionError> {
         self.connection().await?.run(sql).await
     }
 
-    async fn connection(&mut self) -> Result<&Connection, Failure> {
+    async fn connection(&mut self) -> Result<&Connection, SessionError> {
         let connection = match self.connection.take() {
             Some(connection) => connection,
             None => Connection::open(self.proxy.url(), &self.database).await?,

@@ -11,9 +11,9 @@ use crate::mock::engine::statement::{Kind, Subject};
 
 /// By the key of their statement.
 #[derive(Default)]
-pub(super) struct Neighbours(HashMap<String, Vec<Entry>>);
+pub(super) struct Neighbours(HashMap<String, Vec<LentStep>>);
 
-struct Entry {
+struct LentStep {
     step: Arc<Step>,
     file: Arc<Path>,
     /// The schema that the answer was given in.
@@ -47,7 +47,7 @@ impl Neighbours {
                 continue;
             }
             let entries = self.0.entry(step.statement.key.clone()).or_default();
-            entries.push(Entry {
+            entries.push(LentStep {
                 step: Arc::new(step),
                 file: file.clone(),
                 schema,
@@ -61,16 +61,16 @@ impl Neighbours {
         wanted: &Wanted<'_>,
         now: Schema,
     ) -> Option<(Arc<Step>, Vec<PathBuf>)> {
-        let applies = |Entry { step, schema, .. }: &&Entry| {
+        let applies = |LentStep { step, schema, .. }: &&LentStep| {
             *step.context == *wanted.context
                 && (wanted.fits)(step)
                 && (schema::holds_in_any_schema(step) || (now.is_some() && *schema == now))
         };
         let entries = self.0.get(&wanted.statement.key)?.iter();
-        let entries: Vec<&Entry> = entries.filter(applies).collect();
+        let entries: Vec<&LentStep> = entries.filter(applies).collect();
         let first = &entries.first()?.step;
         // Where it is a step, it failed or its answer was unsteady.
-        let agrees = |Entry { step, .. }: &&Entry| {
+        let agrees = |LentStep { step, .. }: &&LentStep| {
             if wanted.only_description {
                 step.succeeds() && step.description.returns_the_same(&first.description)
             } else {

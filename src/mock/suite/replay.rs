@@ -38,13 +38,13 @@ struct Suite {
     project: Option<Arc<Project>>,
     /// Far above the ids that one replay hands out.
     next_process_id: AtomicI32,
-    state: Mutex<State>,
+    state: Mutex<SuiteState>,
     /// Why a client was refused before it named a fixture.
     refusal: OnceLock<String>,
 }
 
 #[derive(Default)]
-struct State {
+struct SuiteState {
     opened: IndexMap<PathBuf, Opened>,
     /// By the file of their set-up.
     pools: HashMap<PathBuf, Arc<Connections>>,
@@ -206,7 +206,7 @@ impl Suite {
         Ok(state.pools.entry(set_up).or_insert(pool).clone())
     }
 
-    fn open<'a>(&self, state: &'a mut State, file: &Path, start: Schema) -> &'a mut Opened {
+    fn open<'a>(&self, state: &'a mut SuiteState, file: &Path, start: Schema) -> &'a mut Opened {
         state.opened.entry(file.into()).or_insert_with(|| {
             let loaded = self
                 .load(file)
@@ -288,7 +288,7 @@ impl Suite {
     }
 }
 
-impl State {
+impl SuiteState {
     fn schema_of(&self, replay: &Replay, schema_version: usize) -> Schema {
         let mut opened = self.opened.values();
         let opened = opened.rfind(|opened| std::ptr::eq(&*opened.replay, replay))?;

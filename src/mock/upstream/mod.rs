@@ -17,7 +17,7 @@ mod tests;
 pub(crate) use gateway::Actor;
 pub(crate) use scratch::{Scratch, remove_all};
 pub(crate) use server::link::{CancelKey, Link, Refusal};
-pub(crate) use server::session::Failure;
+pub(crate) use server::session::SessionError;
 pub(crate) use throwaway::ServerOptions;
 pub(crate) use throwaway::binaries::newest_pg_restore;
 

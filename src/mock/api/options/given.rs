@@ -10,7 +10,7 @@ use crate::mock::api::project::{InitKey, Project};
 use crate::mock::engine::fixture::{RecordedWith, Redaction};
 use crate::mock::engine::text::pattern;
 use crate::mock::engine::volatile::Volatile;
-use crate::mock::set_up::{Function, Migrator, Source, files_of};
+use crate::mock::set_up::{Function, Migrator, SetUpSource, files_of};
 use crate::mock::system::environment::EnvTemplate;
 use crate::mock::system::shell::{absolute, folder_of, from_here, quote, relative};
 use crate::{Error, ErrorKind, Result};
@@ -94,7 +94,7 @@ impl Given {
     }
 
     /// The whole set-up: what the project's file has under other keys, then this. A migrator follows the last file.
-    pub fn sources(&self, project: Option<&Project>) -> Vec<Source> {
+    pub fn sources(&self, project: Option<&Project>) -> Vec<SetUpSource> {
         let mut sources = Vec::new();
         if let Some(project) = project {
             let kept = project
@@ -102,18 +102,18 @@ impl Given {
                 .init
                 .iter()
                 .filter(|(key, _)| self.paths().all(|(given, _)| given != *key));
-            sources.extend(kept.map(|(_, path)| Source::Files {
+            sources.extend(kept.map(|(_, path)| SetUpSource::Files {
                 path: project.path(path),
                 base: from_here(&project.root),
             }));
         }
         sources.extend(self.init.iter().map(|init| match init {
-            Init::Path(_, path) => Source::Files {
+            Init::Path(_, path) => SetUpSource::Files {
                 path: path.clone(),
                 base: self.folder.clone().unwrap_or_default(),
             },
-            Init::Sql(sql) => Source::Sql(sql.clone()),
-            Init::Function(function) => Source::Function(function.clone()),
+            Init::Sql(sql) => SetUpSource::Sql(sql.clone()),
+            Init::Function(function) => SetUpSource::Function(function.clone()),
         }));
         let given = self.migrate.clone().map(|command| (command, self.folder()));
         let migrator = given.or_else(|| {
@@ -122,11 +122,11 @@ impl Given {
         if let Some((command, folder)) = migrator {
             let last_file = sources
                 .iter()
-                .rposition(|source| matches!(source, Source::Files { .. }));
+                .rposition(|source| matches!(source, SetUpSource::Files { .. }));
             let env = self.all_env(project);
             sources.insert(
                 last_file.map_or(0, |last| last + 1),
-                Source::Migrate(Migrator {
+                SetUpSource::Migrate(Migrator {
                     command,
                     folder,
                     env,

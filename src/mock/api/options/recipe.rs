@@ -11,7 +11,7 @@ use crate::mock::engine::rerecord::SetUpInfo;
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile::{Rules, Volatile};
 use crate::mock::record::Recording;
-use crate::mock::set_up::{SetUp, Source, Templates};
+use crate::mock::set_up::{SetUp, SetUpSource, Templates};
 use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::{ServerOptions, Upstream};
 use crate::{Error, ErrorKind, Result};
@@ -74,7 +74,7 @@ impl FixtureOptions {
         if file.is_some_and(|file| file.watch.is_empty())
             && sources
                 .iter()
-                .any(|source| matches!(source, Source::Migrate(_)))
+                .any(|source| matches!(source, SetUpSource::Migrate(_)))
         {
             warn_once(
                 "ysql cannot tell which files `migrate` reads, so a new migration would go unnoticed: list them under `watch` in ysql.toml",

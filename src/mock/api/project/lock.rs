@@ -27,13 +27,13 @@ const NO_STAMP: &str = "-";
 pub(super) struct Lock {
     set_ups: BTreeMap<String, Fingerprint>,
     /// By the fixture's name. A merge may leave several for one.
-    entries: BTreeMap<String, BTreeSet<Entry>>,
+    entries: BTreeMap<String, BTreeSet<LockEntry>>,
     /// The first line that ysql did not write, such as a conflict marker.
     damaged_line: Option<usize>,
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
+struct LockEntry {
     stamp: String,
     set_up: String,
 }
@@ -105,7 +105,7 @@ impl Lock {
                     lock.entries
                         .entry(unescape(name))
                         .or_default()
-                        .insert(Entry { stamp, set_up });
+                        .insert(LockEntry { stamp, set_up });
                 }
                 _ => drop(lock.damaged_line.get_or_insert(index + 1)),
             }
@@ -154,7 +154,7 @@ impl Lock {
             set_up,
         }: Mark,
     ) {
-        let entry = Entry {
+        let entry = LockEntry {
             stamp: stamp.unwrap_or(NO_STAMP.into()),
             set_up: set_up.id.clone(),
         };
@@ -178,7 +178,7 @@ impl Lock {
         }
         text.push('\n');
         for (name, entries) in &self.entries {
-            for Entry { stamp, set_up } in entries {
+            for LockEntry { stamp, set_up } in entries {
                 let _ = writeln!(text, "fixture {set_up} {stamp} {}", escape(name));
             }
         }

@@ -18,7 +18,7 @@ pub(crate) use fingerprint::{Fingerprint, short_digest};
 use lock::Lock;
 pub(crate) use lock::{Mark, Standing};
 
-use crate::mock::set_up::{Source, files_of};
+use crate::mock::set_up::{SetUpSource, files_of};
 use crate::mock::system::shell::{absolute, from_here, relative};
 use crate::{Error, ErrorKind, Result};
 
@@ -100,17 +100,17 @@ impl Project {
     }
 
     /// What the schema follows from now, given the `sources` of a set-up.
-    pub(crate) fn fingerprint(&self, sources: &[Source]) -> Result<Fingerprint> {
+    pub(crate) fn fingerprint(&self, sources: &[SetUpSource]) -> Result<Fingerprint> {
         let mut items = Vec::new();
         for source in sources {
             match source {
-                Source::Files { path, base } => {
+                SetUpSource::Files { path, base } => {
                     items.extend_from_slice(&self.digests_of(path, base, || files_of(path, base))?);
                 }
-                Source::Migrate(migrator) => {
+                SetUpSource::Migrate(migrator) => {
                     items.push(fingerprint::setting("migrate", &migrator.command))
                 }
-                Source::Sql(_) | Source::Function(_) => {}
+                SetUpSource::Sql(_) | SetUpSource::Function(_) => {}
             }
         }
         for pattern in &self.file.watch {

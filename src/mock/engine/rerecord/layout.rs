@@ -11,14 +11,14 @@ use crate::mock::engine::fixture::{Fixture, Role, Step};
 use crate::mock::engine::statement::Kind;
 
 pub(super) struct Layout<'a> {
-    pub executions: Vec<Entry<'a>>,
+    pub executions: Vec<SignedStep<'a>>,
     /// Housekeeping and descriptions.
-    pub unordered_entries: Vec<Entry<'a>>,
-    pub units: Vec<Unit>,
+    pub unordered_entries: Vec<SignedStep<'a>>,
+    pub units: Vec<SignedUnit>,
     pub clear_starts: Option<&'a HashSet<usize>>,
 }
 
-pub(super) struct Entry<'a> {
+pub(super) struct SignedStep<'a> {
     pub step: &'a Step,
     /// Equal for entries that may be the same; its invented name's meaning is part of it.
     pub signature: u64,
@@ -27,7 +27,7 @@ pub(super) struct Entry<'a> {
 }
 
 /// A transaction or a lone statement.
-pub(super) struct Unit {
+pub(super) struct SignedUnit {
     pub steps: Range<usize>,
     /// Its steps, with adjacent `CREATE INDEX`es in an order that is no run's.
     pub sorted: Vec<usize>,
@@ -42,7 +42,7 @@ impl<'a> Layout<'a> {
         let entries = entries(fixture);
         let (mut executions, mut unordered_entries) = (Vec::new(), Vec::new());
         for (step, meaning) in entries.iter().zip(meanings(&entries, &fixture.variables)) {
-            let entry = Entry {
+            let entry = SignedStep {
                 step,
                 signature: signature(step, &fixture.variables) ^ meaning,
                 after: executions.len(),
@@ -70,7 +70,7 @@ impl<'a> Layout<'a> {
                     .iter()
                     .for_each(|at| executions[*at].signature.hash(&mut hasher));
                 let any_order_group = steps[unit.steps.start].any_order_group;
-                units.push(Unit {
+                units.push(SignedUnit {
                     steps: unit.steps,
                     sorted,
                     signature: hasher.finish(),

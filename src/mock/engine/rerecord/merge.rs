@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, SOURCE_FIELDS, major_version};
-use super::layout::{Entry, Layout, entries};
+use super::layout::{Layout, SignedStep, entries};
 use super::names::{definers, take_name};
 use super::order::arrange;
 use super::pairing::{Counterpart, Pairing};
@@ -87,7 +87,7 @@ pub(super) fn merge(
         });
     }
     if !is_steady {
-        mend_names(&mut steps, &slots, new, &translator);
+        repair_names(&mut steps, &slots, new, &translator);
     }
     let later = steps.split_off(at_start);
     Ok(Fixture {
@@ -156,7 +156,7 @@ fn slots<'a>(
     let mut unordered_entries: Vec<(usize, usize, Slot)> = Vec::new();
     let mut used = HashSet::new();
     let mut is_steady = pairing.is_whole(old);
-    for Entry {
+    for SignedStep {
         step,
         signature,
         after,
@@ -257,7 +257,7 @@ fn changed(old: Option<&Step>, new: &Step, translator: &Translator) -> Result<St
 }
 
 /// Makes each invented name mean what it did in the new run: by the old names if that works, else by the new.
-fn mend_names(steps: &mut [Step], slots: &[Slot], new: &Fixture, translator: &Translator) {
+fn repair_names(steps: &mut [Step], slots: &[Slot], new: &Fixture, translator: &Translator) {
     let news = entries(new);
     let positions: HashMap<*const Step, usize> = slots
         .iter()

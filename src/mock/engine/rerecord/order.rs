@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::layout::{Layout, Unit};
+use super::layout::{Layout, SignedUnit};
 use super::pairing::{Counterpart, Pairing};
 use crate::mock::engine::fixture::Answer;
 
@@ -87,12 +87,12 @@ impl Orders<'_> {
         let Some(olds) = olds else { return false };
         let blocks: Vec<_> = olds.chunk_by(|a, b| a.block == b.block).collect();
         let is_any_order =
-            |block: &[&Unit]| block.iter().any(|unit| unit.any_order_group.is_some());
+            |block: &[&SignedUnit]| block.iter().any(|unit| unit.any_order_group.is_some());
         let Some(clear_starts) = self.new.clear_starts else {
             return blocks.len() == 1;
         };
         let mut passed = 0;
-        let is_kept_apart = |two: &[&[&Unit]]| {
+        let is_kept_apart = |two: &[&[&SignedUnit]]| {
             passed += two[0].len();
             // Next to an any-order group, replay holds back a request that comes early. That cannot help
             // if a transaction before it waits for it.

@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use similar::{Algorithm, DiffOp, capture_diff_slices};
 
 use super::compare::Comparison;
-use super::layout::{Layout, Unit};
+use super::layout::{Layout, SignedUnit};
 
 /// How many old units of the same statements are tried for a new one.
 const TRIED: usize = 2000;
@@ -146,7 +146,7 @@ fn expected_units(old: &Layout, new: &Layout) -> Vec<Option<usize>> {
     if sorted(signatures(old)) == sorted(signatures(new)) {
         return expected;
     }
-    let is_ordered = |unit: &Unit| unit.any_order_group.is_none();
+    let is_ordered = |unit: &SignedUnit| unit.any_order_group.is_none();
     for edit in capture_diff_slices(Algorithm::Myers, &signatures(old), &signatures(new)) {
         for (left, right) in edit
             .old_range()

@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::BytesMut;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
-use super::scratch::{State, Usage};
+use super::scratch::{ScratchState, Usage};
 use super::{Link, Refusal};
 use crate::handle::Transport;
 use crate::mock::engine::value::Encoding;
@@ -33,7 +33,7 @@ pub(crate) enum Actor {
 
 /// What both directions know of one connection.
 struct Passage {
-    scratch: Arc<State>,
+    scratch: Arc<ScratchState>,
     actor: Actor,
     /// The name that the client connected to, and the real one.
     database: String,
@@ -57,7 +57,7 @@ impl Passage {
 
 /// A link to what `database` means in this scratch, whose stream leads through a gateway.
 pub(super) async fn open(
-    scratch: &Arc<State>,
+    scratch: &Arc<ScratchState>,
     actor: Actor,
     database: &str,
     parameters: &[(String, String)],

@@ -8,7 +8,7 @@ use tokio_postgres::error::SqlState;
 use super::leftovers;
 use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::back_off;
-use crate::mock::upstream::server::session::{Failure, Session};
+use crate::mock::upstream::server::session::{Session, SessionError};
 use crate::{Error, ErrorKind, Result};
 
 /// How long to keep trying while only other recordings are in the way.
@@ -27,7 +27,7 @@ const LISTS: [&str; 4] = [
 
 /// A database to copy.
 #[derive(Clone, Copy)]
-pub(in crate::mock::upstream) struct Source<'a> {
+pub(in crate::mock::upstream) struct SourceDatabase<'a> {
     pub real: &'a str,
     /// What messages call it.
     pub shown: &'a str,
@@ -44,7 +44,7 @@ pub(crate) enum Made {
 pub(in crate::mock::upstream) async fn create_empty(
     session: &Session,
     name: &str,
-) -> Result<(), Failure> {
+) -> Result<(), SessionError> {
     let plain = format!("create database {}", escape_identifier(name));
     // Nobody can connect to template0, so nobody can have changed it or be in the way.
     match session.run(&format!("{plain} template template0")).await {
@@ -57,7 +57,7 @@ pub(in crate::mock::upstream) async fn create_empty(
 pub(in crate::mock::upstream) async fn create(
     session: &Session,
     name: &str,
-    source: Source<'_>,
+    source: SourceDatabase<'_>,
 ) -> Result<Made> {
     let (quoted, template) = (escape_identifier(name), escape_identifier(source.real));
     let sql = format!("create database {quoted} template {template}");
@@ -87,7 +87,7 @@ struct Blocker {
     is_ysql: bool,
 }
 
-async fn blockers(session: &Session, source: &str) -> Result<Vec<Blocker>, Failure> {
+async fn blockers(session: &Session, source: &str) -> Result<Vec<Blocker>, SessionError> {
     let source = escape_literal(source);
     let sql = format!(
         "select concat_ws(', ', 'process ' || pid, 'user ' || usename,
@@ -109,7 +109,7 @@ async fn blockers(session: &Session, source: &str) -> Result<Vec<Blocker>, Failu
 pub(in crate::mock::upstream) async fn carry_settings(
     session: &Session,
     name: &str,
-    source: Source<'_>,
+    source: SourceDatabase<'_>,
 ) -> Result<()> {
     let sql = format!(
         "select rolname, unnest(setconfig) from pg_db_role_setting
@@ -181,14 +181,15 @@ pub(in crate::mock::upstream) async fn carry_privileges(
          from pg_database, aclexplode(datacl) where datname = {template}
          order by 2"
     );
-    let failed = |cause: Failure| cause.during("give a test's database the grants of the set-up");
+    let failed =
+        |cause: SessionError| cause.during("give a test's database the grants of the set-up");
     for [statement] in session.rows(&sql).await.map_err(failed)? {
         session.run(&statement).await.map_err(failed)?;
     }
     Ok(())
 }
 
-pub(in crate::mock::upstream) fn refused(source: &str, cause: Failure) -> Error {
+pub(in crate::mock::upstream) fn refused(source: &str, cause: SessionError) -> Error {
     let fix = if cause.is(&SqlState::INSUFFICIENT_PRIVILEGE) {
         "\nconnect as a superuser or as its owner with CREATEDB, or record in place"
     } else if cause.is(&SqlState::INVALID_CATALOG_NAME) {

@@ -5,7 +5,7 @@ use tokio::task::JoinHandle;
 
 use crate::Result;
 use crate::mock::upstream::server::Server;
-use crate::mock::upstream::server::session::{Failure, Session};
+use crate::mock::upstream::server::session::{Session, SessionError};
 
 pub(in crate::mock::upstream) struct Keeper {
     requests: mpsc::UnboundedSender<Request>,
@@ -13,7 +13,10 @@ pub(in crate::mock::upstream) struct Keeper {
 }
 
 enum Request {
-    Ask(String, oneshot::Sender<Result<Vec<[String; 1]>, Failure>>),
+    Ask(
+        String,
+        oneshot::Sender<Result<Vec<[String; 1]>, SessionError>>,
+    ),
     RestoreWith(String),
 }
 
@@ -46,10 +49,10 @@ impl Keeper {
     }
 
     /// The first column of each row.
-    pub async fn ask(&self, sql: &str) -> Result<Vec<[String; 1]>, Failure> {
+    pub async fn ask(&self, sql: &str) -> Result<Vec<[String; 1]>, SessionError> {
         let (reply, answer) = oneshot::channel();
         drop(self.requests.send(Request::Ask(sql.into(), reply)));
-        let lost = |_| Failure::other("ysql's own connection to the upstream was lost");
+        let lost = |_| SessionError::other("ysql's own connection to the upstream was lost");
         answer.await.map_err(lost)?
     }
 

@@ -2,16 +2,16 @@
 
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 
-use super::State;
+use super::ScratchState;
 use super::copy;
-use super::copy::{Made, Source};
+use super::copy::{Made, SourceDatabase};
 use super::home::Kind;
 use super::{leftovers, removal};
 use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::server::session::Session;
 use crate::{Error, ErrorKind, Result};
 
-impl State {
+impl ScratchState {
     pub(super) async fn copy_upstream(&self) -> Result<()> {
         let home = &self.home;
         if home.kind == Kind::InPlace {
@@ -24,7 +24,7 @@ impl State {
         if home.kind == Kind::Protected {
             leftovers::clear(&home.server, &session).await;
         }
-        let source = Source {
+        let source = SourceDatabase {
             real: own,
             shown: own,
         };
@@ -45,7 +45,9 @@ impl State {
         for real in databases {
             let shown = &template.names().for_clients(&real);
             let name = real.replacen(&template.main, &self.main, 1);
-            if copy::create(&session, &name, Source { real: &real, shown }).await? == Made::Empty {
+            if copy::create(&session, &name, SourceDatabase { real: &real, shown }).await?
+                == Made::Empty
+            {
                 return Ok(Made::Empty);
             }
             copy::carry_privileges(&session, &name, &real).await?;

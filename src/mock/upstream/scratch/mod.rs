@@ -26,23 +26,23 @@ use home::{Home, Kind};
 use names::Names;
 
 /// Every scratch of this process, oldest first; `None` once it is exiting.
-static ALL: Mutex<Option<Vec<Weak<State>>>> = Mutex::new(Some(Vec::new()));
+static ALL: Mutex<Option<Vec<Weak<ScratchState>>>> = Mutex::new(Some(Vec::new()));
 
 /// The databases that a recording runs in. Dropping it removes them in the background.
 pub(crate) struct Scratch {
-    state: Arc<State>,
+    state: Arc<ScratchState>,
     /// The scratch that this is a copy of, whose home it shares.
     template: Option<Arc<Scratch>>,
 }
 
 /// What a scratch shares with its gateways.
-pub(super) struct State {
+pub(super) struct ScratchState {
     pub home: Arc<Home>,
     /// The real name of the main database.
     pub main: String,
     owns_home: bool,
     /// The scratch that has all databases but the main one, if that is another.
-    host: OnceLock<Arc<State>>,
+    host: OnceLock<Arc<ScratchState>>,
     names: Mutex<Names>,
     notes: Mutex<Notes>,
     /// Held while a database is made or removed, so that a removal waits until there is something to remove.
@@ -96,7 +96,7 @@ impl Scratch {
     }
 
     fn new(home: Arc<Home>, names: Names, template: Option<Arc<Self>>) -> Self {
-        let state = Arc::new(State {
+        let state = Arc::new(ScratchState {
             home,
             main: names.real(DATABASE).unwrap_or_default(),
             owns_home: template.is_none(),
@@ -251,7 +251,7 @@ pub(crate) fn remove_all() -> Result<()> {
     removals.collect::<Vec<_>>().into_iter().collect()
 }
 
-impl State {
+impl ScratchState {
     fn names(&self) -> MutexGuard<'_, Names> {
         self.names.lock().unwrap_or_else(PoisonError::into_inner)
     }

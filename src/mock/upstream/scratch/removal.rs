@@ -5,7 +5,7 @@ use tokio_postgres::error::SqlState;
 
 use crate::Result;
 use crate::mock::upstream::server::Server;
-use crate::mock::upstream::server::session::{Failure, Session};
+use crate::mock::upstream::server::session::{Session, SessionError};
 
 /// Drops it if it still exists, and ends its connections.
 pub(in crate::mock::upstream) async fn drop_database(
@@ -14,7 +14,7 @@ pub(in crate::mock::upstream) async fn drop_database(
     name: &str,
 ) -> Result<()> {
     let quoted = escape_identifier(name);
-    let failed = |cause: Failure| cause.during(format_args!("drop database {quoted}"));
+    let failed = |cause: SessionError| cause.during(format_args!("drop database {quoted}"));
     let sql = format!("drop database if exists {quoted} with (force)");
     let Err(cause) = session.run(&sql).await else {
         return Ok(());
@@ -55,7 +55,7 @@ pub(in crate::mock::upstream) async fn drop_database_if_unused(
 
 /// Prepared transactions outlast their connections, and block even a forced drop.
 async fn roll_back_prepared(server: &Server, session: &Session, database: &str) -> Result<()> {
-    let failed = |cause: Failure| {
+    let failed = |cause: SessionError| {
         cause.during(format_args!(
             "end the prepared transactions of {database:?}"
         ))
@@ -81,7 +81,7 @@ pub(in crate::mock::upstream) async fn drop_role(
     name: &str,
 ) -> Result<()> {
     let quoted = escape_identifier(name);
-    let failed = |cause: Failure| cause.during(format_args!("drop role {quoted}"));
+    let failed = |cause: SessionError| cause.during(format_args!("drop role {quoted}"));
     let sql = format!("drop role if exists {quoted}");
     match session.run(&sql).await {
         Err(cause) if cause.is(&SqlState::DEPENDENT_OBJECTS_STILL_EXIST) => {}

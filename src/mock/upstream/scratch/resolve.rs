@@ -1,8 +1,8 @@
 //! From the name that a client gives a database to the real one, making a stand-in where the upstream has that name.
 
-use super::State;
+use super::ScratchState;
 use super::copy;
-use super::copy::{Made, Source};
+use super::copy::{Made, SourceDatabase};
 use super::home::Kind;
 use crate::Result;
 use crate::mock::engine::session::DATABASE;
@@ -36,7 +36,7 @@ pub(in crate::mock::upstream) enum Usage {
     Enter,
 }
 
-impl State {
+impl ScratchState {
     /// The name to give the server. It is the upstream's own database only if `usage` cannot change that.
     pub(in crate::mock::upstream) async fn resolve(
         &self,
@@ -139,7 +139,7 @@ impl State {
     async fn make_stand_in(&self, name: &str, usage: Usage) -> Result<()> {
         let (real, source) = (
             self.names().derive(name),
-            Source {
+            SourceDatabase {
                 real: name,
                 shown: name,
             },

@@ -20,14 +20,14 @@ const OWN_LIMITS: &str = "
 
 /// Why a statement or a login failed.
 #[derive(Debug)]
-pub(crate) struct Failure {
+pub(crate) struct SessionError {
     code: Option<SqlState>,
     message: String,
     /// The character of the statement that is at fault, from one.
     position: u32,
 }
 
-impl Failure {
+impl SessionError {
     pub fn is(&self, code: &SqlState) -> bool {
         self.code.as_ref() == Some(code)
     }
@@ -65,7 +65,7 @@ impl Failure {
     }
 }
 
-impl From<tokio_postgres::Error> for Failure {
+impl From<tokio_postgres::Error> for SessionError {
     fn from(error: tokio_postgres::Error) -> Self {
         let message = match (error.as_db_error(), error.source()) {
             (Some(refusal), _) => format!("{refusal} (SQLSTATE {})", refusal.code().code()),
@@ -85,7 +85,7 @@ impl From<tokio_postgres::Error> for Failure {
     }
 }
 
-impl fmt::Display for Failure {
+impl fmt::Display for SessionError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)
     }
@@ -147,16 +147,16 @@ impl Session {
         })
     }
 
-    pub async fn run(&self, sql: &str) -> Result<(), Failure> {
+    pub async fn run(&self, sql: &str) -> Result<(), SessionError> {
         self.rows::<0>(sql).await.map(drop)
     }
 
     /// The first `N` columns as text, with NULL as the empty string.
-    pub async fn rows<const N: usize>(&self, sql: &str) -> Result<Vec<[String; N]>, Failure> {
+    pub async fn rows<const N: usize>(&self, sql: &str) -> Result<Vec<[String; N]>, SessionError> {
         let answer = tokio::time::timeout(STATEMENT_TIMEOUT, self.client.simple_query(sql)).await;
         let seconds = STATEMENT_TIMEOUT.as_secs();
         let messages =
-            answer.map_err(|_| Failure::other(format!("no answer in {seconds} s")))??;
+            answer.map_err(|_| SessionError::other(format!("no answer in {seconds} s")))??;
         let texts = |message| match message {
             SimpleQueryMessage::Row(row) => Some(std::array::from_fn(|column| {
                 row.try_get(column).ok().flatten().unwrap_or("").to_owned()

@@ -5,7 +5,7 @@ use super::*;
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_copy_has_the_data_and_leaves_the_source_alone() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     ask(&source.url, "create table t as select 1 as n").await;
     let scratch = source.copy().await;
     assert!(scratch.name().starts_with("ysql_scratch_"));
@@ -23,7 +23,7 @@ async fn a_copy_has_the_data_and_leaves_the_source_alone() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_copy_has_the_settings_of_database_and_roles() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let (name, role) = (&source.name, source.role("").await);
     let sql = format!(
         r#"alter database {name} set search_path to "$user", "Odd, ""name", public;
@@ -78,7 +78,7 @@ async fn parallel_copies_work_whatever_the_source_and_the_user() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn whoever_blocks_the_copy_is_named() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let blocker = client(&with_parameter(&source.url, "application_name=dev_server")).await;
     let row = blocker.query_one("select pg_backend_pid()", &[]).await;
     let process = format!("process {}", row.unwrap().get::<_, i32>(0));
@@ -90,7 +90,7 @@ async fn whoever_blocks_the_copy_is_named() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_refused_copy_names_the_fix() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let role = source.role("login password 'plain'").await;
     let url = with_parameter(&source.url, &format!("user={role}&password=plain"));
     assert_says(&create_error(&url).await, &["42501", "CREATEDB"]);
@@ -107,7 +107,7 @@ async fn a_refused_copy_names_the_fix() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_copy_leaves_out_only_the_settings_that_its_user_may_not_set() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let name = &source.name;
     let role = source.role("login createdb password 'plain'").await;
     let sql = format!(

@@ -43,7 +43,7 @@ fn code(outcome: Result<Link, Refusal>) -> String {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_link_has_the_clients_parameters_after_the_urls() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let options = "options=-c%20app.a%3Durl%20-c%20app.b%3Durl";
     let url = with_parameter(&source.url, options);
     let scratch = Scratch::create(Some(&url), false).await.unwrap();

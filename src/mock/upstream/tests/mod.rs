@@ -41,14 +41,14 @@ impl Scratch {
 }
 
 /// An empty database on the test server that nobody is connected to.
-struct Source {
+struct TestDatabase {
     /// Drops the database and its roles.
     owner: Arc<Scratch>,
     name: String,
     url: String,
 }
 
-impl Source {
+impl TestDatabase {
     async fn new() -> Self {
         let owner = Scratch::create(Some(&server_url()), true).await.unwrap();
         let name = unique("source");

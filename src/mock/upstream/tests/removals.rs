@@ -36,7 +36,7 @@ async fn removal_ends_connections_and_drops_what_clients_created() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn in_place_the_database_and_its_data_stay() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let scratch = Scratch::create(Some(&source.url), true).await.unwrap();
     assert_eq!(scratch.name(), source.name);
     let role = unique("role");
@@ -68,7 +68,7 @@ async fn in_place_what_the_upstream_had_stays_under_any_name() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_role_of_parallel_runs_goes_with_the_last_of_them() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let name = unique("shared");
     let sql = format!(
         "drop role if exists {name}; create role {name}; create table t (); grant all on t to {name}"
@@ -87,7 +87,7 @@ async fn a_role_of_parallel_runs_goes_with_the_last_of_them() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn dropping_a_scratch_removes_its_database() {
-    let source = Source::new().await;
+    let source = TestDatabase::new().await;
     let copy = database(&*source.copy().await);
     eventually("it is gone", async || !exists(&source.url, &copy).await).await;
     source.remove().await;

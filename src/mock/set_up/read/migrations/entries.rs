@@ -16,12 +16,12 @@ const OPPOSITES: [(&str, &str); 3] = [
 ];
 
 #[derive(Clone)]
-pub(super) struct Entry {
+pub(super) struct FolderEntry {
     pub name: String,
     pub path: PathBuf,
 }
 
-impl Entry {
+impl FolderEntry {
     pub(super) fn starts_with_digit(&self) -> bool {
         self.name.starts_with(|c: char| c.is_ascii_digit())
     }
@@ -43,21 +43,21 @@ impl Entry {
 /// Each list is sorted by name.
 #[derive(Default)]
 pub(super) struct Entries {
-    pub scripts: Vec<Entry>,
-    pub folders: Vec<Entry>,
-    pub others: Vec<Entry>,
+    pub scripts: Vec<FolderEntry>,
+    pub folders: Vec<FolderEntry>,
+    pub others: Vec<FolderEntry>,
 }
 
 impl Entries {
     pub(super) fn of(folder: &Path) -> Result<Self, String> {
-        let entry = |entry: std::fs::DirEntry| Entry {
+        let entry = |entry: std::fs::DirEntry| FolderEntry {
             name: entry.file_name().to_string_lossy().into(),
             path: entry.path(),
         };
         let listed = folder
             .read_dir()
             .and_then(|all| all.map(|it| it.map(entry)).collect());
-        let mut all: Vec<Entry> =
+        let mut all: Vec<FolderEntry> =
             listed.map_err(|cause| format!("cannot list {}: {cause}", folder.display()))?;
         all.sort_by(|a, b| a.name.cmp(&b.name));
         let names: HashSet<_> = all.iter().map(|it| it.name.clone()).collect();
@@ -100,7 +100,7 @@ impl Entries {
     }
 }
 
-pub(super) fn in_code(entry: &Entry) -> String {
+pub(super) fn in_code(entry: &FolderEntry) -> String {
     format!(
         "{} is a program, not SQL: {USE_MIGRATE}",
         entry.path.display()

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
-use super::entries::{Entries, Entry};
+use super::entries::{Entries, FolderEntry};
 use super::version::Version;
 use super::{Plan, in_order, refuse_misnamed};
 
@@ -23,7 +23,7 @@ enum Name<'a> {
 }
 
 impl<'a> Name<'a> {
-    fn of(script: &'a Entry) -> Self {
+    fn of(script: &'a FolderEntry) -> Self {
         let stem = script.name.strip_suffix(".sql").unwrap_or_default();
         let (head, description) = stem.split_once("__").unwrap_or((stem, ""));
         let is_event = |prefix: &&str| {
@@ -47,7 +47,8 @@ impl<'a> Name<'a> {
 
 /// `None` if the folder has another layout.
 pub(super) fn plan(top: &Entries) -> Result<Option<Plan>, String> {
-    let has_migrations = |scripts: &[Entry]| scripts.iter().any(|it| Name::of(it).is_migration());
+    let has_migrations =
+        |scripts: &[FolderEntry]| scripts.iter().any(|it| Name::of(it).is_migration());
     let has_others = (top.scripts.iter()).any(|it| matches!(Name::of(it), Name::Other));
     if has_others && !has_migrations(&top.scripts) {
         return Ok(None);
@@ -93,7 +94,7 @@ pub(super) fn plan(top: &Entries) -> Result<Option<Plan>, String> {
 }
 
 /// The newest baseline, and the migrations after it.
-fn versioned(named: &[(Name, &Entry)]) -> Result<Vec<PathBuf>, String> {
+fn versioned(named: &[(Name, &FolderEntry)]) -> Result<Vec<PathBuf>, String> {
     let (mut versions, mut baseline) = (BTreeSet::new(), None);
     for (name, _) in named {
         match name {
@@ -114,7 +115,7 @@ fn versioned(named: &[(Name, &Entry)]) -> Result<Vec<PathBuf>, String> {
 }
 
 /// The scripts at any depth, by name.
-fn with_subfolders(top: &Entries) -> Result<Vec<Entry>, String> {
+fn with_subfolders(top: &Entries) -> Result<Vec<FolderEntry>, String> {
     let (mut scripts, mut folders) = (top.scripts.clone(), top.folders.clone());
     // A symbolic link can lead back to a folder above it.
     let above = top.folders.first().and_then(|it| it.path.parent());

@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 
 use crate::mock::system::text_file;
 use crate::{Error, ErrorKind, Result};
-use entries::{Entries, Entry};
+use entries::{Entries, FolderEntry};
 use version::Version;
 
 const USE_MIGRATE: &str = "run the tool's own migrator with --migrate COMMAND";
@@ -35,7 +35,7 @@ pub(super) struct Plan {
 impl Plan {
     fn new<'a>(
         files: impl IntoIterator<Item = PathBuf>,
-        unversioned: impl IntoIterator<Item = &'a Entry>,
+        unversioned: impl IntoIterator<Item = &'a FolderEntry>,
     ) -> Self {
         Self {
             migrations: files.into_iter().map(|file| vec![file]).collect(),
@@ -99,13 +99,13 @@ fn drizzle_journal(folder: &Path) -> Result<Option<Vec<PathBuf>>, String> {
 
 /// sqlx compares versions as numbers, and Diesel as text without the dashes.
 fn numbered(entries: &Entries) -> Result<Option<Plan>, String> {
-    let number = |script: &Entry| script.name.split_once('_')?.0.parse::<u64>().ok();
+    let number = |script: &FolderEntry| script.name.split_once('_')?.0.parse::<u64>().ok();
     let scripts = entries.scripts.iter();
     let files = Vec::from_iter(scripts.clone().filter_map(|it| Some((number(it)?, it))));
     let folders = Vec::from_iter(entries.folders_with("up.sql"));
     let unversioned = Vec::from_iter(scripts.clone().filter(|it| number(it).is_none()));
     // In `2024_01_31_name.sql` and `1-a_b.sql` the version does not end at the first `_`.
-    let is_dated = |it: &Entry| Version::leading(&it.name).groups() > 2;
+    let is_dated = |it: &FolderEntry| Version::leading(&it.name).groups() > 2;
     let has_other_numbers = scripts.clone().all(|it| it.starts_with_digit())
         && (unversioned.iter().any(|it| it.name.contains('_'))
             || (scripts.clone().all(is_dated) && has_duplicates(&files)));
@@ -155,10 +155,10 @@ fn plain(mut entries: Entries) -> Result<Plan, String> {
 }
 
 /// A name with `_` is probably a migration with a mistake in it. `schema.sql` is not.
-fn refuse_misnamed(unversioned: &[&Entry], form: &str) -> Result<(), String> {
-    let is_misnamed = |it: &&&Entry| it.name.contains('_') && it.name.ends_with(".sql");
+fn refuse_misnamed(unversioned: &[&FolderEntry], form: &str) -> Result<(), String> {
+    let is_misnamed = |it: &&&FolderEntry| it.name.contains('_') && it.name.ends_with(".sql");
     match unversioned.iter().find(is_misnamed) {
-        Some(Entry { name, .. }) => {
+        Some(FolderEntry { name, .. }) => {
             Err(format!("{name} has no version: start its name with {form}"))
         }
         None => Ok(()),
@@ -176,12 +176,12 @@ fn in_order<V: Ord>(files: impl Iterator<Item = (V, PathBuf)>) -> Result<Vec<Pat
     Ok(found.into_values().collect())
 }
 
-fn has_duplicates(files: &[(u64, &Entry)]) -> bool {
+fn has_duplicates(files: &[(u64, &FolderEntry)]) -> bool {
     let mut seen = std::collections::HashSet::new();
     !files.iter().all(|(number, _)| seen.insert(number))
 }
 
-fn is_of_sql_migrate(script: &Entry) -> bool {
+fn is_of_sql_migrate(script: &FolderEntry) -> bool {
     text_file::read(&script.path)
         .is_ok_and(|sql| String::from_utf8_lossy(&sql).contains("+migrate "))
 }

@@ -6,12 +6,12 @@ pub(super) struct Branches(Vec<Block>);
 
 struct Block {
     line: usize,
-    state: State,
+    state: BranchState,
     has_else: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum BranchState {
     /// No condition was true yet.
     Waiting,
     Active,
@@ -21,7 +21,7 @@ enum State {
 
 impl Branches {
     pub(super) fn is_active(&self) -> bool {
-        (self.0.last()).is_none_or(|block| block.state == State::Active)
+        (self.0.last()).is_none_or(|block| block.state == BranchState::Active)
     }
 
     /// The line of the innermost open `\if`.
@@ -32,8 +32,8 @@ impl Branches {
     /// Opens a block, whose first branch [`Self::next`] then starts.
     pub(super) fn open(&mut self, line: usize) {
         let state = match self.is_active() {
-            true => State::Waiting,
-            false => State::Done,
+            true => BranchState::Waiting,
+            false => BranchState::Done,
         };
         self.0.push(Block {
             line,
@@ -44,7 +44,7 @@ impl Branches {
 
     /// Whether the condition of the next branch counts.
     pub(super) fn is_waiting(&self) -> bool {
-        (self.0.last()).is_some_and(|block| block.state == State::Waiting)
+        (self.0.last()).is_some_and(|block| block.state == BranchState::Waiting)
     }
 
     /// Starts the branch of `command`, which is `if`, `elif` or `else`.
@@ -55,9 +55,9 @@ impl Branches {
         }
         block.has_else = command == "else";
         block.state = match block.state {
-            State::Waiting if condition => State::Active,
-            State::Waiting => State::Waiting,
-            State::Active | State::Done => State::Done,
+            BranchState::Waiting if condition => BranchState::Active,
+            BranchState::Waiting => BranchState::Waiting,
+            BranchState::Active | BranchState::Done => BranchState::Done,
         };
         Ok(())
     }
