@@ -4,7 +4,6 @@ use std::collections::{HashMap, HashSet};
 
 use super::values::Values;
 use crate::mock::engine::fixture::{Fixture, Step};
-use crate::mock::engine::rerecord::tables;
 use crate::mock::engine::statement::Kind as StatementKind;
 use crate::mock::engine::template::Kind;
 
@@ -48,7 +47,7 @@ impl Inconclusive {
                 any_order_group.writes += 1;
                 any_order_group
                     .written
-                    .extend(tables(&step.statement).map(String::from));
+                    .extend(step.statement.tables().map(String::from));
                 any_order_group.changes_schema |= step.statement.changes_schema();
             }
         }
@@ -61,7 +60,7 @@ impl Inconclusive {
             .is_some_and(|any_order_group| any_order_group.writes > 1);
         if let Some(cause) = excuse.or(is_race.then_some(RACE)).filter(|_| writes(step)) {
             self.unsure
-                .extend(tables(&step.statement).map(|table| (table.into(), cause)));
+                .extend(step.statement.tables().map(|table| (table.into(), cause)));
         }
     }
 
@@ -110,7 +109,7 @@ impl Inconclusive {
             _ => is_refused || compares,
         });
         let is_shared = |any_order_group: &AnyOrderGroup| {
-            let mut tables = tables(statement).peekable();
+            let mut tables = statement.tables().peekable();
             tables.peek().is_none() || tables.any(|table| any_order_group.written.contains(table))
         };
         let sees_sessions = |token: &str| {
@@ -126,7 +125,9 @@ impl Inconclusive {
                 )
         };
         let causes = [
-            tables(statement).find_map(|table| self.unsure.get(table).copied()),
+            statement
+                .tables()
+                .find_map(|table| self.unsure.get(table).copied()),
             self.any_order_group(step)
                 .is_some_and(is_shared)
                 .then_some(RACE),

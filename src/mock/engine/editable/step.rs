@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step};
+use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step, copy};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::Use;
 use crate::mock::engine::statement::{Words, literal, param_index};
@@ -255,7 +255,7 @@ impl RequestValue {
         if self.location != ValueLocation::CopyLine {
             return self.usage.field;
         }
-        Some(columns::fields(&self.text).partition_point(|field| field.end < offset))
+        Some(copy::fields(&self.text).partition_point(|field| field.end < offset))
     }
 
     pub(crate) fn is_name(&self) -> bool {

@@ -6,7 +6,7 @@ use tokio_postgres::types::Type;
 
 use super::pieces::{Class, Key, pieces};
 use crate::mock::engine::fixture::{Fixture, Step, Types};
-use crate::mock::engine::statement::{Kind, Statement};
+use crate::mock::engine::statement::Kind;
 use crate::mock::engine::template::Variables;
 use crate::mock::engine::value::Value;
 use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
@@ -99,10 +99,12 @@ impl ServerGenerated {
         let may_generate = self.has_generated_rows
             || !statement.only_reads()
             || statement.tokens().any(reads_clock)
-            || tables(statement).any(|table| self.written_tables.contains(table));
+            || statement
+                .tables()
+                .any(|table| self.written_tables.contains(table));
         if !statement.only_reads() {
             self.written_tables
-                .extend(tables(statement).map(String::from));
+                .extend(statement.tables().map(String::from));
         }
         let answered = step
             .answer_texts()
@@ -133,29 +135,6 @@ impl ServerGenerated {
 /// Whether it is a UUID of a version that generators make.
 pub(super) fn is_random(key: Key) -> bool {
     matches!(key, Key::Uuid(uuid) if matches!((uuid >> 76) & 0xf, 1 | 4 | 6 | 7) && (uuid >> 62) & 3 == 2)
-}
-
-/// The names that stand where a table's does.
-pub(crate) fn tables(statement: &Statement) -> impl Iterator<Item = &str> {
-    let tokens: Vec<&str> = statement
-        .tokens()
-        .filter(|token| *token != "only")
-        .collect();
-    let mut names = Vec::new();
-    for (at, token) in tokens.iter().enumerate() {
-        if matches!(
-            *token,
-            "into" | "update" | "from" | "join" | "table" | "copy" | "truncate"
-        ) {
-            let is_qualified = tokens.get(at + 2) == Some(&".");
-            let name = tokens.get(at + if is_qualified { 3 } else { 1 });
-            names.extend(
-                name.filter(|name| !matches!(**name, "(" | "set" | "stdin"))
-                    .map(|name| name.trim_matches('"')),
-            );
-        }
-    }
-    names.into_iter()
 }
 
 /// Whether every large number in the step's texts is an OID.

@@ -14,7 +14,7 @@ mod translate;
 
 pub(crate) use comparator::{Agreement, StepComparator};
 use generated::ServerGenerated;
-pub(crate) use generated::{SetUpInfo, tables};
+pub(crate) use generated::SetUpInfo;
 use merge::{Obstacle, merge};
 use pieces::Class;
 use renaming::Renaming;

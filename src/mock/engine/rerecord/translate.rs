@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::generated::{is_about_catalogs, is_oid_type, oids_of};
 use super::pieces::{Class, Key, Piece, pieces, replaced};
 use super::renaming::Renaming;
-use crate::mock::engine::fixture::{Direction, Fixture, Step, Types};
+use crate::mock::engine::fixture::{Fixture, Step, Types};
 use crate::mock::engine::template::{Variables, is_unique};
 use crate::mock::engine::value::time::{DAY, Timestamp};
 use crate::mock::engine::value::{Value, to_hex};
@@ -269,35 +269,4 @@ pub(super) fn retype(step: &mut Step, from: &Types, to: &Types) -> Option<()> {
         *ty = to.by_name(&from.name_of(ty)).ok()?;
     }
     Some(())
-}
-
-impl Step {
-    /// Replaces the SQL, and each text that is sent with it or that it runs under.
-    pub(crate) fn rewrite_request(
-        &mut self,
-        variables: &Variables,
-        mut rewrite: impl FnMut(&str) -> String,
-    ) {
-        let sql = rewrite(&self.sql);
-        if sql != *self.sql {
-            (self.statement, self.sql) = (Arc::new(variables.statement(&sql)), sql.into());
-        }
-        let params = self.params.iter_mut().filter_map(|value| {
-            if let Value::Text(text) = value {
-                Some(text)
-            } else {
-                None
-            }
-        });
-        let sent = self
-            .copy
-            .iter_mut()
-            .filter(|copy| copy.direction == Direction::In);
-        let context = Arc::make_mut(&mut self.context);
-        let texts = params
-            .chain(sent.flat_map(|copy| copy.data.texts_mut()))
-            .chain(&mut context.database)
-            .chain(context.settings.values_mut());
-        texts.for_each(|text| *text = rewrite(text));
-    }
 }

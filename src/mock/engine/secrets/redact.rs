@@ -9,8 +9,7 @@ use super::built_json;
 use super::passwords::passwords;
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
-use crate::mock::engine::fixture::{Fixture, Step};
-use crate::mock::engine::statement::columns;
+use crate::mock::engine::fixture::{Fixture, Step, copy};
 use crate::mock::engine::statement::literal;
 use crate::mock::engine::template::{Class, Kind, Style, ValueFormat, Variable, reference};
 use crate::mock::engine::text::atoms::{Sort, atoms};
@@ -138,7 +137,7 @@ impl Secrets {
             .step
             .copy
             .iter()
-            .flat_map(|copy| columns::copied_fields(&copy.data));
+            .flat_map(|copy| copy::copied_fields(&copy.data));
         copied.for_each(|(index, field)| add(field, editable.copy_columns.get(index)));
         for request_value in editable
             .request_values
@@ -407,7 +406,7 @@ fn rewrite_line(
     if !columns.iter().any(&is_secret) {
         return rewrite(line, false, false);
     }
-    for (index, range) in columns::fields(line).into_iter().enumerate().rev() {
+    for (index, range) in copy::fields(line).into_iter().enumerate().rev() {
         let mut field = line[range.clone()].to_owned();
         rewrite(
             &mut field,

@@ -1,7 +1,6 @@
 //! Which column each value of a statement is meant for, as far as its tokens show.
 
-use crate::mock::engine::fixture::CopyData;
-use crate::mock::engine::template::{Class, Variables, class_of};
+use super::Class;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Use {
@@ -110,51 +109,11 @@ fn column_before(tokens: &[&str]) -> Option<String> {
     match tokens {
         [.., "->>", key] => Some(key.trim_matches('\'').into()),
         [before @ .., "::", _] => before.last().map(|name| unquoted(name)),
-        [.., name, ")"] | [.., name] => {
-            (class_of(name, &Variables::default()) == Class::Name).then(|| unquoted(name))
-        }
+        [.., name, ")"] | [.., name] => (Class::of(name) == Class::Name).then(|| unquoted(name)),
         [] => None,
     }
 }
 
 pub(crate) fn unquoted(name: &str) -> String {
     name.trim_matches('"').into()
-}
-
-/// The fields of a line of COPY data, as text or as CSV.
-pub(crate) fn fields(line: &str) -> Vec<std::ops::Range<usize>> {
-    let is_csv = !line.contains('\t');
-    let (mut fields, mut start, mut is_quoted) = (Vec::new(), 0, false);
-    for (at, byte) in line.bytes().enumerate() {
-        is_quoted ^= is_csv && byte == b'"';
-        if byte == b'\t' || (is_csv && byte == b',' && !is_quoted) {
-            fields.push(start..at);
-            start = at + 1;
-        }
-    }
-    fields.push(start..line.len());
-    fields
-}
-
-/// Each field of COPY data, with the index of its column.
-pub(crate) fn copied_fields(data: &CopyData) -> Vec<(usize, &str)> {
-    match data {
-        CopyData::Tuples(tuples) => {
-            let fields = tuples.iter().flat_map(|tuple| tuple.iter().enumerate());
-            fields
-                .filter_map(|(index, field)| Some((index, field.as_deref()?)))
-                .collect()
-        }
-        _ => {
-            let lines = data.texts().into_iter();
-            lines
-                .flat_map(|line| {
-                    fields(line)
-                        .into_iter()
-                        .map(|range| &line[range])
-                        .enumerate()
-                })
-                .collect()
-        }
-    }
 }

@@ -9,6 +9,7 @@ mod select;
 mod set;
 mod split;
 mod swap;
+mod tables;
 mod test_name;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
 pub(crate) use swap::SwapGroup;
-pub(crate) use token::{literal, param_index};
+pub(crate) use token::{Class, literal, param_index};
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;

@@ -29,3 +29,26 @@ pub(crate) fn param_index(token: &str) -> Option<usize> {
     let number: usize = token.strip_prefix('$')?.parse().ok()?;
     number.checked_sub(1)
 }
+
+/// The lexical class of a token.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Class {
+    String,
+    Number,
+    Name,
+    Other,
+}
+
+impl Class {
+    /// The class of a token of a statement's key. A reference to a variable, `${name}`, is a name.
+    pub(crate) fn of(token: &str) -> Self {
+        match token.as_bytes() {
+            [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => Self::Number,
+            [b'$', b'{', ..] => Self::Name,
+            [.., b'\''] | [b'$', b'$', ..] if literal(token).is_some() => Self::String,
+            [.., b'\''] => Self::Other,
+            [b'a'..=b'z' | b'_' | b'"' | 0x80.., ..] => Self::Name,
+            _ => Self::Other,
+        }
+    }
+}

@@ -1,34 +1,19 @@
 //! The tokens of a statement in which a variable can stand.
 
 use super::{Kind, Variables};
-use crate::mock::engine::statement::{in_lists, literal};
+pub(crate) use crate::mock::engine::statement::Class;
+use crate::mock::engine::statement::in_lists;
 
-/// What a token of SQL is, as far as variables go.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Class {
-    String,
-    Number,
-    Name,
-    Other,
-}
-
-/// The class of a token of a statement's key.
+/// Like [`Class::of`], except that a reference to a numeric variable is a number.
 pub(crate) fn class_of(token: &str, variables: &Variables) -> Class {
-    match token.as_bytes() {
-        [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => Class::Number,
-        [b'$', b'{', ..] => match variables.references(token).next() {
-            Some(only)
-                if only.range.len() == token.len()
-                    && variables.0[only.variable].kind == Kind::Number =>
-            {
-                Class::Number
-            }
-            _ => Class::Name,
-        },
-        [.., b'\''] | [b'$', b'$', ..] if literal(token).is_some() => Class::String,
-        [.., b'\''] => Class::Other,
-        [b'a'..=b'z' | b'_' | b'"' | 0x80.., ..] => Class::Name,
-        _ => Class::Other,
+    let is_numeric_variable = token.starts_with("${")
+        && variables.references(token).next().is_some_and(|only| {
+            only.range.len() == token.len() && variables.0[only.variable].kind == Kind::Number
+        });
+    if is_numeric_variable {
+        Class::Number
+    } else {
+        Class::of(token)
     }
 }
 

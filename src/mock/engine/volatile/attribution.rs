@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
+use crate::mock::engine::fixture::copy;
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::output_items;
 use crate::mock::engine::statement::param_index;
@@ -97,9 +98,9 @@ impl SentRow {
     /// The row of the site at `at`.
     pub(super) fn around(editable: &EditableStep, at: usize) -> Self {
         let request_value = &editable.request_values[at];
-        let table = written_table(editable);
+        let table = editable.step.statement.written_table();
         if request_value.location == ValueLocation::CopyLine {
-            let fields = columns::fields(&request_value.text).into_iter();
+            let fields = copy::fields(&request_value.text).into_iter();
             return Self {
                 table,
                 values: fields
@@ -123,17 +124,6 @@ impl SentRow {
             sought: sought.map(text).collect(),
         }
     }
-}
-
-fn written_table(editable: &EditableStep) -> Option<String> {
-    let is_verb = |token: &&str| matches!(*token, "into" | "update" | "copy");
-    let tokens = editable.step.statement.tokens();
-    let mut after = tokens.skip_while(|token| !is_verb(token)).skip(1);
-    let mut name = after.find(|token| *token != "only")?;
-    while after.next() == Some(".") {
-        name = after.next()?;
-    }
-    Some(columns::unquoted(name))
 }
 
 /// The key, if a value of JSON starts after `before`.

@@ -3,7 +3,7 @@
 use super::align::DiffSpan;
 use super::rules::{Rules, picked, type_name};
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
-use crate::mock::engine::statement::columns;
+use crate::mock::engine::fixture::copy;
 use crate::mock::engine::template::{Kind, ValueFormat, separates_words};
 use crate::mock::engine::text::atoms::{Sort, atoms};
 use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
@@ -27,9 +27,7 @@ pub(super) fn declared(
         .map(|found| found.range())
         .collect();
     if request_value.location == ValueLocation::CopyLine {
-        let fields = columns::fields(text)
-            .into_iter()
-            .zip(&editable.copy_columns);
+        let fields = copy::fields(text).into_iter().zip(&editable.copy_columns);
         ranges.extend(
             fields
                 .filter(|(_, column)| is_named(column))

@@ -11,8 +11,7 @@ use super::declared::{clocks, declared};
 use super::rules::Rules;
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
-use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::statement::columns;
+use crate::mock::engine::fixture::{Fixture, copy};
 use crate::mock::engine::template::{
     Kind, ValueFormat, Variable, is_unique, reference, separates_words,
 };
@@ -85,7 +84,7 @@ fn meaning(kind: Kind, value: &str) -> String {
 }
 
 fn is_whole_field(line: &str, span: &DiffSpan) -> bool {
-    columns::fields(line).contains(&span.range)
+    copy::fields(line).contains(&span.range)
 }
 
 fn is_in_milliseconds(time: &str) -> bool {
