@@ -50,7 +50,7 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
     }
     // The order in which connections got to their housekeeping is chance.
     after.values_mut().for_each(|entries| {
-        entries.sort_by_cached_key(|step| (step.sql.clone(), format!("{:?}", step.params)))
+        entries.sort_by_cached_key(|step| (step.sql.clone(), sort_key(&step.params)))
     });
     let mut observed: Vec<Option<Step>> = log
         .observed
@@ -82,6 +82,40 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
         clear_starts,
         ..Fixture::default()
     })
+}
+
+/// A parameter in the key by which housekeeping entries of one statement are sorted.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum ParamKey {
+    /// The bytes in decimal, and a closing bracket.
+    Binary(String),
+    Null,
+    /// The escaped text, and a closing quote.
+    Text(String),
+    /// Follows the last parameter.
+    End,
+}
+
+/// The order is arbitrary, but saved fixtures have it, so another would show up in their diffs.
+fn sort_key(params: &[Value]) -> Vec<ParamKey> {
+    let key = |value: &Value| match value {
+        Value::Binary(bytes) => {
+            let decimals: Vec<String> = bytes.iter().map(u8::to_string).collect();
+            ParamKey::Binary(decimals.join(",") + "]")
+        }
+        Value::Null => ParamKey::Null,
+        Value::Text(text) => {
+            let mut escaped = String::new();
+            for character in text.chars() {
+                match character {
+                    '\'' => escaped.push(character),
+                    _ => escaped.extend(character.escape_debug()),
+                }
+            }
+            ParamKey::Text(escaped + "\"")
+        }
+    };
+    params.iter().map(key).chain([ParamKey::End]).collect()
 }
 
 /// Reads the raw values, now that their types are known.

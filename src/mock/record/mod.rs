@@ -41,8 +41,19 @@ pub(crate) struct Recording {
     stop: watch::Sender<bool>,
 }
 
-/// A test's name, or none for the set-up, and what it sent.
-pub(crate) type TestFixture = (Option<String>, Run);
+/// The recording of a suite's database, cut by test.
+pub(crate) struct TestRuns {
+    /// The set-up first, and then the tests in the order in which they started.
+    pub runs: Vec<TestRun>,
+    /// Whether a test went on after another had started.
+    pub are_interleaved: bool,
+}
+
+pub(crate) struct TestRun {
+    /// The name of the test, or `None` for the set-up.
+    pub test: Option<String>,
+    pub run: Run,
+}
 
 /// Marks a call on the handle as in flight, until dropped.
 pub(crate) struct Call<'a>(&'a Recording);
@@ -162,14 +173,17 @@ impl Recording {
         run_from(std::mem::take(&mut *self.log()), self.started)
     }
 
-    /// The same for a suite: its set-up and then each test, and whether any had a second turn.
-    pub(crate) fn fixtures_by_test(&self) -> Result<(Vec<TestFixture>, bool)> {
+    /// Like [`Self::fixture`], for a suite: one run for its set-up and one for each test.
+    pub(crate) fn fixtures_by_test(&self) -> Result<TestRuns> {
         let parts = parts::cut(std::mem::take(&mut *self.log()));
         let fixtures = parts
             .logs
             .into_iter()
-            .map(|(test, log)| run_from(log, self.started).map(|run| (test, run)));
-        Ok((fixtures.collect::<Result<_>>()?, parts.are_interleaved))
+            .map(|(test, log)| run_from(log, self.started).map(|run| TestRun { test, run }));
+        Ok(TestRuns {
+            runs: fixtures.collect::<Result<_>>()?,
+            are_interleaved: parts.are_interleaved,
+        })
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {

@@ -13,7 +13,7 @@ use super::{Totals, directory};
 use crate::mock::api::options::Recipe;
 use crate::mock::api::save::{Destination, Unsaved, idle_rules, merge_with_previous, write_all};
 use crate::mock::engine::volatile::Run;
-use crate::mock::record::Recording;
+use crate::mock::record::{Recording, TestRun, TestRuns};
 use crate::mock::system::store::FileStore;
 use crate::mock::system::warning::warn;
 use crate::{Error, ErrorKind, Result};
@@ -47,9 +47,12 @@ impl RecordedSuite {
 
     /// Adds the recording of the database that `set_up` names.
     pub(super) fn add(&mut self, set_up: Option<&str>, recording: &Recording) -> Result<()> {
-        let (tests, are_interleaved) = recording.fixtures_by_test()?;
+        let TestRuns {
+            runs: tests,
+            are_interleaved,
+        } = recording.fixtures_by_test()?;
         let mut runs = IndexMap::new();
-        for (test, run) in tests {
+        for TestRun { test, run } in tests {
             let file = self
                 .directory
                 .join(test.as_deref().or(set_up).map_or(SET_UP.into(), file_of));

@@ -1,21 +1,32 @@
 //! Whether two tests see the same schema: they do if the same statements changed it, in the same order.
+//!
+//! The digest is part of format 1, since fixtures store it as `schema_before`. What is hashed, how,
+//! and which statements commute must all stay as they are. That is why only `CREATE INDEX`es commute
+//! here, although replay lets `COMMENT ON`s swap too.
 
 use super::name::stable_hash;
 use crate::mock::engine::fixture::{Fixture, Role, Step};
 use crate::mock::engine::statement::Kind;
+use crate::mock::engine::value::Value;
 
-/// A digest of the changes since the scratch database was made. `None` equals nothing.
+/// A digest of the changes since the scratch database was made. `None` is an unknown schema, which matches no other.
 pub(super) type Schema = Option<u64>;
 
 pub(super) const FRESH: Schema = Some(0);
 
 /// The changes that one fixture makes, counted as replay counts them.
 pub(super) struct Changes {
-    /// The digest of each statement, and whether it makes an index.
-    digests: Vec<(u64, bool)>,
+    digests: Vec<ChangeDigest>,
+    /// Whether replay enforces the order of the changes.
     is_ordered: bool,
     /// For each of the fixture's `steps`, how many changes come before it.
     pub schema_versions: Vec<usize>,
+}
+
+/// One statement that changed the schema.
+struct ChangeDigest {
+    digest: u64,
+    is_index: bool,
 }
 
 impl Changes {
@@ -52,14 +63,18 @@ impl Changes {
     pub(super) fn apply(&self, start: Schema, schema_version: usize) -> Schema {
         let is_known = self.is_ordered || schema_version == 0 || schema_version == self.count();
         let passed = self.digests.get(..schema_version).filter(|_| is_known)?;
-        Some(passed.iter().fold(start?, |schema, &(digest, is_index)| {
-            if is_index {
-                // Indexes may be made in any order.
-                schema.wrapping_add(digest)
-            } else {
-                stable_hash(schema, &digest.to_string())
-            }
-        }))
+        Some(
+            passed
+                .iter()
+                .fold(start?, |schema, &ChangeDigest { digest, is_index }| {
+                    if is_index {
+                        // Indexes may be made in any order.
+                        schema.wrapping_add(digest)
+                    } else {
+                        stable_hash(schema, &digest.to_string())
+                    }
+                }),
+        )
     }
 
     fn add(&mut self, step: &Step) {
@@ -71,8 +86,10 @@ impl Changes {
             &step.statement.key,
         ];
         let is_index = step.statement.kind == Kind::CreateIndex;
-        self.digests
-            .push((parts.into_iter().fold(0, stable_hash), is_index));
+        self.digests.push(ChangeDigest {
+            digest: parts.into_iter().fold(0, stable_hash),
+            is_index,
+        });
         self.is_ordered &= step.any_order_group.is_none();
     }
 }
@@ -111,5 +128,8 @@ pub(super) fn holds_in_any_schema(step: &Step) -> bool {
     };
     matches!(step.statement.kind, Kind::Set(_))
         && !tokens().any(names_object)
-        && !names_object(&format!("{:?}", step.params))
+        && !step
+            .params
+            .iter()
+            .any(|value| matches!(value, Value::Text(text) if names_object(text)))
 }

@@ -197,11 +197,7 @@ fn upload(data: Option<&CopyData>) -> Result<Vec<u8>, String> {
 
 fn messages(step: &Step, declared: &[u32], extent: Extent) -> Result<Vec<Message>, String> {
     let sql = Bytes::copy_from_slice(step.sql.as_bytes());
-    if let Some(oid) = step
-        .sql
-        .strip_prefix("FUNCTION CALL ")
-        .and_then(|oid| oid.parse().ok())
-    {
+    if let Some(oid) = step.statement.function_call_oid() {
         let binary = Formats::all(Format::Binary);
         let params = step
             .params

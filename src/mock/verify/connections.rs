@@ -244,11 +244,7 @@ impl Connection {
                 .run(&format!("drop table if exists pg_temp.{name} cascade"), &[])
                 .await?;
         }
-        let is_unknown = step
-            .answer
-            .failure
-            .as_ref()
-            .is_some_and(|failure| failure.error.code() == "26000");
+        let is_unknown = step.sqlstate() == Some("26000");
         let Some(name) = statement
             .name
             .as_ref()
@@ -259,12 +255,7 @@ impl Connection {
         let defines = |other: &&Step| {
             other.statement.kind == Kind::Prepare && other.statement.name.as_ref() == Some(name)
         };
-        let is_prepare = statement.kind == Kind::Prepare
-            && step
-                .answer
-                .failure
-                .as_ref()
-                .is_none_or(|failure| failure.error.code() != "42P05");
+        let is_prepare = statement.kind == Kind::Prepare && step.sqlstate() != Some("42P05");
         let wanted = housekeeping
             .iter()
             .rfind(defines)

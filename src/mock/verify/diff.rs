@@ -89,11 +89,7 @@ fn redact(fixture: &Fixture, recorded: &Step, actual: &mut Step, types: &Types, 
         .iter()
         .map(|column| is_open(&column.name))
         .collect();
-    let code = actual
-        .answer
-        .failure
-        .as_ref()
-        .map_or("", |failure| failure.error.code());
+    let code = actual.sqlstate().unwrap_or_default();
     // Only errors about the schema are sure to quote no row.
     let quotes_rows = !code.starts_with("42");
     let rules = Rules::new(&[], &[], &fixture.redactions);

@@ -139,7 +139,7 @@ pub(super) fn is_random(key: Key) -> bool {
 
 /// Whether every large number in the step's texts is an OID.
 pub(super) fn is_about_catalogs(step: &Step) -> bool {
-    matches!(step.statement.kind, Kind::Lookup(_)) || step.sql.starts_with("FUNCTION CALL ")
+    matches!(step.statement.kind, Kind::Lookup(_)) || step.statement.is_function_call()
 }
 
 pub(super) fn is_oid_type(ty: &Type) -> bool {

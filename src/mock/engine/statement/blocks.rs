@@ -29,18 +29,12 @@ impl Statement {
         match self.first_tokens() {
             ["set", _, "." | "=" | "to", _] => false,
             ["lock", ..] | ["set", "local" | "transaction" | "constraints", ..] => true,
-            ["declare", ..] => {
-                let options = self.tokens().take_while(|token| *token != "for");
-                !options
-                    .clone()
-                    .zip(options.skip(1))
-                    .any(|pair| pair == ("with", "hold"))
-            }
+            ["declare", ..] => !self.cursor_options().with_hold,
             _ => false,
         }
     }
 
-    /// Empty past the end.
+    /// The first four tokens, padded with empty strings.
     fn first_tokens(&self) -> [&str; 4] {
         let mut tokens = self.tokens();
         std::array::from_fn(|_| tokens.next().unwrap_or_default())

@@ -3,6 +3,7 @@
 mod blocks;
 mod classify;
 pub(crate) mod columns;
+mod cursor;
 mod isolation;
 mod lists;
 mod select;
@@ -33,7 +34,10 @@ const SEPARATOR: char = '\0';
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Statement {
-    /// The tokens with no spacing, comments, case or invented name. Equal keys are one statement.
+    /// The tokens, without spacing, comments, the case of unquoted words, or the name in
+    /// [`Self::name`]. Statements with equal keys match each other.
+    ///
+    /// Its spelling is part of format 1: `schema_before` in saved fixtures is a hash of keys.
     pub key: String,
     pub kind: Kind,
     /// The savepoint, cursor or prepared statement that it makes or uses.
@@ -237,6 +241,21 @@ impl Statement {
     pub(crate) fn may_run_code(&self) -> bool {
         matches!(self.kind, Kind::Write | Kind::Schema)
             && !matches!(self.tokens().next(), Some("notify" | "close"))
+    }
+
+    /// Whether it stands for a FunctionCall message, as spelled by [`function_call_sql`].
+    pub(crate) fn is_function_call(&self) -> bool {
+        self.tokens().take(2).eq(["function", "call"])
+    }
+
+    /// The OID of the function, if it stands for a FunctionCall message.
+    pub(crate) fn function_call_oid(&self) -> Option<u32> {
+        let mut rest = self.tokens().skip(2);
+        if !self.is_function_call() {
+            return None;
+        }
+        let oid = rest.next()?.parse().ok()?;
+        rest.next().is_none().then_some(oid)
     }
 
     pub(crate) fn only_reads(&self) -> bool {

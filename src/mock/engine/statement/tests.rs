@@ -139,3 +139,113 @@ fn a_query_splits_where_the_server_splits_it() {
     let parts: Vec<_> = split(&sql).into_iter().map(|range| &sql[range]).collect();
     assert_eq!(parts, ["select ';'", &format!("-- why\n{body}"), rule]);
 }
+
+#[test]
+fn tables_are_named_without_schema_or_quotes() {
+    for (sql, tables) in [
+        ("select * from a join public.b on true", &["a", "b"][..]),
+        (
+            "insert into \"Users\" select * from only old",
+            &["Users", "old"],
+        ),
+        (
+            "insert into a values (1) on conflict (x) do update set y = 1",
+            &["a"],
+        ),
+        ("select * from (select 1) as one", &[]),
+        ("copy a from stdin", &["a"]),
+    ] {
+        let statement = Statement::parse(sql);
+        assert_eq!(statement.tables().collect::<Vec<_>>(), tables, "{sql}");
+    }
+}
+
+#[test]
+fn the_written_table_is_the_target_and_not_the_source() {
+    for (sql, table) in [
+        ("insert into a select * from b", Some("a")),
+        ("UPDATE ONLY db.public.\"A\" SET x = 1", Some("A")),
+        ("copy a (x) from stdin", Some("a")),
+        ("select * from a", None),
+    ] {
+        assert_eq!(
+            Statement::parse(sql).written_table().as_deref(),
+            table,
+            "{sql}"
+        );
+    }
+}
+
+#[test]
+fn cursor_options_are_read_only_before_the_query() {
+    for (sql, with_hold, binary) in [
+        ("declare c cursor for select 1", false, false),
+        ("DECLARE c BINARY CURSOR WITH HOLD FOR select 1", true, true),
+        (
+            "declare c binary cursor without hold for select 1",
+            false,
+            true,
+        ),
+        (
+            "declare c cursor for with hold as (select 1) table hold",
+            false,
+            false,
+        ),
+        ("copy a to stdout binary", false, false),
+    ] {
+        let expected = cursor::CursorOptions { with_hold, binary };
+        assert_eq!(Statement::parse(sql).cursor_options(), expected, "{sql}");
+    }
+}
+
+#[test]
+fn a_function_call_gives_back_its_oid() {
+    let call = Statement::parse(&function_call_sql(952));
+    assert!(call.is_function_call());
+    assert_eq!(call.function_call_oid(), Some(952));
+    for sql in [
+        "call f(952)",
+        "select 'FUNCTION CALL 952'",
+        "select - 952",
+        "",
+    ] {
+        assert!(!Statement::parse(sql).is_function_call(), "{sql}");
+        assert_eq!(Statement::parse(sql).function_call_oid(), None, "{sql}");
+    }
+}
+
+#[test]
+fn tokens_have_a_lexical_class() {
+    for (token, class) in [
+        ("'a'", Class::String),
+        ("$$a$$", Class::String),
+        (".5", Class::Number),
+        ("\"A\"", Class::Name),
+        ("${id}", Class::Name),
+        ("$1", Class::Other),
+        ("x'1f'", Class::Other),
+    ] {
+        assert_eq!(Class::of(token), class, "{token}");
+    }
+}
+
+#[test]
+fn parameters_are_traced_to_their_columns() {
+    let columns_of = |sql: &str| -> Vec<String> {
+        let statement = Statement::parse(sql);
+        let tokens: Vec<&str> = statement.tokens().collect();
+        let uses = tokens.iter().zip(columns::uses(&tokens));
+        uses.filter(|(token, _)| param_index(token).is_some())
+            .map(|(_, usage)| usage.column.unwrap_or_default())
+            .collect()
+    };
+    assert_eq!(
+        columns_of("insert into a (x, y) values ($1, $2)"),
+        ["x", "y"]
+    );
+    assert_eq!(columns_of("update a set x = $1 where id = $2"), ["x", "id"]);
+    assert_eq!(
+        columns_of("select * from a where x > $1 limit $2"),
+        ["x", ""]
+    );
+}
