@@ -48,10 +48,27 @@ fn reordered_indexes_keep_their_old_order() {
 }
 
 #[test]
-fn reordered_comments_take_their_new_order() {
+fn reordered_comments_keep_their_old_order() {
     assert_golden(
-        "merge/reordered_comments_take_their_new_order",
+        "merge/reordered_comments_keep_their_old_order",
         &merged(&["comments"]),
+    );
+}
+
+#[test]
+fn comments_on_one_column_take_their_new_order() {
+    assert_golden(
+        "merge/comments_on_one_column_take_their_new_order",
+        &merged(&["comments_on_one_column"]),
+    );
+}
+
+/// Replay lets comments swap only in a transaction.
+#[test]
+fn comments_outside_a_transaction_take_their_new_order() {
+    assert_golden(
+        "merge/comments_outside_a_transaction_take_their_new_order",
+        &merged(&["lone_comments"]),
     );
 }
 

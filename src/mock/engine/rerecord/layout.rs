@@ -1,4 +1,4 @@
-//! A fixture cut into what can be paired: units, and the entries that stand between steps.
+//! A fixture prepared for pairing: its steps and units, each with a signature.
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -6,30 +6,35 @@ use std::ops::Range;
 
 use super::compare::signature;
 use super::names::meanings;
-use crate::mock::engine::fixture::order::blocks;
+use crate::mock::engine::fixture::order::{blocks, swap_runs};
 use crate::mock::engine::fixture::{Fixture, Role, Step};
-use crate::mock::engine::statement::Kind;
 
 pub(super) struct Layout<'a> {
     pub executions: Vec<SignedStep<'a>>,
     /// Housekeeping and descriptions.
     pub unordered_entries: Vec<SignedStep<'a>>,
     pub units: Vec<SignedUnit>,
+    /// See [`Fixture::clear_starts`].
     pub clear_starts: Option<&'a HashSet<usize>>,
 }
 
 pub(super) struct SignedStep<'a> {
     pub step: &'a Step,
-    /// Equal for entries that may be the same; its invented name's meaning is part of it.
+    /// Its index in [`entries`].
+    pub index: usize,
+    /// A hash of the request without the values that may differ between runs. For a savepoint, cursor
+    /// or prepared statement it covers what the name refers to, and not the name.
     pub signature: u64,
     /// How many executions come before it.
     pub after: usize,
 }
 
-/// A transaction or a lone statement.
+/// A transaction or a lone statement, with a signature made of those of its steps.
 pub(super) struct SignedUnit {
     pub steps: Range<usize>,
-    /// Its steps, with adjacent `CREATE INDEX`es in an order that is no run's.
+    /// `steps`, cut into the ranges within which steps may swap.
+    pub swap_runs: Vec<Range<usize>>,
+    /// Step indexes, with each swap run sorted by signature, so that both recordings list them alike.
     pub sorted: Vec<usize>,
     pub signature: u64,
     /// Replay takes the units of one block in any order.
@@ -44,6 +49,7 @@ impl<'a> Layout<'a> {
         for (step, meaning) in entries.iter().zip(meanings(&entries, &fixture.variables)) {
             let entry = SignedStep {
                 step,
+                index: executions.len() + unordered_entries.len(),
                 signature: signature(step, &fixture.variables) ^ meaning,
                 after: executions.len(),
             };
@@ -52,19 +58,17 @@ impl<'a> Layout<'a> {
                 _ => unordered_entries.push(entry),
             }
         }
-        let steps: Vec<Step> = fixture.executions().cloned().collect();
+        let steps: Vec<&Step> = fixture.executions().collect();
         let mut units = Vec::new();
         for (block, members) in blocks(&steps, any_order).into_iter().enumerate() {
             for unit in members.units {
-                let mut sorted: Vec<usize> = unit.steps.clone().collect();
-                let are_indexes = |a: &usize, b: &usize| {
-                    [*a, *b]
-                        .iter()
-                        .all(|at| steps[*at].statement.kind == Kind::CreateIndex)
-                };
-                sorted
-                    .chunk_by_mut(are_indexes)
-                    .for_each(|run| run.sort_by_key(|at| executions[*at].signature));
+                let swap_runs = swap_runs(&steps, unit.steps.clone());
+                let mut sorted = Vec::with_capacity(unit.steps.len());
+                for run in &swap_runs {
+                    let from = sorted.len();
+                    sorted.extend(run.clone());
+                    sorted[from..].sort_by_key(|at: &usize| executions[*at].signature);
+                }
                 let mut hasher = DefaultHasher::new();
                 sorted
                     .iter()
@@ -72,6 +76,7 @@ impl<'a> Layout<'a> {
                 let any_order_group = steps[unit.steps.start].any_order_group;
                 units.push(SignedUnit {
                     steps: unit.steps,
+                    swap_runs,
                     sorted,
                     signature: hasher.finish(),
                     block,
@@ -88,6 +93,7 @@ impl<'a> Layout<'a> {
     }
 }
 
+/// Every entry of the fixture, in the order of the file.
 pub(super) fn entries(fixture: &Fixture) -> Vec<&Step> {
     fixture.housekeeping.iter().chain(&fixture.steps).collect()
 }

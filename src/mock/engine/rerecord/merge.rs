@@ -3,32 +3,23 @@
 use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, SOURCE_FIELDS, major_version};
-use super::layout::{Layout, SignedStep, entries};
+use super::layout::{Layout, entries};
 use super::names::{definers, take_name};
-use super::order::arrange;
-use super::pairing::{Counterpart, Pairing};
+use super::pairing::Pairing;
 use super::pieces::{Class, Key};
 use super::renaming::Renaming;
+use super::slots::{Slot, Slots};
 use super::translate::{Translator, place_unpaired, retype};
 use crate::mock::engine::fixture::{Fixture, Step, Types, default_server};
 use crate::mock::engine::session::Settings;
-use crate::mock::engine::statement::Kind;
 use crate::mock::engine::template::Variables;
 
 /// Why the old values cannot be kept.
 pub(super) enum Obstacle {
+    /// The old values of this class cannot be kept. Another attempt without them may succeed.
     Values(Class),
+    /// The new recording must be written as it is.
     Everything,
-}
-
-/// An entry of the merged fixture, and where it comes from.
-#[derive(Clone, Copy)]
-struct Slot<'a> {
-    old: Option<&'a Step>,
-    new: Option<&'a Step>,
-    is_same: bool,
-    /// The new execution's any-order group in the merged fixture.
-    any_order_group: Option<usize>,
 }
 
 pub(super) fn merge(
@@ -46,7 +37,7 @@ pub(super) fn merge(
         new: new.into(),
     };
     let pairing = Pairing::find(&before, &after, &mut comparison);
-    let (slots, at_start) = slots(&before, &after, &pairing, &mut comparison);
+    let Slots { slots, at_start } = Slots::of(&before, &after, &pairing, &mut comparison);
     let is_steady = pairing.is_whole(&before) && slots.iter().all(|slot| slot.is_same);
     if renaming.was_lenient && !is_steady {
         let is_generated = |class| {
@@ -64,7 +55,7 @@ pub(super) fn merge(
         place_unpaired(new, renaming).map_err(Obstacle::Values)?;
     }
     let keeps_old_only = slots.iter().any(|slot| slot.new.is_none());
-    let (variables, names) = variables(old, new, renaming, keeps_old_only);
+    let MergedVariables { variables, names } = variables(old, new, renaming, keeps_old_only);
     let translator = Translator {
         renaming,
         variables: &new.variables,
@@ -77,7 +68,7 @@ pub(super) fn merge(
     for slot in &slots {
         let (mut step, from) = match (slot.old, slot.new) {
             (Some(step), _) if slot.is_same => (step.clone(), &old.types),
-            (before, Some(step)) => (changed(before, step, &translator)?, &new.types),
+            (before, Some(entry)) => (changed(before, entry.step, &translator)?, &new.types),
             _ => continue,
         };
         retype(&mut step, from, &types).ok_or(Obstacle::Everything)?;
@@ -100,136 +91,10 @@ pub(super) fn merge(
     })
 }
 
-/// The entries in their order, and how many of them hold from the start.
-fn slots<'a>(
-    old: &Layout<'a>,
-    new: &Layout<'a>,
-    pairing: &Pairing,
-    comparison: &mut Comparison,
-) -> (Vec<Slot<'a>>, usize) {
-    let old_of = |step: usize| match pairing.steps[step] {
-        Counterpart::Same(at) | Counterpart::Changed(at) => Some(at),
-        Counterpart::None => None,
-    };
-    let mut executions = Vec::new();
-    // How many of them come before an entry that stood after so many of the old or new ones.
-    let (mut old_places, mut new_places) = (HashMap::from([(0, 0)]), HashMap::from([(0, 0)]));
-    for (unit, any_order_group) in arrange(old, new, pairing) {
-        let mut steps: Vec<usize> = new.units[unit].steps.clone().collect();
-        let is_index = |at: &usize| new.executions[*at].step.statement.kind == Kind::CreateIndex;
-        steps
-            .chunk_by_mut(|a, b| is_index(a) && is_index(b))
-            .for_each(|run| run.sort_by_key(|at| old_of(*at).unwrap_or(usize::MAX)));
-        for at in steps {
-            let (before, is_same) = (
-                old_of(at),
-                matches!(pairing.steps[at], Counterpart::Same(_)),
-            );
-            executions.push(Slot {
-                old: before.map(|at| old.executions[at].step),
-                new: Some(new.executions[at].step),
-                is_same,
-                any_order_group,
-            });
-            old_places.extend(before.map(|at| (at + 1, executions.len())));
-            // After indexes in any order, what counts is how many were made.
-            new_places.insert(
-                at + 1,
-                if is_index(&at) && any_order_group.is_none() {
-                    at + 1
-                } else {
-                    executions.len()
-                },
-            );
-        }
-    }
-    let mut candidates: HashMap<(usize, u64), Vec<usize>> = HashMap::new();
-    for (at, entry) in old.unordered_entries.iter().enumerate() {
-        if let Some(place) = old_places.get(&entry.after) {
-            candidates
-                .entry((*place, entry.signature))
-                .or_default()
-                .push(at);
-        }
-    }
-    // By place, and then by index among the old entries.
-    let mut unordered_entries: Vec<(usize, usize, Slot)> = Vec::new();
-    let mut used = HashSet::new();
-    let mut is_steady = pairing.is_whole(old);
-    for SignedStep {
-        step,
-        signature,
-        after,
-    } in &new.unordered_entries
-    {
-        let place = new_places[after];
-        let candidates = candidates
-            .get(&(place, *signature))
-            .map_or(&[][..], Vec::as_slice);
-        let unused = || candidates.iter().copied().filter(|at| !used.contains(at));
-        let same = unused().find(|at| comparison.same_step(old.unordered_entries[*at].step, step));
-        let before = same.or_else(|| {
-            unused().find(|at| {
-                comparison.attempt(|this| this.same_request(old.unordered_entries[*at].step, step))
-            })
-        });
-        if let Some(at) = before.filter(|_| same.is_none()) {
-            comparison.learn(old.unordered_entries[at].step, step, |_, _, _| {});
-            is_steady = false;
-        }
-        // Another connection's name for the same prepared statement.
-        if before.is_none()
-            && step.statement.kind == Kind::Prepare
-            && candidates
-                .iter()
-                .any(|at| comparison.same_step(old.unordered_entries[*at].step, step))
-            && pairing.is_whole(old)
-        {
-            continue;
-        }
-        used.extend(before);
-        let slot = Slot {
-            old: before.map(|at| old.unordered_entries[at].step),
-            new: Some(step),
-            is_same: same.is_some(),
-            any_order_group: None,
-        };
-        unordered_entries.push((place, before.unwrap_or(usize::MAX), slot));
-    }
-    // What this run did not need stays, since the next may; unless a change may have outdated it.
-    // A run that was not refused, or heard no notice, has outdated the entry for that login.
-    for (at, entry) in old
-        .unordered_entries
-        .iter()
-        .enumerate()
-        .filter(|(at, entry)| is_steady && !used.contains(at) && !entry.step.is_login())
-    {
-        let slot = Slot {
-            old: Some(entry.step),
-            new: None,
-            is_same: true,
-            any_order_group: None,
-        };
-        unordered_entries.extend(old_places.get(&entry.after).map(|place| (*place, at, slot)));
-    }
-    unordered_entries.sort_by_key(|(place, at, _)| (*place, *at));
-    let at_start = unordered_entries.partition_point(|(place, ..)| *place == 0);
-    let mut unordered_entries = unordered_entries.into_iter().peekable();
-    let mut slots: Vec<Slot> = Vec::new();
-    for place in 0..=executions.len() {
-        let any_order_group = slots.last().and_then(|slot| slot.any_order_group);
-        while let Some((_, _, slot)) = unordered_entries.next_if(|(own, ..)| *own == place) {
-            slots.push(Slot {
-                any_order_group,
-                ..slot
-            });
-        }
-        slots.extend(executions.get(place));
-    }
-    (slots, at_start)
-}
-
-/// `new` in the old fixture's terms, with whatever of `old` does not count.
+/// A new or changed step, with the old fixture's values in place of the new run's.
+///
+/// What does not count as a change is taken from `old`: the spelling of the SQL, and the place in
+/// the server's source code that an error names.
 fn changed(old: Option<&Step>, new: &Step, translator: &Translator) -> Result<Step, Obstacle> {
     if let Some(class) = translator.untranslatable_class(new) {
         return Err(Obstacle::Values(class));
@@ -256,15 +121,17 @@ fn changed(old: Option<&Step>, new: &Step, translator: &Translator) -> Result<St
     Ok(step)
 }
 
-/// Makes each invented name mean what it did in the new run: by the old names if that works, else by the new.
+/// Makes each use of a savepoint, cursor or prepared statement refer to the same definition as in
+/// the new run. Mixing old and new steps can break that, as in an old `SAVEPOINT a` with a new
+/// `RELEASE b`. Each use first takes the name of its definition. If names then clash, all take the new run's.
 fn repair_names(steps: &mut [Step], slots: &[Slot], new: &Fixture, translator: &Translator) {
     let news = entries(new);
-    let positions: HashMap<*const Step, usize> = slots
+    let positions: HashMap<usize, usize> = slots
         .iter()
         .zip(0..)
-        .filter_map(|(slot, at)| Some((std::ptr::from_ref(slot.new?), at)))
+        .filter_map(|(slot, at)| Some((slot.new?.index, at)))
         .collect();
-    let position = |index: usize| positions.get(&std::ptr::from_ref(news[index])).copied();
+    let position = |index: usize| positions.get(&index).copied();
     let named = || (0..news.len()).filter(|index| news[*index].statement.name.is_some());
     let wanted = definers(&news);
     for index in named() {
@@ -288,13 +155,19 @@ fn repair_names(steps: &mut [Step], slots: &[Slot], new: &Fixture, translator: &
     }
 }
 
-/// The merged fixture's variables, and the name there of each new one.
+struct MergedVariables {
+    variables: Variables,
+    /// For each variable of the new run, its name in `variables`.
+    names: Vec<String>,
+}
+
+/// Keeps the old name of each paired variable, and finds a free name for each new one.
 fn variables(
     old: &Fixture,
     new: &Fixture,
     renaming: &Renaming,
     keeps_unpaired: bool,
-) -> (Variables, Vec<String>) {
+) -> MergedVariables {
     let is_kept =
         |at: &usize| keeps_unpaired || renaming.to_new.exact.contains_key(&Key::Variable(*at));
     let kept = old
@@ -340,7 +213,10 @@ fn variables(
             merged.0[name].stand_in.clone_from(&variable.stand_in);
         }
     }
-    (merged, names)
+    MergedVariables {
+        variables: merged,
+        names,
+    }
 }
 
 fn types(

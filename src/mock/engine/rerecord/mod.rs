@@ -10,6 +10,7 @@ mod order;
 mod pairing;
 mod pieces;
 mod renaming;
+mod slots;
 mod translate;
 
 pub(crate) use comparator::{Agreement, StepComparator};

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::layout::{Layout, SignedUnit};
-use super::pairing::{Counterpart, Pairing};
+use super::pairing::Pairing;
 use crate::mock::engine::fixture::Answer;
 
 struct Orders<'a> {
@@ -13,12 +13,15 @@ struct Orders<'a> {
     pairing: &'a Pairing,
 }
 
-/// The new run's units, each with the number of its any-order group.
-pub(super) fn arrange(
-    old: &Layout,
-    new: &Layout,
-    pairing: &Pairing,
-) -> Vec<(usize, Option<usize>)> {
+/// A unit of the new run at its place in the merged fixture.
+pub(super) struct ArrangedUnit {
+    /// Its index among the new units.
+    pub unit: usize,
+    pub any_order_group: Option<usize>,
+}
+
+/// The new run's units in the order of the merged fixture.
+pub(super) fn arrange(old: &Layout, new: &Layout, pairing: &Pairing) -> Vec<ArrangedUnit> {
     let orders = Orders { old, new, pairing };
     let mut order: Vec<usize> = (0..new.units.len()).collect();
     let groups =
@@ -53,26 +56,24 @@ pub(super) fn arrange(
         .enumerate()
     {
         orders.sort_as_before(run);
-        arranged.extend(
-            run.iter()
-                .map(|unit| (*unit, (run.len() > 1).then_some(number))),
-        );
+        arranged.extend(run.iter().map(|&unit| ArrangedUnit {
+            unit,
+            any_order_group: (run.len() > 1).then_some(number),
+        }));
     }
     // Adjacent reads and indexes may swap, also where one of them is new.
-    let is_free = |(a, left): &(usize, Option<usize>), (b, right): &(usize, Option<usize>)| {
-        left.or(*right).is_none()
-            && new.units[*a].block == new.units[*b].block
-            && new.units[*a]
-                .any_order_group
-                .or(new.units[*b].any_order_group)
-                .is_none()
+    let is_free = |left: &ArrangedUnit, right: &ArrangedUnit| {
+        let [a, b] = [left, right].map(|each| &new.units[each.unit]);
+        left.any_order_group.or(right.any_order_group).is_none()
+            && a.block == b.block
+            && a.any_order_group.or(b.any_order_group).is_none()
     };
     for run in arranged.chunk_by_mut(is_free) {
-        let mut units: Vec<usize> = run.iter().map(|(unit, _)| *unit).collect();
+        let mut units: Vec<usize> = run.iter().map(|each| each.unit).collect();
         orders.sort_as_before(&mut units);
         run.iter_mut()
             .zip(units)
-            .for_each(|(place, unit)| place.0 = unit);
+            .for_each(|(place, unit)| place.unit = unit);
     }
     arranged
 }
@@ -111,10 +112,7 @@ impl Orders<'_> {
     fn sort_as_before(&self, units: &mut [usize]) {
         let mut place = 0;
         let mut placed = |unit: &usize| {
-            let old = |step: usize| match self.pairing.steps[step] {
-                Counterpart::Same(at) | Counterpart::Changed(at) => Some(at),
-                Counterpart::None => None,
-            };
+            let old = |step: usize| self.pairing.steps[step].index();
             place = self.new.units[*unit]
                 .steps
                 .clone()

@@ -24,6 +24,16 @@ pub(super) enum Counterpart {
     None,
 }
 
+impl Counterpart {
+    /// The index of the old execution, changed or not.
+    pub(super) fn index(self) -> Option<usize> {
+        match self {
+            Self::Same(at) | Self::Changed(at) => Some(at),
+            Self::None => None,
+        }
+    }
+}
+
 impl Pairing {
     pub(super) fn find(old: &Layout, new: &Layout, comparison: &mut Comparison) -> Self {
         let mut pairing = Self {
@@ -35,6 +45,7 @@ impl Pairing {
         pairing
     }
 
+    /// Whether the two recordings have the same units, in whatever order.
     pub(super) fn is_whole(&self, old: &Layout) -> bool {
         self.units.len() == old.units.len() && self.units.iter().all(Option::is_some)
     }
@@ -77,7 +88,7 @@ impl Pairing {
         }
     }
 
-    /// The steps of the units that changed.
+    /// Pairs the steps of the units that found no equal, by a diff of their signatures.
     fn pair_remaining_steps(&mut self, old: &Layout, new: &Layout, comparison: &mut Comparison) {
         let mut is_taken = vec![false; old.units.len()];
         self.units
