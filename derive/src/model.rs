@@ -210,7 +210,7 @@ fn form(options: &Options) -> Result<Form> {
     let Some(source) = options.value("try_from") else {
         return Ok(options.span("json").map_or(Form::Plain, Form::Json));
     };
-    let message = "this is no type: name the one to read, as in `try_from = \"i64\"`";
+    let message = "expected a type: name the one to read, as in `try_from = \"i64\"`";
     let parsed = source
         .parse()
         .map_err(|_| Error::new(source.span(), message));

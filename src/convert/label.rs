@@ -26,7 +26,7 @@ pub fn read_label<'a>(sql_type: &Type, raw: &'a [u8]) -> Result<&'a str, Cause> 
 pub fn unknown_label(label: &str, known: &[&str]) -> Cause {
     let known = list(known);
     format!(
-        "`{label}` is none of {known}: add a variant, or rename one with `#[ysql(rename = \"…\")]`"
+        "`{label}` is not one of {known}: add a variant, or rename one with `#[ysql(rename = \"…\")]`"
     )
     .into()
 }

@@ -4,7 +4,7 @@ use tokio_postgres::types::{Oid, Type};
 
 use crate::error::Cause;
 
-const MALFORMED: &str = "the bytes are no value of that type";
+const MALFORMED: &str = "invalid binary value for that type";
 
 /// What to do to a value, or to each element of an array.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

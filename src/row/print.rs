@@ -18,7 +18,7 @@ pub(super) fn uuid(bytes: [u8; 16]) -> String {
 /// A header, then groups of four digits. The first group is worth 10,000 to the power of `weight`.
 pub(super) fn numeric(raw: &[u8]) -> Result<String, Cause> {
     let ([_, weight, sign, scale, groups @ ..], []) = raw.as_chunks::<2>() else {
-        return Err("the bytes are no numeric".into());
+        return Err("invalid binary `numeric` value".into());
     };
     let sign = match u16::from_be_bytes(*sign) {
         0x0000 => "",

@@ -67,7 +67,8 @@ fn a_rule_that_finds_nothing_brings_a_warning() {
 fn a_file_of_another_kind_is_not_replaced() {
     let (folder, manifest) = (Folder::new(), r#"{"dependencies": {"ysql": "10.2"}}"#);
     folder.write("package.json", manifest);
-    record(&folder, &["package.json"], &[SELECT]).expect(2, &["package.json", "is no fixture"]);
+    record(&folder, &["package.json"], &[SELECT])
+        .expect(2, &["package.json", "is not a ysql fixture"]);
     assert_eq!(folder.read("package.json"), manifest);
     folder.write("package.json", "\n");
     record(&folder, &["package.json"], &[SELECT]).expect(0, &["recorded 1 step"]);

@@ -382,7 +382,7 @@ async fn bad_variables_and_rules_are_refused_and_undeclared_ones_are_text() {
     assert_error(
         options.record().await,
         ysql::ErrorKind::Config,
-        &["no regex"],
+        &["invalid volatile regex"],
     );
 }
 

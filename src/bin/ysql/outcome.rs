@@ -5,6 +5,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::builder::styling::{AnsiColor, Style};
+use ysql::__private::escape_controls;
 use ysql::ErrorKind;
 
 pub const MISMATCH: u8 = 1;
@@ -68,15 +69,8 @@ fn write(colour: Style, message: impl Display) {
 
 /// Escapes what would steer a terminal.
 pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control() && !matches!(character, '\n' | '\t') {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
+    let lines: Vec<_> = text.split('\n').map(escape_controls).collect();
+    lines.join("\n")
 }
 
 /// "1 step", "2 steps".

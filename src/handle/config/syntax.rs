@@ -141,6 +141,6 @@ fn keyword(name: &str, may_be_password: bool) -> Result<&'static str> {
 
 fn neither_form() -> Error {
     invalid(format!(
-        "it is no PostgreSQL URL or key=value string: {FORMS}"
+        "it is not a PostgreSQL URL or key=value string: {FORMS}"
     ))
 }

@@ -124,7 +124,7 @@ fn a_wrong_string_is_explained_without_any_piece_of_the_password() {
             "unknown option `colour`",
         ),
         ("host=h password=a hunter2=b", "unknown option"),
-        ("host=h password=a hunter2", "no PostgreSQL URL"),
+        ("host=h password=a hunter2", "not a PostgreSQL URL"),
         ("host=h password='hunter2", "closing"),
         ("host=postgres://u:hunter2@h", "`host` must be"),
         ("postgres://h/d?password=a&hunter2=b", "unknown option"),

@@ -90,7 +90,7 @@ fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
                 "\n  `sslrootcert` must hold the authority that signed the server's certificate"
             }
             CertificateError::Other(_) => {
-                "\n  the server needs an X.509 version 3 certificate that is no authority's, \
+                "\n  the server needs an X.509 version 3 certificate that is not a CA certificate, \
                  or one that is itself in `sslrootcert`"
             }
             _ => "",

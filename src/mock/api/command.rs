@@ -6,6 +6,7 @@ use super::options::Sharing;
 use super::project::Projects;
 use crate::Result;
 use crate::mock::FixtureOptions;
+pub use crate::mock::engine::text::escape::escape_controls;
 pub use crate::mock::system::environment::{EnvTemplate, point_at};
 pub use crate::mock::system::shell::quote;
 pub use crate::mock::verify::Verifier;

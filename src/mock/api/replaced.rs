@@ -24,7 +24,7 @@ impl Replaced {
     /// `None` if there is nothing yet. It fails where replacing would lose a rule, or a file of another kind.
     pub(crate) fn read(store: &dyn FixtureStore) -> Result<Option<Self>, String> {
         let bytes = store.load().map_err(|cause| {
-            format!("the file that is there cannot be read ({cause}): mend that, or delete it")
+            format!("the existing file cannot be read ({cause}): fix that, or delete it")
         })?;
         bytes.as_deref().map(Self::parse).transpose()
     }
@@ -39,7 +39,7 @@ impl Replaced {
             });
         }
         if !text.trim().is_empty() && !has_version_key(&text) {
-            return Err("the file that is there is no fixture, and is left as it is: choose another name, or delete it".into());
+            return Err("the existing file is not a ysql fixture; refusing to overwrite it: choose another name, or delete it".into());
         }
         let mut salvaged = Self::default();
         // A merge conflict may hold the key twice.
@@ -47,7 +47,7 @@ impl Replaced {
             let mut rest = serde_json::Deserializer::from_str(&text[key.end()..]);
             let rules = Vec::<Redaction>::deserialize(&mut rest).map_err(|_| {
                 "its rules in \"redact\" cannot be read, and without them secrets would be saved: \
-                 mend them, or delete the file and give them again"
+                 fix them, or delete the file and give them again"
             })?;
             salvaged.redactions.extend(rules);
         }

@@ -156,7 +156,7 @@ impl FixtureOptions {
         }
         if let [(place, cause), others @ ..] = &findings.inconclusive[..] {
             let others = (!others.is_empty())
-                .then(|| format!("; so too for {}", count(others.len(), "more step")));
+                .then(|| format!("; the same goes for {}", count(others.len(), "more step")));
             warn(format_args!(
                 "{name}, {place}: the answer is not verified, as {cause}{}",
                 others.unwrap_or_default()

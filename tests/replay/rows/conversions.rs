@@ -134,7 +134,7 @@ async fn a_rust_enum_fits_text_and_enums_in_both_directions() {
         refused::<Mood>(
             h,
             "select 'odd'::mood",
-            &["`odd` is none of `calm`, `so so`"],
+            &["`odd` is not one of `calm`, `so so`"],
         )
         .await;
     })

@@ -172,7 +172,9 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
         if is_key(name) {
             return Err((
                 value.span(),
-                format!("`{name}` is no variable but a key of its own: move it above [env]"),
+                format!(
+                    "`{name}` is a top-level key, not an environment variable: move it above [env]"
+                ),
             ));
         }
         let template = scalar(value.get_ref()).ok_or(format!("{name} must be a string"));
@@ -369,7 +371,7 @@ mod tests {
                 "line 2: URL has the unknown placeholder {hots}",
             ),
             ("[env]\nA = ['a']", "line 2: A must be a string"),
-            ("[env]\ninit = 'a'", "line 2: `init` is no variable"),
+            ("[env]\ninit = 'a'", "line 2: `init` is a top-level key"),
             ("upstream = '${DB}'", "line 1: `upstream` takes a URL"),
             (
                 "[server]\nsettings = { port = 1 }",

@@ -2,6 +2,8 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use crate::mock::engine::text::escape::escape_matching;
+
 /// A wider cell is shown whole, but does not widen its column.
 const WIDEST: usize = 60;
 
@@ -33,15 +35,9 @@ pub(super) fn lines(heading: &[Vec<String>], body: &[Vec<String>]) -> Vec<String
 
 /// On one line, with nothing that steers a terminal or turns the direction of the text.
 pub(super) fn escaped(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control()
+    let is_escaped = |character: char| {
+        character.is_control()
             || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-        {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
+    };
+    escape_matching(text, is_escaped).into_owned()
 }

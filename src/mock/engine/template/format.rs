@@ -51,7 +51,7 @@ impl ValueFormat {
         let mut spelling = Self::default();
         for filter in filters.split_terminator('|') {
             spelling.add(filter).ok_or_else(|| {
-                format!("{filter:?} is no filter: use pg, json, hex, date, upper, local, plus=SECONDS, at=+HH:MM or round=DIGITS")
+                format!("{filter:?} is not a filter: use pg, json, hex, date, upper, local, plus=SECONDS, at=+HH:MM or round=DIGITS")
             })?;
         }
         Ok(spelling)

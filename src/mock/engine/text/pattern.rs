@@ -19,7 +19,7 @@ pub(crate) fn compile(pattern: &str) -> Result<Regex, Error> {
 pub(crate) fn discreetly(error: Error) -> String {
     let error = error.to_string();
     let cause = error.lines().last().unwrap_or_default();
-    format!("a pattern to redact is no regex: {cause}")
+    format!("invalid redaction regex: {cause}")
 }
 
 /// Checks the syntax alone, as compiling would take longer than a whole replay.

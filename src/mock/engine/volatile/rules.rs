@@ -38,8 +38,7 @@ impl Rules {
                 Volatile::Param(name) => rules.params.push(name.trim_start_matches('$').into()),
                 Volatile::Type(name) => rules.types.push(type_name(name)),
                 Volatile::Regex(pattern) => rules.patterns.push(
-                    compile(pattern)
-                        .map_err(|cause| format!("the volatile pattern is no regex: {cause}"))?,
+                    compile(pattern).map_err(|cause| format!("invalid volatile regex: {cause}"))?,
                 ),
             }
         }

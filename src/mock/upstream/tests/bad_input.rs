@@ -11,7 +11,10 @@ use crate::mock::upstream::{Link, Refusal, server::Server};
 #[tokio::test]
 async fn a_wrong_upstream_is_explained_without_its_password() {
     let cases = [
-        ("mysql://u:hunter2@127.0.0.1:1/d?a=b", "no PostgreSQL URL"),
+        (
+            "mysql://u:hunter2@127.0.0.1:1/d?a=b",
+            "not a PostgreSQL URL",
+        ),
         ("port=1 password=a hunter2=b", "unknown option"),
         ("postgres://u:a@hunter2@127.0.0.1:1/d", "%40"),
         ("postgres://u:hunter2/d", "`port`"),
