@@ -31,7 +31,7 @@ fn three_ways(language: &str, name: &str) {
 
     folder.ysql(&["verify", "f.json"]).expect(0, &["no drift"]);
 
-    // Chance may widen a stretch or add housekeeping; all else stays as it was.
+    // Chance may widen an any-order group or add housekeeping; all else stays as it was.
     let lines = || -> Vec<String> {
         let text = folder.read("f.json");
         let bare = text.lines().map(|line| line.trim().trim_end_matches(','));

@@ -85,12 +85,8 @@ fn deep_json_in_place_of_any_part_of_a_fixture_gets_a_short_error() {
         r#""steps": [], "volatile": {"v": @}"#,
         r#""steps": [], "redact": @"#,
     ];
-    let stretches = nested(r#"{"any_order": ["#, "", "]}", DEEP);
-    for deep in [
-        nested("[", "", "]", DEEP),
-        format!("[{stretches}]"),
-        stretches,
-    ] {
+    let groups = nested(r#"{"any_order": ["#, "", "]}", DEEP);
+    for deep in [nested("[", "", "]", DEEP), format!("[{groups}]"), groups] {
         for place in places {
             let fixture = format!(r#"{{"ysql": 1, {}}}"#, place.replace('@', &deep));
             let ran = check(fixture).expect(2, &["cannot use the fixture f.json"]);

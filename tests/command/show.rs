@@ -19,7 +19,7 @@ fn texts(rows: Value) -> Value {
 }
 
 #[test]
-fn show_prints_transactions_stretches_rows_errors_and_copy() {
+fn show_prints_transactions_groups_rows_errors_and_copy() {
     let shown = show(json!([
         {"sql": "begin"},
         {

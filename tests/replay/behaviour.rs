@@ -151,7 +151,7 @@ async fn more_concurrent_tasks_than_connections_replay() {
     assert_eq!(
         steps.as_array().unwrap().len(),
         2,
-        "one stretch, then the last read"
+        "one any-order group, then the last read"
     );
     assert_eq!(steps[0]["any_order"].as_array().unwrap().len(), 120);
 }

@@ -144,7 +144,7 @@ async fn one_that_is_searched_for_is_that_of_its_row() {
     assert_eq!(replayed(&writes, "select changed from t").await, [4]);
 }
 
-/// The open transaction makes a stretch, whose rows the second run reads in another order.
+/// The open transaction makes an any-order group, whose rows the second run reads in another order.
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn concurrent_tasks_that_the_runs_pair_crosswise_keep_their_own() {
