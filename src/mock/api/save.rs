@@ -77,7 +77,7 @@ pub(crate) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
     Ok(steps)
 }
 
-/// Keeps what still holds of the old fixtures, in the new ones of one database.
+/// Merges the new fixtures of one database with the old ones that they replace.
 pub(crate) fn merge_with_previous(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
     let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
         return;
@@ -140,7 +140,7 @@ impl Unsaved {
         let json = fixture.to_json();
         // A file that would not load must never replace one that does.
         let fixture = Fixture {
-            // A second run in another order makes the timing of the first tell nothing.
+            // If the second run had another order, the timing of the first no longer shows which steps are ordered.
             clear_starts: fixture
                 .clear_starts
                 .take()

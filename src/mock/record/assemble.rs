@@ -48,7 +48,7 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
     for (anchor, step) in logins::entries(&log, warnings) {
         after.entry(anchor).or_default().push(step);
     }
-    // The order in which connections got to their housekeeping is chance.
+    // Connections send their housekeeping in a different order in each run, so sort it.
     after.values_mut().for_each(|entries| {
         entries.sort_by_cached_key(|step| (step.sql.clone(), sort_key(&step.params)))
     });

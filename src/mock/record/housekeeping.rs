@@ -1,4 +1,4 @@
-//! Telling the test's own work from what follows the pool, and keeping the latter once.
+//! Separating the test's own work from housekeeping, and keeping each housekeeping entry once.
 
 use std::collections::{HashMap, HashSet};
 
@@ -12,7 +12,7 @@ use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::type_lookup::TypeLookup;
 
-/// Gives each observation its role. Those that replay can answer by itself are not kept.
+/// Gives each observation its role, and returns which to keep. Replay can answer the others by itself.
 pub(super) fn assign_roles(log: &mut Log) -> Vec<bool> {
     let retried = retried_stale_plans(&log.observed);
     let assign = |(index, each): (usize, &mut Observed)| {
@@ -45,7 +45,8 @@ fn describes_itself(step: &Step, client_kind: ClientKind) -> bool {
             .is_some_and(|lookup| lookup.description().returns_the_same(&step.description))
 }
 
-/// Stale plans outside a transaction whose statement the driver ran again. They come only with a warm cache.
+/// Stale-plan errors outside a transaction that the driver retried. They depend on its statement cache, not on the
+/// test.
 fn retried_stale_plans(observed: &[Observed]) -> HashSet<usize> {
     let mut stale: HashMap<usize, usize> = HashMap::new();
     let mut retried = HashSet::new();
@@ -173,7 +174,7 @@ fn distinct_answers(
     Some(distinct)
 }
 
-/// Each `PREPARE` once; where a name gets another meaning, again at that place.
+/// Keeps each `PREPARE` once, and again wherever its name is reused for another statement.
 fn distinct_prepares(
     observed: &[Observed],
     kept: &[bool],
@@ -198,7 +199,7 @@ fn distinct_prepares(
     placed
 }
 
-/// The descriptions that no execution of the same statement stands for.
+/// The descriptions that must be kept, because no execution of the same statement can answer for them.
 fn needed_descriptions(
     observed: &[Observed],
     kept: &[bool],

@@ -11,7 +11,7 @@ impl Recording {
         self.log().observed.len()
     }
 
-    /// Takes the rows of those from `start` on, so no fixture can be made afterwards.
+    /// This moves the rows out of the observations from `start` on, so no fixture can be made afterwards.
     pub(crate) fn take_since(&self, start: usize) -> Result<(Vec<Step>, Types), String> {
         let log = &mut *self.log();
         if let Some(problem) = log.problem.take() {

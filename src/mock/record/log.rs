@@ -35,7 +35,8 @@ pub(super) struct Log {
     pub warnings: BTreeSet<String>,
     /// By SQL text; empty for a numbered parameter.
     pub param_names: HashMap<Arc<str>, Vec<String>>,
-    /// Whether other fixtures may borrow its look-ups, which must then stand where they were made.
+    /// Whether other fixtures may borrow its look-ups. If so, they are not moved ahead of the schema changes that they
+    /// saw.
     pub is_in_suite: bool,
     /// Whether the client learnt the OIDs of types, perhaps in another test.
     pub keeps_type_oids: bool,
@@ -63,7 +64,7 @@ pub(super) struct Attempt {
 /// One execution or description.
 #[derive(Clone)]
 pub(super) struct Observed {
-    /// All but its types and values, which `raw` holds until the end.
+    /// The step without its types and values, which stay in `raw` until the recording ends.
     pub step: Step,
     pub raw: Raw,
     pub connection: usize,
@@ -72,7 +73,7 @@ pub(super) struct Observed {
     /// The index in the log of its transaction's BEGIN.
     pub transaction: Option<usize>,
     pub span: Span,
-    /// Whether its answer depends on settings of its transaction alone.
+    /// Whether its answer depends on transaction-local settings, such as those of `SET LOCAL`.
     pub depends_on_local_settings: bool,
     /// Whether a transaction was open when it started.
     pub is_in_transaction: bool,

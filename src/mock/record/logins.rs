@@ -1,6 +1,6 @@
-//! What the server said to new connections, where it was more than a plain welcome.
+//! Logins that the server refused, or answered with a notice.
 //!
-//! How many connections a pool opens is chance, so each answer is kept once, as housekeeping.
+//! The number of connections that a pool opens varies, so each answer is kept once, as housekeeping.
 //! It holds between the statements that create, drop or alter its database.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,7 +40,7 @@ fn is_plain(answer: &Answer) -> bool {
     answer.failure.is_none() && answer.notices.is_empty()
 }
 
-/// The logins to `database`, by the change of it that they follow.
+/// The logins to `database`, grouped by the last statement before them that changed that database.
 fn periods<'a>(log: &'a Log, database: &Option<String>) -> BTreeMap<Anchor, Vec<&'a Attempt>> {
     let name = database.as_deref().unwrap_or(DATABASE);
     let changes_it = |(_, each): &(usize, &Observed)| {

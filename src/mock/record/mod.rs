@@ -1,4 +1,55 @@
-//! The recorder: a proxy to the upstream that notes what passes, and makes a fixture of it.
+//! The recorder: a proxy to the upstream that logs what passes, and turns the log into a fixture.
+//!
+//! # Terms
+//!
+//! - A [`Recording`] is one scratch database and one log, shared by all connections to it.
+//! - A *tap* follows the messages of one connection and logs each execution. It does no I/O;
+//!   [`proxy`] moves the bytes.
+//! - An *observation* is one logged statement with its answer, its connection and its time span.
+//! - *Housekeeping* is what drivers and pools send on their own schedule, such as type look-ups.
+//! - A *unit* is a transaction or a lone statement.
+//! - An *any-order group* is a sequence of units that overlapped in time. Replay takes them in any order.
+//!
+//! # Passes
+//!
+//! While clients run, the taps only log. When the recording is closed, [`parts`] cuts a suite's log
+//! by test, and [`assemble`] runs these passes over each log:
+//!
+//! 1. Decode the values, now that [`catalog`] knows all custom types.
+//! 2. Mark the steps that an error undid, and end each open transaction with a `ROLLBACK`.
+//! 3. Give each notification to the step that caused it ([`notifications`]).
+//! 4. Separate housekeeping from the test's own work, and keep each entry once ([`housekeeping`]).
+//!    Drop the OIDs that no client used ([`oids`]).
+//! 5. Place each housekeeping entry after the last schema change that it saw ([`schema_versions`]).
+//! 6. Collect the other steps into units, and find the any-order groups ([`overlap`]).
+//! 7. Add the logins that were refused or got a notice ([`logins`]).
+//!
+//! The result is a [`Run`]. It still holds volatile values and secrets: the engine's `volatile`,
+//! `secrets` and `rerecord` work on it before it is saved.
+//!
+//! # Invariants
+//!
+//! - The client never sees the answers to the recorder's own look-ups.
+//! - The steps of a transaction are adjacent in the fixture, and units are in the order they started.
+//! - The fixture does not say which connection ran a step, since that is the pool's choice.
+//! - A problem noted on any connection fails the whole recording.
+//!
+//! # Example
+//!
+//! Time runs to the right:
+//!
+//! ```text
+//! connection 1:  SET x   BEGIN   INSERT a         COMMIT   SELECT c
+//! connection 2:  SET x                     UPDATE b
+//! ```
+//!
+//! `SET x` is housekeeping and is kept once. The transaction and `UPDATE b` overlapped, so they form
+//! an any-order group. `SELECT c` began after both had ended, so replay expects it after both.
+//!
+//! ```text
+//! housekeeping:  SET x
+//! steps:         any_order [BEGIN, INSERT a, COMMIT, UPDATE b], SELECT c
+//! ```
 
 mod assemble;
 mod catalog;

@@ -23,7 +23,7 @@ pub(super) fn attribute(log: &mut Log) {
         return;
     }
     let commits = commits(&log.observed);
-    // A listener may hear before the sender gets any answer, so only the time of sending is a bound.
+    // A notification may arrive before the sender's own answer, so only the start of the sending step limits its time.
     let mut sent: HashMap<(usize, u64), Instant> = HashMap::new();
     for each in &log.observed {
         sent.entry((each.connection, each.group))
@@ -64,7 +64,7 @@ pub(super) fn attribute(log: &mut Log) {
                     .iter()
                     .any(|&step| sends(&observed[step].step, heard))
         };
-        // A trigger spells nothing; and a sender outside the recording has no steps at all.
+        // A trigger's channel and payload appear in no step, and a sender outside the recording has no steps at all.
         let cause = earlier()
             .filter(is_senders)
             .find(spells_it)

@@ -7,7 +7,7 @@ use super::log::{Log, Observed, Span};
 use crate::mock::engine::fixture::Role;
 use crate::mock::engine::statement::Kind;
 
-/// What follows within this time on one connection is taken for the same task going on.
+/// A step that follows a connection's opening or preparing within this time counts as part of the same task.
 const SAME_TASK: Duration = Duration::from_millis(20);
 
 /// A transaction or lone statement.
@@ -18,7 +18,7 @@ pub(super) struct TimedUnit {
     connection: usize,
 }
 
-/// Neighbouring units, by their number, with the statements that they run.
+/// A candidate for an any-order group: a count of adjacent units, and the shapes of their statements.
 struct Cluster {
     units: usize,
     shapes: HashSet<String>,
@@ -91,8 +91,8 @@ pub(super) fn clear_starts(units: &[TimedUnit]) -> HashSet<usize> {
 }
 
 impl Cluster {
-    /// A task can run alone by chance, so an any-order group takes in neighbours that run the same statements.
-    /// By chance too, all tasks can be between two steps at once, so an any-order group takes in the next.
+    /// A concurrent task may happen to run alone, so a group absorbs a neighbour that runs the same statements.
+    /// All tasks may also happen to be idle at once, so two adjacent groups are joined.
     fn belongs_with(&self, other: &Self) -> bool {
         match (self.units > 1, other.units > 1) {
             (true, true) => true,
@@ -126,7 +126,7 @@ fn cluster_sizes(units: &[TimedUnit], others: Vec<Span>) -> Vec<usize> {
         .collect()
 }
 
-/// The times when a task was under way with no step of its own running yet.
+/// The spans in which a task was active but ran no step yet: connecting, preparing, or waiting for the pool.
 fn in_flight(units: &[TimedUnit], log: &Log) -> Vec<Span> {
     let mut starts: HashMap<usize, Vec<Instant>> = HashMap::new();
     let mut latest_end: Vec<Instant> = Vec::new();

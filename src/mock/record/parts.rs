@@ -14,9 +14,9 @@ use crate::mock::engine::type_lookup::TypeLookup;
 use crate::mock::engine::value::{Format, Value};
 
 pub(super) struct Parts {
-    /// In the order of their first turn. The set-up, which has no name, comes first.
+    /// By test name, in the order in which the tests started. The set-up has no name and comes first.
     pub logs: IndexMap<Option<String>, Log>,
-    /// Whether some test had a second turn.
+    /// Whether a test went on after another had started.
     pub are_interleaved: bool,
 }
 

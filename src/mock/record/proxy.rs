@@ -183,7 +183,7 @@ async fn open(
 
 pub(crate) fn check_password(expected: &str, reply: &Message) -> Result<(), Notice> {
     let expected = expected.as_bytes();
-    // Every byte is compared, so that the time taken tells nothing.
+    // Compare every byte, so that the time taken reveals nothing about the password.
     let is_right = |given: &[u8]| {
         given.len() == expected.len()
             && given

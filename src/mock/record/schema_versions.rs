@@ -12,7 +12,7 @@ pub(super) type Anchor = Option<usize>;
 pub(super) struct SchemaVersions {
     /// For each transaction, its steps that move the schema.
     inside: HashMap<usize, Vec<usize>>,
-    /// When others could see each change, and its last step; in that order.
+    /// For each schema change, when other connections could first see it, and its last step. Sorted by that time.
     visible: Vec<(Span, usize)>,
 }
 
@@ -32,7 +32,7 @@ impl SchemaVersions {
             if inside.contains_key(&unit) {
                 let end = ends.entry(unit).or_insert((each.span.clone(), index));
                 end.1 = index;
-                // The moment of a rollback is chance, and changes nothing for others.
+                // The time of a rollback varies between runs, and other connections see no change from it.
                 if !each.step.only_unwinds() {
                     end.0 = each.span.clone();
                 }
@@ -52,7 +52,7 @@ impl SchemaVersions {
             changes[..changes.partition_point(|&change| change < index)].last()
         });
         own.copied().or_else(|| {
-            // Answers that came in one packet have one time; then the log has their order.
+            // Answers that came in one packet have equal times, so their order in the log breaks the tie.
             let is_over = |(span, last): &(Span, usize)| (span.end, *last) < (each.span.end, index);
             self.visible[..self.visible.partition_point(is_over)]
                 .last()

@@ -55,7 +55,7 @@ impl Neighbours {
         }
     }
 
-    /// The answer and the files that hold it, if all that were asked the same in the same state agree.
+    /// The answer and the files that hold it, if all fixtures with this request in this schema agree on it.
     pub(super) fn find(
         &self,
         wanted: &Wanted<'_>,

@@ -19,7 +19,7 @@ use crate::mock::system::background;
 use crate::mock::upstream::random_hex;
 use crate::{Error, ErrorKind, Result};
 
-/// Each is a whole copy, and a suite may have thousands of tests.
+/// A limit is needed: each scratch database is a whole copy, and a suite may have thousands of tests.
 const MAX_IDLE_DATABASES: usize = 32;
 
 /// Records a fixture for each test that clients name.
@@ -33,7 +33,7 @@ struct Suite {
     recipe: Arc<Recipe>,
     templates: Arc<Templates>,
     password: String,
-    /// By the test in their name, the one last connected to at the end. `None` is the default.
+    /// Keyed by the test in the database name, or `None` for the default database. The most recently used is last.
     databases: Mutex<IndexMap<Option<String>, Arc<Database>>>,
     /// Why a client was refused, which it may have swallowed.
     problem: Mutex<Option<String>>,
@@ -55,7 +55,7 @@ impl SuiteRecording {
             problem: Mutex::default(),
         });
         let server = Server::start(suite.clone(), port)?;
-        // A bad upstream or set-up shows now, and not as an error in each test.
+        // Report a bad upstream or set-up once, here, and not as an error in each test.
         let started = suite.clone();
         background::block_on(async move { started.recording(None).await })?;
         Ok(Self { suite, server })
@@ -109,7 +109,7 @@ impl Host for Suite {
         let accepted = std::time::Instant::now();
         let test = take_test(&mut startup);
         if test.is_some() {
-            // First, so that tests cannot make databases faster than they are dropped.
+            // Do this first, so that tests cannot create databases faster than they are dropped.
             self.drop_idle_databases().await;
         }
         match self.recording(test).await {

@@ -125,7 +125,7 @@ impl RecordedSuite {
 }
 
 /// Tells each fixture of a pool the schema that it started from.
-/// It follows redaction, so that the digest neither changes with a volatile value nor hints at a secret.
+/// Call it after redaction, so that the digest neither changes with a volatile value nor hints at a secret.
 fn note_schemas(pool: &mut [Unsaved], are_interleaved: bool) {
     let changes: Vec<_> = pool
         .iter()

@@ -106,7 +106,7 @@ impl SuiteReplay {
             Ok(())
         });
         caught_up.map_err(|error| vec![error])?;
-        // A connection locks its replay first, so none may be locked while the suite is.
+        // Connections lock their replay before the suite, so locking a replay under the suite's lock could deadlock.
         let opened: Vec<_> = (lock(&self.suite.state).opened.values())
             .map(|opened| (opened.replay.clone(), opened.problem.clone()))
             .collect();
@@ -274,7 +274,7 @@ impl Suite {
         }
     }
 
-    /// A file that is no valid and fresh fixture lends nothing, and fails only the test that opens it.
+    /// An invalid or stale fixture lends no housekeeping, and fails only the test that opens it.
     fn read_neighbours(&self, oids: &mut SharedOids) -> Neighbours {
         let mut neighbours = Neighbours::default();
         for file in directory::json_files(&self.directory).unwrap_or_default() {
@@ -306,7 +306,7 @@ impl Pool for Connections {
         let (mut state, before) = (lock(&suite.state), self.current());
         let schema = state.schema_of(&before, version_of(&before));
         let opened = suite.open(&mut state, &suite.directory.join(file_of(test)), schema);
-        // On a second turn, others may have changed the schema in between.
+        // When a test comes back, other tests may have changed the schema since it last ran.
         if opened
             .changes
             .apply(opened.start, version_of(&opened.replay))

@@ -15,7 +15,7 @@ use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Notice, Target, b
 use crate::mock::record::Recording;
 
 const PROTOCOL: u32 = 3 << 16;
-/// Only a prepared transaction or someone else can hold a lock, and neither will let go.
+/// A lock can be held only by a prepared transaction or an outside session, so waiting longer would not help.
 const LOCK_TIMEOUT: &str = "5s";
 
 pub(super) struct Client {
@@ -137,7 +137,7 @@ impl Client {
             None => Step::new(step.sql.clone(), step.statement.clone()),
         };
         if let Some(error) = error.filter(|_| observed.succeeds()) {
-            // A fault of the messages, such as too few parameters, is in no step of the log.
+            // The recorder logs no step for a protocol error, such as too few parameters.
             self.session.abort();
             observed.answer.failure = Some(Failure {
                 error,
@@ -156,7 +156,7 @@ impl Client {
         out: &[u8],
         copied: Option<&CopyData>,
     ) -> Result<Option<Notice>, String> {
-        // If the other end is gone, what it said last is still there to read.
+        // If the server has closed the connection, its last message can still be read.
         let _ = self.stream.write_all(out).await;
         let mut error = None;
         loop {

@@ -15,7 +15,7 @@ use crate::mock::engine::wire::Notice;
 use crate::mock::record::Recording;
 use crate::sql::quote_identifier;
 
-/// Who we are limits what may be set, so these go first when undone and last when made.
+/// The current role limits what may be set, so these settings are reset first and set last.
 const IDENTITIES: [&str; 2] = ["session_authorization", "role"];
 
 pub(super) struct Connections {
@@ -153,7 +153,7 @@ impl Connections {
     }
 }
 
-/// What comes of `step` if its connection is refused, or if it does no more than connect.
+/// The outcome of `step` if its connection is refused, or if it is only a login.
 fn login_outcome(step: &Step, refusal: Option<Notice>) -> Observed {
     let mut step = Step::new(step.sql.clone(), step.statement.clone());
     step.answer.failure = refusal.map(|error| Failure {
@@ -231,7 +231,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Makes up for the recording's having had other connections than this one.
+    /// Compensates for running on one connection the steps that were recorded on several.
     async fn prepare_for(&mut self, step: &Step, housekeeping: &[Step]) -> Result<(), String> {
         let statement = &step.statement;
         let tokens: Vec<&str> = statement.tokens().take(4).collect();
@@ -290,7 +290,7 @@ impl Connection {
         }
     }
 
-    /// Zero for a type that is gone, which leaves it to the server.
+    /// A type that no longer exists gets OID 0, which lets the server infer it.
     async fn oid_of(&mut self, ty: &Type) -> Result<u32, String> {
         if Type::from_oid(ty.oid()).is_some() {
             return Ok(ty.oid());

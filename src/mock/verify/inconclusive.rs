@@ -1,4 +1,4 @@
-//! When another answer than the recorded one proves no drift.
+//! Differences from the recorded answer that do not prove drift.
 
 use std::collections::{HashMap, HashSet};
 
@@ -53,7 +53,7 @@ impl Inconclusive {
         }
     }
 
-    /// Follows a step, which may leave other rows than it did when it was recorded.
+    /// Notes the tables in which a step may have left other rows than when it was recorded.
     pub(super) fn pass(&mut self, step: &Step, excuse: Option<&'static str>) {
         let is_race = self
             .any_order_group(step)
@@ -89,7 +89,7 @@ impl Inconclusive {
                     .to_owned(),
             )
         };
-        // A missing column, a wrong type and a lack of rights come whatever the data.
+        // Errors about a missing column, a wrong type or a lack of rights do not depend on the data.
         if [step, actual]
             .iter()
             .any(|step| matches!(class(step).as_deref(), Some("42" | "0A" | "3D" | "3F")))

@@ -258,7 +258,7 @@ fn is_described(step: &Step) -> bool {
     step.succeeds() || (!step.fails_at(Phase::Parse) && *step.description != Description::default())
 }
 
-/// What `observed` should be, with both in the spelling to compare by.
+/// The expected step for `observed`. Both are normalized so that they can be compared.
 fn expectation(
     step: &Step,
     observed: &mut Observed,

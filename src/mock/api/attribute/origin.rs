@@ -25,7 +25,8 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// The package's folder. The runner knows best, since tests may be built in one place and run in another.
+    /// The package's folder. The test runner's value is preferred, since tests may be built in one place and run in
+    /// another.
     pub(super) fn folder(&self) -> PathBuf {
         let is_ours = env::var_os("CARGO_PKG_NAME").is_some_and(|name| name == self.package);
         let current = env::var_os("CARGO_MANIFEST_DIR").filter(|_| is_ours);

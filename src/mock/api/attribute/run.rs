@@ -65,7 +65,7 @@ impl Test {
         match outcome {
             Ok(()) => {}
             Err(Exit::Panic(panic)) => resume_unwind(panic),
-            // Under `#[should_panic]` a panic would pass, and it is returning that fails.
+            // Under `#[should_panic]` a panic would pass the test, so the way to fail it is to return.
             Err(Exit::Fail(message)) if self.expected_panic.is_some() => eprintln!("{message}"),
             Err(Exit::Fail(message)) => panic!("{message}"),
         }
@@ -88,7 +88,7 @@ impl Test {
         if self.is_twice && db.is_recording() {
             self.attempt(&runtime, &db, body)?;
             db = runtime.block_on(db.record_again())?;
-            // No task of the first run lives on into the second.
+            // No task of the first run may survive into the second.
             runtime = new_runtime().map_err(Exit::Fail)?;
         }
         let expected_panic = self.attempt(&runtime, &db, body)?;

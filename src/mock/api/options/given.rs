@@ -1,4 +1,4 @@
-//! The options that a flag, an attribute or a call gave, as against those of the project's file.
+//! The options given by a flag, an attribute or a call, as opposed to those in `ysql.toml`.
 //!
 //! A fixture stores them, so that it can be verified and recorded again without them.
 

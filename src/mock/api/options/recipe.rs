@@ -1,4 +1,4 @@
-//! All that it takes to make a recording: the options with the project's filled in, and the set-up read.
+//! Everything needed to make a recording: the test's options merged with the project's, and the loaded set-up.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
@@ -45,12 +45,12 @@ impl FixtureOptions {
             .or_else(|| project?.file.upstream.clone())
     }
 
-    /// Reads and checks all, so that a fault shows before the work and not after it.
+    /// Reads and checks everything up front, so that a mistake is reported before recording starts.
     pub(in crate::mock) fn recipe(&self) -> Result<Arc<Recipe>> {
         let project = self.project()?;
         let file = project.as_ref().map(|project| &project.file);
         let volatile = self.given.all_volatile(project.as_deref());
-        // A test's own rule adds to the project's, since to replace one would give a secret away.
+        // A test's redaction rules add to the project's. Replacing them could expose a secret.
         let projects = file.into_iter().flat_map(|file| &file.redactions);
         let redactions: Vec<_> = projects.chain(&self.redactions).cloned().collect();
         Rules::new(&volatile, &redactions, &[])
@@ -155,7 +155,7 @@ impl Recipe {
             let stamp = short_digest(fixture.to_json().as_bytes());
             options.splice(..0, [RecordedWith::Project, RecordedWith::Stamp(stamp)]);
         } else if options.iter().all(|option| matches!(option, RecordedWith::Twice | RecordedWith::SetUpInCode))
-            // An unchanged test gives unchanged bytes, also where the file does not have the key.
+            // An unchanged test must leave its file unchanged, even if the file does not have this key yet.
             || old.is_some_and(|old| old.to_json() == fixture.to_json())
         {
             return;
@@ -163,7 +163,7 @@ impl Recipe {
         fixture.recorded_with = Some(options);
     }
 
-    /// What the lock is to say of `fixture`, now that it was recorded or verified by this recipe.
+    /// The lock's entry for `fixture`, now that it was recorded or verified by this recipe.
     pub(crate) fn mark(&self, fixture: &Fixture, path: &Path) -> Option<Mark> {
         Some(Mark {
             name: self.project.as_ref()?.name_of(path)?,

@@ -13,7 +13,7 @@ const DIGEST_BYTES: usize = 8;
 /// The files and settings of a set-up, in the order in which they count.
 #[derive(Debug, Clone, PartialEq, Hash)]
 pub(crate) struct Fingerprint {
-    /// Follows from the items, so two fingerprints with one id are the same.
+    /// Derived from the items, so fingerprints with equal ids are equal.
     pub(super) id: String,
     /// Names with their digests.
     pub(super) items: Vec<(String, String)>,
@@ -64,7 +64,7 @@ pub(super) fn setting(key: &str, value: &str) -> (String, String) {
     )
 }
 
-/// Text counts without its encoding and its line ends, which editors and git change unasked.
+/// The encoding and line ends of a text are ignored, since editors and git change them.
 pub(super) fn of_file(path: &Path) -> Result<String> {
     let bytes = fs::read(path).map_err(|cause| {
         let message = format!("cannot read the set-up file {}: {cause}", path.display());

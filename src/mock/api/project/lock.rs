@@ -1,6 +1,6 @@
 //! Reads and writes `ysql.lock`.
 //!
-//! Each fixture's line holds all that makes it true: the fixture's stamp, and the id of a set-up.
+//! Each fixture's line is self-contained: it has the fixture's stamp and the id of a set-up.
 //! Replay works both out anew from the files. So whatever lines a merge keeps, none of them can
 //! pass a fixture that was not checked under the present set-up.
 
@@ -49,7 +49,7 @@ pub(crate) struct Mark {
 #[derive(Debug, PartialEq)]
 pub(crate) enum Standing {
     Checked,
-    /// It was checked under another set-up, from which this one differs so.
+    /// It was checked under another set-up. These are the differences from the present one.
     Stale(Vec<String>),
     Unlisted,
     /// The lock needs repair, from this line on.
@@ -188,7 +188,7 @@ impl Lock {
 
 /// Adds `marks` to the lock at `path`, whose names start from `root`.
 pub(super) fn update(path: &Path, root: &Path, marks: Vec<Mark>) -> io::Result<()> {
-    // Parallel tests take turns. The file itself is replaced, so the turn is held on its folder.
+    // Parallel tests must not write at once. Writing replaces the file, so its folder is locked instead.
     let turn = fs::File::open(root)?;
     turn.lock()?;
     let mut lock = Lock::read(path)?;

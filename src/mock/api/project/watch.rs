@@ -60,7 +60,7 @@ fn expand(root: &Path, pattern: &str) -> Result<Vec<PathBuf>, String> {
     Ok(paths)
 }
 
-/// `above` has the folders that lead here, since a link may lead in a circle.
+/// `above` lists the enclosing folders, to detect a cycle of symbolic links.
 fn add_files(
     path: PathBuf,
     above: &mut HashSet<PathBuf>,

@@ -1,4 +1,4 @@
-//! What stands behind a `RecordedHandle`: a replay or a recording.
+//! The backend of a `RecordedHandle`: a replay or a recording.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

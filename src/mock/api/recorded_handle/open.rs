@@ -59,7 +59,7 @@ impl FixtureOptions {
     }
 
     pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
-        // A bad option shows before there is a scratch database to remove.
+        // Report a bad option before there is a scratch database to remove.
         let pool = self.pool.clone().checked()?;
         let recipe = self.recipe()?;
         check_stored_rules(&*self.store, &recipe)?;

@@ -17,7 +17,7 @@ pub(super) fn lines(step: &Step, types: &Types, all: bool) -> Vec<String> {
     let params = step.params.iter().zip(&step.description.param_types);
     for (index, (value, ty)) in params.enumerate() {
         let value = match value {
-            // With a variable in it, it is not yet a value of its type.
+            // A text that holds a variable cannot be parsed as a value of its type.
             Value::Text(text) if text.contains("${") => value_json(value, &Type::TEXT),
             _ => value_json(value, ty),
         };

@@ -1,4 +1,4 @@
-//! The same comparison, a step at a time, for a run that follows a fixture.
+//! Comparing a running recording with a fixture one step at a time, as `verify` does.
 
 use super::compare::{Comparison, Side};
 use super::generated::{ServerGenerated, SetUpInfo};
@@ -17,7 +17,7 @@ pub(crate) type Typed<'a> = (&'a Step, &'a Types);
 pub(crate) struct Agreement {
     pub description: bool,
     pub outcome: bool,
-    /// The cells that are: their row, and their recorded and actual column.
+    /// The cells that are equal: their row, and their recorded and actual column.
     pub cells: Vec<(usize, usize, usize)>,
 }
 
@@ -30,7 +30,7 @@ impl StepComparator {
         self.0.start_file(fixture);
     }
 
-    /// A recorded text, with the values that the server has made this time.
+    /// A recorded text, with each server-generated value replaced by that of the current run.
     pub(crate) fn map_to_current(&self, text: &str, variables: &Variables) -> String {
         self.0.to_new.apply(text, variables)
     }

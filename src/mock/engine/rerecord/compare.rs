@@ -105,7 +105,7 @@ impl Comparison<'_> {
     }
 
     pub(super) fn same_sql(&mut self, old: &Step, new: &Step) -> bool {
-        // The old comment may hold the secret that was taken out of the new one.
+        // The old SQL comment may hold the secret that was redacted from the new one.
         let is_redacted = |step: &Step| step.sql.contains("/* redacted */");
         (is_redacted(old) || !is_redacted(new))
             && self.same_text(
@@ -147,8 +147,8 @@ impl Comparison<'_> {
                 || is_same_major_version(old, new))
     }
 
-    /// Pairs what two steps that differ still share, so that it keeps its old value.
-    /// `each` hears of the cells that are the same: their row, and their old and new column.
+    /// Pairs the values that two differing steps still have in common, so that those keep their old form.
+    /// `each` is called for every equal cell, with its row and its old and new column.
     pub(super) fn learn(
         &mut self,
         old: &Step,

@@ -1,4 +1,4 @@
-//! One fixture that replays the new run, with as much of the old one as still holds.
+//! Building the merged fixture: it replays the new run, and keeps as much of the old one as is still true.
 
 use std::collections::{HashMap, HashSet};
 

@@ -1,4 +1,49 @@
-//! Quiet diffs: telling a real change from what differs between any two recordings.
+//! Recording again: merging a new run into the old fixture, so that the diff shows only real changes.
+//!
+//! Two recordings of one program differ in OIDs, times, random UUIDs, the names that drivers invent
+//! and the order of concurrent work. The merge keeps the old fixture's version of all these.
+//!
+//! # Terms
+//!
+//! - *Old* is the saved fixture, *new* the run just recorded, and *merged* what will be written.
+//! - A *unit* is a transaction or a lone statement. [`super::fixture::order`] says what may swap.
+//! - *Unordered entries* are housekeeping and descriptions. They stand between the executions.
+//! - A *signature* is a hash of a request without the values that may differ between runs.
+//! - The *renaming* maps each value that the server generated in the new run to its old counterpart.
+//! - A merge is *steady* if every step has an equal counterpart under the renaming.
+//!
+//! # Passes
+//!
+//! 1. [`generated`] finds the values that the server generated in the new run.
+//! 2. [`layout`] cuts both fixtures into units, and gives them signatures.
+//! 3. [`pairing`] finds each new unit's old counterpart, and pairs the other steps by a diff.
+//!    [`compare`] judges each pair, and extends the [`renaming`] as it goes.
+//! 4. [`order`] restores the old order where replay allows it, and [`slots`] adds the unordered entries.
+//! 5. [`mod@merge`] copies the unchanged steps from the old fixture. It has [`translate`] put the old
+//!    values into the changed ones, and [`names`] keep the invented names consistent.
+//!
+//! If a class of values (OIDs, times or UUIDs) cannot be translated, the merge starts again and takes
+//! that class from the new run. `verify` uses the comparison of pass 3 alone, through [`StepComparator`].
+//!
+//! # Invariants
+//!
+//! - The merged fixture replays the new run. A small diff never comes before that.
+//! - The fixtures of one pool share a renaming, since a test may send a value that another received.
+//! - Nothing is kept from a fixture that had other redaction rules: it may hold what is now a secret.
+//!
+//! # Example
+//!
+//! ```text
+//! old:     INSERT INTO users … RETURNING id             -> 5f0c…
+//!          SELECT name FROM users WHERE id = 5f0c…
+//! new:     INSERT INTO users … RETURNING id             -> a91e…
+//!          SELECT name, email FROM users WHERE id = a91e…
+//! merged:  INSERT INTO users … RETURNING id             -> 5f0c…
+//!          SELECT name, email FROM users WHERE id = 5f0c…
+//! ```
+//!
+//! The `INSERT`s differ only in a UUID from the server, so they pair, and `a91e…` is renamed to
+//! `5f0c…`. The `SELECT` has changed, so the new one is written, with the old UUID.
 
 mod comparator;
 mod compare;
@@ -22,9 +67,9 @@ use renaming::Renaming;
 
 use super::fixture::Fixture;
 
-/// What to write for each fixture of one run, given the one it replaces. `None` if nothing old can be kept.
+/// Merges each new fixture with the old one that it replaces, if any. `None` if nothing old can be kept.
 ///
-/// They are taken together since a test may hand back what the server told another.
+/// The fixtures are merged together, since a test may send a value that the server gave to another.
 pub(crate) fn merge_with_previous(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,

@@ -1,4 +1,4 @@
-//! The order of the merged fixture: the old one, as far as it admits what the new run did.
+//! The order of the merged fixture: the old order, as far as the new run would replay against it.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};

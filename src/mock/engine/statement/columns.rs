@@ -13,7 +13,7 @@ pub(crate) struct Use {
     pub is_sought: bool,
 }
 
-/// A use for each token.
+/// For each token, how a value at its position would be used.
 pub(crate) fn uses(tokens: &[&str]) -> Vec<Use> {
     let listed = listed_columns(tokens);
     let (mut depth, mut filters) = (0, false);

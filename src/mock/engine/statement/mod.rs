@@ -81,7 +81,8 @@ pub(crate) enum Kind {
     Set(Vec<Assignment>),
     /// Changes settings until the transaction ends.
     SetLocal,
-    /// Sets `ysql.test`, which is no setting that counts. A `SELECT` gives the name back in `column`.
+    /// Sets `ysql.test`, which names the running test and is ignored in matching. A `SELECT` returns the name in
+    /// `column`.
     NameTest {
         name: Setting,
         column: Option<String>,
@@ -168,7 +169,8 @@ impl Statement {
         self.key.split(SEPARATOR)
     }
 
-    /// The tokens with no literals: alike for one statement of a driver that writes values into SQL.
+    /// The tokens without literals. It is equal for all executions of a statement, even if the driver writes values
+    /// into the SQL.
     pub(crate) fn shape(&self) -> String {
         let is_value = |token: &&str| {
             token.ends_with('\'')
@@ -263,7 +265,7 @@ impl Statement {
     }
 }
 
-/// How a fixture spells the protocol's FunctionCall message. It is not valid SQL, so nothing else reads so.
+/// How a fixture spells the protocol's FunctionCall message. It is not valid SQL, so no real statement clashes with it.
 pub(crate) fn function_call_sql(oid: u32) -> String {
     format!("FUNCTION CALL {oid}")
 }

@@ -1,15 +1,15 @@
-//! Changes of the schema that have one effect in any order. ORMs keep them in sets, so their order is chance.
+//! Schema changes that have the same effect in any order. ORMs keep them in sets, so their order varies between runs.
 
 use super::{Kind, Statement};
 
 /// PostgreSQL cuts a name to this many bytes.
 const NAME_LENGTH: usize = 63;
 
-/// Neighbours of one group may swap.
+/// Adjacent statements of the same group may swap.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum SwapGroup {
     Indexes,
-    /// Except those with one [`Statement::commented_name`], of which the last wins.
+    /// Comments with the same [`Statement::commented_name`] do not swap, since the last one wins.
     Comments,
 }
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-/// The content of a string token, where that is certain.
+/// The content of a string literal. `None` for other tokens, and for escapes other than of a quote or a backslash.
 pub(crate) fn literal(token: &str) -> Option<Cow<'_, str>> {
     if let Some(rest) = token.strip_prefix("$$") {
         return rest.strip_suffix("$$").map(Cow::Borrowed);

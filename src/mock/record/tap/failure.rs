@@ -8,7 +8,7 @@ use crate::mock::engine::statement::Kind;
 use crate::mock::engine::wire::{Notice, backend};
 use crate::mock::record::log::{Log, Raw};
 
-/// Replay waits for a cancel this long, or for as many times this as covers twice the recorded wait.
+/// How long replay waits for a cancel: twice the recorded wait, rounded up to a multiple of this.
 const CANCEL_WAIT: Duration = Duration::from_secs(10);
 
 impl Tap {
@@ -179,7 +179,7 @@ impl Tap {
     }
 }
 
-/// A wrong name or count, as opposed to a value or a plan that the server refuses.
+/// Whether the error is about a wrong name or count in a message, and not about a value or a plan.
 fn is_about_the_bind_message(error: &Notice) -> bool {
     matches!(
         (error.code(), error.field(b'R')),

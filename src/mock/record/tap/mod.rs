@@ -48,11 +48,12 @@ pub(super) struct Tap {
     /// The COPY data that the client is sending, and that which the server is.
     upload: Option<Vec<u8>>,
     download: Vec<Bytes>,
-    /// Answers kept from the client until it has sent all its COPY data, so that how much it sends is no race.
+    /// Answers held back until the client has sent all its COPY data. Otherwise an early error would make the amount
+    /// vary.
     held_back: Vec<Frame>,
     /// Custom types that have yet to be looked up.
     unknown_types: BTreeSet<u32>,
-    /// Whether the transaction has seen one. Before that, a look-up would fix its snapshot too early.
+    /// Whether the transaction has met an unknown type. A look-up before that would take its snapshot too early.
     may_look_up_inside: bool,
     /// Whether the connection has ended with a FATAL error.
     was_terminated: bool,
