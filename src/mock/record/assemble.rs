@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 
 use super::log::{Log, Observed};
 use super::overlap;
-use super::overlap::Unit;
+use super::overlap::TimedUnit;
 use super::schema_versions::SchemaVersions;
 use super::{catalog, housekeeping, logins, notifications, oids};
 use crate::mock::engine::fixture::{
@@ -48,9 +48,9 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
     for (anchor, step) in logins::entries(&log, warnings) {
         after.entry(anchor).or_default().push(step);
     }
-    // The order in which connections got to their housekeeping is chance.
+    // Connections send their housekeeping in a different order in each run, so sort it.
     after.values_mut().for_each(|entries| {
-        entries.sort_by_cached_key(|step| (step.sql.clone(), format!("{:?}", step.params)))
+        entries.sort_by_cached_key(|step| (step.sql.clone(), sort_key(&step.params)))
     });
     let mut observed: Vec<Option<Step>> = log
         .observed
@@ -82,6 +82,40 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
         clear_starts,
         ..Fixture::default()
     })
+}
+
+/// A parameter in the key by which housekeeping entries of one statement are sorted.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum ParamKey {
+    /// The bytes in decimal, and a closing bracket.
+    Binary(String),
+    Null,
+    /// The escaped text, and a closing quote.
+    Text(String),
+    /// Follows the last parameter.
+    End,
+}
+
+/// The order is arbitrary, but saved fixtures have it, so another would show up in their diffs.
+fn sort_key(params: &[Value]) -> Vec<ParamKey> {
+    let key = |value: &Value| match value {
+        Value::Binary(bytes) => {
+            let decimals: Vec<String> = bytes.iter().map(u8::to_string).collect();
+            ParamKey::Binary(decimals.join(",") + "]")
+        }
+        Value::Null => ParamKey::Null,
+        Value::Text(text) => {
+            let mut escaped = String::new();
+            for character in text.chars() {
+                match character {
+                    '\'' => escaped.push(character),
+                    _ => escaped.extend(character.escape_debug()),
+                }
+            }
+            ParamKey::Text(escaped + "\"")
+        }
+    };
+    params.iter().map(key).chain([ParamKey::End]).collect()
 }
 
 /// Reads the raw values, now that their types are known.
@@ -197,7 +231,7 @@ fn close_transactions(observed: &mut Vec<Observed>) {
 }
 
 /// The transactions and lone statements, in the order they started. Empty transactions are left out.
-fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
+fn units(observed: &[Observed], kept: &[bool]) -> Vec<TimedUnit> {
     let mut grouped: IndexMap<usize, Vec<usize>> = IndexMap::new();
     for (index, each) in observed.iter().enumerate() {
         if kept[index] && each.step.role == Role::Execution {
@@ -211,7 +245,9 @@ fn units(observed: &[Observed], kept: &[bool]) -> Vec<Unit> {
     let with_work = grouped
         .into_values()
         .filter(|steps| steps.iter().any(is_work));
-    let mut units: Vec<Unit> = with_work.map(|steps| Unit::new(steps, observed)).collect();
+    let mut units: Vec<TimedUnit> = with_work
+        .map(|steps| TimedUnit::new(steps, observed))
+        .collect();
     units.sort_by_key(|unit| unit.span.start);
     units
 }

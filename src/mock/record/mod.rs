@@ -1,4 +1,55 @@
-//! The recorder: a proxy to the upstream that notes what passes, and makes a fixture of it.
+//! The recorder: a proxy to the upstream that logs what passes, and turns the log into a fixture.
+//!
+//! # Terms
+//!
+//! - A [`Recording`] is one scratch database and one log, shared by all connections to it.
+//! - A *tap* follows the messages of one connection and logs each execution. It does no I/O;
+//!   [`proxy`] moves the bytes.
+//! - An *observation* is one logged statement with its answer, its connection and its time span.
+//! - *Housekeeping* is what drivers and pools send on their own schedule, such as type look-ups.
+//! - A *unit* is a transaction or a lone statement.
+//! - An *any-order group* is a sequence of units that overlapped in time. Replay takes them in any order.
+//!
+//! # Passes
+//!
+//! While clients run, the taps only log. When the recording is closed, [`parts`] cuts a suite's log
+//! by test, and [`assemble`] runs these passes over each log:
+//!
+//! 1. Decode the values, now that [`catalog`] knows all custom types.
+//! 2. Mark the steps that an error undid, and end each open transaction with a `ROLLBACK`.
+//! 3. Give each notification to the step that caused it ([`notifications`]).
+//! 4. Separate housekeeping from the test's own work, and keep each entry once ([`housekeeping`]).
+//!    Drop the OIDs that no client used ([`oids`]).
+//! 5. Place each housekeeping entry after the last schema change that it saw ([`schema_versions`]).
+//! 6. Collect the other steps into units, and find the any-order groups ([`overlap`]).
+//! 7. Add the logins that were refused or got a notice ([`logins`]).
+//!
+//! The result is a [`Run`]. It still holds volatile values and secrets: the engine's `volatile`,
+//! `secrets` and `rerecord` work on it before it is saved.
+//!
+//! # Invariants
+//!
+//! - The client never sees the answers to the recorder's own look-ups.
+//! - The steps of a transaction are adjacent in the fixture, and units are in the order they started.
+//! - The fixture does not say which connection ran a step, since that is the pool's choice.
+//! - A problem noted on any connection fails the whole recording.
+//!
+//! # Example
+//!
+//! Time runs to the right:
+//!
+//! ```text
+//! connection 1:  SET x   BEGIN   INSERT a         COMMIT   SELECT c
+//! connection 2:  SET x                     UPDATE b
+//! ```
+//!
+//! `SET x` is housekeeping and is kept once. The transaction and `UPDATE b` overlapped, so they form
+//! an any-order group. `SELECT c` began after both had ended, so replay expects it after both.
+//!
+//! ```text
+//! housekeeping:  SET x
+//! steps:         any_order [BEGIN, INSERT a, COMMIT, UPDATE b], SELECT c
+//! ```
 
 mod assemble;
 mod catalog;
@@ -42,8 +93,19 @@ pub(crate) struct Recording {
     stop: watch::Sender<bool>,
 }
 
-/// A test's name, or none for the set-up, and what it sent.
-pub(crate) type TestFixture = (Option<String>, Run);
+/// The recording of a suite's database, cut by test.
+pub(crate) struct TestRuns {
+    /// The set-up first, and then the tests in the order in which they started.
+    pub runs: Vec<TestRun>,
+    /// Whether a test went on after another had started.
+    pub are_interleaved: bool,
+}
+
+pub(crate) struct TestRun {
+    /// The name of the test, or `None` for the set-up.
+    pub test: Option<String>,
+    pub run: Run,
+}
 
 /// Marks a call on the handle as in flight, until dropped.
 pub(crate) struct Call<'a>(&'a Recording);
@@ -163,14 +225,17 @@ impl Recording {
         run_from(std::mem::take(&mut *self.log()), self.started)
     }
 
-    /// The same for a suite: its set-up and then each test, and whether any had a second turn.
-    pub(crate) fn fixtures_by_test(&self) -> Result<(Vec<TestFixture>, bool)> {
+    /// Like [`Self::fixture`], for a suite: one run for its set-up and one for each test.
+    pub(crate) fn fixtures_by_test(&self) -> Result<TestRuns> {
         let parts = parts::cut(std::mem::take(&mut *self.log()));
         let fixtures = parts
             .logs
             .into_iter()
-            .map(|(test, log)| run_from(log, self.started).map(|run| (test, run)));
-        Ok((fixtures.collect::<Result<_>>()?, parts.are_interleaved))
+            .map(|(test, log)| run_from(log, self.started).map(|run| TestRun { test, run }));
+        Ok(TestRuns {
+            runs: fixtures.collect::<Result<_>>()?,
+            are_interleaved: parts.are_interleaved,
+        })
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {

@@ -39,13 +39,13 @@ struct Suite {
     project: Option<Arc<Project>>,
     /// Far above the ids that one replay hands out.
     next_process_id: AtomicI32,
-    state: Mutex<State>,
+    state: Mutex<SuiteState>,
     /// Why a client was refused before it named a fixture.
     refusal: OnceLock<String>,
 }
 
 #[derive(Default)]
-struct State {
+struct SuiteState {
     opened: IndexMap<PathBuf, Opened>,
     /// By the file of their set-up.
     pools: HashMap<PathBuf, Arc<Connections>>,
@@ -107,7 +107,7 @@ impl SuiteReplay {
             Ok(())
         });
         caught_up.map_err(|error| vec![error])?;
-        // A connection locks its replay first, so none may be locked while the suite is.
+        // Connections lock their replay before the suite, so locking a replay under the suite's lock could deadlock.
         let opened: Vec<_> = (lock(&self.suite.state).opened.values())
             .map(|opened| (opened.replay.clone(), opened.problem.clone()))
             .collect();
@@ -207,7 +207,7 @@ impl Suite {
         Ok(state.pools.entry(set_up).or_insert(pool).clone())
     }
 
-    fn open<'a>(&self, state: &'a mut State, file: &Path, start: Schema) -> &'a mut Opened {
+    fn open<'a>(&self, state: &'a mut SuiteState, file: &Path, start: Schema) -> &'a mut Opened {
         state.opened.entry(file.into()).or_insert_with(|| {
             let loaded = self
                 .load(file)
@@ -275,7 +275,7 @@ impl Suite {
         }
     }
 
-    /// A file that is no valid and fresh fixture lends nothing, and fails only the test that opens it.
+    /// An invalid or stale fixture lends no housekeeping, and fails only the test that opens it.
     fn read_neighbours(&self, oids: &mut SharedOids) -> Neighbours {
         let mut neighbours = Neighbours::default();
         for file in directory::json_files(&self.directory).unwrap_or_default() {
@@ -289,7 +289,7 @@ impl Suite {
     }
 }
 
-impl State {
+impl SuiteState {
     fn schema_of(&self, replay: &Replay, schema_version: usize) -> Schema {
         let mut opened = self.opened.values();
         let opened = opened.rfind(|opened| std::ptr::eq(&*opened.replay, replay))?;
@@ -307,7 +307,7 @@ impl Pool for Connections {
         let (mut state, before) = (lock(&suite.state), self.current());
         let schema = state.schema_of(&before, version_of(&before));
         let opened = suite.open(&mut state, &suite.directory.join(file_of(test)), schema);
-        // On a second turn, others may have changed the schema in between.
+        // When a test comes back, other tests may have changed the schema since it last ran.
         if opened
             .changes
             .apply(opened.start, version_of(&opened.replay))

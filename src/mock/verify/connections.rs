@@ -15,7 +15,7 @@ use crate::mock::engine::wire::Notice;
 use crate::mock::record::Recording;
 use crate::sql::quote_identifier;
 
-/// Who we are limits what may be set, so these go first when undone and last when made.
+/// The current role limits what may be set, so these settings are reset first and set last.
 const IDENTITIES: [&str; 2] = ["session_authorization", "role"];
 
 pub(super) struct Connections {
@@ -153,7 +153,7 @@ impl Connections {
     }
 }
 
-/// What comes of `step` if its connection is refused, or if it does no more than connect.
+/// The outcome of `step` if its connection is refused, or if it is only a login.
 fn login_outcome(step: &Step, refusal: Option<Notice>) -> Observed {
     let mut step = Step::new(step.sql.clone(), step.statement.clone());
     step.answer.failure = refusal.map(|error| Failure {
@@ -231,7 +231,7 @@ impl Connection {
         Ok(())
     }
 
-    /// Makes up for the recording's having had other connections than this one.
+    /// Compensates for running on one connection the steps that were recorded on several.
     async fn prepare_for(&mut self, step: &Step, housekeeping: &[Step]) -> Result<(), String> {
         let statement = &step.statement;
         let tokens: Vec<&str> = statement.tokens().take(4).collect();
@@ -244,11 +244,7 @@ impl Connection {
                 .run(&format!("drop table if exists pg_temp.{name} cascade"), &[])
                 .await?;
         }
-        let is_unknown = step
-            .answer
-            .failure
-            .as_ref()
-            .is_some_and(|failure| failure.error.code() == "26000");
+        let is_unknown = step.sqlstate() == Some("26000");
         let Some(name) = statement
             .name
             .as_ref()
@@ -259,12 +255,7 @@ impl Connection {
         let defines = |other: &&Step| {
             other.statement.kind == Kind::Prepare && other.statement.name.as_ref() == Some(name)
         };
-        let is_prepare = statement.kind == Kind::Prepare
-            && step
-                .answer
-                .failure
-                .as_ref()
-                .is_none_or(|failure| failure.error.code() != "42P05");
+        let is_prepare = statement.kind == Kind::Prepare && step.sqlstate() != Some("42P05");
         let wanted = housekeeping
             .iter()
             .rfind(defines)
@@ -299,7 +290,7 @@ impl Connection {
         }
     }
 
-    /// Zero for a type that is gone, which leaves it to the server.
+    /// A type that no longer exists gets OID 0, which lets the server infer it.
     async fn oid_of(&mut self, ty: &Type) -> Result<u32, String> {
         if Type::from_oid(ty.oid()).is_some() {
             return Ok(ty.oid());

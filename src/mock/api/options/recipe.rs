@@ -1,4 +1,4 @@
-//! All that it takes to make a recording: the options with the project's filled in, and the set-up read.
+//! Everything needed to make a recording: the test's options merged with the project's, and the loaded set-up.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
@@ -11,7 +11,7 @@ use crate::mock::engine::rerecord::SetUpInfo;
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile::{Rules, Volatile};
 use crate::mock::record::Recording;
-use crate::mock::set_up::{SetUp, Source, Templates};
+use crate::mock::set_up::{SetUp, SetUpSource, Templates};
 use crate::mock::system::ambient;
 use crate::mock::system::warning::warn_once;
 use crate::mock::upstream::{ServerOptions, Upstream};
@@ -46,12 +46,12 @@ impl FixtureOptions {
             .or_else(|| project?.file.upstream.clone())
     }
 
-    /// Reads and checks all, so that a fault shows before the work and not after it.
+    /// Reads and checks everything up front, so that a mistake is reported before recording starts.
     pub(in crate::mock) fn recipe(&self) -> Result<Arc<Recipe>> {
         let project = self.project()?;
         let file = project.as_ref().map(|project| &project.file);
         let volatile = self.given.all_volatile(project.as_deref());
-        // A test's own rule adds to the project's, since to replace one would give a secret away.
+        // A test's redaction rules add to the project's. Replacing them could expose a secret.
         let projects = file.into_iter().flat_map(|file| &file.redactions);
         let redactions: Vec<_> = projects.chain(&self.redactions).cloned().collect();
         Rules::new(&volatile, &redactions, &[], ambient::environment())
@@ -75,7 +75,7 @@ impl FixtureOptions {
         if file.is_some_and(|file| file.watch.is_empty())
             && sources
                 .iter()
-                .any(|source| matches!(source, Source::Migrate(_)))
+                .any(|source| matches!(source, SetUpSource::Migrate(_)))
         {
             warn_once(
                 "ysql cannot tell which files `migrate` reads, so a new migration would go unnoticed: list them under `watch` in ysql.toml",
@@ -156,7 +156,7 @@ impl Recipe {
             let stamp = short_digest(fixture.to_json().as_bytes());
             options.splice(..0, [RecordedWith::Project, RecordedWith::Stamp(stamp)]);
         } else if options.iter().all(|option| matches!(option, RecordedWith::Twice | RecordedWith::SetUpInCode))
-            // An unchanged test gives unchanged bytes, also where the file does not have the key.
+            // An unchanged test must leave its file unchanged, even if the file does not have this key yet.
             || old.is_some_and(|old| old.to_json() == fixture.to_json())
         {
             return;
@@ -164,7 +164,7 @@ impl Recipe {
         fixture.recorded_with = Some(options);
     }
 
-    /// What the lock is to say of `fixture`, now that it was recorded or verified by this recipe.
+    /// The lock's entry for `fixture`, now that it was recorded or verified by this recipe.
     pub(crate) fn mark(&self, fixture: &Fixture, path: &Path) -> Option<Mark> {
         Some(Mark {
             name: self.project.as_ref()?.name_of(path)?,

@@ -1,6 +1,6 @@
 //! Reads and writes `ysql.lock`.
 //!
-//! Each fixture's line holds all that makes it true: the fixture's stamp, and the id of a set-up.
+//! Each fixture's line is self-contained: it has the fixture's stamp and the id of a set-up.
 //! Replay works both out anew from the files. So whatever lines a merge keeps, none of them can
 //! pass a fixture that was not checked under the present set-up.
 
@@ -27,13 +27,13 @@ const NO_STAMP: &str = "-";
 pub(super) struct Lock {
     set_ups: BTreeMap<String, Fingerprint>,
     /// By the fixture's name. A merge may leave several for one.
-    entries: BTreeMap<String, BTreeSet<Entry>>,
+    entries: BTreeMap<String, BTreeSet<LockEntry>>,
     /// The first line that ysql did not write, such as a conflict marker.
     damaged_line: Option<usize>,
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
+struct LockEntry {
     stamp: String,
     set_up: String,
 }
@@ -49,7 +49,7 @@ pub(crate) struct Mark {
 #[derive(Debug, PartialEq)]
 pub(crate) enum Standing {
     Checked,
-    /// It was checked under another set-up, from which this one differs so.
+    /// It was checked under another set-up. These are the differences from the present one.
     Stale(Vec<String>),
     Unlisted,
     /// The lock needs repair, from this line on.
@@ -105,7 +105,7 @@ impl Lock {
                     lock.entries
                         .entry(unescape(name))
                         .or_default()
-                        .insert(Entry { stamp, set_up });
+                        .insert(LockEntry { stamp, set_up });
                 }
                 _ => drop(lock.damaged_line.get_or_insert(index + 1)),
             }
@@ -154,7 +154,7 @@ impl Lock {
             set_up,
         }: Mark,
     ) {
-        let entry = Entry {
+        let entry = LockEntry {
             stamp: stamp.unwrap_or(NO_STAMP.into()),
             set_up: set_up.id.clone(),
         };
@@ -178,7 +178,7 @@ impl Lock {
         }
         text.push('\n');
         for (name, entries) in &self.entries {
-            for Entry { stamp, set_up } in entries {
+            for LockEntry { stamp, set_up } in entries {
                 let _ = writeln!(text, "fixture {set_up} {stamp} {}", escape(name));
             }
         }
@@ -188,7 +188,7 @@ impl Lock {
 
 /// Adds `marks` to the lock at `path`, whose names start from `root`.
 pub(super) fn update(path: &Path, root: &Path, marks: Vec<Mark>) -> io::Result<()> {
-    // Parallel tests take turns. The file itself is replaced, so the turn is held on its folder.
+    // Parallel tests must not write at once. Writing replaces the file, so its folder is locked instead.
     let turn = fs::File::open(root)?;
     turn.lock()?;
     let mut lock = Lock::read(path)?;

@@ -6,7 +6,7 @@ use tokio_postgres::types::Type;
 
 use super::pieces::{Class, Key, pieces};
 use crate::mock::engine::fixture::{Fixture, Step, Types};
-use crate::mock::engine::statement::{Kind, Statement};
+use crate::mock::engine::statement::Kind;
 use crate::mock::engine::template::Variables;
 use crate::mock::engine::text::scan::is_random_uuid;
 use crate::mock::engine::value::Value;
@@ -103,10 +103,12 @@ impl ServerGenerated {
         let may_generate = self.has_generated_rows
             || !statement.only_reads()
             || statement.tokens().any(reads_clock)
-            || tables(statement).any(|table| self.written_tables.contains(table));
+            || statement
+                .tables()
+                .any(|table| self.written_tables.contains(table));
         if !statement.only_reads() {
             self.written_tables
-                .extend(tables(statement).map(String::from));
+                .extend(statement.tables().map(String::from));
         }
         let answered = step
             .answer_texts()
@@ -139,32 +141,9 @@ pub(super) fn is_random(key: Key) -> bool {
     matches!(key, Key::Uuid(uuid) if is_random_uuid(uuid))
 }
 
-/// The names that stand where a table's does.
-pub(crate) fn tables(statement: &Statement) -> impl Iterator<Item = &str> {
-    let tokens: Vec<&str> = statement
-        .tokens()
-        .filter(|token| *token != "only")
-        .collect();
-    let mut names = Vec::new();
-    for (at, token) in tokens.iter().enumerate() {
-        if matches!(
-            *token,
-            "into" | "update" | "from" | "join" | "table" | "copy" | "truncate"
-        ) {
-            let is_qualified = tokens.get(at + 2) == Some(&".");
-            let name = tokens.get(at + if is_qualified { 3 } else { 1 });
-            names.extend(
-                name.filter(|name| !matches!(**name, "(" | "set" | "stdin"))
-                    .map(|name| name.trim_matches('"')),
-            );
-        }
-    }
-    names.into_iter()
-}
-
 /// Whether every large number in the step's texts is an OID.
 pub(super) fn is_about_catalogs(step: &Step) -> bool {
-    matches!(step.statement.kind, Kind::Lookup(_)) || step.sql.starts_with("FUNCTION CALL ")
+    matches!(step.statement.kind, Kind::Lookup(_)) || step.statement.is_function_call()
 }
 
 pub(super) fn is_oid_type(ty: &Type) -> bool {

@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use similar::{Algorithm, DiffOp, capture_diff_slices};
 
 use super::compare::Comparison;
-use super::layout::{Layout, Unit};
+use super::layout::{Layout, SignedUnit};
 
 /// How many old units of the same statements are tried for a new one.
 const TRIED: usize = 2000;
@@ -24,6 +24,16 @@ pub(super) enum Counterpart {
     None,
 }
 
+impl Counterpart {
+    /// The index of the old execution, changed or not.
+    pub(super) fn index(self) -> Option<usize> {
+        match self {
+            Self::Same(at) | Self::Changed(at) => Some(at),
+            Self::None => None,
+        }
+    }
+}
+
 impl Pairing {
     pub(super) fn find(old: &Layout, new: &Layout, comparison: &mut Comparison) -> Self {
         let mut pairing = Self {
@@ -35,6 +45,7 @@ impl Pairing {
         pairing
     }
 
+    /// Whether the two recordings have the same units, in whatever order.
     pub(super) fn is_whole(&self, old: &Layout) -> bool {
         self.units.len() == old.units.len() && self.units.iter().all(Option::is_some)
     }
@@ -77,7 +88,7 @@ impl Pairing {
         }
     }
 
-    /// The steps of the units that changed.
+    /// Pairs the steps of the units that found no equal, by a diff of their signatures.
     fn pair_remaining_steps(&mut self, old: &Layout, new: &Layout, comparison: &mut Comparison) {
         let mut is_taken = vec![false; old.units.len()];
         self.units
@@ -146,7 +157,7 @@ fn expected_units(old: &Layout, new: &Layout) -> Vec<Option<usize>> {
     if sorted(signatures(old)) == sorted(signatures(new)) {
         return expected;
     }
-    let is_ordered = |unit: &Unit| unit.any_order_group.is_none();
+    let is_ordered = |unit: &SignedUnit| unit.any_order_group.is_none();
     for edit in capture_diff_slices(Algorithm::Myers, &signatures(old), &signatures(new)) {
         for (left, right) in edit
             .old_range()

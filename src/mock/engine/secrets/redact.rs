@@ -11,8 +11,7 @@ use super::passwords::passwords;
 use super::rules::SecretRules;
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
-use crate::mock::engine::fixture::{Fixture, Redaction, Step};
-use crate::mock::engine::statement::columns;
+use crate::mock::engine::fixture::{Fixture, Redaction, Step, copy};
 use crate::mock::engine::statement::literal;
 use crate::mock::engine::template::VariableId;
 use crate::mock::engine::template::atoms::{Sort, atoms};
@@ -138,7 +137,7 @@ impl Secrets {
             .step
             .copy
             .iter()
-            .flat_map(|copy| columns::copied_fields(&copy.data));
+            .flat_map(|copy| copy::copied_fields(&copy.data));
         copied.for_each(|(index, field)| add(field, editable.copy_columns.get(index)));
         for request_value in editable
             .request_values
@@ -398,7 +397,7 @@ fn rewrite_line(
     if !columns.iter().any(&is_secret) {
         return rewrite(line, false, false);
     }
-    for (index, range) in columns::fields(line).into_iter().enumerate().rev() {
+    for (index, range) in copy::fields(line).into_iter().enumerate().rev() {
         let mut field = line[range.clone()].to_owned();
         rewrite(
             &mut field,

@@ -3,12 +3,14 @@
 mod blocks;
 mod classify;
 pub(crate) mod columns;
+mod cursor;
 mod isolation;
 mod lists;
 mod select;
 mod set;
 mod split;
 mod swap;
+mod tables;
 mod test_name;
 #[cfg(test)]
 mod tests;
@@ -20,7 +22,7 @@ pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use split::{first_statement, split};
 pub(crate) use swap::SwapGroup;
-pub(crate) use token::{literal, param_index};
+pub(crate) use token::{Class, literal, param_index};
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;
@@ -32,7 +34,10 @@ const SEPARATOR: char = '\0';
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Statement {
-    /// The tokens with no spacing, comments, case or invented name. Equal keys are one statement.
+    /// The tokens, without spacing, comments, the case of unquoted words, or the name in
+    /// [`Self::name`]. Statements with equal keys match each other.
+    ///
+    /// Its spelling is part of format 1: `schema_before` in saved fixtures is a hash of keys.
     pub key: String,
     pub kind: Kind,
     /// The savepoint, cursor or prepared statement that it makes or uses.
@@ -76,7 +81,8 @@ pub(crate) enum Kind {
     Set(Vec<Assignment>),
     /// Changes settings until the transaction ends.
     SetLocal,
-    /// Sets `ysql.test`, which is no setting that counts. A `SELECT` gives the name back in `column`.
+    /// Sets `ysql.test`, which names the running test and is ignored in matching. A `SELECT` returns the name in
+    /// `column`.
     NameTest {
         name: Setting,
         column: Option<String>,
@@ -163,7 +169,8 @@ impl Statement {
         self.key.split(SEPARATOR)
     }
 
-    /// The tokens with no literals: alike for one statement of a driver that writes values into SQL.
+    /// The tokens without literals. It is equal for all executions of a statement, even if the driver writes values
+    /// into the SQL.
     pub(crate) fn shape(&self) -> String {
         let is_value = |token: &&str| {
             token.ends_with('\'')
@@ -238,12 +245,27 @@ impl Statement {
             && !matches!(self.tokens().next(), Some("notify" | "close"))
     }
 
+    /// Whether it stands for a FunctionCall message, as spelled by [`function_call_sql`].
+    pub(crate) fn is_function_call(&self) -> bool {
+        self.tokens().take(2).eq(["function", "call"])
+    }
+
+    /// The OID of the function, if it stands for a FunctionCall message.
+    pub(crate) fn function_call_oid(&self) -> Option<u32> {
+        let mut rest = self.tokens().skip(2);
+        if !self.is_function_call() {
+            return None;
+        }
+        let oid = rest.next()?.parse().ok()?;
+        rest.next().is_none().then_some(oid)
+    }
+
     pub(crate) fn only_reads(&self) -> bool {
         matches!(self.kind, Kind::Read | Kind::Lookup(_) | Kind::Ping(_))
     }
 }
 
-/// How a fixture spells the protocol's FunctionCall message. It is not valid SQL, so nothing else reads so.
+/// How a fixture spells the protocol's FunctionCall message. It is not valid SQL, so no real statement clashes with it.
 pub(crate) fn function_call_sql(oid: u32) -> String {
     format!("FUNCTION CALL {oid}")
 }

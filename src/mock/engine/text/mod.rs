@@ -1,5 +1,6 @@
 //! Reading and rewriting plain text.
 
+pub(crate) mod escape;
 pub(crate) mod pattern;
 pub(crate) mod scan;
 
