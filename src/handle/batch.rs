@@ -7,10 +7,8 @@ use std::sync::Arc;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, maybe_done};
 
-use super::cache::Prepared;
 use super::script::Outline;
-use super::session::{Request, Scope, Session, Started};
-use super::trace::Span;
+use super::session::{Prepared, Request, Scope, Session, Span, Started};
 use crate::params::Binding;
 use crate::{Error, ErrorKind, Handle, Params, Result, Rows};
 

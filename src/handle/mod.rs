@@ -1,70 +1,42 @@
 //! The `Handle` trait, and its live side.
 
 mod batch;
-mod cache;
-mod channel;
-mod cluster;
-mod config;
-mod connection;
-mod connector;
+mod connect;
 mod copy;
-mod dialer;
-mod driver;
-mod endpoint;
-mod functions;
-mod held;
+mod impls;
 mod large_object;
 mod listen;
-mod live;
-mod own_client;
-mod pointers;
-mod pool_options;
+mod pool;
+mod prepare;
+mod query;
 mod script;
 mod session;
-mod statement;
-mod statistics;
 mod stream;
-mod target;
-mod timed;
-#[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
-mod tls;
-#[cfg_attr(not(feature = "tracing"), path = "untraced.rs")]
-mod trace;
-mod tracker;
-mod transaction;
 mod transaction_options;
-mod unnamed;
-mod upkeep;
 
 use async_trait::async_trait;
 
 pub use batch::Batch;
-pub use connection::Connection;
+#[cfg(feature = "mock")]
+pub(crate) use connect::{
+    Channel, Config, Encryption, Endpoint, Environment, LoginError, SslMode, Target, Transport,
+};
 pub use copy::{
     CopyFormat, CopyOut, Table, copy_in, copy_in_raw, copy_in_sql, copy_in_stream,
     copy_in_try_stream, copy_out, copy_out_sql,
 };
-pub use functions::{exec, query, query_one, query_opt, query_row};
+#[cfg(feature = "mock")]
+pub(crate) use impls::forward;
+pub use impls::{Timed, timeout};
 pub use large_object::LargeObject;
 pub use listen::{Event, Listener, Missed, Notification, listen, notify};
-pub use live::LiveHandle;
-#[cfg(feature = "mock")]
-pub(crate) use pointers::forward;
-pub use pool_options::PoolOptions;
+pub use pool::{LiveHandle, PoolOptions, PoolStatistics};
+pub use prepare::{Statement, prepare};
+pub use query::{exec, query, query_one, query_opt, query_row};
 pub use script::{ping, script};
-pub use statement::{Statement, prepare};
-pub use statistics::PoolStatistics;
+pub use session::{Connection, Transaction};
 pub use stream::{RowStream, ScanStream, stream};
-pub use timed::{Timed, timeout};
-pub use transaction::Transaction;
 pub use transaction_options::{Isolation, TransactionOptions, transaction};
-#[cfg(feature = "mock")]
-pub(crate) use {
-    channel::{Channel, Transport},
-    config::{Config, Environment, SslMode},
-    endpoint::{Encryption, Endpoint, LoginError},
-    target::Target,
-};
 
 use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 

@@ -7,8 +7,7 @@ use std::task::{Context, Poll, ready};
 use futures_util::{Stream, StreamExt};
 use tokio_postgres::Column;
 
-use super::held::{Call, Held};
-use super::session::{Request, Started};
+use super::session::{Call, Held, Request, Started};
 use crate::row::Scanner;
 use crate::{Error, FromRow, Handle, Params, Result, Row};
 

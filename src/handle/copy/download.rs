@@ -10,7 +10,7 @@ use tokio_postgres::CopyOutStream;
 
 use super::statement::Direction;
 use super::{CopyFormat, Table};
-use crate::handle::held::{Call, Held};
+use crate::handle::session::{Call, Held};
 use crate::{Error, Handle, Result};
 
 /// The data of a COPY, a row at a time, read from the server as it is asked for. It is a `futures` stream too.

@@ -11,8 +11,7 @@ use tokio_postgres::CopyInSink;
 use tokio_postgres::types::Type;
 
 use super::Table;
-use crate::handle::trace::Span;
-use crate::handle::tracker::{Hold, Turn};
+use crate::handle::session::{Hold, Span, Turn};
 use crate::{Connection, Error, ErrorKind, Handle, Result};
 
 /// How many bytes make a message.

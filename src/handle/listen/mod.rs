@@ -1,7 +1,7 @@
 //! LISTEN and NOTIFY.
 
+mod connection;
 mod inbox;
-mod line;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -12,10 +12,10 @@ use tokio::time::{sleep, timeout};
 
 pub use inbox::{Event, Missed, Notification};
 
-use super::connector::Connector;
+use super::pool::Connector;
 use crate::sql::identifier;
 use crate::{Error, ErrorKind, Handle, Result};
-use line::Line;
+use connection::Line;
 
 const LONGEST_PAYLOAD: usize = 7999;
 /// The first and the longest pause between tries to reconnect.

@@ -9,7 +9,7 @@ use tokio_postgres::Statement;
 use crate::sql::{Expanded, Verb};
 
 /// Everything about a statement that does not depend on its values.
-pub(super) struct Prepared {
+pub(crate) struct Prepared {
     pub expanded: Expanded,
     pub verb: Verb,
     pub statement: Statement,
@@ -17,12 +17,12 @@ pub(super) struct Prepared {
 
 /// The most recently used statements, by their SQL as the caller wrote it.
 /// The driver closes a statement on the server when its last user drops it.
-pub(super) struct StatementCache(Option<Mutex<Entries>>);
+pub(crate) struct StatementCache(Option<Mutex<Entries>>);
 
 type Entries = LruCache<Box<str>, Arc<Prepared>>;
 
 impl StatementCache {
-    pub(super) fn new(capacity: usize) -> Self {
+    pub(crate) fn new(capacity: usize) -> Self {
         Self(NonZeroUsize::new(capacity).map(|capacity| {
             // `LruCache::new` would allocate all of it at once.
             let mut entries = LruCache::unbounded();
@@ -31,23 +31,23 @@ impl StatementCache {
         }))
     }
 
-    pub(super) fn get(&self, sql: &str) -> Option<Arc<Prepared>> {
+    pub(crate) fn get(&self, sql: &str) -> Option<Arc<Prepared>> {
         self.entries()?.get(sql).cloned()
     }
 
-    pub(super) fn insert(&self, sql: &str, prepared: Arc<Prepared>) {
+    pub(crate) fn insert(&self, sql: &str, prepared: Arc<Prepared>) {
         if let Some(mut entries) = self.entries() {
             entries.put(sql.into(), prepared);
         }
     }
 
-    pub(super) fn remove(&self, sql: &str) {
+    pub(crate) fn remove(&self, sql: &str) {
         if let Some(mut entries) = self.entries() {
             entries.pop(sql);
         }
     }
 
-    pub(super) fn clear(&self) {
+    pub(crate) fn clear(&self) {
         if let Some(mut entries) = self.entries() {
             entries.clear();
         }

@@ -9,11 +9,10 @@ use async_trait::async_trait;
 use deadpool::managed::Object;
 use tokio::time::timeout;
 
-use super::connector::Connector;
-use super::own_client::OwnClient;
-use super::own_client::Peer;
-use super::session::{Request, Scope, Session};
+use super::client_ref::{Request, Scope, Session};
+use super::own_client::{OwnClient, Peer};
 use super::tracker::Tracker;
+use crate::handle::pool::Connector;
 use crate::{Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction, TransactionOptions};
 
 /// A cancel that comes between two messages is lost, so it is sent this often, this far apart.
@@ -35,16 +34,16 @@ const CANCELS: (usize, Duration) = (5, Duration::from_secs(1));
 /// ```
 pub struct Connection<'a> {
     link: Link<'a>,
-    pub(super) tracker: Arc<Tracker>,
-    pub(super) scope: Scope,
+    pub(in crate::handle) tracker: Arc<Tracker>,
+    pub(in crate::handle) scope: Scope,
     /// 0 in a transaction, 1 in a savepoint of it, and so on.
-    pub(super) depth: Option<usize>,
+    pub(in crate::handle) depth: Option<usize>,
     /// How long a call may take.
-    pub(super) time_limit: Option<Duration>,
+    pub(in crate::handle) time_limit: Option<Duration>,
 }
 
 /// How the connection is held.
-pub(super) enum Link<'a> {
+pub(crate) enum Link<'a> {
     Pooled(Box<Object<Connector>>),
     Deadpool(Box<deadpool_postgres::Client>),
     Borrowed(Session<'a>),
@@ -67,7 +66,7 @@ impl<'a> Connection<'a> {
     }
 
     /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
-    pub(super) fn abandon(self) {
+    pub(in crate::handle) fn abandon(self) {
         match (self.link, self.depth) {
             (Link::Pooled(own), None) if matches!(own.peer, Peer::Server(_)) => {
                 if let Ok(runtime) = tokio::runtime::Handle::try_current() {
@@ -81,7 +80,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    pub(super) fn new(link: Link<'a>, scope: Scope) -> Self {
+    pub(in crate::handle) fn new(link: Link<'a>, scope: Scope) -> Self {
         Self {
             link,
             tracker: Arc::default(),
@@ -91,7 +90,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    pub(super) fn session(&self) -> Session<'_> {
+    pub(in crate::handle) fn session(&self) -> Session<'_> {
         match &self.link {
             Link::Pooled(own) => Session::Own(own),
             Link::Deadpool(client) => Session::Foreign(client),
@@ -101,7 +100,10 @@ impl<'a> Connection<'a> {
     }
 
     /// Runs `work`, which talks to the server, in its turn and within the time limit.
-    pub(super) async fn perform<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(in crate::handle) async fn perform<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let turn = self.tracker.take_turn().await?;
         let result = self.attend(work).await;
         turn.end(result.as_ref().err());
@@ -109,7 +111,10 @@ impl<'a> Connection<'a> {
     }
 
     /// [`Self::perform`] for work that runs no statement. A failed transaction may answer that too.
-    pub(super) async fn consult<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(in crate::handle) async fn consult<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let turn = self.tracker.take_turn().await?;
         let result = self.attend(work).await;
         match &result {
@@ -120,7 +125,7 @@ impl<'a> Connection<'a> {
     }
 
     /// [`Self::perform`] for a caller that has its turn.
-    pub(super) fn attend<T>(
+    pub(in crate::handle) fn attend<T>(
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> impl Future<Output = Result<T>> {
@@ -128,7 +133,10 @@ impl<'a> Connection<'a> {
     }
 
     /// Waits for `work`, and cancels it on the server when the time is up.
-    pub(super) async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(in crate::handle) async fn in_time<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let Some(limit) = self.time_limit else {
             return work.await;
         };
@@ -160,12 +168,12 @@ impl<'a> Connection<'a> {
         Err(Error::new(ErrorKind::Timeout, message))
     }
 
-    pub(super) async fn run(&self, request: Request<'_>) -> Result<Rows> {
+    pub(in crate::handle) async fn run(&self, request: Request<'_>) -> Result<Rows> {
         self.perform(pin!(self.session().run(request, self.scope)))
             .await
     }
 
-    pub(super) fn borrow(&self) -> Connection<'_> {
+    pub(in crate::handle) fn borrow(&self) -> Connection<'_> {
         Connection {
             link: Link::Borrowed(self.session()),
             tracker: self.tracker.clone(),
@@ -181,7 +189,7 @@ impl Handle for Connection<'_> {
     }
 
     async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        super::first_row(self.run(Request::query_row(sql, params)).await?, sql)
+        crate::handle::first_row(self.run(Request::query_row(sql, params)).await?, sql)
     }
 
     async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {

@@ -6,8 +6,7 @@ use async_trait::async_trait;
 use deadpool_postgres::{Pool, PoolError, TimeoutType};
 use tokio_postgres::Client;
 
-use super::connection::Link;
-use super::session::{Request, Scope, Session};
+use crate::handle::session::{Link, Request, Scope, Session};
 use crate::{
     Connection, Error, ErrorKind, Handle, Params, Result, Rows, Transaction, TransactionOptions,
 };

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use deadpool::managed::{Pool, Timeouts, WeakPool};
 use futures_util::FutureExt;
 
-use super::connector::Connector;
+use super::manager::Connector;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);

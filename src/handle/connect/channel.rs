@@ -1,7 +1,5 @@
 //! A stream to the server on which encryption has been settled.
 
-mod wiring;
-
 use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::io;
@@ -10,8 +8,6 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
-
-pub(super) use wiring::Wiring;
 
 /// A stream, whatever carries it.
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}
@@ -27,7 +23,7 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    pub(super) fn plain(stream: impl Transport + 'static) -> Self {
+    pub(crate) fn plain(stream: impl Transport + 'static) -> Self {
         Self {
             stream: Box::new(stream),
             is_encrypted: false,
@@ -37,7 +33,7 @@ impl Channel {
 }
 
 /// Passes for the driver's TLS handshake, which is the only way to give it a channel binding.
-pub(super) struct Settled;
+pub(crate) struct Settled;
 
 impl TlsConnect<Channel> for Settled {
     type Stream = Channel;

@@ -7,17 +7,17 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::config::{Balance, Config, Rank};
-use super::dialer::{Dialer, Failures, in_time};
 use super::endpoint::Endpoint;
-use super::own_client::OwnClient;
+use super::login::{Dialer, Failures, in_time};
 use super::target::Target;
+use crate::handle::session::OwnClient;
 use crate::{Error, ErrorKind, Result};
 use discovery::Listed;
 
 /// Held by each connection to a node, so that its count of owners is the node's load.
-pub(super) type Lease = Arc<()>;
+pub(crate) type Lease = Arc<()>;
 
-pub(super) struct Cluster {
+pub(crate) struct Cluster {
     config: Config,
     balance: Balance,
     state: Mutex<State>,

@@ -16,7 +16,7 @@ use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 
 /// One statement to run.
 #[derive(Clone, Copy)]
-pub(super) struct Request<'a> {
+pub(crate) struct Request<'a> {
     pub sql: &'a str,
     pub params: &'a dyn Params,
     /// How many rows the caller wants.
@@ -24,7 +24,7 @@ pub(super) struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    pub(super) fn query(sql: &'a str, params: &'a dyn Params) -> Self {
+    pub(crate) fn query(sql: &'a str, params: &'a dyn Params) -> Self {
         Self {
             sql,
             params,
@@ -32,7 +32,7 @@ impl<'a> Request<'a> {
         }
     }
 
-    pub(super) fn query_row(sql: &'a str, params: &'a dyn Params) -> Self {
+    pub(crate) fn query_row(sql: &'a str, params: &'a dyn Params) -> Self {
         Self {
             sql,
             params,
@@ -40,7 +40,7 @@ impl<'a> Request<'a> {
         }
     }
 
-    pub(super) fn exec(sql: &'a str, params: &'a dyn Params) -> Self {
+    pub(crate) fn exec(sql: &'a str, params: &'a dyn Params) -> Self {
         Self {
             sql,
             params,
@@ -50,14 +50,14 @@ impl<'a> Request<'a> {
 }
 
 /// A statement whose rows are coming.
-pub(super) struct Started {
+pub(crate) struct Started {
     pub prepared: Arc<Prepared>,
     pub rows: RowStream,
 }
 
 /// Whose connection a statement runs on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Scope {
+pub(crate) enum Scope {
     /// A pool's, which must go back outside any transaction.
     Lent,
     /// The caller's, perhaps inside a transaction.
@@ -66,7 +66,7 @@ pub(super) enum Scope {
 
 /// A borrowed connection.
 #[derive(Clone, Copy)]
-pub(super) enum Session<'a> {
+pub(crate) enum Session<'a> {
     Own(&'a OwnClient),
     /// A client that ysql did not open, and on which it keeps nothing.
     Foreign(&'a Client),
@@ -74,7 +74,7 @@ pub(super) enum Session<'a> {
 
 impl<'a> Session<'a> {
     /// Waits for `work`. If that is dropped or loses the connection, the pool will not lend it again.
-    pub(super) async fn guarded<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(crate) async fn guarded<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let Self::Own(own) = self else {
             return work.await;
         };
@@ -88,7 +88,7 @@ impl<'a> Session<'a> {
         result
     }
 
-    pub(super) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
+    pub(crate) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
         let span = Span::of_statement(self, request.sql, request.params);
         let result = match self.start(request, scope).await {
             Ok(started) => started.collect(request).await,
@@ -99,7 +99,7 @@ impl<'a> Session<'a> {
     }
 
     /// Runs SQL that has no parameters and whose rows do not matter, in one round trip.
-    pub(super) async fn command(self, sql: &str) -> Result<()> {
+    pub(crate) async fn command(self, sql: &str) -> Result<()> {
         let span = Span::of_statement(self, sql, &());
         let result = self.client().batch_execute(sql).await.map_err(Error::from);
         if let (Self::Own(own), Err(error)) = (self, &result)
@@ -112,33 +112,33 @@ impl<'a> Session<'a> {
     }
 
     /// Queues `sql` ahead of whatever is sent next, and does not wait for the answer.
-    pub(super) fn queue(self, sql: &str) {
+    pub(crate) fn queue(self, sql: &str) {
         // The driver queues a request when its future is first polled.
         let _ = self.client().batch_execute(sql).now_or_never();
     }
 
-    pub(super) async fn cancel(self) -> Result<()> {
+    pub(crate) async fn cancel(self) -> Result<()> {
         match self {
             Self::Own(own) => own.cancel().await,
             Self::Foreign(client) => Ok(client.cancel_token().cancel_query(NoTls).await?),
         }
     }
 
-    pub(super) fn client(self) -> &'a Client {
+    pub(crate) fn client(self) -> &'a Client {
         match self {
             Self::Own(own) => &own.client,
             Self::Foreign(client) => client,
         }
     }
 
-    pub(super) fn own(self) -> Option<&'a OwnClient> {
+    pub(crate) fn own(self) -> Option<&'a OwnClient> {
         match self {
             Self::Own(own) => Some(own),
             Self::Foreign(_) => None,
         }
     }
 
-    pub(super) async fn start(self, request: Request<'_>, scope: Scope) -> Result<Started> {
+    pub(crate) async fn start(self, request: Request<'_>, scope: Scope) -> Result<Started> {
         if let Some(prepared) = self.cached(request.sql, request.params) {
             let bindings = Binding::all(&prepared.expanded, prepared.verb, request.params)?;
             let error = match self.send(&prepared, &bindings).await {
@@ -156,14 +156,14 @@ impl<'a> Session<'a> {
         Box::pin(self.prepare_and_send(request, scope)).await
     }
 
-    pub(super) fn cached(self, sql: &str, params: &dyn Params) -> Option<Arc<Prepared>> {
+    pub(crate) fn cached(self, sql: &str, params: &dyn Params) -> Option<Arc<Prepared>> {
         let prepared = self.own()?.cache.get(sql);
         // A list of another length needs other SQL, which then takes this one's place.
         prepared.filter(|prepared| prepared.expanded.is_for(params.row_count()))
     }
 
     /// Drops from the cache what `error` casts doubt on. Gives whether it is a stale plan.
-    pub(super) fn forget_outdated(self, sql: &str, error: &Error) -> bool {
+    pub(crate) fn forget_outdated(self, sql: &str, error: &Error) -> bool {
         let is_stale = is_stale_plan(error);
         match self.own() {
             // Other statements are likely to use the table that changed.
@@ -178,7 +178,7 @@ impl<'a> Session<'a> {
     }
 
     /// Has the server parse `sql` as it is, and give its types.
-    pub(super) async fn describe(self, sql: &str) -> Result<Statement> {
+    pub(crate) async fn describe(self, sql: &str) -> Result<Statement> {
         let described = self.client().prepare(sql).await;
         match (self, &described) {
             (Self::Own(own), Ok(statement)) => own.note_types(statement),
@@ -194,7 +194,7 @@ impl<'a> Session<'a> {
     }
 
     /// Prepares `sql` afresh. With `params`, it checks them first, so that a mistake fails no transaction.
-    pub(super) async fn prepare(
+    pub(crate) async fn prepare(
         self,
         sql: &str,
         params: Option<&dyn Params>,
@@ -236,7 +236,7 @@ impl<'a> Session<'a> {
     }
 
     /// The request is queued when this is first polled.
-    pub(super) async fn send(
+    pub(crate) async fn send(
         self,
         prepared: &Prepared,
         bindings: &[Binding<'_>],
@@ -248,7 +248,7 @@ impl<'a> Session<'a> {
 }
 
 impl Started {
-    pub(super) async fn collect(self, request: Request<'_>) -> Result<Rows> {
+    pub(crate) async fn collect(self, request: Request<'_>) -> Result<Rows> {
         let mut stream = pin!(self.rows);
         let mut rows = Vec::with_capacity(usize::from(request.kept == 1));
         while let Some(row) = stream.try_next().await? {

@@ -9,7 +9,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// Shared by a connection, transaction or savepoint and all that is acquired from it.
 #[derive(Default)]
-pub(super) struct Tracker {
+pub(crate) struct Tracker {
     state: Mutex<State>,
     turn: Arc<tokio::sync::Mutex<()>>,
     /// Whether a statement lost to another transaction. Savepoints share it with their parent.
@@ -26,7 +26,7 @@ struct State {
 /// The server answers COMMIT in a failed transaction with a rollback and no error, and the driver
 /// hides the difference. So the outcome of each statement is tracked here.
 #[derive(Clone, Default)]
-pub(super) enum Health {
+pub(crate) enum Health {
     #[default]
     Good,
     /// With the text of the first error.
@@ -36,18 +36,18 @@ pub(super) enum Health {
 }
 
 /// One caller's turn. If it is dropped before its end, the outcome stays unknown.
-pub(super) struct Turn {
+pub(crate) struct Turn {
     tracker: Arc<Tracker>,
     before: Health,
     _guard: Option<OwnedMutexGuard<()>>,
 }
 
 /// Makes other calls fail until it is dropped. They would wait for ever, or be undone with a savepoint.
-pub(super) struct Hold(Arc<Tracker>);
+pub(crate) struct Hold(Arc<Tracker>);
 
 impl Tracker {
     /// For a savepoint or a transaction under this one.
-    pub(super) fn child(&self, shares_conflicts: bool) -> Arc<Self> {
+    pub(crate) fn child(&self, shares_conflicts: bool) -> Arc<Self> {
         let shared = shares_conflicts.then(|| self.had_conflict.clone());
         Arc::new(Self {
             had_conflict: shared.unwrap_or_default(),
@@ -55,7 +55,7 @@ impl Tracker {
         })
     }
 
-    pub(super) async fn take_turn(self: &Arc<Self>) -> Result<Turn> {
+    pub(crate) async fn take_turn(self: &Arc<Self>) -> Result<Turn> {
         self.refuse_if_held()?;
         // A task that is out of budget would otherwise yield before it joins the queue.
         let guard = tokio::task::unconstrained(self.turn.clone().lock_owned()).await;
@@ -67,7 +67,7 @@ impl Tracker {
     }
 
     /// For the one who has a [`Hold`].
-    pub(super) fn holders_turn(self: &Arc<Self>) -> Turn {
+    pub(crate) fn holders_turn(self: &Arc<Self>) -> Turn {
         let before = std::mem::replace(&mut self.lock().health, Health::Unknown);
         Turn {
             tracker: self.clone(),
@@ -76,7 +76,7 @@ impl Tracker {
         }
     }
 
-    pub(super) fn refuse_if_held(&self) -> Result<()> {
+    pub(crate) fn refuse_if_held(&self) -> Result<()> {
         let Some(holder) = self.lock().holder else {
             return Ok(());
         };
@@ -85,11 +85,11 @@ impl Tracker {
         Err(Error::new(ErrorKind::Usage, message))
     }
 
-    pub(super) fn health(&self) -> Health {
+    pub(crate) fn health(&self) -> Health {
         self.lock().health.clone()
     }
 
-    pub(super) fn had_conflict(&self) -> bool {
+    pub(crate) fn had_conflict(&self) -> bool {
         self.had_conflict.load(Ordering::Relaxed)
     }
 
@@ -100,13 +100,13 @@ impl Tracker {
 
 impl Turn {
     /// `holder` is what messages call the one who keeps the connection beyond this turn.
-    pub(super) fn hold(&self, holder: &'static str) -> Hold {
+    pub(crate) fn hold(&self, holder: &'static str) -> Hold {
         self.tracker.lock().holder = Some(holder);
         Hold(self.tracker.clone())
     }
 
     /// Lets those who wait go on, to find the [`Hold`].
-    pub(super) fn without_queue(self) -> Self {
+    pub(crate) fn without_queue(self) -> Self {
         Self {
             _guard: None,
             ..self
@@ -114,19 +114,19 @@ impl Turn {
     }
 
     /// [`Self::end`] for a statement that failed on the server because of an error on this side.
-    pub(super) fn end_aborted(self, error: &Error) {
+    pub(crate) fn end_aborted(self, error: &Error) {
         let tracker = self.tracker.clone();
         self.end(Some(error));
         tracker.lock().health = Health::Failed(error.to_string());
     }
 
     /// [`Self::end`] for work whose success says nothing about the transaction.
-    pub(super) fn end_unchanged(self) {
+    pub(crate) fn end_unchanged(self) {
         self.tracker.lock().health = self.before;
     }
 
     /// Notes what the work did to the transaction.
-    pub(super) fn end(self, error: Option<&Error>) {
+    pub(crate) fn end(self, error: Option<&Error>) {
         if error.is_some_and(Error::is_conflict) {
             self.tracker.had_conflict.store(true, Ordering::Relaxed);
         }

@@ -3,10 +3,8 @@
 use std::time::Duration;
 
 use super::inbox::Inbox;
-use crate::handle::connection::Link;
-use crate::handle::connector::Connector;
-use crate::handle::own_client::OwnClient;
-use crate::handle::session::{Scope, Session};
+use crate::handle::pool::Connector;
+use crate::handle::session::{Link, OwnClient, Scope, Session};
 use crate::{Connection, Result};
 
 pub(super) struct Line {

@@ -3,7 +3,7 @@
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, SimpleQueryMessage, SimpleQueryRow};
 
-use crate::handle::config::{Placement, Role};
+use crate::handle::connect::config::{Placement, Role};
 use crate::{Error, ErrorKind, Result};
 
 const SERVERS: &str =

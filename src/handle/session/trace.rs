@@ -2,18 +2,18 @@
 
 use tracing::field::Empty;
 
+use super::client_ref::Session;
 use super::own_client::Peer;
-use super::session::Session;
 use crate::params::Binding;
 use crate::sql::{TokenKind, Verb, tokens};
 use crate::{Error, Params, expand};
 
 /// Lasts from the request to the end of its answer.
-pub(super) struct Span(tracing::Span);
+pub(crate) struct Span(tracing::Span);
 
 impl Span {
     #[inline]
-    pub(super) fn of_statement(session: Session<'_>, sql: &str, params: &dyn Params) -> Self {
+    pub(crate) fn of_statement(session: Session<'_>, sql: &str, params: &dyn Params) -> Self {
         if tracing::level_filters::LevelFilter::current() < tracing::Level::INFO {
             return Self(tracing::Span::none());
         }
@@ -24,7 +24,7 @@ impl Span {
         span
     }
 
-    pub(super) fn of_batch(session: Session<'_>, size: usize) -> Self {
+    pub(crate) fn of_batch(session: Session<'_>, size: usize) -> Self {
         let span = Self::new();
         span.name(session, "BATCH");
         span.0.record("db.operation.batch.size", size);
@@ -33,7 +33,7 @@ impl Span {
 
     /// `outcome` has the number of rows, if there is one.
     #[inline]
-    pub(super) fn end(self, outcome: Result<Option<u64>, &Error>) {
+    pub(crate) fn end(self, outcome: Result<Option<u64>, &Error>) {
         match outcome {
             _ if self.0.is_disabled() => {}
             Ok(rows) => drop(self.0.record("db.response.returned_rows", rows)),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tokio_postgres::Column;
 use tokio_postgres::types::Type;
 
-use super::cache::Prepared;
+use super::session::Prepared;
 use crate::{Handle, Params, Result, Row, Rows};
 
 /// SQL that the server has checked and described. It runs on any handle.

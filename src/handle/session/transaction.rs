@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::session::Scope;
+use super::client_ref::Scope;
 use super::tracker::{Health, Hold, Tracker};
 use crate::{Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, TransactionOptions};
 
@@ -77,7 +77,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// A transaction on `connection`, or a savepoint if that is in one.
-    pub(super) async fn begin_on(
+    pub(in crate::handle) async fn begin_on(
         mut connection: Connection<'a>,
         options: &TransactionOptions,
     ) -> Result<Self> {
@@ -107,7 +107,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// Tells whether it lost to another transaction, if it is one that can be run again.
-    pub(super) fn retry_tracker(&self) -> Option<Arc<Tracker>> {
+    pub(in crate::handle) fn retry_tracker(&self) -> Option<Arc<Tracker>> {
         (self.depth == 0).then(|| self.connection.tracker.clone())
     }
 

@@ -61,7 +61,7 @@ impl Endpoint {
     }
 
     /// One for each address of the name. Each may be another server, and a cancel must reach the same one.
-    pub(super) async fn resolve(&self, is_shuffled: bool) -> Result<Vec<Self>> {
+    pub(crate) async fn resolve(&self, is_shuffled: bool) -> Result<Vec<Self>> {
         if self.is_unix() || self.address.is_some() {
             return Ok(vec![self.clone()]);
         }

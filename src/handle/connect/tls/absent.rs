@@ -4,7 +4,8 @@ use std::io;
 
 use tokio::net::TcpStream;
 
-use super::{channel::Channel, config::Ssl};
+use super::channel::Channel;
+use super::config::Ssl;
 
 pub(super) const IS_BUILT_IN: bool = false;
 

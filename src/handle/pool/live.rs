@@ -8,11 +8,10 @@ use async_trait::async_trait;
 use deadpool::Runtime;
 use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
-use super::connection::Link;
-use super::connector::{Connector, Source};
-use super::pool_options::Limits;
-use super::session::{Request, Scope, Session};
+use super::manager::{Connector, Source};
+use super::options::Limits;
 use super::upkeep::{self, NO_WAIT};
+use crate::handle::session::{Link, Request, Scope, Session};
 use crate::{
     Connection, Error, ErrorKind, Handle, Params, PoolOptions, PoolStatistics, Result, Row, Rows,
     Transaction, TransactionOptions,
@@ -80,8 +79,8 @@ impl LiveHandle {
     #[cfg(feature = "mock")]
     pub(crate) fn with_transport(
         config: tokio_postgres::Config,
-        open: impl Fn() -> Result<Box<dyn super::Transport>> + Send + Sync + 'static,
-        observer: Option<super::own_client::Observer>,
+        open: impl Fn() -> Result<Box<dyn crate::handle::connect::Transport>> + Send + Sync + 'static,
+        observer: Option<crate::handle::session::Observer>,
         options: PoolOptions,
     ) -> Result<Self> {
         // It has no upkeep either: the clock must not decide what a fixture holds.
@@ -93,7 +92,7 @@ impl LiveHandle {
         Ok(Self::new(source, limits))
     }
 
-    pub(super) async fn start(source: Source, limits: Limits) -> Result<Self> {
+    pub(in crate::handle) async fn start(source: Source, limits: Limits) -> Result<Self> {
         let handle = Self::new(source, limits);
         drop(handle.get().await?);
         tokio::spawn(upkeep::run(handle.pool.weak()));
@@ -186,7 +185,7 @@ impl Handle for LiveHandle {
     }
 
     async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        super::first_row(self.run(Request::query_row(sql, params)).await?, sql)
+        crate::handle::first_row(self.run(Request::query_row(sql, params)).await?, sql)
     }
 
     async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {

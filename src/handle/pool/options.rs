@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
-use super::config;
-use super::connector::Source;
+use super::manager::Source;
+use crate::handle::connect::config;
 use crate::{Connection, Error, ErrorKind, LiveHandle, Result};
 
 /// Not derived from the number of cores, so that a program behaves alike on every machine.
@@ -36,21 +36,21 @@ type Hook = Arc<dyn Fn(Connection<'static>) -> BoxFuture<'static, Result<()>> + 
 #[derive(Clone, Default)]
 #[must_use]
 pub struct PoolOptions {
-    pub(super) size: Option<usize>,
-    pub(super) min_size: Option<usize>,
-    pub(super) min_idle: Option<usize>,
-    pub(super) lifetime: Option<Duration>,
-    pub(super) idle_time: Option<Duration>,
-    pub(super) acquire_timeout: Option<Duration>,
-    pub(super) statement_cache: Option<usize>,
-    pub(super) statement_timeout: Option<Duration>,
-    pub(super) transaction_pooling: Option<bool>,
-    pub(super) trace_values: bool,
-    pub(super) after_connect: Option<Hook>,
+    pub(in crate::handle) size: Option<usize>,
+    pub(in crate::handle) min_size: Option<usize>,
+    pub(in crate::handle) min_idle: Option<usize>,
+    pub(in crate::handle) lifetime: Option<Duration>,
+    pub(in crate::handle) idle_time: Option<Duration>,
+    pub(in crate::handle) acquire_timeout: Option<Duration>,
+    pub(in crate::handle) statement_cache: Option<usize>,
+    pub(in crate::handle) statement_timeout: Option<Duration>,
+    pub(in crate::handle) transaction_pooling: Option<bool>,
+    pub(in crate::handle) trace_values: bool,
+    pub(in crate::handle) after_connect: Option<Hook>,
 }
 
 /// The options in force. `Duration::MAX` is no limit.
-pub(super) struct Limits {
+pub(crate) struct Limits {
     pub size: usize,
     pub min_size: usize,
     pub min_idle: usize,
@@ -157,7 +157,7 @@ impl PoolOptions {
     }
 
     /// Fills the gaps from `string`, and then from the defaults.
-    pub(super) fn over(self, string: &Self) -> Result<Limits> {
+    pub(in crate::handle) fn over(self, string: &Self) -> Result<Limits> {
         let time = |ours: Option<Duration>, theirs, default| match ours.or(theirs) {
             Some(Duration::ZERO) => Duration::MAX,
             given => given.unwrap_or(default),

@@ -2,23 +2,23 @@
 
 use std::time::Duration;
 
-use super::channel::Wiring;
 use super::config::Config;
+use super::driver_task::Wiring;
 use super::endpoint::Endpoint;
-use super::own_client::{OwnClient, Peer};
 use super::target::Target;
 use super::unnamed;
+use crate::handle::session::{OwnClient, Peer};
 use crate::{Error, ErrorKind, Result};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(super) struct Dialer {
+pub(crate) struct Dialer {
     pub transaction_pooling: bool,
 }
 
 /// Its error names every host that was tried, and is otherwise the last from a server, or else the last.
 #[derive(Default)]
-pub(super) struct Failures(Option<Error>);
+pub(crate) struct Failures(Option<Error>);
 
 impl Dialer {
     /// Connects to the first host of the string that is up and fits.
@@ -69,7 +69,7 @@ fn is_wrong_login(error: &Error) -> bool {
     matches!(code, Some("28000" | "28P01" | "3D000" | "42501"))
 }
 
-pub(super) async fn in_time<T>(
+pub(crate) async fn in_time<T>(
     endpoint: &Endpoint,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T> {
@@ -101,7 +101,7 @@ impl From<Failures> for Error {
     }
 }
 
-pub(super) fn refused(address: &str, error: Error) -> Error {
+pub(crate) fn refused(address: &str, error: Error) -> Error {
     let advice = match (error.kind(), error.code().map(|code| code.code())) {
         (ErrorKind::Mismatch, _) => return error,
         (ErrorKind::Config, _) => "",

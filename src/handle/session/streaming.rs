@@ -1,22 +1,22 @@
 //! A statement that keeps its connection while the caller reads its answer.
 
-use super::session::Session;
+use super::client_ref::Session;
 use super::trace::Span;
 use super::tracker::{Hold, Turn};
 use crate::{Connection, Error, Handle, Params, Result};
 
 /// A statement in its turn on a connection.
-pub(super) struct Call<'a> {
+pub(crate) struct Call<'a> {
     turn: Turn,
     span: Span,
     pub connection: Connection<'a>,
 }
 
 /// A [`Call`] whose answer is coming. Dropping it abandons the statement.
-pub(super) struct Held<'a>(Option<(Hold, Call<'a>)>);
+pub(crate) struct Held<'a>(Option<(Hold, Call<'a>)>);
 
 impl<'a> Call<'a> {
-    pub(super) async fn new(
+    pub(crate) async fn new(
         handle: &'a (impl Handle + ?Sized),
         sql: &str,
         params: &dyn Params,
@@ -29,12 +29,12 @@ impl<'a> Call<'a> {
         })
     }
 
-    pub(super) fn session(&self) -> Session<'_> {
+    pub(crate) fn session(&self) -> Session<'_> {
         self.connection.session()
     }
 
     /// Goes on if the statement has `started`. `holder` is what messages call its reader.
-    pub(super) fn hold<T>(self, holder: &'static str, started: Result<T>) -> Result<(T, Held<'a>)> {
+    pub(crate) fn hold<T>(self, holder: &'static str, started: Result<T>) -> Result<(T, Held<'a>)> {
         let started = match started {
             Ok(started) => started,
             Err(error) => {
@@ -58,7 +58,7 @@ impl<'a> Call<'a> {
 
 impl Held<'_> {
     /// `outcome` has the number of rows, if there is one.
-    pub(super) fn end(mut self, outcome: Result<Option<u64>, &Error>) {
+    pub(crate) fn end(mut self, outcome: Result<Option<u64>, &Error>) {
         let Some((_hold, call)) = self.0.take() else {
             return;
         };

@@ -5,19 +5,14 @@ use std::sync::Arc;
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
 use tokio::sync::watch;
 
-use super::cache::StatementCache;
-use super::cluster::Cluster;
-use super::config::Config;
-use super::connection::Link;
-use super::dialer::{Dialer, Failures};
-use super::own_client::OwnClient;
-use super::pool_options::Limits;
-use super::session::Scope;
+use super::options::Limits;
 use super::statistics::Totals;
+use crate::handle::connect::{Cluster, Config, Dialer, Failures};
+use crate::handle::session::{Link, OwnClient, Scope, StatementCache};
 use crate::{Connection, Error, ErrorKind, Result};
 
 #[derive(Clone)]
-pub(super) struct Connector {
+pub(crate) struct Connector {
     source: Arc<Source>,
     pub limits: Arc<Limits>,
     pub totals: Arc<Totals>,
@@ -26,14 +21,14 @@ pub(super) struct Connector {
 }
 
 /// Where connections come from.
-pub(super) enum Source {
+pub(crate) enum Source {
     Hosts(Box<Config>),
     Cluster(Box<Cluster>),
     #[cfg(feature = "mock")]
     Transport(
         Box<tokio_postgres::Config>,
-        super::own_client::Opener,
-        Option<super::own_client::Observer>,
+        crate::handle::session::Opener,
+        Option<crate::handle::session::Observer>,
     ),
 }
 
@@ -114,14 +109,14 @@ impl Connector {
             Source::Cluster(cluster) => cluster.connect(&dialer).await,
             #[cfg(feature = "mock")]
             Source::Transport(config, open, observer) => {
-                let mut wiring = super::channel::Wiring::default();
+                let mut wiring = crate::handle::connect::Wiring::default();
                 let halves = config
                     .connect_raw(wiring.wrap(open()?), tokio_postgres::NoTls)
                     .await;
                 let halves = halves.map_err(|error| {
-                    super::dialer::refused("the fixture's server", error.into())
+                    crate::handle::connect::refused("the fixture's server", error.into())
                 })?;
-                let peer = super::own_client::Peer::Fixture(open.clone());
+                let peer = crate::handle::session::Peer::Fixture(open.clone());
                 let mut own = OwnClient::new(wiring.start(halves), wiring, peer);
                 own.observer.clone_from(observer);
                 Ok(own)

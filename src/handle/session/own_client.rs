@@ -8,10 +8,8 @@ use tokio_postgres::types::Type;
 use tokio_postgres::{Client, Column, Statement};
 
 use super::cache::StatementCache;
-use super::channel::{Channel, Settled, Wiring};
-use super::cluster::Lease;
-use super::connector::Connector;
-use super::endpoint::{Endpoint, LoginError};
+use crate::handle::connect::{Channel, Endpoint, Lease, LoginError, Settled, Wiring};
+use crate::handle::pool::Connector;
 use crate::sql::Verb;
 use crate::{Error, Expanded, Result};
 
@@ -20,9 +18,10 @@ pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
 
 /// Opens a stream to a replay or a recording.
 #[cfg(feature = "mock")]
-pub(crate) type Opener = Arc<dyn Fn() -> Result<Box<dyn super::Transport>> + Send + Sync>;
+pub(crate) type Opener =
+    Arc<dyn Fn() -> Result<Box<dyn crate::handle::connect::Transport>> + Send + Sync>;
 
-pub(super) struct OwnClient {
+pub(crate) struct OwnClient {
     pub client: Client,
     pub cache: StatementCache,
     pub wiring: Wiring,
@@ -41,14 +40,14 @@ pub(super) struct OwnClient {
 }
 
 /// What is at the other end.
-pub(super) enum Peer {
+pub(crate) enum Peer {
     Server(Endpoint),
     #[cfg(feature = "mock")]
     Fixture(Opener),
 }
 
 impl OwnClient {
-    pub(super) fn new(client: Client, wiring: Wiring, peer: Peer) -> Self {
+    pub(crate) fn new(client: Client, wiring: Wiring, peer: Peer) -> Self {
         Self {
             client,
             cache: StatementCache::new(0),
@@ -65,24 +64,24 @@ impl OwnClient {
     }
 
     /// False if it is closed, or if the next caller would wait behind an abandoned statement.
-    pub(super) fn is_reusable(&self) -> bool {
+    pub(crate) fn is_reusable(&self) -> bool {
         !self.is_busy.load(Ordering::Relaxed)
             && !self.is_retired.load(Ordering::Relaxed)
             && !self.client.is_closed()
     }
 
     /// Gives what it was before.
-    pub(super) fn set_busy(&self, is_busy: bool) -> bool {
+    pub(crate) fn set_busy(&self, is_busy: bool) -> bool {
         self.is_busy.swap(is_busy, Ordering::Relaxed)
     }
 
     /// Keeps the pool from lending it again.
-    pub(super) fn retire(&self) {
+    pub(crate) fn retire(&self) {
         self.is_retired.store(true, Ordering::Relaxed);
     }
 
     /// Notes whether the driver had to look up a type of `statement`.
-    pub(super) fn note_types(&self, statement: &Statement) {
+    pub(crate) fn note_types(&self, statement: &Statement) {
         let columns = statement.columns().iter().map(Column::type_);
         let mut types = statement.params().iter().chain(columns);
         if types.any(|sql_type| Type::from_oid(sql_type.oid()).is_none()) {
@@ -91,7 +90,7 @@ impl OwnClient {
     }
 
     /// Makes the driver look up custom types again. It would keep their labels and fields for ever.
-    pub(super) fn forget_types(&self) {
+    pub(crate) fn forget_types(&self) {
         // A retired one may have lost its look-ups.
         if !self.is_retired.load(Ordering::Relaxed) {
             self.client.clear_type_cache();
@@ -99,7 +98,7 @@ impl OwnClient {
     }
 
     /// Forgets what a statement with this `verb` leaves out of date.
-    pub(super) fn outdate(&self, verb: Verb) {
+    pub(crate) fn outdate(&self, verb: Verb) {
         self.cache.clear();
         if verb != Verb::DeallocateAll {
             self.forget_types();
@@ -109,7 +108,7 @@ impl OwnClient {
     }
 
     /// Asks the server to stop the running statement, and waits until it has taken the request.
-    pub(super) async fn cancel(&self) -> Result<()> {
+    pub(crate) async fn cancel(&self) -> Result<()> {
         let token = self.client.cancel_token();
         match &self.peer {
             Peer::Server(endpoint) => {

@@ -1,0 +1,9 @@
+//! Implementations of `Handle`.
+
+mod driver;
+mod pointers;
+mod timed;
+
+#[cfg(feature = "mock")]
+pub(crate) use pointers::forward;
+pub use timed::{Timed, timeout};

@@ -1,0 +1,12 @@
+//! The pool.
+
+mod live;
+mod manager;
+mod options;
+mod statistics;
+mod upkeep;
+
+pub use live::LiveHandle;
+pub(crate) use manager::Connector;
+pub use options::PoolOptions;
+pub use statistics::PoolStatistics;

@@ -1,0 +1,18 @@
+//! What stands for spans without the feature `tracing`.
+
+use super::client_ref::Session;
+use crate::{Error, Params};
+
+pub(crate) struct Span;
+
+impl Span {
+    pub(crate) fn of_statement(_: Session<'_>, _: &str, _: &dyn Params) -> Self {
+        Self
+    }
+
+    pub(crate) fn of_batch(_: Session<'_>, _: usize) -> Self {
+        Self
+    }
+
+    pub(crate) fn end(self, _: Result<Option<u64>, &Error>) {}
+}
