@@ -14,7 +14,7 @@ use tokio_postgres::types::{Kind, Type};
 pub use json::JsonField;
 pub use label::{holds_labels, read_label, unknown_label};
 pub(crate) use recode::{ArrayParts, Recode};
-use recode::{Integer, Step};
+use recode::{Conversion, Integer};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Direction {
@@ -43,16 +43,16 @@ pub(crate) fn offer<R>(
             let target = if reading { stand_in } else { element };
             attempt(&array_of(stand_in), recode.for_elements(target.oid())?)
         }),
-        (&Type::FLOAT4, _) if reading => attempt(&Type::FLOAT8, Step::WidenFloat.into()),
-        (&Type::FLOAT8, _) if !reading => attempt(&Type::FLOAT4, Step::WidenFloat.into()),
+        (&Type::FLOAT4, _) if reading => attempt(&Type::FLOAT8, Conversion::WidenFloat.into()),
+        (&Type::FLOAT8, _) if !reading => attempt(&Type::FLOAT4, Conversion::WidenFloat.into()),
         (&Type::JSON, _) if reading => attempt(&Type::TEXT, Recode::NONE),
-        (&Type::JSONB, _) if reading => attempt(&Type::TEXT, Step::DropVersion.into()),
+        (&Type::JSONB, _) if reading => attempt(&Type::TEXT, Conversion::DropVersion.into()),
         _ => {
             let own = Integer::of(sql_type)?;
             let mut others = Integer::ALL.into_iter().filter(|other| *other != own);
             others.find_map(|other| {
                 let (from, to) = if reading { (own, other) } else { (other, own) };
-                attempt(&other.sql_type(), Step::Integer { from, to }.into())
+                attempt(&other.sql_type(), Conversion::Integer { from, to }.into())
             })
         }
     }

@@ -9,13 +9,13 @@ const MALFORMED: &str = "the bytes are no value of that type";
 /// What to do to a value, or to each element of an array.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Recode {
-    step: Step,
+    conversion: Conversion,
     /// For an array, the element type that its header must name.
     element: Option<Oid>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Step {
+pub(super) enum Conversion {
     Keep,
     Integer {
         from: Integer,
@@ -35,23 +35,29 @@ pub(super) enum Integer {
     I8,
 }
 
-impl From<Step> for Recode {
-    fn from(step: Step) -> Self {
+impl From<Conversion> for Recode {
+    fn from(conversion: Conversion) -> Self {
         let element = None;
-        Self { step, element }
+        Self {
+            conversion,
+            element,
+        }
     }
 }
 
 impl Recode {
     pub(crate) const NONE: Self = Self {
-        step: Step::Keep,
+        conversion: Conversion::Keep,
         element: None,
     };
 
     /// `None` if the elements are arrays that need recoding themselves.
     pub(super) fn for_elements(self, element: Oid) -> Option<Self> {
-        let (step, element) = (self.step, Some(element));
-        self.element.is_none().then_some(Self { step, element })
+        let (conversion, element) = (self.conversion, Some(element));
+        self.element.is_none().then_some(Self {
+            conversion,
+            element,
+        })
     }
 
     /// Recodes a value that is no array, which needs no more room than `spare`.
@@ -61,9 +67,9 @@ impl Recode {
         raw: &'a [u8],
         spare: &'a mut [u8; 8],
     ) -> Result<&'a [u8], Cause> {
-        match self.step {
-            Step::Keep => Ok(raw),
-            Step::Integer { from, to } => {
+        match self.conversion {
+            Conversion::Keep => Ok(raw),
+            Conversion::Integer { from, to } => {
                 let value = from.decode(raw).ok_or(MALFORMED)?;
                 *spare = value.to_be_bytes();
                 let bytes = &spare[8 - to.width()..];
@@ -73,12 +79,12 @@ impl Recode {
                     Err(to.out_of_range())
                 }
             }
-            Step::WidenFloat => {
+            Conversion::WidenFloat => {
                 let value = f32::from_be_bytes(raw.try_into().map_err(|_| MALFORMED)?);
                 *spare = f64::from(value).to_be_bytes();
                 Ok(spare)
             }
-            Step::DropVersion => Ok(raw.strip_prefix(&[1]).ok_or(MALFORMED)?),
+            Conversion::DropVersion => Ok(raw.strip_prefix(&[1]).ok_or(MALFORMED)?),
         }
     }
 

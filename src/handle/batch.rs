@@ -7,8 +7,8 @@ use std::sync::Arc;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, maybe_done};
 
-use super::script::Outline;
-use super::session::{Prepared, Request, Scope, Session, Span, Started};
+use super::script::ScriptEffects;
+use super::session::{ClientRef, Prepared, Request, Scope, Span, Started};
 use crate::params::Binding;
 use crate::{Error, ErrorKind, Handle, Params, Result, Rows};
 
@@ -58,32 +58,32 @@ impl<'a> Batch<'a> {
             return Ok(Vec::new());
         }
         let connection = handle.acquire().await?;
-        let (session, is_own_transaction) = (connection.session(), connection.depth.is_none());
+        let (client, is_own_transaction) = (connection.client(), connection.depth.is_none());
         let run = async {
-            let span = Span::of_batch(session, self.len());
-            let mut result = self.try_once(session, is_own_transaction).await;
+            let span = Span::of_batch(client, self.len());
+            let mut result = self.try_once(client, is_own_transaction).await;
             // As for one statement: a value refused for an outdated type, or a stale plan that nothing else saw.
             if matches!(&result, Err(failure) if failure.may_retry) {
-                result = self.try_once(session, is_own_transaction).await;
+                result = self.try_once(client, is_own_transaction).await;
             }
             let result = result.map_err(|failure| failure.error);
             span.end(result.as_ref().map(|_| None));
             result
         };
-        connection.perform(run).await
+        connection.run_tracked(run).await
     }
 
     async fn try_once(
         &self,
-        session: Session<'_>,
+        client: ClientRef<'_>,
         is_own_transaction: bool,
-    ) -> Result<Vec<Rows>, Failure> {
-        let prepared = self.prepare(session).await?;
-        let mut statements: Vec<BoxFuture<'_, Result<Option<Rows>, Failure>>> = Vec::new();
+    ) -> Result<Vec<Rows>, BatchError> {
+        let prepared = self.prepare(client).await?;
+        let mut statements: Vec<BoxFuture<'_, Result<Option<Rows>, BatchError>>> = Vec::new();
         let control = |sql| {
             async move {
-                Ok(session
-                    .client()
+                Ok(client
+                    .driver()
                     .batch_execute(sql)
                     .await
                     .map(|()| None)
@@ -94,7 +94,7 @@ impl<'a> Batch<'a> {
         statements.extend(is_own_transaction.then(|| control("BEGIN")));
         for (index, (sql, params)) in self.statements.iter().enumerate() {
             let (prepared, was_cached) = &prepared[&(*sql, params.row_count())];
-            let failed = move |error, may_retry| Failure {
+            let failed = move |error, may_retry| BatchError {
                 may_retry,
                 error: numbered(error, index, self.len()),
             };
@@ -103,9 +103,9 @@ impl<'a> Batch<'a> {
             // Once the first statement is queued, none may be left out, or the rest would commit without it.
             if !Binding::can_be_sent(&bindings, prepared.statement.params()) {
                 let unsent = Error::new(ErrorKind::Params, "a value could not be sent");
-                session.forget_outdated(sql, &unsent);
+                client.forget_outdated(sql, &unsent);
                 return Err(failed(
-                    session
+                    client
                         .send(prepared, &bindings)
                         .await
                         .err()
@@ -114,7 +114,7 @@ impl<'a> Batch<'a> {
                 ));
             }
             let run = async move {
-                let rows = session.send(prepared, &bindings).await?;
+                let rows = client.send(prepared, &bindings).await?;
                 Started {
                     prepared: prepared.clone(),
                     rows,
@@ -123,7 +123,7 @@ impl<'a> Batch<'a> {
                 .await
             };
             let explain = move |error| {
-                let is_stale_plan = session.forget_outdated(sql, &error);
+                let is_stale_plan = client.forget_outdated(sql, &error);
                 failed(error, is_stale_plan && is_own_transaction)
             };
             statements.push(
@@ -136,7 +136,7 @@ impl<'a> Batch<'a> {
         if is_own_transaction
             && matches!(&results, Err(failure) if failure.error.kind() == ErrorKind::Mismatch)
         {
-            session.queue("ROLLBACK");
+            client.queue("ROLLBACK");
         }
         Ok(results?.into_iter().flatten().collect())
     }
@@ -144,7 +144,7 @@ impl<'a> Batch<'a> {
     /// Each distinct statement, and whether it came from the cache.
     async fn prepare(
         &self,
-        session: Session<'_>,
+        client: ClientRef<'_>,
     ) -> Result<HashMap<Key<'a>, (Arc<Prepared>, bool)>> {
         let mut prepared = HashMap::new();
         for (index, (sql, params)) in self.statements.iter().enumerate() {
@@ -152,8 +152,8 @@ impl<'a> Batch<'a> {
             if prepared.contains_key(&key) {
                 continue;
             }
-            let outline = Outline::of(sql);
-            if outline.begins || outline.ends {
+            let effects = ScriptEffects::of(sql);
+            if effects.begins || effects.ends {
                 let message = "a batch is one transaction: leave out BEGIN, COMMIT and ROLLBACK";
                 return Err(numbered(
                     Error::new(ErrorKind::Usage, message),
@@ -161,10 +161,10 @@ impl<'a> Batch<'a> {
                     self.len(),
                 ));
             }
-            let entry = match session.cached(sql, &**params) {
+            let entry = match client.cached(sql, &**params) {
                 Some(cached) => (cached, true),
                 None => {
-                    let fresh = session.prepare(sql, Some(&**params), Scope::Held).await;
+                    let fresh = client.prepare(sql, Some(&**params), Scope::Caller).await;
                     (
                         fresh.map_err(|error| numbered(error, index, self.len()))?,
                         false,
@@ -180,12 +180,12 @@ impl<'a> Batch<'a> {
 /// The SQL, and the length of the list that it is run with.
 type Key<'a> = (&'a str, Option<usize>);
 
-struct Failure {
+struct BatchError {
     error: Error,
     may_retry: bool,
 }
 
-impl From<Error> for Failure {
+impl From<Error> for BatchError {
     fn from(error: Error) -> Self {
         Self {
             error,

@@ -32,7 +32,7 @@ pub struct Statement {
 pub async fn prepare(handle: &(impl Handle + ?Sized), sql: &str) -> Result<Statement> {
     let connection = handle.acquire().await?;
     let prepared = connection
-        .consult(connection.session().prepare(sql, None, connection.scope))
+        .run_untracked(connection.client().prepare(sql, None, connection.scope))
         .await?;
     Ok(Statement {
         sql: sql.into(),

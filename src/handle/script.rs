@@ -15,30 +15,34 @@ use crate::{Error, ErrorKind, Handle, Result};
 /// ```
 pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
     let connection = handle.acquire().await?;
-    let (session, outline) = (connection.session(), Outline::of(sql));
-    let refusal = if outline.has_client_copy {
+    let (client, effects) = (connection.client(), ScriptEffects::of(sql));
+    let refusal = if effects.has_client_copy {
         "COPY with STDIN or STDOUT cannot run in a script: use `ysql::copy_in` or `ysql::copy_out`"
-    } else if connection.depth.is_some() && (outline.begins || outline.ends) {
+    } else if connection.depth.is_some() && (effects.begins || effects.ends) {
         "a script inside a transaction cannot begin or end one: leave out its BEGIN and COMMIT"
-    } else if connection.scope == Scope::Lent && outline.stays_open {
+    } else if connection.scope == Scope::Pool && effects.stays_open {
         "the script would leave a shared connection inside a transaction: end it with COMMIT"
     } else {
         let run = async {
-            let result = session.command(sql).await;
-            if result.is_err() && outline.begins {
-                session.queue("ROLLBACK");
+            let result = client.command(sql).await;
+            if result.is_err() && effects.begins {
+                client.queue("ROLLBACK");
             }
-            if let Some(own) = session.own() {
-                outline.outdating.iter().for_each(|verb| own.outdate(*verb));
+            if let Some(own) = client.own() {
+                effects
+                    .invalidating
+                    .iter()
+                    .for_each(|verb| own.invalidate(*verb));
             }
             result
         };
-        let mut unwinder = Unwinder((outline.begins && session.own().is_none()).then_some(session));
-        let result = match outline.has_statements {
-            true => connection.perform(run).await,
-            false => connection.consult(run).await,
+        let mut rollback =
+            RollbackOnDrop((effects.begins && client.own().is_none()).then_some(client));
+        let result = match effects.has_statements {
+            true => connection.run_tracked(run).await,
+            false => connection.run_untracked(run).await,
         };
-        unwinder.0 = None;
+        rollback.0 = None;
         return result;
     };
     Err(Error::new(ErrorKind::Usage, refusal))
@@ -47,40 +51,42 @@ pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
 /// Checks that the server answers.
 pub async fn ping(handle: &(impl Handle + ?Sized)) -> Result<()> {
     let connection = handle.acquire().await?;
-    connection.consult(connection.session().command("")).await
+    connection
+        .run_untracked(connection.client().command(""))
+        .await
 }
 
 /// If a script is dropped and then fails, a driver's own pool would get a failed transaction back.
-struct Unwinder<'a>(Option<super::session::Session<'a>>);
+struct RollbackOnDrop<'a>(Option<super::session::ClientRef<'a>>);
 
-impl Drop for Unwinder<'_> {
+impl Drop for RollbackOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.iter().for_each(|session| session.queue("ROLLBACK"));
+        self.0.iter().for_each(|client| client.queue("ROLLBACK"));
     }
 }
 
 /// What a script does that its connection must know.
 #[derive(Default)]
-pub(super) struct Outline {
+pub(super) struct ScriptEffects {
     pub begins: bool,
     pub ends: bool,
     stays_open: bool,
     has_statements: bool,
     /// Its statements that leave what the connection has cached out of date.
-    outdating: Vec<Verb>,
+    invalidating: Vec<Verb>,
     has_client_copy: bool,
 }
 
-impl Outline {
+impl ScriptEffects {
     pub(super) fn of(sql: &str) -> Self {
-        let mut outline = Self::default();
+        let mut effects = Self::default();
         let mut is_in_body = false;
         let all: Vec<_> = tokens(sql)
             .filter(|token| !matches!(token.kind, TokenKind::Space | TokenKind::Comment))
             .collect();
         for statement in all.split(|token| token.text == ";") {
             let [first, ..] = statement else { continue };
-            outline.has_statements = true;
+            effects.has_statements = true;
             let is = |at: usize, word: &str| {
                 statement
                     .get(at)
@@ -90,9 +96,9 @@ impl Outline {
             let end = statement[statement.len() - 1];
             match Verb::of(&sql[first.start..end.start + end.text.len()]) {
                 _ if is_in_body => is_in_body = !is(0, "end"),
-                Verb::Begin => (outline.begins, outline.stays_open) = (true, true),
-                Verb::ClientCopy => outline.has_client_copy = true,
-                verb @ (Verb::Invalidate | Verb::DeallocateAll) => outline.outdating.push(verb),
+                Verb::Begin => (effects.begins, effects.stays_open) = (true, true),
+                Verb::ClientCopy => effects.has_client_copy = true,
+                verb @ (Verb::Invalidate | Verb::DeallocateAll) => effects.invalidating.push(verb),
                 _ if is(0, "create") => {
                     let body =
                         (1..statement.len()).find(|&at| is(at - 1, "begin") && is(at, "atomic"));
@@ -104,11 +110,11 @@ impl Outline {
                     && !has("to")
                     || is(0, "prepare") && is(1, "transaction") =>
                 {
-                    (outline.ends, outline.stays_open) = (true, has("chain") && !has("no"));
+                    (effects.ends, effects.stays_open) = (true, has("chain") && !has("no"));
                 }
                 _ => {}
             }
         }
-        outline
+        effects
     }
 }

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 use futures_util::{Stream, StreamExt};
 use tokio_postgres::Column;
 
-use super::session::{Call, Held, Request, Started};
+use super::session::{PendingStatement, Request, RunningStatement, Started};
 use crate::row::Scanner;
 use crate::{Error, FromRow, Handle, Params, Result, Row};
 
@@ -18,7 +18,7 @@ use crate::{Error, FromRow, Handle, Params, Result, Row};
 #[must_use = "rows are read only when they are asked for"]
 pub struct RowStream<'a> {
     statement: tokio_postgres::Statement,
-    open: Option<(Pin<Box<tokio_postgres::RowStream>>, Held<'a>)>,
+    open: Option<(Pin<Box<tokio_postgres::RowStream>>, RunningStatement<'a>)>,
 }
 
 /// Runs one statement and gives its rows as they come.
@@ -38,14 +38,14 @@ pub async fn stream<'a>(
     sql: &str,
     params: &(impl Params + ?Sized),
 ) -> Result<RowStream<'a>> {
-    let call = Call::new(handle, sql, &params).await?;
+    let pending = PendingStatement::new(handle, sql, &params).await?;
     let request = Request::query(sql, &params);
-    let start = call.session().start(request, call.connection.scope);
-    let started = call.connection.attend(start).await;
-    let (Started { prepared, rows }, held) = call.hold("stream", started)?;
+    let start = pending.client().start(request, pending.connection.scope);
+    let started = pending.connection.run_locked(start).await;
+    let (Started { prepared, rows }, running) = pending.reserve("stream", started)?;
     Ok(RowStream {
         statement: prepared.statement.clone(),
-        open: Some((Box::pin(rows), held)),
+        open: Some((Box::pin(rows), running)),
     })
 }
 
@@ -113,8 +113,8 @@ impl Stream for RowStream<'_> {
             Some(Err(error)) => Some(Error::from(error)),
             None => None,
         };
-        if let Some((rows, held)) = self.open.take() {
-            held.end(error.as_ref().map_or(Ok(rows.rows_affected()), Err));
+        if let Some((rows, running)) = self.open.take() {
+            running.end(error.as_ref().map_or(Ok(rows.rows_affected()), Err));
         }
         Poll::Ready(error.map(Err))
     }

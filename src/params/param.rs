@@ -11,10 +11,10 @@ use crate::error::Cause;
 
 /// One borrowed value for a placeholder.
 #[derive(Clone)]
-pub struct Param<'a>(Source<'a>);
+pub struct Param<'a>(Repr<'a>);
 
 #[derive(Clone, Copy)]
-enum Source<'a> {
+enum Repr<'a> {
     Value(&'a dyn AnyValue),
     Field {
         owner: &'a dyn ConvertedFields,
@@ -32,7 +32,7 @@ impl<'a> Param<'a> {
     /// The field of type `T` that `owner` knows as `index`.
     #[doc(hidden)]
     pub fn __field<T>(owner: &'a dyn ConvertedFields, index: u32) -> Self {
-        Self(Source::Field {
+        Self(Repr::Field {
             owner,
             index,
             rust_type: std::any::type_name::<T>,
@@ -40,28 +40,28 @@ impl<'a> Param<'a> {
     }
 
     pub(super) fn erased(value: &'a dyn AnyValue) -> Self {
-        Self(Source::Value(value))
+        Self(Repr::Value(value))
     }
 
     pub(crate) fn rust_type(&self) -> &'static str {
         match self.0 {
-            Source::Value(value) => value.rust_type(),
-            Source::Field { rust_type, .. } => rust_type(),
+            Repr::Value(value) => value.rust_type(),
+            Repr::Field { rust_type, .. } => rust_type(),
         }
     }
 
     pub(crate) fn format(&self, sql_type: &Type) -> Format {
         match self.0 {
-            Source::Value(value) => value.as_sql().encode_format(sql_type),
-            Source::Field { .. } => Format::Binary,
+            Repr::Value(value) => value.as_sql().encode_format(sql_type),
+            Repr::Field { .. } => Format::Binary,
         }
     }
 
     /// Appends the value as `sql_type`, in its [`format`](Self::format).
     pub(crate) fn encode(&self, sql_type: &Type, out: &mut BytesMut) -> Result<IsNull, Cause> {
         match self.0 {
-            Source::Value(value) => encode(value, sql_type, self.format(sql_type), out),
-            Source::Field { owner, index, .. } => owner.encode(index, sql_type, out),
+            Repr::Value(value) => encode(value, sql_type, self.format(sql_type), out),
+            Repr::Field { owner, index, .. } => owner.encode(index, sql_type, out),
         }
     }
 }
@@ -69,8 +69,8 @@ impl<'a> Param<'a> {
 impl fmt::Debug for Param<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
-            Source::Value(value) => value.fmt(f),
-            Source::Field { rust_type, .. } => f.debug_tuple(rust_type()).finish_non_exhaustive(),
+            Repr::Value(value) => value.fmt(f),
+            Repr::Field { rust_type, .. } => f.debug_tuple(rust_type()).finish_non_exhaustive(),
         }
     }
 }

@@ -193,12 +193,12 @@ impl<'a> ColumnPlan<'a> {
             };
         }
         // If a column is left over with the name of one that was taken, either could be meant.
-        let is_twin = |name: &&str| {
+        let is_duplicate = |name: &&str| {
             let mut columns = self.columns.iter().zip(&self.uses);
             columns.any(|(column, used)| *used == Use::ByName && column.name() == *name)
         };
-        let twin = leftovers.find(is_twin);
-        twin.map_or(Ok(()), |name| Err(explain::ambiguous(name)))
+        let duplicate = leftovers.find(is_duplicate);
+        duplicate.map_or(Ok(()), |name| Err(explain::ambiguous(name)))
     }
 }
 

@@ -24,9 +24,9 @@ pub(super) enum Placeholder<'a> {
 }
 
 /// A placeholder and the bytes that it covers.
-pub(super) type Found<'a> = (Range<usize>, Placeholder<'a>);
+pub(super) type Located<'a> = (Range<usize>, Placeholder<'a>);
 
-pub(super) fn find(sql: &str) -> Vec<Found<'_>> {
+pub(super) fn find(sql: &str) -> Vec<Located<'_>> {
     let mut last_values = sql.rfind(VALUES).filter(|_| !reads_as_plain_sql(sql));
     let mut found = Vec::new();
     let mut cursor = Cursor::new(sql, 0);
@@ -108,7 +108,7 @@ fn after_dollar<'a>(cursor: &mut Cursor<'a>) -> Option<Placeholder<'a>> {
 }
 
 /// Reads `$$a, b, $$c)` from `start`, and returns its `$$` columns and its end.
-fn column_list(sql: &str, start: usize) -> Option<(Vec<Found<'_>>, usize)> {
+fn column_list(sql: &str, start: usize) -> Option<(Vec<Located<'_>>, usize)> {
     let mut cursor = Cursor::new(sql, start);
     let mut columns = Vec::new();
     loop {

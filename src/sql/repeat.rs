@@ -36,7 +36,7 @@ enum Piece<'a> {
 }
 
 /// The tokens of `values (…)`.
-struct Found {
+struct ValuesRow {
     keyword: usize,
     row: Range<usize>,
     width: usize,
@@ -62,7 +62,8 @@ impl<'a> Template<'a> {
         let (mut shared, mut per_row) = (IndexSet::new(), IndexSet::new());
         let (mut parts, mut at) = (Vec::new(), 0);
         while let Some(token) = tokens.get(at) {
-            let Some(Found { row, width, .. }) = rows.next_if(|found| found.keyword <= at) else {
+            let Some(ValuesRow { row, width, .. }) = rows.next_if(|found| found.keyword <= at)
+            else {
                 parts.push(Part::Once(piece(token, &mut shared)));
                 at += 1;
                 continue;
@@ -135,7 +136,7 @@ impl<'a> Template<'a> {
     }
 }
 
-fn find_rows(tokens: &[Token<'_>], offsets: &[usize]) -> Result<Vec<Found>> {
+fn find_rows(tokens: &[Token<'_>], offsets: &[usize]) -> Result<Vec<ValuesRow>> {
     struct Open {
         at: usize,
         /// The token before, if it is `values`.
@@ -157,7 +158,7 @@ fn find_rows(tokens: &[Token<'_>], offsets: &[usize]) -> Result<Vec<Found>> {
             (",", Some(inner)) => inner.commas += 1,
             (")" | "]", _) => {
                 if let Some(row) = open.pop().filter(|inner| inner.has_values) {
-                    found.push(Found {
+                    found.push(ValuesRow {
                         keyword: row.keyword.ok_or_else(misplaced)?,
                         row: row.at..at + 1,
                         width: row.commas + 1,

@@ -33,9 +33,9 @@ impl Channel {
 }
 
 /// Passes for the driver's TLS handshake, which is the only way to give it a channel binding.
-pub(crate) struct Settled;
+pub(crate) struct NegotiatedTls;
 
-impl TlsConnect<Channel> for Settled {
+impl TlsConnect<Channel> for NegotiatedTls {
     type Stream = Channel;
     type Error = Infallible;
     type Future = Ready<Result<Channel, Infallible>>;

@@ -23,17 +23,17 @@ pub(crate) type Subscriber = Box<dyn Fn(Notification) + Send + Sync>;
 
 /// Made before a connection: [`Self::wrap`] its stream, then [`Self::start`] it.
 #[derive(Default)]
-pub(crate) struct Wiring {
+pub(crate) struct DriverTask {
     defers_sync: Arc<AtomicBool>,
     subscriber: Weak<OnceLock<Subscriber>>,
     /// Dropped when the connection ends.
-    witness: Weak<OnceLock<watch::Receiver<()>>>,
-    task: Option<AbortHandle>,
+    pool_receiver: Weak<OnceLock<watch::Receiver<()>>>,
+    abort_handle: Option<AbortHandle>,
 }
 
-impl Wiring {
+impl DriverTask {
     pub(crate) fn wrap(&self, stream: Box<dyn Transport>) -> Box<dyn Transport> {
-        Box::new(Wrapped {
+        Box::new(SyncDeferringStream {
             stream,
             defers_sync: self.defers_sync.clone(),
             sync_at: None,
@@ -51,8 +51,8 @@ impl Wiring {
     {
         let subscriber = Arc::new(OnceLock::<Subscriber>::new());
         self.subscriber = Arc::downgrade(&subscriber);
-        let witness = Arc::new(OnceLock::new());
-        self.witness = Arc::downgrade(&witness);
+        let pool_receiver = Arc::new(OnceLock::new());
+        self.pool_receiver = Arc::downgrade(&pool_receiver);
         let task = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
                 if let (AsyncMessage::Notification(notification), Some(take)) =
@@ -63,22 +63,22 @@ impl Wiring {
                     tokio::task::consume_budget().await;
                 }
             }
-            drop((connection, witness));
+            drop((connection, pool_receiver));
         });
-        self.task = Some(task.abort_handle());
+        self.abort_handle = Some(task.abort_handle());
         client
     }
 
     /// Keeps `sender` from being closed while the connection lasts.
     pub(crate) fn keep_open(&self, sender: &watch::Sender<()>) {
-        if let Some(slot) = self.witness.upgrade() {
+        if let Some(slot) = self.pool_receiver.upgrade() {
             let _ = slot.set(sender.subscribe());
         }
     }
 
     /// Closes the socket without waiting for answers.
-    pub(crate) fn hang_up(&self) {
-        self.task.iter().for_each(AbortHandle::abort);
+    pub(crate) fn abort(&self) {
+        self.abort_handle.iter().for_each(AbortHandle::abort);
     }
 
     /// Only the first subscriber counts. Others, and one that comes too late, are dropped at once.
@@ -97,14 +97,14 @@ impl Wiring {
     }
 }
 
-struct Wrapped {
+struct SyncDeferringStream {
     stream: Box<dyn Transport>,
     defers_sync: Arc<AtomicBool>,
     /// Where the Sync to be replaced stands, among the bytes that are not written yet.
     sync_at: Option<usize>,
 }
 
-impl AsyncWrite for Wrapped {
+impl AsyncWrite for SyncDeferringStream {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -140,7 +140,7 @@ impl AsyncWrite for Wrapped {
     }
 }
 
-impl AsyncRead for Wrapped {
+impl AsyncRead for SyncDeferringStream {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

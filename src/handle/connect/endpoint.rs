@@ -11,7 +11,7 @@ use tokio::net::TcpStream;
 use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
 use tokio_postgres::{Client, Connection, error::SqlState};
 
-use super::channel::{Channel, Settled, Transport};
+use super::channel::{Channel, NegotiatedTls, Transport};
 use super::config::{Settings, SslMode, Tcp, shuffle};
 use super::tls;
 use crate::{Error, ErrorKind, Result};
@@ -50,7 +50,7 @@ pub(crate) trait LoginError {
 }
 
 /// Why there is no channel.
-enum Unopened {
+enum OpenError {
     Socket(io::Error),
     Handshake(io::Error),
 }
@@ -123,7 +123,7 @@ impl Endpoint {
     ) -> Result<(Client, Connection<Channel, Channel>)> {
         let log_in = |mut channel: Channel| {
             channel.stream = wrap(channel.stream);
-            async { Ok(login.connect_raw(channel, Settled).await?) }
+            async { Ok(login.connect_raw(channel, NegotiatedTls).await?) }
         };
         let outcome = self.negotiate(log_in).await;
         outcome.map_err(|error: Error| match &self.settings.passfile_warning {
@@ -154,8 +154,8 @@ impl Endpoint {
                     outcome => return outcome,
                 }
             }
-            Err(Unopened::Handshake(cause)) => (E::broken(cause), true),
-            Err(Unopened::Socket(cause)) => (E::broken(cause), false),
+            Err(OpenError::Handshake(cause)) => (E::broken(cause), true),
+            Err(OpenError::Socket(cause)) => (E::broken(cause), false),
         };
         let Some(second) = second.filter(|_| may_retry) else {
             return Err(failure);
@@ -169,25 +169,25 @@ impl Endpoint {
 
     pub async fn open(&self, encryption: Encryption) -> io::Result<Channel> {
         let channel = self.try_open(encryption).await;
-        channel.map_err(|(Unopened::Socket(cause) | Unopened::Handshake(cause))| cause)
+        channel.map_err(|(OpenError::Socket(cause) | OpenError::Handshake(cause))| cause)
     }
 
-    async fn try_open(&self, encryption: Encryption) -> Result<Channel, Unopened> {
+    async fn try_open(&self, encryption: Encryption) -> Result<Channel, OpenError> {
         #[cfg(unix)]
         if self.is_unix() {
             let socket = tokio::net::UnixStream::connect(self.to_string()).await;
-            return socket.map(Channel::plain).map_err(Unopened::Socket);
+            return socket.map(Channel::plain).map_err(OpenError::Socket);
         }
-        let mut socket = self.open_tcp().await.map_err(Unopened::Socket)?;
+        let mut socket = self.open_tcp().await.map_err(OpenError::Socket)?;
         let ssl = &self.settings.ssl;
         if !ssl.is_direct {
             let is_agreed = agree_on_tls(&mut socket, encryption).await;
-            if !is_agreed.map_err(Unopened::Socket)? {
+            if !is_agreed.map_err(OpenError::Socket)? {
                 return Ok(Channel::plain(socket));
             }
         }
         let channel = tls::handshake(socket, &self.host, ssl).await;
-        let mut channel = channel.map_err(Unopened::Handshake)?;
+        let mut channel = channel.map_err(OpenError::Handshake)?;
         if ssl.channel_binding == ChannelBinding::Disable {
             channel.binding = None;
         }
@@ -200,7 +200,7 @@ impl Endpoint {
             None => TcpStream::connect((&*self.host, self.port)).await?,
         };
         socket.set_nodelay(true)?;
-        watch_peer(&SockRef::from(&socket), &self.settings.tcp)?;
+        set_keepalive(&SockRef::from(&socket), &self.settings.tcp)?;
         Ok(socket)
     }
 }
@@ -223,7 +223,7 @@ async fn agree_on_tls(socket: &mut TcpStream, encryption: Encryption) -> io::Res
     Err(io::Error::other(problem))
 }
 
-fn watch_peer(socket: &SockRef, tcp: &Tcp) -> io::Result<()> {
+fn set_keepalive(socket: &SockRef, tcp: &Tcp) -> io::Result<()> {
     if cfg!(target_os = "linux") && tcp.user_timeout.is_some() {
         #[cfg(target_os = "linux")]
         socket.set_tcp_user_timeout(tcp.user_timeout)?;

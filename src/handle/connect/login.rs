@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::config::Config;
-use super::driver_task::Wiring;
+use super::driver_task::DriverTask;
 use super::endpoint::Endpoint;
 use super::target::Target;
 use super::unnamed;
@@ -18,21 +18,21 @@ pub(crate) struct Dialer {
 
 /// Its error names every host that was tried, and is otherwise the last from a server, or else the last.
 #[derive(Default)]
-pub(crate) struct Failures(Option<Error>);
+pub(crate) struct ConnectErrors(Option<Error>);
 
 impl Dialer {
     /// Connects to the first host of the string that is up and fits.
-    pub async fn first_of(&self, config: &Config, failures: &mut Failures) -> Option<OwnClient> {
+    pub async fn first_of(&self, config: &Config, errors: &mut ConnectErrors) -> Option<OwnClient> {
         for (host, target) in config.candidates() {
-            let endpoints = in_time(host, host.resolve(config.is_shuffled)).await;
-            let endpoints = endpoints.map_err(|error| failures.add(host, error));
+            let endpoints = with_connect_timeout(host, host.resolve(config.is_shuffled)).await;
+            let endpoints = endpoints.map_err(|error| errors.add(host, error));
             for endpoint in endpoints.unwrap_or_default() {
                 let error = match self.open(&endpoint, target).await {
                     Ok(own) => return Some(own),
                     Err(error) => error,
                 };
                 let is_final = is_wrong_login(&error);
-                failures.add(&endpoint, error);
+                errors.add(&endpoint, error);
                 if is_final {
                     return None;
                 }
@@ -44,21 +44,17 @@ impl Dialer {
     pub async fn open(&self, endpoint: &Endpoint, target: Target) -> Result<OwnClient> {
         let log_in = async {
             let login = endpoint.login(&endpoint.settings.database);
-            let mut wiring = Wiring::default();
+            let mut task = DriverTask::default();
             let wrap = |stream| match self.transaction_pooling {
-                true => wiring.wrap(unnamed::wrap(stream)),
-                false => wiring.wrap(stream),
+                true => task.wrap(unnamed::wrap(stream)),
+                false => task.wrap(stream),
             };
             let halves = endpoint.connect_through(&login, wrap).await?;
-            let client = wiring.start(halves);
+            let client = task.start(halves);
             target.check(&client).await?;
-            Ok(OwnClient::new(
-                client,
-                wiring,
-                Peer::Server(endpoint.clone()),
-            ))
+            Ok(OwnClient::new(client, task, Peer::Server(endpoint.clone())))
         };
-        in_time(endpoint, log_in).await
+        with_connect_timeout(endpoint, log_in).await
     }
 }
 
@@ -69,7 +65,7 @@ fn is_wrong_login(error: &Error) -> bool {
     matches!(code, Some("28000" | "28P01" | "3D000" | "42501"))
 }
 
-pub(crate) async fn in_time<T>(
+pub(crate) async fn with_connect_timeout<T>(
     endpoint: &Endpoint,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T> {
@@ -80,7 +76,7 @@ pub(crate) async fn in_time<T>(
     })?
 }
 
-impl Failures {
+impl ConnectErrors {
     pub fn add(&mut self, endpoint: &Endpoint, error: Error) {
         let error = refused(&endpoint.to_string(), error);
         let message = match self.0.as_ref().map(|earlier| earlier.to_string()) {
@@ -95,9 +91,9 @@ impl Failures {
     }
 }
 
-impl From<Failures> for Error {
-    fn from(failures: Failures) -> Self {
-        (failures.0).unwrap_or_else(|| Self::new(ErrorKind::Connect, "there is no host to try"))
+impl From<ConnectErrors> for Error {
+    fn from(errors: ConnectErrors) -> Self {
+        (errors.0).unwrap_or_else(|| Self::new(ErrorKind::Connect, "there is no host to try"))
     }
 }
 

@@ -11,12 +11,12 @@ mod target;
 mod tls;
 mod unnamed;
 
-pub(crate) use channel::{Channel, Settled};
+pub(crate) use channel::{Channel, NegotiatedTls};
 pub(crate) use cluster::{Cluster, Lease};
 pub(crate) use config::Config;
-pub(crate) use driver_task::Wiring;
+pub(crate) use driver_task::DriverTask;
 pub(crate) use endpoint::{Endpoint, LoginError};
-pub(crate) use login::{Dialer, Failures};
+pub(crate) use login::{ConnectErrors, Dialer};
 #[cfg(feature = "mock")]
 pub(crate) use {
     channel::Transport,

@@ -10,7 +10,7 @@ use tokio_postgres::CopyOutStream;
 
 use super::statement::Direction;
 use super::{CopyFormat, Table};
-use crate::handle::session::{Call, Held};
+use crate::handle::session::{PendingStatement, RunningStatement};
 use crate::{Error, Handle, Result};
 
 /// The data of a COPY, a row at a time, read from the server as it is asked for. It is a `futures` stream too.
@@ -23,7 +23,7 @@ struct Open<'a> {
     data: Pin<Box<CopyOutStream>>,
     /// How many messages have come after the data.
     trailing: Option<u8>,
-    held: Held<'a>,
+    running: RunningStatement<'a>,
 }
 
 /// Reads a table in `format`. With no `columns`, it gives all.
@@ -51,14 +51,14 @@ pub async fn copy_out_sql<'a>(
     sql: &str,
 ) -> Result<CopyOut<'a>> {
     Direction::Out.check(sql)?;
-    let call = Call::new(handle, sql, &()).await?;
-    let start = async { Ok(call.session().client().copy_out(sql).await?) };
-    let started = call.connection.attend(start).await;
-    let (data, held) = call.hold("COPY", started)?;
+    let pending = PendingStatement::new(handle, sql, &()).await?;
+    let start = async { Ok(pending.client().driver().copy_out(sql).await?) };
+    let started = pending.connection.run_locked(start).await;
+    let (data, running) = pending.reserve("COPY", started)?;
     Ok(CopyOut(Some(Open {
         data: Box::pin(data),
         trailing: None,
-        held,
+        running,
     })))
 }
 
@@ -101,7 +101,7 @@ impl Stream for CopyOut<'_> {
             }
         };
         if let Some(open) = self.0.take() {
-            open.held.end(error.as_ref().map_or(Ok(None), Err));
+            open.running.end(error.as_ref().map_or(Ok(None), Err));
         }
         Poll::Ready(error.map(Err))
     }

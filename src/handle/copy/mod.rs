@@ -72,7 +72,7 @@ pub async fn copy_in_try_stream<P: Params, E: Into<Cause>>(
 ) -> Result<u64> {
     let (table, mut rows) = (table.into(), pin!(rows));
     let sql = table.typed_copy_sql(columns)?;
-    let upload = Upload::begin(handle, &sql).await?.holding();
+    let upload = Upload::begin(handle, &sql).await?.reserving();
     let source = async {
         let mut encoder = Encoder::new(columns, upload.types(&table, columns).await?);
         Ok(futures_util::stream::poll_fn(move |context| {
@@ -114,7 +114,7 @@ pub async fn copy_in_sql<B: Into<Bytes>, E: Into<Cause>>(
         let next = data.as_mut().poll_next(context);
         next.map_ok(B::into).map_err(source_failed)
     });
-    let upload = Upload::begin(handle, sql).await?.holding();
+    let upload = Upload::begin(handle, sql).await?.reserving();
     let result = upload.run(async { Ok(source) }).await;
     upload.end(result)
 }

@@ -11,7 +11,7 @@ use tokio_postgres::CopyInSink;
 use tokio_postgres::types::Type;
 
 use super::Table;
-use crate::handle::session::{Hold, Span, Turn};
+use crate::handle::session::{Reservation, Span, StatementGuard};
 use crate::{Connection, Error, ErrorKind, Handle, Result};
 
 /// How many bytes make a message.
@@ -19,8 +19,8 @@ pub(super) const CHUNK: usize = 64 << 10;
 
 pub(super) struct Upload<'a> {
     sql: &'a str,
-    turn: Turn,
-    _hold: Option<Hold>,
+    guard: StatementGuard,
+    _reservation: Option<Reservation>,
     span: Span,
     /// Once it has, any error fails the transaction, even one that the server did not raise.
     has_started: AtomicBool,
@@ -32,27 +32,27 @@ impl<'a> Upload<'a> {
         let connection = handle.acquire().await?;
         Ok(Self {
             sql,
-            turn: connection.tracker.take_turn().await?,
-            _hold: None,
-            span: Span::of_statement(connection.session(), sql, &()),
+            guard: connection.tracker.lock().await?,
+            _reservation: None,
+            span: Span::of_statement(connection.client(), sql, &()),
             has_started: AtomicBool::new(false),
             connection,
         })
     }
 
     /// For a source that might call the same handle, and would wait for ever.
-    pub(super) fn holding(self) -> Self {
+    pub(super) fn reserving(self) -> Self {
         Self {
-            _hold: Some(self.turn.hold("COPY")),
-            turn: self.turn.without_queue(),
+            _reservation: Some(self.guard.reserve("COPY")),
+            guard: self.guard.unlock(),
             ..self
         }
     }
 
     /// Never cached: the server cannot tell binary data of an outdated type from the right one.
     pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
-        let session = self.connection.session();
-        let described = session.describe(&table.select_sql(columns)?).await;
+        let client = self.connection.client();
+        let described = client.describe(&table.select_sql(columns)?).await;
         let described = described.map_err(|error| table.explain(error))?;
         let columns = described.columns().iter();
         Ok(columns.map(|column| column.type_().clone()).collect())
@@ -63,7 +63,7 @@ impl<'a> Upload<'a> {
         &self,
         source: impl Future<Output = Result<S>>,
     ) -> Result<u64> {
-        let (session, limit) = (self.connection.session(), self.connection.time_limit);
+        let (client, limit) = (self.connection.client(), self.connection.time_limit);
         let deadline = limit.and_then(|limit| Some((Instant::now().checked_add(limit)?, limit)));
         let work = async {
             let chunks = source.await?;
@@ -82,37 +82,37 @@ impl<'a> Upload<'a> {
             if let Err(error) = fed {
                 // That aborts the COPY. Once the empty query is answered, its locks are gone.
                 drop(sink);
-                let _ = session.client().batch_execute("").await;
+                let _ = client.driver().batch_execute("").await;
                 return Err(error);
             }
-            finish(sink.as_mut()).await.map_err(with_place)
+            finish(sink.as_mut()).await.map_err(with_context)
         };
-        self.connection.attend(work).await
+        self.connection.run_locked(work).await
     }
 
     pub(super) fn end(self, result: Result<u64>) -> Result<u64> {
         self.span.end(result.as_ref().map(|rows| Some(*rows)));
         // A row may have been refused for a type that has changed since it was looked up.
-        if let (Some(own), Err(_)) = (self.connection.session().own(), &result) {
+        if let (Some(own), Err(_)) = (self.connection.client().own(), &result) {
             own.forget_types();
         }
         match &result {
-            Err(error) if self.has_started.into_inner() => self.turn.end_aborted(error),
-            result => self.turn.end(result.as_ref().err()),
+            Err(error) if self.has_started.into_inner() => self.guard.end_aborted(error),
+            result => self.guard.end(result.as_ref().err()),
         }
         result
     }
 
     async fn start(&self) -> Result<CopyInSink<Bytes>> {
-        let session = self.connection.session();
-        let (client, own) = (session.client(), session.own());
-        let statement = client.prepare(self.sql).await?;
-        own.inspect(|own| own.wiring.defer_sync());
-        let started = client.copy_in(&statement).await;
+        let client = self.connection.client();
+        let (driver, own) = (client.driver(), client.own());
+        let statement = driver.prepare(self.sql).await?;
+        own.inspect(|own| own.task.defer_sync());
+        let started = driver.copy_in(&statement).await;
         if started.is_err() && own.is_none() {
             // The driver is about to close it: see `defer_sync`. A request before then would get another's answer.
             let closed = async {
-                while !client.is_closed() {
+                while !driver.is_closed() {
                     sleep(Duration::from_millis(1)).await;
                 }
             };
@@ -150,7 +150,7 @@ async fn finish(mut sink: Pin<&mut CopyInSink<Bytes>>) -> Result<u64, tokio_post
 }
 
 /// Adds the row and column that the server names.
-fn with_place(error: tokio_postgres::Error) -> Error {
+fn with_context(error: tokio_postgres::Error) -> Error {
     let error = Error::from(error);
     let Some(place) = error.as_db_error().and_then(|server| server.where_()) else {
         return error;

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use deadpool_postgres::{Pool, PoolError, TimeoutType};
 use tokio_postgres::Client;
 
-use crate::handle::session::{Link, Request, Scope, Session};
+use crate::handle::session::{ClientRef, Ownership, Request, Scope};
 use crate::{
     Connection, Error, ErrorKind, Handle, Params, Result, Rows, Transaction, TransactionOptions,
 };
@@ -16,14 +16,14 @@ use crate::{
 #[async_trait]
 impl Handle for Client {
     async fn query(&self, sql: &str, params: &dyn Params) -> Result<Rows> {
-        Session::Foreign(self)
-            .run(Request::query(sql, params), Scope::Held)
+        ClientRef::Foreign(self)
+            .run(Request::query(sql, params), Scope::Caller)
             .await
     }
 
     async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
-        let rows = Session::Foreign(self)
-            .run(Request::exec(sql, params), Scope::Held)
+        let rows = ClientRef::Foreign(self)
+            .run(Request::exec(sql, params), Scope::Caller)
             .await?;
         Ok(rows.rows_affected())
     }
@@ -34,8 +34,8 @@ impl Handle for Client {
 
     async fn acquire(&self) -> Result<Connection<'_>> {
         Ok(Connection::new(
-            Link::Borrowed(Session::Foreign(self)),
-            Scope::Held,
+            Ownership::Borrowed(ClientRef::Foreign(self)),
+            Scope::Caller,
         ))
     }
 }
@@ -77,15 +77,15 @@ impl Handle for Pool {
 
     async fn acquire(&self) -> Result<Connection<'_>> {
         Ok(Connection::new(
-            Link::Deadpool(Box::new(acquire(self).await?)),
-            Scope::Lent,
+            Ownership::Deadpool(Box::new(acquire(self).await?)),
+            Scope::Pool,
         ))
     }
 }
 
 async fn run(pool: &Pool, request: Request<'_>) -> Result<Rows> {
     let client = acquire(pool).await?;
-    Session::Foreign(&client).run(request, Scope::Lent).await
+    ClientRef::Foreign(&client).run(request, Scope::Pool).await
 }
 
 async fn acquire(pool: &Pool) -> Result<deadpool_postgres::Client> {

@@ -3,41 +3,41 @@
 use std::time::Duration;
 
 use super::inbox::Inbox;
-use crate::handle::pool::Connector;
-use crate::handle::session::{Link, OwnClient, Scope, Session};
+use crate::handle::pool::PoolManager;
+use crate::handle::session::{ClientRef, OwnClient, Ownership, Scope};
 use crate::{Connection, Result};
 
-pub(super) struct Line {
+pub(super) struct ListenerConnection {
     own: OwnClient,
     pub inbox: Inbox,
 }
 
-impl Line {
+impl ListenerConnection {
     /// Connects, and runs the LISTENs in `sql`.
     pub(super) async fn open(
-        origin: &Connector,
+        origin: &PoolManager,
         sql: &str,
         time_limit: Option<Duration>,
     ) -> Result<Self> {
         let (own, inbox) = (Box::pin(origin.connect()).await?, Inbox::new());
         let sender = inbox.sender();
-        own.wiring.subscribe(Box::new(move |notification| {
+        own.task.subscribe(Box::new(move |notification| {
             sender.send(notification.channel(), notification.payload());
         }));
-        let line = Self { own, inbox };
-        line.run(sql, time_limit).await.map(|()| line)
+        let opened = Self { own, inbox };
+        opened.run(sql, time_limit).await.map(|()| opened)
     }
 
     pub(super) async fn run(&self, sql: &str, time_limit: Option<Duration>) -> Result<()> {
-        let session = Session::Own(&self.own);
-        let mut connection = Connection::new(Link::Borrowed(session), Scope::Held);
+        let client = ClientRef::Own(&self.own);
+        let mut connection = Connection::new(Ownership::Borrowed(client), Scope::Caller);
         connection.time_limit = time_limit;
-        connection.in_time(session.command(sql)).await
+        connection.with_time_limit(client.command(sql)).await
     }
 
     /// The server sends the notifications that it owes before it answers.
     pub(super) async fn catch_up(&self) {
         // A lost connection shows in the inbox.
-        let _ = self.own.client.batch_execute("").await;
+        let _ = self.own.driver.batch_execute("").await;
     }
 }

@@ -39,9 +39,9 @@ pub enum Missed {
 
 /// Each connection has its own.
 #[derive(Clone)]
-pub(super) struct Inbox(Arc<Mutex<State>>);
+pub(super) struct Inbox(Arc<Mutex<Backlog>>);
 
-struct State {
+struct Backlog {
     events: VecDeque<Event>,
     /// Of the notifications among the events, in bytes.
     size: usize,
@@ -55,7 +55,7 @@ pub(super) struct Sender(Inbox);
 
 impl Inbox {
     pub(super) fn new() -> Self {
-        Self(Arc::new(Mutex::new(State {
+        Self(Arc::new(Mutex::new(Backlog {
             events: VecDeque::new(),
             size: 0,
             limit: DEFAULT_LIMIT,
@@ -96,12 +96,12 @@ impl Inbox {
         self.lock().pop()
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, Backlog> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl Backlog {
     fn pop(&mut self) -> Option<Event> {
         let event = self.events.pop_front()?;
         if let Event::Notification(notification) = &event {

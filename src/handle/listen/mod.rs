@@ -12,10 +12,10 @@ use tokio::time::{sleep, timeout};
 
 pub use inbox::{Event, Missed, Notification};
 
-use super::pool::Connector;
+use super::pool::PoolManager;
 use crate::sql::identifier;
 use crate::{Error, ErrorKind, Handle, Result};
-use connection::Line;
+use connection::ListenerConnection;
 
 const LONGEST_PAYLOAD: usize = 7999;
 /// The first and the longest pause between tries to reconnect.
@@ -25,18 +25,18 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
 pub struct Listener {
-    origin: Connector,
+    origin: PoolManager,
     channels: BTreeSet<String>,
     time_limit: Option<Duration>,
     /// The latest connection. It is replaced once it has ended and all that it received is read.
-    line: Line,
+    connection: ListenerConnection,
     /// A task, so that short calls of `recv` add up to one long try.
     attempt: Option<Attempt>,
     pause: Duration,
     failure: Option<Error>,
 }
 
-struct Attempt(JoinHandle<Result<Line>>);
+struct Attempt(JoinHandle<Result<ListenerConnection>>);
 
 /// Opens a connection like those of `handle`, outside its pool and any transaction, and listens on `channels`.
 ///
@@ -63,10 +63,7 @@ pub async fn listen(
     let channels = BTreeSet::from_iter(channels.into_iter().map(|name| name.as_ref().to_owned()));
     let sql = listen_sql(&channels)?;
     let connection = handle.acquire().await?;
-    let origin = connection
-        .session()
-        .own()
-        .and_then(|own| own.origin.clone());
+    let origin = connection.client().own().and_then(|own| own.origin.clone());
     let time_limit = connection.time_limit;
     drop(connection);
     let Some(origin) = origin else {
@@ -74,13 +71,13 @@ pub async fn listen(
              driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
         return Err(Error::new(ErrorKind::Usage, message));
     };
-    if origin.limits.transaction_pooling {
+    if origin.settings.transaction_pooling {
         let message = "with transaction pooling a listener would hear nothing: \
              pass a handle that connects to the server itself";
         return Err(Error::new(ErrorKind::Usage, message));
     }
     Ok(Listener {
-        line: Line::open(&origin, &sql, time_limit).await?,
+        connection: ListenerConnection::open(&origin, &sql, time_limit).await?,
         origin,
         channels,
         time_limit,
@@ -111,17 +108,18 @@ impl Listener {
     /// If the connection is lost, it tries to open another for as long as it takes. It fails only if
     /// waiting would not help, as with a wrong password; the next call then tries again.
     pub async fn recv(&mut self) -> Result<Event> {
-        if let Some(event) = self.line.inbox.next().await {
+        if let Some(event) = self.connection.inbox.next().await {
             return Ok(event);
         }
         loop {
             match self.try_reconnect().await {
-                Ok(line) => {
-                    line.inbox.set_limit(self.line.inbox.limit());
-                    (self.line, self.pause, self.failure) = (line, Duration::ZERO, None);
+                Ok(connection) => {
+                    connection.inbox.set_limit(self.connection.inbox.limit());
+                    (self.connection, self.pause, self.failure) =
+                        (connection, Duration::ZERO, None);
                     return Ok(Event::Missed(Missed::Reconnected));
                 }
-                Err(error) if may_pass(&error) => self.failure = Some(error),
+                Err(error) if is_transient(&error) => self.failure = Some(error),
                 Err(error) => return Err(error),
             }
         }
@@ -135,8 +133,8 @@ impl Listener {
         if let Ok(event) = timeout(limit, self.recv()).await {
             return event.map(Some);
         }
-        let _ = timeout(GRACE, self.line.catch_up()).await;
-        Ok(self.line.inbox.pop())
+        let _ = timeout(GRACE, self.connection.catch_up()).await;
+        Ok(self.connection.inbox.pop())
     }
 
     /// Adds a channel. If the connection is lost, the next one listens on it.
@@ -166,19 +164,19 @@ impl Listener {
 
     /// How many bytes of unread notifications it keeps; at first 32 MiB. More become a [`Missed::Overflow`].
     pub fn set_backlog_limit(&mut self, bytes: usize) {
-        self.line.inbox.set_limit(bytes);
+        self.connection.inbox.set_limit(bytes);
     }
 
     async fn change(&mut self, sql: &str) -> Result<()> {
         // It has the old channels.
         self.attempt = None;
-        match self.line.run(sql, self.time_limit).await {
+        match self.connection.run(sql, self.time_limit).await {
             Err(error) if error.ends_connection() => Ok(()),
             result => result,
         }
     }
 
-    async fn try_reconnect(&mut self) -> Result<Line> {
+    async fn try_reconnect(&mut self) -> Result<ListenerConnection> {
         let attempt = self.attempt.get_or_insert_with(|| {
             let (origin, sql) = (self.origin.clone(), listen_sql(&self.channels));
             let (pause, time_limit) = (self.pause, self.time_limit);
@@ -186,7 +184,7 @@ impl Listener {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
-                Line::open(&origin, &sql?, time_limit).await
+                ListenerConnection::open(&origin, &sql?, time_limit).await
             }))
         });
         let outcome = (&mut attempt.0).await;
@@ -198,7 +196,7 @@ impl Listener {
 }
 
 /// Whether it comes from a server that is down, starting, full or not promoted yet.
-fn may_pass(error: &Error) -> bool {
+fn is_transient(error: &Error) -> bool {
     match error.code() {
         Some(code) => matches!(code.code().get(..2), Some("08" | "25" | "53" | "57")),
         None => matches!(

@@ -8,10 +8,10 @@ use async_trait::async_trait;
 use deadpool::Runtime;
 use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
-use super::manager::{Connector, Source};
-use super::options::Limits;
+use super::manager::{Destination, PoolManager};
+use super::options::PoolSettings;
 use super::upkeep::{self, NO_WAIT};
-use crate::handle::session::{Link, Request, Scope, Session};
+use crate::handle::session::{ClientRef, Ownership, Request, Scope};
 use crate::{
     Connection, Error, ErrorKind, Handle, Params, PoolOptions, PoolStatistics, Result, Row, Rows,
     Transaction, TransactionOptions,
@@ -31,7 +31,7 @@ use crate::{
 /// ```
 #[derive(Clone)]
 pub struct LiveHandle {
-    pool: Pool<Connector>,
+    pool: Pool<PoolManager>,
 }
 
 impl LiveHandle {
@@ -56,13 +56,13 @@ impl LiveHandle {
 
     /// Takes one connection out of the pool. Unlike [`Handle::acquire`], the result does not borrow the handle.
     pub async fn acquire(&self) -> Result<Connection<'static>> {
-        let link = Link::Pooled(Box::new(self.get().await?));
-        Ok(self.pool.manager().lend(link))
+        let ownership = Ownership::Pooled(Box::new(self.get().await?));
+        Ok(self.pool.manager().lend(ownership))
     }
 
     /// How full the pool is, and what it has done so far.
     pub fn statistics(&self) -> PoolStatistics {
-        self.pool.manager().totals.with(self.pool.status())
+        self.pool.manager().counters.with(self.pool.status())
     }
 
     /// Closes the pool for all its clones: waiting and later calls fail with [`ErrorKind::Usage`].
@@ -84,28 +84,32 @@ impl LiveHandle {
         options: PoolOptions,
     ) -> Result<Self> {
         // It has no upkeep either: the clock must not decide what a fixture holds.
-        let limits = Limits {
+        let settings = PoolSettings {
             lifetime: std::time::Duration::MAX,
-            ..options.over(&PoolOptions::new())?
+            ..options.resolve(&PoolOptions::new())?
         };
-        let source = Source::Transport(Box::new(config), std::sync::Arc::new(open), observer);
-        Ok(Self::new(source, limits))
+        let destination =
+            Destination::Transport(Box::new(config), std::sync::Arc::new(open), observer);
+        Ok(Self::new(destination, settings))
     }
 
-    pub(in crate::handle) async fn start(source: Source, limits: Limits) -> Result<Self> {
-        let handle = Self::new(source, limits);
+    pub(in crate::handle) async fn start(
+        destination: Destination,
+        settings: PoolSettings,
+    ) -> Result<Self> {
+        let handle = Self::new(destination, settings);
         drop(handle.get().await?);
         tokio::spawn(upkeep::run(handle.pool.weak()));
         Ok(handle)
     }
 
-    fn new(source: Source, limits: Limits) -> Self {
+    fn new(destination: Destination, settings: PoolSettings) -> Self {
         // With the latest connection first, sequential work stays on one, behind any queued ROLLBACK.
         let config = PoolConfig {
             queue_mode: QueueMode::Lifo,
-            ..PoolConfig::new(limits.size)
+            ..PoolConfig::new(settings.size)
         };
-        let pool = Pool::builder(Connector::new(source, limits))
+        let pool = Pool::builder(PoolManager::new(destination, settings))
             .config(config)
             .runtime(Runtime::Tokio1)
             .build();
@@ -114,7 +118,7 @@ impl LiveHandle {
         }
     }
 
-    async fn get(&self) -> Result<Object<Connector>> {
+    async fn get(&self) -> Result<Object<PoolManager>> {
         // The first try needs no timer.
         match self.pool.timeout_get(&NO_WAIT).await {
             Ok(connection) => return Ok(connection),
@@ -124,18 +128,20 @@ impl LiveHandle {
         Box::pin(self.wait()).await
     }
 
-    async fn wait(&self) -> Result<Object<Connector>> {
-        let Connector { limits, totals, .. } = self.pool.manager();
+    async fn wait(&self) -> Result<Object<PoolManager>> {
+        let PoolManager {
+            settings, counters, ..
+        } = self.pool.manager();
         let timeouts = Timeouts {
-            wait: Some(limits.acquire_timeout),
+            wait: Some(settings.acquire_timeout),
             ..NO_WAIT
         };
         let start = Instant::now();
         let outcome = self.pool.timeout_get(&timeouts).await;
-        totals.waits.add(1);
-        totals.wait_micros.add(start.elapsed().as_micros() as u64);
+        counters.waits.add(1);
+        counters.wait_micros.add(start.elapsed().as_micros() as u64);
         if let Err(PoolError::Timeout(_)) = outcome {
-            totals.timeouts.add(1);
+            counters.timeouts.add(1);
         }
         outcome.map_err(|error| self.explain(error))
     }
@@ -145,11 +151,11 @@ impl LiveHandle {
         match error {
             PoolError::Backend(error) => error,
             PoolError::Timeout(_) => {
-                let Limits {
+                let PoolSettings {
                     size,
                     acquire_timeout,
                     ..
-                } = *self.pool.manager().limits;
+                } = *self.pool.manager().settings;
                 let message = format!(
                     "all {size} connections stayed in use for {acquire_timeout:?}: look for transactions \
                      that are left open, or that query the pool instead of themselves"
@@ -165,15 +171,15 @@ impl LiveHandle {
     }
 
     async fn run(&self, request: Request<'_>) -> Result<Rows> {
-        if self.pool.manager().limits.statement_timeout.is_some() {
+        if self.pool.manager().settings.statement_timeout.is_some() {
             // Boxed, to keep the future of the usual path small.
             return Box::pin(async { self.acquire().await?.run(request).await }).await;
         }
         let own = self.get().await?;
-        let session = Session::Own(&own);
+        let client = ClientRef::Own(&own);
         // Pinned here, or each layer would hold and copy the whole future.
-        session
-            .guarded(pin!(session.run(request, Scope::Lent)))
+        client
+            .while_busy(pin!(client.run(request, Scope::Pool)))
             .await
     }
 }

@@ -5,23 +5,23 @@ use std::sync::Arc;
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
 use tokio::sync::watch;
 
-use super::options::Limits;
-use super::statistics::Totals;
-use crate::handle::connect::{Cluster, Config, Dialer, Failures};
-use crate::handle::session::{Link, OwnClient, Scope, StatementCache};
+use super::options::PoolSettings;
+use super::statistics::Counters;
+use crate::handle::connect::{Cluster, Config, ConnectErrors, Dialer};
+use crate::handle::session::{OwnClient, Ownership, Scope, StatementCache};
 use crate::{Connection, Error, ErrorKind, Result};
 
 #[derive(Clone)]
-pub(crate) struct Connector {
-    source: Arc<Source>,
-    pub limits: Arc<Limits>,
-    pub totals: Arc<Totals>,
+pub(crate) struct PoolManager {
+    destination: Arc<Destination>,
+    pub settings: Arc<PoolSettings>,
+    pub counters: Arc<Counters>,
     /// Each of the pool's connections holds a receiver until it ends.
     sockets: watch::Sender<()>,
 }
 
 /// Where connections come from.
-pub(crate) enum Source {
+pub(crate) enum Destination {
     Hosts(Box<Config>),
     Cluster(Box<Cluster>),
     #[cfg(feature = "mock")]
@@ -32,7 +32,7 @@ pub(crate) enum Source {
     ),
 }
 
-impl Source {
+impl Destination {
     pub fn of(mut config: Config) -> Self {
         match config.balance.take() {
             Some(balance) => Self::Cluster(Box::new(Cluster::new(config, balance))),
@@ -41,7 +41,7 @@ impl Source {
     }
 }
 
-impl Manager for Connector {
+impl Manager for PoolManager {
     type Type = OwnClient;
     type Error = Error;
 
@@ -49,14 +49,14 @@ impl Manager for Connector {
     async fn create(&self) -> Result<OwnClient> {
         let outcome = Box::pin(async { self.set_up(self.connect().await?).await }).await;
         match outcome {
-            Ok(_) => self.totals.opened.add(1),
-            Err(_) => self.totals.failed_connects.add(1),
+            Ok(_) => self.counters.opened.add(1),
+            Err(_) => self.counters.failed_connects.add(1),
         }
         outcome
     }
 
     async fn recycle(&self, own: &mut OwnClient, metrics: &Metrics) -> RecycleResult<Error> {
-        if self.may_lend(own, metrics) {
+        if self.can_reuse(own, metrics) {
             Ok(())
         } else {
             Err(RecycleError::message("closed, too old or still busy"))
@@ -64,12 +64,12 @@ impl Manager for Connector {
     }
 }
 
-impl Connector {
-    pub fn new(source: Source, limits: Limits) -> Self {
+impl PoolManager {
+    pub fn new(destination: Destination, settings: PoolSettings) -> Self {
         Self {
-            source: source.into(),
-            limits: limits.into(),
-            totals: Arc::default(),
+            destination: destination.into(),
+            settings: settings.into(),
+            counters: Arc::default(),
             sockets: watch::Sender::new(()),
         }
     }
@@ -79,14 +79,14 @@ impl Connector {
         self.sockets.closed().await;
     }
 
-    pub fn may_lend(&self, own: &OwnClient, metrics: &Metrics) -> bool {
-        own.is_reusable() && metrics.age() < self.limits.lifetime
+    pub fn can_reuse(&self, own: &OwnClient, metrics: &Metrics) -> bool {
+        own.is_reusable() && metrics.age() < self.settings.lifetime
     }
 
     /// A connection of this pool, with its time limit.
-    pub fn lend(&self, link: Link<'static>) -> Connection<'static> {
-        let mut connection = Connection::new(link, Scope::Lent);
-        connection.time_limit = self.limits.statement_timeout;
+    pub fn lend(&self, ownership: Ownership<'static>) -> Connection<'static> {
+        let mut connection = Connection::new(ownership, Scope::Pool);
+        connection.time_limit = self.settings.statement_timeout;
         connection
     }
 
@@ -98,26 +98,26 @@ impl Connector {
             return Err(Error::new(ErrorKind::Usage, message));
         }
         let dialer = Dialer {
-            transaction_pooling: self.limits.transaction_pooling,
+            transaction_pooling: self.settings.transaction_pooling,
         };
-        match &*self.source {
-            Source::Hosts(config) => {
-                let mut failures = Failures::default();
-                let own = dialer.first_of(config, &mut failures).await;
-                own.ok_or_else(|| failures.into())
+        match &*self.destination {
+            Destination::Hosts(config) => {
+                let mut errors = ConnectErrors::default();
+                let own = dialer.first_of(config, &mut errors).await;
+                own.ok_or_else(|| errors.into())
             }
-            Source::Cluster(cluster) => cluster.connect(&dialer).await,
+            Destination::Cluster(cluster) => cluster.connect(&dialer).await,
             #[cfg(feature = "mock")]
-            Source::Transport(config, open, observer) => {
-                let mut wiring = crate::handle::connect::Wiring::default();
+            Destination::Transport(config, open, observer) => {
+                let mut task = crate::handle::connect::DriverTask::default();
                 let halves = config
-                    .connect_raw(wiring.wrap(open()?), tokio_postgres::NoTls)
+                    .connect_raw(task.wrap(open()?), tokio_postgres::NoTls)
                     .await;
                 let halves = halves.map_err(|error| {
                     crate::handle::connect::refused("the fixture's server", error.into())
                 })?;
                 let peer = crate::handle::session::Peer::Fixture(open.clone());
-                let mut own = OwnClient::new(wiring.start(halves), wiring, peer);
+                let mut own = OwnClient::new(task.start(halves), task, peer);
                 own.observer.clone_from(observer);
                 Ok(own)
             }
@@ -125,15 +125,15 @@ impl Connector {
     }
 
     async fn set_up(&self, mut own: OwnClient) -> Result<OwnClient> {
-        own.wiring.keep_open(&self.sockets);
+        own.task.keep_open(&self.sockets);
         own.origin = Some(self.clone());
-        own.cache = StatementCache::new(self.limits.statement_cache);
-        own.traces_values = self.limits.trace_values;
-        let Some(hook) = &self.limits.after_connect else {
+        own.cache = StatementCache::new(self.settings.statement_cache);
+        own.traces_values = self.settings.trace_values;
+        let Some(hook) = &self.settings.after_connect else {
             return Ok(own);
         };
         let own = Arc::new(own);
-        hook(self.lend(Link::New(own.clone())))
+        hook(self.lend(Ownership::New(own.clone())))
             .await
             .map_err(|error| {
                 let message = format!("the after-connect hook failed: {error}");

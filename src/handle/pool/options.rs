@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
-use super::manager::Source;
+use super::manager::Destination;
 use crate::handle::connect::config;
 use crate::{Connection, Error, ErrorKind, LiveHandle, Result};
 
@@ -50,7 +50,7 @@ pub struct PoolOptions {
 }
 
 /// The options in force. `Duration::MAX` is no limit.
-pub(crate) struct Limits {
+pub(crate) struct PoolSettings {
     pub size: usize,
     pub min_size: usize,
     pub min_idle: usize,
@@ -147,17 +147,17 @@ impl PoolOptions {
     /// [`LiveHandle::connect`] with these options.
     pub async fn connect(self, url: impl AsRef<str>) -> Result<LiveHandle> {
         let config = config::parse(url.as_ref())?;
-        let limits = self.over(&config.pool)?;
-        LiveHandle::start(Source::of(config), limits).await
+        let settings = self.resolve(&config.pool)?;
+        LiveHandle::start(Destination::of(config), settings).await
     }
 
     #[cfg(feature = "mock")]
     pub(crate) fn checked(self) -> Result<Self> {
-        self.clone().over(&Self::new()).map(|_| self)
+        self.clone().resolve(&Self::new()).map(|_| self)
     }
 
     /// Fills the gaps from `string`, and then from the defaults.
-    pub(in crate::handle) fn over(self, string: &Self) -> Result<Limits> {
+    pub(in crate::handle) fn resolve(self, string: &Self) -> Result<PoolSettings> {
         let time = |ours: Option<Duration>, theirs, default| match ours.or(theirs) {
             Some(Duration::ZERO) => Duration::MAX,
             given => given.unwrap_or(default),
@@ -170,7 +170,7 @@ impl PoolOptions {
             STATEMENT_CACHE
         };
         let statement_timeout = self.statement_timeout.or(string.statement_timeout);
-        let limits = Limits {
+        let settings = PoolSettings {
             size: self.size.or(string.size).unwrap_or(SIZE),
             min_size: self.min_size.or(string.min_size).unwrap_or(0),
             min_idle: self.min_idle.or(string.min_idle).unwrap_or(0),
@@ -188,7 +188,7 @@ impl PoolOptions {
             trace_values: self.trace_values,
             after_connect: self.after_connect,
         };
-        let (size, least) = (limits.size, limits.min_size.max(limits.min_idle));
+        let (size, least) = (settings.size, settings.min_size.max(settings.min_idle));
         let message = if !(1..=LARGEST_SIZE).contains(&size) {
             format!(
                 "a pool cannot have {size} connections: set `size` or `pool_max_conns` from 1 to {LARGEST_SIZE}"
@@ -198,7 +198,7 @@ impl PoolOptions {
                 "a pool of {size} cannot keep {least} connections open: lower its minimum, or raise `size` or `pool_max_conns`"
             )
         } else {
-            return Ok(limits);
+            return Ok(settings);
         };
         Err(Error::new(ErrorKind::Config, message))
     }

@@ -29,7 +29,7 @@ pub struct PoolStatistics {
 
 /// None of these is touched by a call that finds a free connection.
 #[derive(Default)]
-pub(crate) struct Totals {
+pub(crate) struct Counters {
     pub opened: Counter,
     pub failed_connects: Counter,
     pub waits: Counter,
@@ -50,7 +50,7 @@ impl Counter {
     }
 }
 
-impl Totals {
+impl Counters {
     pub fn with(&self, status: deadpool::Status) -> PoolStatistics {
         PoolStatistics {
             size: status.max_size,

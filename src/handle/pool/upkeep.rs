@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use deadpool::managed::{Pool, Timeouts, WeakPool};
 use futures_util::FutureExt;
 
-use super::manager::Connector;
+use super::manager::PoolManager;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
@@ -22,13 +22,13 @@ pub(super) const NO_WAIT: Timeouts = Timeouts {
 type IdleSince = HashMap<(Instant, usize), Instant>;
 
 /// Runs until the pool is closed or dropped.
-pub(super) async fn run(pool: WeakPool<Connector>) {
+pub(super) async fn run(pool: WeakPool<PoolManager>) {
     let mut idle_since = IdleSince::new();
     while let Some(pool) = pool.upgrade().filter(|pool| !pool.is_closed()) {
         idle_since = sweep(&pool, &idle_since);
-        let limits = &pool.manager().limits;
+        let settings = &pool.manager().settings;
         let pause = match fill(&pool).await {
-            Some(()) => limits.lifetime.min(limits.idle_time) / 4,
+            Some(()) => settings.lifetime.min(settings.idle_time) / 4,
             None => LONGEST_PAUSE,
         };
         drop(pool);
@@ -36,19 +36,19 @@ pub(super) async fn run(pool: WeakPool<Connector>) {
     }
 }
 
-fn sweep(pool: &Pool<Connector>, before: &IdleSince) -> IdleSince {
-    let connector = pool.manager();
-    drop(pool.retain(|own, metrics| connector.may_lend(own, &metrics)));
+fn sweep(pool: &Pool<PoolManager>, before: &IdleSince) -> IdleSince {
+    let manager = pool.manager();
+    drop(pool.retain(|own, metrics| manager.can_reuse(own, &metrics)));
 
-    let (limits, status, now) = (&connector.limits, pool.status(), Instant::now());
-    let mut surplus = (status.available.saturating_sub(limits.min_idle))
-        .min(status.size.saturating_sub(limits.min_size));
+    let (settings, status, now) = (&manager.settings, pool.status(), Instant::now());
+    let mut surplus = (status.available.saturating_sub(settings.min_idle))
+        .min(status.size.saturating_sub(settings.min_size));
     let mut idle_since = IdleSince::new();
     drop(pool.retain(|_, metrics| {
         let key = (metrics.created, metrics.recycle_count);
         let since = before.get(&key).copied().unwrap_or(now);
         idle_since.insert(key, since);
-        let is_closed = surplus > 0 && now - since >= limits.idle_time;
+        let is_closed = surplus > 0 && now - since >= settings.idle_time;
         surplus -= usize::from(is_closed);
         !is_closed
     }));
@@ -56,12 +56,12 @@ fn sweep(pool: &Pool<Connector>, before: &IdleSince) -> IdleSince {
 }
 
 /// Gives `None` if a connection could not be opened.
-async fn fill(pool: &Pool<Connector>) -> Option<()> {
-    let limits = &pool.manager().limits;
+async fn fill(pool: &Pool<PoolManager>) -> Option<()> {
+    let settings = &pool.manager().settings;
     // Bounded, since connections may grow old as fast as they are opened.
-    for _ in 0..limits.min_size.max(limits.min_idle) {
+    for _ in 0..settings.min_size.max(settings.min_idle) {
         let status = pool.status();
-        let is_short = status.available < limits.min_idle || status.size < limits.min_size;
+        let is_short = status.available < settings.min_idle || status.size < settings.min_size;
         if !is_short || status.size >= status.max_size {
             break;
         }
@@ -71,7 +71,7 @@ async fn fill(pool: &Pool<Connector>) -> Option<()> {
 }
 
 /// The pool opens a connection only when none is free. So the free ones are taken, but only until it has begun.
-async fn open_one(pool: &Pool<Connector>) -> Option<()> {
+async fn open_one(pool: &Pool<PoolManager>) -> Option<()> {
     let mut taken = Vec::new();
     let opening = loop {
         let mut next = Box::pin(pool.timeout_get(&NO_WAIT));

@@ -20,7 +20,7 @@ pub(crate) struct Request<'a> {
     pub sql: &'a str,
     pub params: &'a dyn Params,
     /// How many rows the caller wants.
-    kept: usize,
+    max_rows: usize,
 }
 
 impl<'a> Request<'a> {
@@ -28,7 +28,7 @@ impl<'a> Request<'a> {
         Self {
             sql,
             params,
-            kept: usize::MAX,
+            max_rows: usize::MAX,
         }
     }
 
@@ -36,7 +36,7 @@ impl<'a> Request<'a> {
         Self {
             sql,
             params,
-            kept: 1,
+            max_rows: 1,
         }
     }
 
@@ -44,7 +44,7 @@ impl<'a> Request<'a> {
         Self {
             sql,
             params,
-            kept: 0,
+            max_rows: 0,
         }
     }
 }
@@ -59,22 +59,22 @@ pub(crate) struct Started {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scope {
     /// A pool's, which must go back outside any transaction.
-    Lent,
+    Pool,
     /// The caller's, perhaps inside a transaction.
-    Held,
+    Caller,
 }
 
 /// A borrowed connection.
 #[derive(Clone, Copy)]
-pub(crate) enum Session<'a> {
+pub(crate) enum ClientRef<'a> {
     Own(&'a OwnClient),
     /// A client that ysql did not open, and on which it keeps nothing.
     Foreign(&'a Client),
 }
 
-impl<'a> Session<'a> {
+impl<'a> ClientRef<'a> {
     /// Waits for `work`. If that is dropped or loses the connection, the pool will not lend it again.
-    pub(crate) async fn guarded<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(crate) async fn while_busy<T>(self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let Self::Own(own) = self else {
             return work.await;
         };
@@ -101,7 +101,7 @@ impl<'a> Session<'a> {
     /// Runs SQL that has no parameters and whose rows do not matter, in one round trip.
     pub(crate) async fn command(self, sql: &str) -> Result<()> {
         let span = Span::of_statement(self, sql, &());
-        let result = self.client().batch_execute(sql).await.map_err(Error::from);
+        let result = self.driver().batch_execute(sql).await.map_err(Error::from);
         if let (Self::Own(own), Err(error)) = (self, &result)
             && error.ends_connection()
         {
@@ -114,7 +114,7 @@ impl<'a> Session<'a> {
     /// Queues `sql` ahead of whatever is sent next, and does not wait for the answer.
     pub(crate) fn queue(self, sql: &str) {
         // The driver queues a request when its future is first polled.
-        let _ = self.client().batch_execute(sql).now_or_never();
+        let _ = self.driver().batch_execute(sql).now_or_never();
     }
 
     pub(crate) async fn cancel(self) -> Result<()> {
@@ -124,9 +124,9 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub(crate) fn client(self) -> &'a Client {
+    pub(crate) fn driver(self) -> &'a Client {
         match self {
-            Self::Own(own) => &own.client,
+            Self::Own(own) => &own.driver,
             Self::Foreign(client) => client,
         }
     }
@@ -148,7 +148,7 @@ impl<'a> Session<'a> {
             // A value may have been refused for a type that its column no longer has. Then nothing
             // was sent, while a stale plan has failed any transaction around it.
             let is_stale_plan = self.forget_outdated(request.sql, &error);
-            if !(error.kind() == ErrorKind::Params || (is_stale_plan && scope == Scope::Lent)) {
+            if !(error.kind() == ErrorKind::Params || (is_stale_plan && scope == Scope::Pool)) {
                 return Err(error);
             }
         }
@@ -167,7 +167,7 @@ impl<'a> Session<'a> {
         let is_stale = is_stale_plan(error);
         match self.own() {
             // Other statements are likely to use the table that changed.
-            Some(own) if is_stale => own.outdate(Verb::Invalidate),
+            Some(own) if is_stale => own.invalidate(Verb::Invalidate),
             Some(own) if may_be_outdated(error) => {
                 own.cache.remove(sql);
                 own.forget_types();
@@ -179,7 +179,7 @@ impl<'a> Session<'a> {
 
     /// Has the server parse `sql` as it is, and give its types.
     pub(crate) async fn describe(self, sql: &str) -> Result<Statement> {
-        let described = self.client().prepare(sql).await;
+        let described = self.driver().prepare(sql).await;
         match (self, &described) {
             (Self::Own(own), Ok(statement)) => own.note_types(statement),
             // The driver's look-ups of types are gone, and it never prepares them again.
@@ -218,7 +218,7 @@ impl<'a> Session<'a> {
                 .iter()
                 .for_each(|observe| observe(&prepared.expanded.with_rows_unrolled()));
             match verb {
-                Verb::Invalidate | Verb::DeallocateAll => own.outdate(verb),
+                Verb::Invalidate | Verb::DeallocateAll => own.invalidate(verb),
                 Verb::Other => own.cache.insert(sql, prepared.clone()),
                 Verb::Begin | Verb::ClientCopy | Verb::Define => {}
             }
@@ -242,7 +242,7 @@ impl<'a> Session<'a> {
         bindings: &[Binding<'_>],
     ) -> Result<RowStream> {
         Binding::check_count(bindings, prepared.statement.params())?;
-        let rows = self.client().query_raw(&prepared.statement, bindings).await;
+        let rows = self.driver().query_raw(&prepared.statement, bindings).await;
         rows.map_err(|error| Binding::explain(error, &prepared.expanded))
     }
 }
@@ -250,9 +250,9 @@ impl<'a> Session<'a> {
 impl Started {
     pub(crate) async fn collect(self, request: Request<'_>) -> Result<Rows> {
         let mut stream = pin!(self.rows);
-        let mut rows = Vec::with_capacity(usize::from(request.kept == 1));
+        let mut rows = Vec::with_capacity(usize::from(request.max_rows == 1));
         while let Some(row) = stream.try_next().await? {
-            if rows.len() < request.kept {
+            if rows.len() < request.max_rows {
                 rows.push(Row::from(row));
             }
         }
@@ -264,7 +264,7 @@ impl Started {
 /// Refuses what would leave a connection in a state that its next user does not expect.
 fn refuse_unsupported(verb: Verb, scope: Scope) -> Result<()> {
     let message = match verb {
-        Verb::Begin if scope == Scope::Lent => {
+        Verb::Begin if scope == Scope::Pool => {
             "BEGIN on a pool would leave a shared connection inside a transaction: call `begin()` instead"
         }
         Verb::ClientCopy => {

@@ -9,10 +9,10 @@ use async_trait::async_trait;
 use deadpool::managed::Object;
 use tokio::time::timeout;
 
-use super::client_ref::{Request, Scope, Session};
+use super::client_ref::{ClientRef, Request, Scope};
 use super::own_client::{OwnClient, Peer};
 use super::tracker::Tracker;
-use crate::handle::pool::Connector;
+use crate::handle::pool::PoolManager;
 use crate::{Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction, TransactionOptions};
 
 /// A cancel that comes between two messages is lost, so it is sent this often, this far apart.
@@ -33,7 +33,7 @@ const CANCELS: (usize, Duration) = (5, Duration::from_secs(1));
 /// }
 /// ```
 pub struct Connection<'a> {
-    link: Link<'a>,
+    ownership: Ownership<'a>,
     pub(in crate::handle) tracker: Arc<Tracker>,
     pub(in crate::handle) scope: Scope,
     /// 0 in a transaction, 1 in a savepoint of it, and so on.
@@ -43,10 +43,10 @@ pub struct Connection<'a> {
 }
 
 /// How the connection is held.
-pub(crate) enum Link<'a> {
-    Pooled(Box<Object<Connector>>),
+pub(crate) enum Ownership<'a> {
+    Pooled(Box<Object<PoolManager>>),
     Deadpool(Box<deadpool_postgres::Client>),
-    Borrowed(Session<'a>),
+    Borrowed(ClientRef<'a>),
     /// Not yet in its pool.
     New(Arc<OwnClient>),
 }
@@ -56,33 +56,33 @@ impl<'a> Connection<'a> {
     ///
     /// A driver's own client, which ysql only borrows, stays open.
     pub fn close(self) {
-        match self.link {
-            Link::Pooled(own) => drop(Object::take(*own)),
-            Link::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
-            Link::Borrowed(Session::Own(own)) => own.retire(),
-            Link::Borrowed(Session::Foreign(_)) => {}
-            Link::New(own) => own.retire(),
+        match self.ownership {
+            Ownership::Pooled(own) => drop(Object::take(*own)),
+            Ownership::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
+            Ownership::Borrowed(ClientRef::Own(own)) => own.retire(),
+            Ownership::Borrowed(ClientRef::Foreign(_)) => {}
+            Ownership::New(own) => own.retire(),
         }
     }
 
     /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
     pub(in crate::handle) fn abandon(self) {
-        match (self.link, self.depth) {
-            (Link::Pooled(own), None) if matches!(own.peer, Peer::Server(_)) => {
+        match (self.ownership, self.depth) {
+            (Ownership::Pooled(own), None) if matches!(own.peer, Peer::Server(_)) => {
                 if let Ok(runtime) = tokio::runtime::Handle::try_current() {
                     let own = Object::take(*own);
                     runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
                 }
             }
             // This closes the socket, which the server notices when it next writes.
-            (Link::Deadpool(client), None) => drop(deadpool_postgres::Client::take(*client)),
+            (Ownership::Deadpool(client), None) => drop(deadpool_postgres::Client::take(*client)),
             _ => {}
         }
     }
 
-    pub(in crate::handle) fn new(link: Link<'a>, scope: Scope) -> Self {
+    pub(in crate::handle) fn new(ownership: Ownership<'a>, scope: Scope) -> Self {
         Self {
-            link,
+            ownership,
             tracker: Arc::default(),
             scope,
             depth: None,
@@ -90,50 +90,50 @@ impl<'a> Connection<'a> {
         }
     }
 
-    pub(in crate::handle) fn session(&self) -> Session<'_> {
-        match &self.link {
-            Link::Pooled(own) => Session::Own(own),
-            Link::Deadpool(client) => Session::Foreign(client),
-            Link::Borrowed(session) => *session,
-            Link::New(own) => Session::Own(own),
+    pub(in crate::handle) fn client(&self) -> ClientRef<'_> {
+        match &self.ownership {
+            Ownership::Pooled(own) => ClientRef::Own(own),
+            Ownership::Deadpool(client) => ClientRef::Foreign(client),
+            Ownership::Borrowed(client) => *client,
+            Ownership::New(own) => ClientRef::Own(own),
         }
     }
 
     /// Runs `work`, which talks to the server, in its turn and within the time limit.
-    pub(in crate::handle) async fn perform<T>(
+    pub(in crate::handle) async fn run_tracked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let turn = self.tracker.take_turn().await?;
-        let result = self.attend(work).await;
-        turn.end(result.as_ref().err());
+        let guard = self.tracker.lock().await?;
+        let result = self.run_locked(work).await;
+        guard.end(result.as_ref().err());
         result
     }
 
-    /// [`Self::perform`] for work that runs no statement. A failed transaction may answer that too.
-    pub(in crate::handle) async fn consult<T>(
+    /// [`Self::run_tracked`] for work that runs no statement. A failed transaction may answer that too.
+    pub(in crate::handle) async fn run_untracked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let turn = self.tracker.take_turn().await?;
-        let result = self.attend(work).await;
+        let guard = self.tracker.lock().await?;
+        let result = self.run_locked(work).await;
         match &result {
-            Ok(_) => turn.end_unchanged(),
-            Err(error) => turn.end(Some(error)),
+            Ok(_) => guard.end_unchanged(),
+            Err(error) => guard.end(Some(error)),
         }
         result
     }
 
-    /// [`Self::perform`] for a caller that has its turn.
-    pub(in crate::handle) fn attend<T>(
+    /// [`Self::run_tracked`] for a caller that has its turn.
+    pub(in crate::handle) fn run_locked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> impl Future<Output = Result<T>> {
-        self.in_time(self.session().guarded(work))
+        self.with_time_limit(self.client().while_busy(work))
     }
 
     /// Waits for `work`, and cancels it on the server when the time is up.
-    pub(in crate::handle) async fn in_time<T>(
+    pub(in crate::handle) async fn with_time_limit<T>(
         &self,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
@@ -146,11 +146,11 @@ impl<'a> Connection<'a> {
         }
         let mut cause = "the server did not answer".to_owned();
         for _ in 0..CANCELS.0 {
-            match timeout(CANCELS.1, Box::pin(self.session().cancel())).await {
+            match timeout(CANCELS.1, Box::pin(self.client().cancel())).await {
                 Ok(Ok(())) => {}
                 Ok(Err(error)) => cause = error.to_string(),
                 // It may yet arrive, and hit whatever runs then.
-                Err(_) => self.session().own().into_iter().for_each(OwnClient::retire),
+                Err(_) => self.client().own().into_iter().for_each(OwnClient::retire),
             }
             match timeout(CANCELS.1, &mut work).await {
                 Ok(Err(error)) if error.code().is_some_and(|code| code.code() == "57014") => {
@@ -169,13 +169,13 @@ impl<'a> Connection<'a> {
     }
 
     pub(in crate::handle) async fn run(&self, request: Request<'_>) -> Result<Rows> {
-        self.perform(pin!(self.session().run(request, self.scope)))
+        self.run_tracked(pin!(self.client().run(request, self.scope)))
             .await
     }
 
     pub(in crate::handle) fn borrow(&self) -> Connection<'_> {
         Connection {
-            link: Link::Borrowed(self.session()),
+            ownership: Ownership::Borrowed(self.client()),
             tracker: self.tracker.clone(),
             ..*self
         }

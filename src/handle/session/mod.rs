@@ -11,13 +11,13 @@ mod tracker;
 mod transaction;
 
 pub(crate) use cache::{Prepared, StatementCache};
-pub(crate) use client_ref::{Request, Scope, Session, Started};
+pub(crate) use client_ref::{ClientRef, Request, Scope, Started};
 pub use connection::Connection;
-pub(crate) use connection::Link;
+pub(crate) use connection::Ownership;
 #[cfg(feature = "mock")]
 pub(crate) use own_client::{Observer, Opener};
 pub(crate) use own_client::{OwnClient, Peer};
-pub(crate) use streaming::{Call, Held};
+pub(crate) use streaming::{PendingStatement, RunningStatement};
 pub(crate) use trace::Span;
-pub(crate) use tracker::{Hold, Turn};
+pub(crate) use tracker::{Reservation, StatementGuard};
 pub use transaction::Transaction;

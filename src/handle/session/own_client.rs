@@ -8,8 +8,8 @@ use tokio_postgres::types::Type;
 use tokio_postgres::{Client, Column, Statement};
 
 use super::cache::StatementCache;
-use crate::handle::connect::{Channel, Endpoint, Lease, LoginError, Settled, Wiring};
-use crate::handle::pool::Connector;
+use crate::handle::connect::{Channel, DriverTask, Endpoint, Lease, LoginError, NegotiatedTls};
+use crate::handle::pool::PoolManager;
 use crate::sql::Verb;
 use crate::{Error, Expanded, Result};
 
@@ -22,11 +22,11 @@ pub(crate) type Opener =
     Arc<dyn Fn() -> Result<Box<dyn crate::handle::connect::Transport>> + Send + Sync>;
 
 pub(crate) struct OwnClient {
-    pub client: Client,
+    pub driver: Client,
     pub cache: StatementCache,
-    pub wiring: Wiring,
+    pub task: DriverTask,
     /// Opens another connection like this one, outside the pool, for a listener.
-    pub origin: Option<Connector>,
+    pub origin: Option<PoolManager>,
     pub peer: Peer,
     pub observer: Option<Observer>,
     /// Whether spans show the values that are sent.
@@ -36,7 +36,7 @@ pub(crate) struct OwnClient {
     is_busy: AtomicBool,
     is_retired: AtomicBool,
     /// Whether the driver has prepared its look-ups of custom types, which it does only once.
-    has_look_ups: AtomicBool,
+    has_type_queries: AtomicBool,
 }
 
 /// What is at the other end.
@@ -47,11 +47,11 @@ pub(crate) enum Peer {
 }
 
 impl OwnClient {
-    pub(crate) fn new(client: Client, wiring: Wiring, peer: Peer) -> Self {
+    pub(crate) fn new(driver: Client, task: DriverTask, peer: Peer) -> Self {
         Self {
-            client,
+            driver,
             cache: StatementCache::new(0),
-            wiring,
+            task,
             origin: None,
             peer,
             observer: None,
@@ -59,7 +59,7 @@ impl OwnClient {
             lease: None,
             is_busy: AtomicBool::new(false),
             is_retired: AtomicBool::new(false),
-            has_look_ups: AtomicBool::new(false),
+            has_type_queries: AtomicBool::new(false),
         }
     }
 
@@ -67,7 +67,7 @@ impl OwnClient {
     pub(crate) fn is_reusable(&self) -> bool {
         !self.is_busy.load(Ordering::Relaxed)
             && !self.is_retired.load(Ordering::Relaxed)
-            && !self.client.is_closed()
+            && !self.driver.is_closed()
     }
 
     /// Gives what it was before.
@@ -85,7 +85,7 @@ impl OwnClient {
         let columns = statement.columns().iter().map(Column::type_);
         let mut types = statement.params().iter().chain(columns);
         if types.any(|sql_type| Type::from_oid(sql_type.oid()).is_none()) {
-            self.has_look_ups.store(true, Ordering::Relaxed);
+            self.has_type_queries.store(true, Ordering::Relaxed);
         }
     }
 
@@ -93,29 +93,29 @@ impl OwnClient {
     pub(crate) fn forget_types(&self) {
         // A retired one may have lost its look-ups.
         if !self.is_retired.load(Ordering::Relaxed) {
-            self.client.clear_type_cache();
+            self.driver.clear_type_cache();
         }
     }
 
     /// Forgets what a statement with this `verb` leaves out of date.
-    pub(crate) fn outdate(&self, verb: Verb) {
+    pub(crate) fn invalidate(&self, verb: Verb) {
         self.cache.clear();
         if verb != Verb::DeallocateAll {
             self.forget_types();
-        } else if self.has_look_ups.load(Ordering::Relaxed) {
+        } else if self.has_type_queries.load(Ordering::Relaxed) {
             self.retire();
         }
     }
 
     /// Asks the server to stop the running statement, and waits until it has taken the request.
     pub(crate) async fn cancel(&self) -> Result<()> {
-        let token = self.client.cancel_token();
+        let token = self.driver.cancel_token();
         match &self.peer {
             Peer::Server(endpoint) => {
                 // The driver would shut its half of the socket, on which PgBouncer 1.18 exits.
                 let (ours, mut theirs) = tokio::io::duplex(1 << 10);
                 token
-                    .cancel_query_raw(Channel::plain(ours), Settled)
+                    .cancel_query_raw(Channel::plain(ours), NegotiatedTls)
                     .await?;
                 let mut request = Vec::new();
                 theirs
@@ -146,7 +146,7 @@ impl Drop for OwnClient {
     // A fixture must see the whole of each request.
     fn drop(&mut self) {
         if *self.is_busy.get_mut() && matches!(self.peer, Peer::Server(_)) {
-            self.wiring.hang_up();
+            self.task.abort();
         }
     }
 }

@@ -1,21 +1,21 @@
 //! A statement that keeps its connection while the caller reads its answer.
 
-use super::client_ref::Session;
+use super::client_ref::ClientRef;
 use super::trace::Span;
-use super::tracker::{Hold, Turn};
+use super::tracker::{Reservation, StatementGuard};
 use crate::{Connection, Error, Handle, Params, Result};
 
 /// A statement in its turn on a connection.
-pub(crate) struct Call<'a> {
-    turn: Turn,
+pub(crate) struct PendingStatement<'a> {
+    guard: StatementGuard,
     span: Span,
     pub connection: Connection<'a>,
 }
 
-/// A [`Call`] whose answer is coming. Dropping it abandons the statement.
-pub(crate) struct Held<'a>(Option<(Hold, Call<'a>)>);
+/// A [`PendingStatement`] whose answer is coming. Dropping it abandons the statement.
+pub(crate) struct RunningStatement<'a>(Option<(Reservation, PendingStatement<'a>)>);
 
-impl<'a> Call<'a> {
+impl<'a> PendingStatement<'a> {
     pub(crate) async fn new(
         handle: &'a (impl Handle + ?Sized),
         sql: &str,
@@ -23,18 +23,22 @@ impl<'a> Call<'a> {
     ) -> Result<Self> {
         let connection = handle.acquire().await?;
         Ok(Self {
-            turn: connection.tracker.take_turn().await?,
-            span: Span::of_statement(connection.session(), sql, params),
+            guard: connection.tracker.lock().await?,
+            span: Span::of_statement(connection.client(), sql, params),
             connection,
         })
     }
 
-    pub(crate) fn session(&self) -> Session<'_> {
-        self.connection.session()
+    pub(crate) fn client(&self) -> ClientRef<'_> {
+        self.connection.client()
     }
 
     /// Goes on if the statement has `started`. `holder` is what messages call its reader.
-    pub(crate) fn hold<T>(self, holder: &'static str, started: Result<T>) -> Result<(T, Held<'a>)> {
+    pub(crate) fn reserve<T>(
+        self,
+        holder: &'static str,
+        started: Result<T>,
+    ) -> Result<(T, RunningStatement<'a>)> {
         let started = match started {
             Ok(started) => started,
             Err(error) => {
@@ -42,37 +46,40 @@ impl<'a> Call<'a> {
                 return Err(error);
             }
         };
-        if let Some(own) = self.session().own() {
+        if let Some(own) = self.client().own() {
             own.set_busy(true);
         }
-        let hold = self.turn.hold(holder);
-        let turn = self.turn.without_queue();
-        Ok((started, Held(Some((hold, Self { turn, ..self })))))
+        let reservation = self.guard.reserve(holder);
+        let guard = self.guard.unlock();
+        Ok((
+            started,
+            RunningStatement(Some((reservation, Self { guard, ..self }))),
+        ))
     }
 
     fn end(self, outcome: Result<Option<u64>, &Error>) {
         self.span.end(outcome);
-        self.turn.end(outcome.err());
+        self.guard.end(outcome.err());
     }
 }
 
-impl Held<'_> {
+impl RunningStatement<'_> {
     /// `outcome` has the number of rows, if there is one.
     pub(crate) fn end(mut self, outcome: Result<Option<u64>, &Error>) {
-        let Some((_hold, call)) = self.0.take() else {
+        let Some((_reservation, pending)) = self.0.take() else {
             return;
         };
-        if let Some(own) = call.session().own() {
+        if let Some(own) = pending.client().own() {
             own.set_busy(outcome.is_err_and(Error::ends_connection));
         }
-        call.end(outcome);
+        pending.end(outcome);
     }
 }
 
-impl Drop for Held<'_> {
+impl Drop for RunningStatement<'_> {
     fn drop(&mut self) {
-        if let Some((_hold, call)) = self.0.take() {
-            call.connection.abandon();
+        if let Some((_reservation, pending)) = self.0.take() {
+            pending.connection.abandon();
         }
     }
 }

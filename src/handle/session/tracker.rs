@@ -10,14 +10,14 @@ use crate::{Error, ErrorKind, Result};
 /// Shared by a connection, transaction or savepoint and all that is acquired from it.
 #[derive(Default)]
 pub(crate) struct Tracker {
-    state: Mutex<State>,
-    turn: Arc<tokio::sync::Mutex<()>>,
+    state: Mutex<TrackerState>,
+    queue: Arc<tokio::sync::Mutex<()>>,
     /// Whether a statement lost to another transaction. Savepoints share it with their parent.
     had_conflict: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
-struct State {
+struct TrackerState {
     health: Health,
     /// What has the connection to itself.
     holder: Option<&'static str>,
@@ -36,14 +36,14 @@ pub(crate) enum Health {
 }
 
 /// One caller's turn. If it is dropped before its end, the outcome stays unknown.
-pub(crate) struct Turn {
+pub(crate) struct StatementGuard {
     tracker: Arc<Tracker>,
     before: Health,
-    _guard: Option<OwnedMutexGuard<()>>,
+    _lock: Option<OwnedMutexGuard<()>>,
 }
 
 /// Makes other calls fail until it is dropped. They would wait for ever, or be undone with a savepoint.
-pub(crate) struct Hold(Arc<Tracker>);
+pub(crate) struct Reservation(Arc<Tracker>);
 
 impl Tracker {
     /// For a savepoint or a transaction under this one.
@@ -55,29 +55,29 @@ impl Tracker {
         })
     }
 
-    pub(crate) async fn take_turn(self: &Arc<Self>) -> Result<Turn> {
-        self.refuse_if_held()?;
+    pub(crate) async fn lock(self: &Arc<Self>) -> Result<StatementGuard> {
+        self.refuse_if_reserved()?;
         // A task that is out of budget would otherwise yield before it joins the queue.
-        let guard = tokio::task::unconstrained(self.turn.clone().lock_owned()).await;
-        self.refuse_if_held()?;
-        Ok(Turn {
-            _guard: Some(guard),
-            ..self.holders_turn()
+        let lock = tokio::task::unconstrained(self.queue.clone().lock_owned()).await;
+        self.refuse_if_reserved()?;
+        Ok(StatementGuard {
+            _lock: Some(lock),
+            ..self.lock_reserved()
         })
     }
 
-    /// For the one who has a [`Hold`].
-    pub(crate) fn holders_turn(self: &Arc<Self>) -> Turn {
-        let before = std::mem::replace(&mut self.lock().health, Health::Unknown);
-        Turn {
+    /// For the one who has a [`Reservation`].
+    pub(crate) fn lock_reserved(self: &Arc<Self>) -> StatementGuard {
+        let before = std::mem::replace(&mut self.state().health, Health::Unknown);
+        StatementGuard {
             tracker: self.clone(),
             before,
-            _guard: None,
+            _lock: None,
         }
     }
 
-    pub(crate) fn refuse_if_held(&self) -> Result<()> {
-        let Some(holder) = self.lock().holder else {
+    pub(crate) fn refuse_if_reserved(&self) -> Result<()> {
+        let Some(holder) = self.state().holder else {
             return Ok(());
         };
         let message =
@@ -86,29 +86,29 @@ impl Tracker {
     }
 
     pub(crate) fn health(&self) -> Health {
-        self.lock().health.clone()
+        self.state().health.clone()
     }
 
     pub(crate) fn had_conflict(&self) -> bool {
         self.had_conflict.load(Ordering::Relaxed)
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, TrackerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Turn {
+impl StatementGuard {
     /// `holder` is what messages call the one who keeps the connection beyond this turn.
-    pub(crate) fn hold(&self, holder: &'static str) -> Hold {
-        self.tracker.lock().holder = Some(holder);
-        Hold(self.tracker.clone())
+    pub(crate) fn reserve(&self, holder: &'static str) -> Reservation {
+        self.tracker.state().holder = Some(holder);
+        Reservation(self.tracker.clone())
     }
 
-    /// Lets those who wait go on, to find the [`Hold`].
-    pub(crate) fn without_queue(self) -> Self {
+    /// Lets those who wait go on, to find the [`Reservation`].
+    pub(crate) fn unlock(self) -> Self {
         Self {
-            _guard: None,
+            _lock: None,
             ..self
         }
     }
@@ -117,12 +117,12 @@ impl Turn {
     pub(crate) fn end_aborted(self, error: &Error) {
         let tracker = self.tracker.clone();
         self.end(Some(error));
-        tracker.lock().health = Health::Failed(error.to_string());
+        tracker.state().health = Health::Failed(error.to_string());
     }
 
     /// [`Self::end`] for work whose success says nothing about the transaction.
     pub(crate) fn end_unchanged(self) {
-        self.tracker.lock().health = self.before;
+        self.tracker.state().health = self.before;
     }
 
     /// Notes what the work did to the transaction.
@@ -130,7 +130,7 @@ impl Turn {
         if error.is_some_and(Error::is_conflict) {
             self.tracker.had_conflict.store(true, Ordering::Relaxed);
         }
-        self.tracker.lock().health = match (error, self.before) {
+        self.tracker.state().health = match (error, self.before) {
             // A failed transaction accepts only statements that repair or end it.
             (None, _) => Health::Good,
             (Some(error), Health::Good | Health::Unknown) if error.code().is_some() => {
@@ -143,8 +143,8 @@ impl Turn {
     }
 }
 
-impl Drop for Hold {
+impl Drop for Reservation {
     fn drop(&mut self) {
-        self.0.lock().holder = None;
+        self.0.state().holder = None;
     }
 }

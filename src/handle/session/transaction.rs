@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::client_ref::Scope;
-use super::tracker::{Health, Hold, Tracker};
+use super::tracker::{Health, Reservation, Tracker};
 use crate::{Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, TransactionOptions};
 
 /// A transaction or savepoint, which rolls back if it is dropped.
@@ -30,7 +30,7 @@ pub struct Transaction<'a> {
     /// 0 for a transaction, 1 for a savepoint in it, and so on.
     depth: usize,
     parent: Arc<Tracker>,
-    _hold: Hold,
+    _reservation: Reservation,
     /// Whether dropping must roll back.
     open: bool,
 }
@@ -41,11 +41,11 @@ impl<'a> Transaction<'a> {
     /// If a statement in it failed, this rolls back and returns [`ErrorKind::RolledBack`].
     pub async fn commit(mut self) -> Result<()> {
         let connection = &self.connection;
-        connection.tracker.refuse_if_held()?;
+        connection.tracker.refuse_if_reserved()?;
         if matches!(connection.tracker.health(), Health::Unknown) {
             // Harmless in a sound transaction, and refused in a failed one.
             match connection
-                .perform(connection.session().command("SAVEPOINT ysql_probe"))
+                .run_tracked(connection.client().command("SAVEPOINT ysql_probe"))
                 .await
             {
                 Err(error) if error.code().is_none() => return Err(error),
@@ -84,12 +84,12 @@ impl<'a> Transaction<'a> {
         let depth = connection.depth.map_or(0, |depth| depth + 1);
         let sql = options.begin_sql(depth)?;
         let parent = connection.tracker.clone();
-        let turn = parent.take_turn().await?;
+        let guard = parent.lock().await?;
         (connection.tracker, connection.depth) = (parent.child(depth > 0), Some(depth));
-        connection.scope = Scope::Held;
+        connection.scope = Scope::Caller;
         // It exists before BEGIN is sent, so that dropping this future rolls back.
         let mut transaction = Self {
-            _hold: turn.hold(if depth == 0 {
+            _reservation: guard.reserve(if depth == 0 {
                 "transaction"
             } else {
                 "savepoint"
@@ -99,9 +99,9 @@ impl<'a> Transaction<'a> {
             parent,
             open: true,
         };
-        let session = transaction.connection.session();
-        let result = session.guarded(session.command(&sql)).await;
-        turn.end(result.as_ref().err());
+        let client = transaction.connection.client();
+        let result = client.while_busy(client.command(&sql)).await;
+        guard.end(result.as_ref().err());
         transaction.open = result.is_ok() || depth == 0;
         result.map(|()| transaction)
     }
@@ -113,9 +113,9 @@ impl<'a> Transaction<'a> {
 
     async fn end(&mut self, sql: &str) -> Result<()> {
         self.open = false;
-        let turn = self.parent.holders_turn();
-        let result = self.connection.session().command(sql).await;
-        turn.end(result.as_ref().err());
+        let guard = self.parent.lock_reserved();
+        let result = self.connection.client().command(sql).await;
+        guard.end(result.as_ref().err());
         result
     }
 
@@ -153,7 +153,7 @@ impl Handle for Transaction<'_> {
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
         if self.open {
-            self.connection.session().queue(&self.rollback_sql());
+            self.connection.client().queue(&self.rollback_sql());
         }
     }
 }

@@ -10,7 +10,7 @@ const SERVERS: &str =
     "select host, port, node_type, cloud, region, zone, public_ip from yb_servers()";
 
 /// A row of `yb_servers()`.
-pub(super) struct Listed {
+pub(super) struct ListedNode {
     pub host: String,
     pub public_host: Option<String>,
     pub port: u16,
@@ -18,7 +18,7 @@ pub(super) struct Listed {
     pub placement: Placement,
 }
 
-pub(super) async fn list(client: &Client) -> Result<Vec<Listed>> {
+pub(super) async fn list(client: &Client) -> Result<Vec<ListedNode>> {
     let messages = client
         .simple_query(SERVERS)
         .await
@@ -32,7 +32,7 @@ pub(super) async fn list(client: &Client) -> Result<Vec<Listed>> {
     nodes.ok_or_else(|| Error::new(ErrorKind::Connect, problem))
 }
 
-fn read(row: &SimpleQueryRow) -> Option<Listed> {
+fn read(row: &SimpleQueryRow) -> Option<ListedNode> {
     let text = |name: &str| {
         row.try_get(name)
             .ok()
@@ -45,7 +45,7 @@ fn read(row: &SimpleQueryRow) -> Option<Listed> {
             .filter(|host| !host.starts_with('/'))
             .map(String::from)
     };
-    Some(Listed {
+    Some(ListedNode {
         host: host("host")?,
         public_host: host("public_ip"),
         port: text("port")?.parse().ok()?,

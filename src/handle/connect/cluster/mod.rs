@@ -8,11 +8,11 @@ use std::time::Instant;
 
 use super::config::{Balance, Config, Rank};
 use super::endpoint::Endpoint;
-use super::login::{Dialer, Failures, in_time};
+use super::login::{ConnectErrors, Dialer, with_connect_timeout};
 use super::target::Target;
 use crate::handle::session::OwnClient;
 use crate::{Error, ErrorKind, Result};
-use discovery::Listed;
+use discovery::ListedNode;
 
 /// Held by each connection to a node, so that its count of owners is the node's load.
 pub(crate) type Lease = Arc<()>;
@@ -20,13 +20,13 @@ pub(crate) type Lease = Arc<()>;
 pub(crate) struct Cluster {
     config: Config,
     balance: Balance,
-    state: Mutex<State>,
+    topology: Mutex<Topology>,
     /// When the last try to list the nodes ended. Locked during one.
     last_asked: tokio::sync::Mutex<Option<Instant>>,
 }
 
 #[derive(Default)]
-struct State {
+struct Topology {
     nodes: Vec<Node>,
     listed_at: Option<Instant>,
     /// Whether it is the nodes' public addresses that can be reached from here.
@@ -47,36 +47,31 @@ impl Cluster {
         Self {
             config,
             balance,
-            state: Mutex::default(),
+            topology: Mutex::default(),
             last_asked: tokio::sync::Mutex::default(),
         }
     }
 
     pub async fn connect(&self, dialer: &Dialer) -> Result<OwnClient> {
         self.refresh(dialer).await?;
-        let (mut tried, mut failures) = (Vec::new(), Failures::default());
-        if let Some(own) = self
-            .try_nodes(dialer, false, &mut tried, &mut failures)
-            .await
-        {
+        let (mut tried, mut errors) = (Vec::new(), ConnectErrors::default());
+        if let Some(own) = self.try_nodes(dialer, false, &mut tried, &mut errors).await {
             return Ok(own);
         }
         // The string may name a balancer in front of nodes that cannot be reached from here.
         if self.balance.allows_any_node()
-            && let Some(own) = dialer.first_of(&self.config, &mut failures).await
+            && let Some(own) = dialer.first_of(&self.config, &mut errors).await
         {
             return Ok(own);
         }
         // To wait out the delay would only make an outage longer.
-        let own = self
-            .try_nodes(dialer, true, &mut tried, &mut failures)
-            .await;
+        let own = self.try_nodes(dialer, true, &mut tried, &mut errors).await;
         own.ok_or_else(|| match tried.is_empty() && !self.balance.allows_any_node() {
             true => Error::new(
                 ErrorKind::Connect,
                 "no node in `yb_servers()` fits: check `load_balance`, `topology_keys` and `fallback_to_topology_keys_only`",
             ),
-            false => failures.into(),
+            false => errors.into(),
         })
     }
 
@@ -85,21 +80,21 @@ impl Cluster {
         dialer: &Dialer,
         includes_failed: bool,
         tried: &mut Vec<String>,
-        failures: &mut Failures,
+        errors: &mut ConnectErrors,
     ) -> Option<OwnClient> {
         loop {
             let (lease, endpoints) = self.choose(includes_failed, tried)?;
             for endpoint in endpoints {
                 match dialer.open(&endpoint, self.config.target).await {
                     Ok(mut own) => {
-                        self.state().note(&lease, Some(&endpoint));
+                        self.topology().note(&lease, Some(&endpoint));
                         own.lease = Some(lease);
                         return Some(own);
                     }
-                    Err(error) => failures.add(&endpoint, error),
+                    Err(error) => errors.add(&endpoint, error),
                 }
             }
-            self.state().note(&lease, None);
+            self.topology().note(&lease, None);
         }
     }
 
@@ -109,8 +104,8 @@ impl Cluster {
         includes_failed: bool,
         tried: &mut Vec<String>,
     ) -> Option<(Lease, Vec<Endpoint>)> {
-        let (state, random) = (self.state(), RandomState::new());
-        let node = (state.nodes.iter())
+        let (topology, random) = (self.topology(), RandomState::new());
+        let node = (topology.nodes.iter())
             .filter(|node| node.rank.is_some() && (includes_failed || !self.is_avoided(node)))
             .filter(|node| !tried.contains(&node.name()))
             .min_by_key(|node| {
@@ -121,7 +116,7 @@ impl Cluster {
                 )
             })?;
         tried.push(node.name());
-        Some((node.load.clone(), node.endpoints(state.is_outside)))
+        Some((node.load.clone(), node.endpoints(topology.is_outside)))
     }
 
     fn is_avoided(&self, node: &Node) -> bool {
@@ -132,7 +127,7 @@ impl Cluster {
     async fn refresh(&self, dialer: &Dialer) -> Result<()> {
         let arrived = Instant::now();
         let mut last_asked = self.last_asked.lock().await;
-        let listed_at = self.state().listed_at;
+        let listed_at = self.topology().listed_at;
         if listed_at.is_some_and(|at| at.elapsed() < self.balance.refresh_interval)
             || listed_at.is_some() && *last_asked > Some(arrived)
         {
@@ -144,53 +139,53 @@ impl Cluster {
     }
 
     async fn ask_any(&self, dialer: &Dialer) -> Result<()> {
-        let mut failures = Failures::default();
-        for endpoint in self.informants() {
+        let mut errors = ConnectErrors::default();
+        for endpoint in self.discovery_endpoints() {
             let ask = async {
                 let own = dialer.open(&endpoint, Target::Any).await?;
-                in_time(&endpoint, discovery::list(&own.client)).await
+                with_connect_timeout(&endpoint, discovery::list(&own.driver)).await
             };
             match ask.await {
                 Ok(listed) => {
-                    self.state().replace(listed, &endpoint, &self.balance);
+                    self.topology().replace(listed, &endpoint, &self.balance);
                     return Ok(());
                 }
-                Err(error) => failures.add(&endpoint, error),
+                Err(error) => errors.add(&endpoint, error),
             }
         }
-        Err(failures.into())
+        Err(errors.into())
     }
 
     /// The nodes that have connections, then the string's hosts, then the other nodes.
-    fn informants(&self) -> Vec<Endpoint> {
-        let state = self.state();
-        let (in_use, others): (Vec<_>, Vec<_>) = (state.nodes.iter())
+    fn discovery_endpoints(&self) -> Vec<Endpoint> {
+        let topology = self.topology();
+        let (in_use, others): (Vec<_>, Vec<_>) = (topology.nodes.iter())
             .partition(|node| node.failed_at.is_none() && Arc::strong_count(&node.load) > 1);
-        let first = |node: &Node| node.endpoints(state.is_outside).swap_remove(0);
+        let first = |node: &Node| node.endpoints(topology.is_outside).swap_remove(0);
         let hosts = self.config.endpoints.iter().cloned();
         let all = in_use.into_iter().map(first).chain(hosts);
         all.chain(others.into_iter().map(first)).collect()
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    fn topology(&self) -> MutexGuard<'_, Topology> {
+        self.topology.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl Topology {
     /// A node that stays keeps its load and its failure. Each takes its login from `informant`.
-    fn replace(&mut self, listed: Vec<Listed>, informant: &Endpoint, balance: &Balance) {
-        let is_informant = |host: &String| *host == informant.host;
+    fn replace(&mut self, listed: Vec<ListedNode>, asked: &Endpoint, balance: &Balance) {
+        let is_asked = |host: &String| *host == asked.host;
         self.is_outside |= listed
             .iter()
-            .any(|node| node.public_host.iter().any(is_informant))
-            && !listed.iter().any(|node| is_informant(&node.host));
-        let node = |listed: Listed| {
+            .any(|node| node.public_host.iter().any(is_asked))
+            && !listed.iter().any(|node| is_asked(&node.host));
+        let node = |listed: ListedNode| {
             let at = |host| Endpoint {
                 host,
                 address: None,
                 port: listed.port,
-                ..informant.clone()
+                ..asked.clone()
             };
             let public = listed.public_host.filter(|host| *host != listed.host);
             let private = at(listed.host);

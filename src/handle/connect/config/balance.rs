@@ -16,8 +16,8 @@ const DEPENDENTS: [&str; 4] = [
 /// Which nodes of a cluster get connections.
 pub(crate) struct Balance {
     policy: Policy,
-    keys: Vec<Key>,
-    keeps_to_keys: bool,
+    keys: Vec<TopologyKey>,
+    topology_keys_only: bool,
     pub refresh_interval: Duration,
     pub reconnect_delay: Duration,
 }
@@ -51,7 +51,7 @@ pub(crate) type Placement = [String; 3];
 /// Lower is better: whether the role is not the preferred one, and then the placement's preference.
 pub(crate) type Rank = (bool, u8);
 
-struct Key {
+struct TopologyKey {
     placement: Placement,
     preference: u8,
 }
@@ -74,7 +74,7 @@ impl Balance {
         let keys = values.text("topology_keys")?.into_iter();
         let keys: Option<Vec<_>> = keys
             .flat_map(|text| text.split(','))
-            .map(Key::read)
+            .map(TopologyKey::read)
             .collect();
         let form = "must be a list of `cloud.region.zone` or `cloud.region.*`, \
                     each with an optional preference from `:1` to `:10`";
@@ -84,7 +84,9 @@ impl Balance {
         let reconnect_delay = seconds("failed_host_reconnect_delay_secs", 5, 60)?;
         Ok(policy.map(|policy| Self {
             policy,
-            keeps_to_keys: keys_only && !keys.is_empty() && !matches!(policy, Policy::Prefer(_)),
+            topology_keys_only: keys_only
+                && !keys.is_empty()
+                && !matches!(policy, Policy::Prefer(_)),
             keys,
             refresh_interval,
             reconnect_delay,
@@ -95,7 +97,7 @@ impl Balance {
     pub fn rank(&self, role: Role, placement: &Placement) -> Option<Rank> {
         let fitting = self.keys.iter().filter(|key| key.fits(placement));
         let preference = fitting.map(|key| key.preference).min();
-        let preference = preference.or((!self.keeps_to_keys).then_some(LAST_PREFERENCE + 1))?;
+        let preference = preference.or((!self.topology_keys_only).then_some(LAST_PREFERENCE + 1))?;
         match self.policy {
             Policy::Only(wanted) if role != wanted => None,
             Policy::Prefer(wanted) if role != wanted => Some((true, preference)),
@@ -105,11 +107,11 @@ impl Balance {
 
     /// Whether a server of unknown role and placement will do.
     pub fn allows_any_node(&self) -> bool {
-        !self.keeps_to_keys && !matches!(self.policy, Policy::Only(_))
+        !self.topology_keys_only && !matches!(self.policy, Policy::Only(_))
     }
 }
 
-impl Key {
+impl TopologyKey {
     fn read(text: &str) -> Option<Self> {
         let (place, preference) = text.trim().split_once(':').unwrap_or((text.trim(), "1"));
         let placement: Placement = Vec::from_iter(place.split('.').map(String::from))

@@ -17,12 +17,12 @@ pub(super) struct Values(HashMap<&'static str, Value>);
 
 struct Value {
     bytes: Vec<u8>,
-    source: Source,
+    origin: Origin,
 }
 
 /// From the weakest to the strongest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Source {
+enum Origin {
     Variable(&'static str),
     Service,
     String,
@@ -35,16 +35,16 @@ impl Values {
             if !variable.is_empty()
                 && let Some(value) = environment(variable).filter(|value| !value.is_empty())
             {
-                values.set(name, value.into_encoded_bytes(), Source::Variable(variable));
+                values.set(name, value.into_encoded_bytes(), Origin::Variable(variable));
             }
         }
         for (name, bytes) in syntax::pairs(text)? {
-            values.set(name, bytes, Source::String);
+            values.set(name, bytes, Origin::String);
         }
         if let Some(name) = values.bytes("service").filter(|name| !name.is_empty()) {
             let pairs = service::find(name, environment);
             for (name, bytes) in pairs.map_err(|problem| values.wrong("service", &problem))? {
-                values.set(name, bytes, Source::Service);
+                values.set(name, bytes, Origin::Service);
             }
         }
         if let Some(name) = (NEED_A_VALUE.iter()).find(|name| values.bytes(name) == Some(b"")) {
@@ -58,9 +58,9 @@ impl Values {
         Ok(values)
     }
 
-    fn set(&mut self, name: &'static str, bytes: Vec<u8>, source: Source) {
-        if self.0.get(name).is_none_or(|old| old.source <= source) {
-            self.0.insert(name, Value { bytes, source });
+    fn set(&mut self, name: &'static str, bytes: Vec<u8>, origin: Origin) {
+        if self.0.get(name).is_none_or(|old| old.origin <= origin) {
+            self.0.insert(name, Value { bytes, origin });
         }
     }
 
@@ -136,11 +136,11 @@ impl Values {
     }
 
     pub fn wrong(&self, name: &str, problem: &str) -> Error {
-        match self.0.get(name).map(|value| value.source) {
-            Some(Source::Variable(variable)) => {
+        match self.0.get(name).map(|value| value.origin) {
+            Some(Origin::Variable(variable)) => {
                 invalid(format!("`{name}`, from the variable {variable}, {problem}"))
             }
-            Some(Source::Service) => invalid(format!("`{name}`, from the service file, {problem}")),
+            Some(Origin::Service) => invalid(format!("`{name}`, from the service file, {problem}")),
             _ => invalid(format!("`{name}` {problem}")),
         }
     }

@@ -22,13 +22,13 @@ pub(super) struct Rewriter {
     from_driver: BytesMut,
     /// The transaction status, from the end of the login on.
     status: Option<u8>,
-    statements: HashMap<Vec<u8>, Statement>,
+    statements: HashMap<Vec<u8>, NamedStatement>,
     /// What the messages since the last Sync are for.
     unsynced: Purpose,
-    unanswered: VecDeque<Request>,
+    unanswered: VecDeque<PendingRequest>,
 }
 
-struct Statement {
+struct NamedStatement {
     sql: Vec<u8>,
     /// Once described, the server's own: the driver encodes values for these, whatever a later Parse would infer.
     param_types: Vec<u8>,
@@ -36,7 +36,7 @@ struct Statement {
 }
 
 /// Messages that one ReadyForQuery answers.
-struct Request {
+struct PendingRequest {
     purpose: Purpose,
     /// PgBouncer may lend its connection to another client when this is answered,
     /// even if it has passed on half of the next request. So that one waits.
@@ -102,7 +102,7 @@ impl Rewriter {
             (b'P', [1..=u8::MAX, ..]) => {
                 let (name, rest) = split_string(body)?;
                 let (sql, param_types) = split_string(rest)?;
-                let statement = Statement {
+                let statement = NamedStatement {
                     sql: sql.into(),
                     param_types: param_types.into(),
                     columns: Vec::new(),
@@ -145,7 +145,7 @@ impl Rewriter {
                 let is_whole = tag != b'H';
                 match self.unanswered.back_mut() {
                     Some(last) if !last.is_whole => last.is_whole = is_whole,
-                    _ => self.unanswered.push_back(Request {
+                    _ => self.unanswered.push_back(PendingRequest {
                         purpose: mem::take(&mut self.unsynced),
                         may_end_idle: tag == b'Q' || self.status == Some(IDLE),
                         is_whole,
