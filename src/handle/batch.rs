@@ -60,7 +60,7 @@ impl<'a> Batch<'a> {
         let connection = handle.acquire().await?;
         let (client, is_own_transaction) = (connection.client(), connection.depth.is_none());
         let run = async {
-            let span = Span::of_batch(client, self.len());
+            let span = Span::of_batch(client.own(), self.len());
             let mut result = self.try_once(client, is_own_transaction).await;
             // As for one statement: a value refused for an outdated type, or a stale plan that nothing else saw.
             if matches!(&result, Err(failure) if failure.may_retry) {

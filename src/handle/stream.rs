@@ -38,7 +38,7 @@ pub async fn stream<'a>(
     sql: &str,
     params: &(impl Params + ?Sized),
 ) -> Result<RowStream<'a>> {
-    let pending = PendingStatement::new(handle, sql, &params).await?;
+    let pending = PendingStatement::new(handle.acquire().await?, sql, &params).await?;
     let request = Request::query(sql, &params);
     let start = pending.client().start(request, pending.connection.scope);
     let started = pending.connection.run_locked(start).await;

@@ -94,7 +94,7 @@ impl TransactionOptions {
 
     /// Starts a transaction. Inside one it makes a savepoint, which cannot have modes.
     pub async fn begin<'a>(&self, handle: &'a (impl Handle + ?Sized)) -> Result<Transaction<'a>> {
-        Transaction::begin_on(handle.acquire().await?, self).await
+        Transaction::begin_on(handle.acquire().await?, &self.modes_sql()).await
     }
 
     /// Runs `work` as [`transaction`] does. A savepoint is never retried: only its whole transaction can be.
@@ -126,7 +126,7 @@ impl TransactionOptions {
         }
     }
 
-    pub(super) fn begin_sql(&self, depth: usize) -> Result<String> {
+    fn modes_sql(&self) -> String {
         let modes = [
             self.isolation.map(|isolation| match isolation {
                 Isolation::ReadCommitted => " ISOLATION LEVEL READ COMMITTED",
@@ -138,17 +138,7 @@ impl TransactionOptions {
             self.deferrable
                 .map(|is| if is { " DEFERRABLE" } else { " NOT DEFERRABLE" }),
         ];
-        let modes: String = modes.into_iter().flatten().collect();
-        match depth {
-            0 => Ok(format!("BEGIN{modes}")),
-            _ if modes.is_empty() => Ok(format!("SAVEPOINT ysql_{depth}")),
-            _ => {
-                let message = format!(
-                    "a savepoint cannot be{modes}: set the modes on the transaction around it"
-                );
-                Err(Error::new(ErrorKind::Usage, message))
-            }
-        }
+        modes.into_iter().flatten().collect()
     }
 }
 

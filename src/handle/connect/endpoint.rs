@@ -1,5 +1,6 @@
 //! One host of a connection string, and the only place that opens a socket to a server.
 
+use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::{fmt, io};
@@ -12,7 +13,7 @@ use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
 use tokio_postgres::{Client, Connection, error::SqlState};
 
 use super::channel::{Channel, NegotiatedTls, Transport};
-use super::config::{Settings, SslMode, Tcp, shuffle};
+use super::settings::{Settings, SslMode, Tcp};
 use super::tls;
 use crate::{Error, ErrorKind, Result};
 
@@ -203,6 +204,11 @@ impl Endpoint {
         set_keepalive(&SockRef::from(&socket), &self.settings.tcp)?;
         Ok(socket)
     }
+}
+
+pub(super) fn shuffle(items: &mut [impl Hash]) {
+    let random = RandomState::new();
+    items.sort_by_key(|item| random.hash_one(item));
 }
 
 async fn agree_on_tls(socket: &mut TcpStream, encryption: Encryption) -> io::Result<bool> {

@@ -1,61 +1,82 @@
 //! Logs in to a server, and words the failures.
 
+use std::sync::Arc;
 use std::time::Duration;
+
+use tokio_postgres::Client;
 
 use super::config::Config;
 use super::driver_task::DriverTask;
 use super::endpoint::Endpoint;
+use super::peer::Peer;
 use super::target::Target;
 use super::unnamed;
-use crate::handle::session::{OwnClient, Peer};
 use crate::{Error, ErrorKind, Result};
 
 const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(crate) struct Dialer {
-    pub transaction_pooling: bool,
+/// Each connection to a cluster's node holds a clone, so the count of clones is the node's load.
+pub(crate) type Lease = Arc<()>;
+
+/// A connection that has logged in.
+pub(crate) struct Connected {
+    pub driver: Client,
+    pub task: DriverTask,
+    pub peer: Peer,
+    pub lease: Option<Lease>,
 }
 
 /// Its error names every host that was tried, and is otherwise the last from a server, or else the last.
 #[derive(Default)]
-pub(crate) struct ConnectErrors(Option<Error>);
+pub(super) struct ConnectErrors(Option<Error>);
 
-impl Dialer {
-    /// Connects to the first host of the string that is up and fits.
-    pub async fn first_of(&self, config: &Config, errors: &mut ConnectErrors) -> Option<OwnClient> {
-        for (host, target) in config.candidates() {
-            let endpoints = with_connect_timeout(host, host.resolve(config.is_shuffled)).await;
-            let endpoints = endpoints.map_err(|error| errors.add(host, error));
-            for endpoint in endpoints.unwrap_or_default() {
-                let error = match self.open(&endpoint, target).await {
-                    Ok(own) => return Some(own),
-                    Err(error) => error,
-                };
-                let is_final = is_wrong_login(&error);
-                errors.add(&endpoint, error);
-                if is_final {
-                    return None;
-                }
+/// Connects to the first host of the string that is up and fits.
+pub(super) async fn connect_to_first(
+    config: &Config,
+    transaction_pooling: bool,
+    errors: &mut ConnectErrors,
+) -> Option<Connected> {
+    for (host, target) in config.candidates() {
+        let endpoints = with_connect_timeout(host, host.resolve(config.is_shuffled)).await;
+        let endpoints = endpoints.map_err(|error| errors.add(host, error));
+        for endpoint in endpoints.unwrap_or_default() {
+            let error = match connect_to(&endpoint, target, transaction_pooling).await {
+                Ok(connected) => return Some(connected),
+                Err(error) => error,
+            };
+            let is_final = is_wrong_login(&error);
+            errors.add(&endpoint, error);
+            if is_final {
+                return None;
             }
         }
-        None
     }
+    None
+}
 
-    pub async fn open(&self, endpoint: &Endpoint, target: Target) -> Result<OwnClient> {
-        let log_in = async {
-            let login = endpoint.login(&endpoint.settings.database);
-            let mut task = DriverTask::default();
-            let wrap = |stream| match self.transaction_pooling {
-                true => task.wrap(unnamed::wrap(stream)),
-                false => task.wrap(stream),
-            };
-            let halves = endpoint.connect_through(&login, wrap).await?;
-            let client = task.start(halves);
-            target.check(&client).await?;
-            Ok(OwnClient::new(client, task, Peer::Server(endpoint.clone())))
+pub(super) async fn connect_to(
+    endpoint: &Endpoint,
+    target: Target,
+    transaction_pooling: bool,
+) -> Result<Connected> {
+    let log_in = async {
+        let login = endpoint.login(&endpoint.settings.database);
+        let mut task = DriverTask::default();
+        let wrap = |stream| match transaction_pooling {
+            true => task.wrap(unnamed::wrap(stream)),
+            false => task.wrap(stream),
         };
-        with_connect_timeout(endpoint, log_in).await
-    }
+        let halves = endpoint.connect_through(&login, wrap).await?;
+        let driver = task.start(halves);
+        target.check(&driver).await?;
+        Ok(Connected {
+            driver,
+            task,
+            peer: Peer::Server(endpoint.clone()),
+            lease: None,
+        })
+    };
+    with_connect_timeout(endpoint, log_in).await
 }
 
 /// Whether the user, password or database was refused. As in libpq, no other host is tried then:
@@ -65,7 +86,7 @@ fn is_wrong_login(error: &Error) -> bool {
     matches!(code, Some("28000" | "28P01" | "3D000" | "42501"))
 }
 
-pub(crate) async fn with_connect_timeout<T>(
+pub(super) async fn with_connect_timeout<T>(
     endpoint: &Endpoint,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T> {
@@ -97,7 +118,7 @@ impl From<ConnectErrors> for Error {
     }
 }
 
-pub(crate) fn refused(address: &str, error: Error) -> Error {
+pub(super) fn refused(address: &str, error: Error) -> Error {
     let advice = match (error.kind(), error.code().map(|code| code.code())) {
         (ErrorKind::Mismatch, _) => return error,
         (ErrorKind::Config, _) => "",

@@ -2,26 +2,29 @@
 
 mod channel;
 mod cluster;
-pub(super) mod config;
+mod config;
+mod connector;
 mod driver_task;
 mod endpoint;
 mod login;
+mod peer;
+mod settings;
 mod target;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
 mod unnamed;
 
-pub(crate) use channel::{Channel, NegotiatedTls};
-pub(crate) use cluster::{Cluster, Lease};
 pub(crate) use config::Config;
-pub(crate) use driver_task::DriverTask;
-pub(crate) use endpoint::{Endpoint, LoginError};
-pub(crate) use login::{ConnectErrors, Dialer};
+pub(super) use config::PoolValues;
+pub(super) use connector::Connector;
+pub(super) use driver_task::DriverTask;
+pub(super) use login::{Connected, Lease};
+pub(super) use peer::Peer;
 #[cfg(feature = "mock")]
 pub(crate) use {
-    channel::Transport,
-    config::{Environment, SslMode},
-    endpoint::Encryption,
-    login::refused,
+    channel::{Channel, Transport},
+    config::Environment,
+    endpoint::{Encryption, Endpoint, LoginError},
+    settings::SslMode,
     target::Target,
 };

@@ -8,8 +8,7 @@ use bytes::Bytes;
 use futures_util::{Stream, StreamExt};
 use tokio_postgres::CopyOutStream;
 
-use super::statement::Direction;
-use super::{CopyFormat, Table};
+use super::statement::{CopyFormat, Direction, Table};
 use crate::handle::session::{PendingStatement, RunningStatement};
 use crate::{Error, Handle, Result};
 
@@ -51,7 +50,7 @@ pub async fn copy_out_sql<'a>(
     sql: &str,
 ) -> Result<CopyOut<'a>> {
     Direction::Out.check(sql)?;
-    let pending = PendingStatement::new(handle, sql, &()).await?;
+    let pending = PendingStatement::new(handle.acquire().await?, sql, &()).await?;
     let start = async { Ok(pending.client().driver().copy_out(sql).await?) };
     let started = pending.connection.run_locked(start).await;
     let (data, running) = pending.reserve("COPY", started)?;

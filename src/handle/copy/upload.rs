@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tokio_postgres::CopyInSink;
 use tokio_postgres::types::Type;
 
-use super::Table;
+use super::statement::Table;
 use crate::handle::session::{Reservation, Span, StatementGuard};
 use crate::{Connection, Error, ErrorKind, Handle, Result};
 
@@ -34,7 +34,7 @@ impl<'a> Upload<'a> {
             sql,
             guard: connection.tracker.lock().await?,
             _reservation: None,
-            span: Span::of_statement(connection.client(), sql, &()),
+            span: Span::of_statement(connection.client().own(), sql, &()),
             has_started: AtomicBool::new(false),
             connection,
         })

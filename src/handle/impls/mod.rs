@@ -1,6 +1,7 @@
 //! Implementations of `Handle`.
 
 mod driver;
+mod own;
 mod pointers;
 mod timed;
 

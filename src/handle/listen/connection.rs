@@ -1,9 +1,10 @@
 //! One connection of a listener.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::inbox::Inbox;
-use crate::handle::pool::PoolManager;
+use crate::handle::connect::Connector;
 use crate::handle::session::{ClientRef, OwnClient, Ownership, Scope};
 use crate::{Connection, Result};
 
@@ -15,11 +16,12 @@ pub(super) struct ListenerConnection {
 impl ListenerConnection {
     /// Connects, and runs the LISTENs in `sql`.
     pub(super) async fn open(
-        origin: &PoolManager,
+        connector: &Arc<Connector>,
         sql: &str,
         time_limit: Option<Duration>,
     ) -> Result<Self> {
-        let (own, inbox) = (Box::pin(origin.connect()).await?, Inbox::new());
+        let own = OwnClient::new(Box::pin(connector.connect()).await?, connector.clone());
+        let inbox = Inbox::new();
         let sender = inbox.sender();
         own.task.subscribe(Box::new(move |notification| {
             sender.send(notification.channel(), notification.payload());

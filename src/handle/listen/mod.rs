@@ -5,6 +5,7 @@ mod inbox;
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
@@ -12,7 +13,7 @@ use tokio::time::{sleep, timeout};
 
 pub use inbox::{Event, Missed, Notification};
 
-use super::pool::PoolManager;
+use super::connect::Connector;
 use crate::sql::identifier;
 use crate::{Error, ErrorKind, Handle, Result};
 use connection::ListenerConnection;
@@ -25,7 +26,7 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
 pub struct Listener {
-    origin: PoolManager,
+    connector: Arc<Connector>,
     channels: BTreeSet<String>,
     time_limit: Option<Duration>,
     /// The latest connection. It is replaced once it has ended and all that it received is read.
@@ -63,22 +64,22 @@ pub async fn listen(
     let channels = BTreeSet::from_iter(channels.into_iter().map(|name| name.as_ref().to_owned()));
     let sql = listen_sql(&channels)?;
     let connection = handle.acquire().await?;
-    let origin = connection.client().own().and_then(|own| own.origin.clone());
+    let connector = connection.client().own().map(|own| own.connector.clone());
     let time_limit = connection.time_limit;
     drop(connection);
-    let Some(origin) = origin else {
+    let Some(connector) = connector else {
         let message = "a listener needs a connection of its own, which ysql cannot open from a \
              driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
         return Err(Error::new(ErrorKind::Usage, message));
     };
-    if origin.settings.transaction_pooling {
+    if connector.transaction_pooling {
         let message = "with transaction pooling a listener would hear nothing: \
              pass a handle that connects to the server itself";
         return Err(Error::new(ErrorKind::Usage, message));
     }
     Ok(Listener {
-        connection: ListenerConnection::open(&origin, &sql, time_limit).await?,
-        origin,
+        connection: ListenerConnection::open(&connector, &sql, time_limit).await?,
+        connector,
         channels,
         time_limit,
         attempt: None,
@@ -178,13 +179,13 @@ impl Listener {
 
     async fn try_reconnect(&mut self) -> Result<ListenerConnection> {
         let attempt = self.attempt.get_or_insert_with(|| {
-            let (origin, sql) = (self.origin.clone(), listen_sql(&self.channels));
+            let (connector, sql) = (self.connector.clone(), listen_sql(&self.channels));
             let (pause, time_limit) = (self.pause, self.time_limit);
             Attempt(tokio::spawn(async move {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
-                ListenerConnection::open(&origin, &sql?, time_limit).await
+                ListenerConnection::open(&connector, &sql?, time_limit).await
             }))
         });
         let outcome = (&mut attempt.0).await;

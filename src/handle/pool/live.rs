@@ -4,18 +4,18 @@ use std::fmt;
 use std::pin::pin;
 use std::time::Instant;
 
-use async_trait::async_trait;
 use deadpool::Runtime;
 use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
-use super::manager::{Destination, PoolManager};
-use super::options::PoolSettings;
+use super::manager::PoolManager;
+use super::options::{PoolOptions, PoolSettings};
+use super::statistics::PoolStatistics;
 use super::upkeep::{self, NO_WAIT};
-use crate::handle::session::{ClientRef, Ownership, Request, Scope};
-use crate::{
-    Connection, Error, ErrorKind, Handle, Params, PoolOptions, PoolStatistics, Result, Row, Rows,
-    Transaction, TransactionOptions,
+use crate::handle::connect::{Config, Connector};
+use crate::handle::session::{
+    ClientRef, Connection, Observer, Ownership, Request, Scope, Transaction,
 };
+use crate::{Error, ErrorKind, Result, Rows};
 
 /// A pool of connections to PostgreSQL. Clones share it.
 ///
@@ -49,12 +49,14 @@ impl LiveHandle {
         PoolOptions::new()
     }
 
-    /// Starts a transaction. Unlike [`Handle::begin`], the result does not borrow the handle.
+    /// Starts a transaction. Unlike [`Handle::begin`](crate::Handle::begin), the result does
+    /// not borrow the handle.
     pub async fn begin(&self) -> Result<Transaction<'static>> {
-        Transaction::begin_on(self.acquire().await?, &TransactionOptions::new()).await
+        Transaction::begin_on(self.acquire().await?, "").await
     }
 
-    /// Takes one connection out of the pool. Unlike [`Handle::acquire`], the result does not borrow the handle.
+    /// Takes one connection out of the pool. Unlike [`Handle::acquire`](crate::Handle::acquire),
+    /// the result does not borrow the handle.
     pub async fn acquire(&self) -> Result<Connection<'static>> {
         let ownership = Ownership::Pooled(Box::new(self.get().await?));
         Ok(self.pool.manager().lend(ownership))
@@ -80,36 +82,29 @@ impl LiveHandle {
     pub(crate) fn with_transport(
         config: tokio_postgres::Config,
         open: impl Fn() -> Result<Box<dyn crate::handle::connect::Transport>> + Send + Sync + 'static,
-        observer: Option<crate::handle::session::Observer>,
+        observer: Option<Observer>,
         options: PoolOptions,
     ) -> Result<Self> {
         // It has no upkeep either: the clock must not decide what a fixture holds.
         let settings = PoolSettings {
             lifetime: std::time::Duration::MAX,
-            ..options.resolve(&PoolOptions::new())?
+            ..options.resolve(&Default::default())?
         };
-        let destination =
-            Destination::Transport(Box::new(config), std::sync::Arc::new(open), observer);
-        Ok(Self::new(destination, settings))
+        let connector = Connector::to_fixture(
+            config,
+            std::sync::Arc::new(open),
+            settings.transaction_pooling,
+        );
+        Ok(Self::new(connector, settings, observer))
     }
 
-    pub(in crate::handle) async fn start(
-        destination: Destination,
-        settings: PoolSettings,
-    ) -> Result<Self> {
-        let handle = Self::new(destination, settings);
-        drop(handle.get().await?);
-        tokio::spawn(upkeep::run(handle.pool.weak()));
-        Ok(handle)
-    }
-
-    fn new(destination: Destination, settings: PoolSettings) -> Self {
+    fn new(connector: Connector, settings: PoolSettings, observer: Option<Observer>) -> Self {
         // With the latest connection first, sequential work stays on one, behind any queued ROLLBACK.
         let config = PoolConfig {
             queue_mode: QueueMode::Lifo,
             ..PoolConfig::new(settings.size)
         };
-        let pool = Pool::builder(PoolManager::new(destination, settings))
+        let pool = Pool::builder(PoolManager::new(connector, settings, observer))
             .config(config)
             .runtime(Runtime::Tokio1)
             .build();
@@ -155,7 +150,7 @@ impl LiveHandle {
                     size,
                     acquire_timeout,
                     ..
-                } = *self.pool.manager().settings;
+                } = self.pool.manager().settings;
                 let message = format!(
                     "all {size} connections stayed in use for {acquire_timeout:?}: look for transactions \
                      that are left open, or that query the pool instead of themselves"
@@ -170,7 +165,7 @@ impl LiveHandle {
         }
     }
 
-    async fn run(&self, request: Request<'_>) -> Result<Rows> {
+    pub(in crate::handle) async fn run(&self, request: Request<'_>) -> Result<Rows> {
         if self.pool.manager().settings.statement_timeout.is_some() {
             // Boxed, to keep the future of the usual path small.
             return Box::pin(async { self.acquire().await?.run(request).await }).await;
@@ -184,26 +179,16 @@ impl LiveHandle {
     }
 }
 
-#[async_trait]
-impl Handle for LiveHandle {
-    async fn query(&self, sql: &str, params: &dyn Params) -> Result<Rows> {
-        self.run(Request::query(sql, params)).await
-    }
-
-    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        crate::handle::first_row(self.run(Request::query_row(sql, params)).await?, sql)
-    }
-
-    async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
-        Ok(self.run(Request::exec(sql, params)).await?.rows_affected())
-    }
-
-    async fn begin(&self) -> Result<Transaction<'_>> {
-        LiveHandle::begin(self).await
-    }
-
-    async fn acquire(&self) -> Result<Connection<'_>> {
-        LiveHandle::acquire(self).await
+impl PoolOptions {
+    /// [`LiveHandle::connect`] with these options.
+    pub async fn connect(self, url: impl AsRef<str>) -> Result<LiveHandle> {
+        let config = Config::parse(url.as_ref())?;
+        let settings = self.resolve(&config.pool)?;
+        let connector = Connector::new(config, settings.transaction_pooling);
+        let handle = LiveHandle::new(connector, settings, None);
+        drop(handle.get().await?);
+        tokio::spawn(upkeep::run(handle.pool.weak()));
+        Ok(handle)
     }
 }
 

@@ -2,43 +2,24 @@
 
 use std::sync::Arc;
 
-use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
+use deadpool::managed::{Manager, Metrics, Object, RecycleError, RecycleResult};
 use tokio::sync::watch;
 
 use super::options::PoolSettings;
 use super::statistics::Counters;
-use crate::handle::connect::{Cluster, Config, ConnectErrors, Dialer};
-use crate::handle::session::{OwnClient, Ownership, Scope, StatementCache};
-use crate::{Connection, Error, ErrorKind, Result};
+use crate::handle::connect::Connector;
+use crate::handle::session::{
+    Connection, Observer, OwnClient, Ownership, PooledClient, Scope, StatementCache,
+};
+use crate::{Error, ErrorKind, Result};
 
-#[derive(Clone)]
-pub(crate) struct PoolManager {
-    destination: Arc<Destination>,
-    pub settings: Arc<PoolSettings>,
-    pub counters: Arc<Counters>,
+pub(super) struct PoolManager {
+    connector: Arc<Connector>,
+    observer: Option<Observer>,
+    pub settings: PoolSettings,
+    pub counters: Counters,
     /// Each of the pool's connections holds a receiver until it ends.
     sockets: watch::Sender<()>,
-}
-
-/// Where connections come from.
-pub(crate) enum Destination {
-    Hosts(Box<Config>),
-    Cluster(Box<Cluster>),
-    #[cfg(feature = "mock")]
-    Transport(
-        Box<tokio_postgres::Config>,
-        crate::handle::session::Opener,
-        Option<crate::handle::session::Observer>,
-    ),
-}
-
-impl Destination {
-    pub fn of(mut config: Config) -> Self {
-        match config.balance.take() {
-            Some(balance) => Self::Cluster(Box::new(Cluster::new(config, balance))),
-            None => Self::Hosts(Box::new(config)),
-        }
-    }
 }
 
 impl Manager for PoolManager {
@@ -47,7 +28,7 @@ impl Manager for PoolManager {
 
     // Boxed, or the handshake's large future would be part of every query's.
     async fn create(&self) -> Result<OwnClient> {
-        let outcome = Box::pin(async { self.set_up(self.connect().await?).await }).await;
+        let outcome = Box::pin(self.open()).await;
         match outcome {
             Ok(_) => self.counters.opened.add(1),
             Err(_) => self.counters.failed_connects.add(1),
@@ -64,12 +45,23 @@ impl Manager for PoolManager {
     }
 }
 
+impl PooledClient for Object<PoolManager> {
+    fn own(&self) -> &OwnClient {
+        self
+    }
+
+    fn detach(self: Box<Self>) -> OwnClient {
+        Object::take(*self)
+    }
+}
+
 impl PoolManager {
-    pub fn new(destination: Destination, settings: PoolSettings) -> Self {
+    pub fn new(connector: Connector, settings: PoolSettings, observer: Option<Observer>) -> Self {
         Self {
-            destination: destination.into(),
-            settings: settings.into(),
-            counters: Arc::default(),
+            connector: connector.into(),
+            observer,
+            settings,
+            counters: Counters::default(),
             sockets: watch::Sender::new(()),
         }
     }
@@ -90,43 +82,11 @@ impl PoolManager {
         connection
     }
 
-    /// A connection that is no part of the pool, and has not been through its hook.
-    pub async fn connect(&self) -> Result<OwnClient> {
-        if tokio::runtime::Handle::try_current().is_err() {
-            let message =
-                "ysql needs a Tokio runtime: call it under `#[tokio::main]` or `#[tokio::test]`";
-            return Err(Error::new(ErrorKind::Usage, message));
-        }
-        let dialer = Dialer {
-            transaction_pooling: self.settings.transaction_pooling,
-        };
-        match &*self.destination {
-            Destination::Hosts(config) => {
-                let mut errors = ConnectErrors::default();
-                let own = dialer.first_of(config, &mut errors).await;
-                own.ok_or_else(|| errors.into())
-            }
-            Destination::Cluster(cluster) => cluster.connect(&dialer).await,
-            #[cfg(feature = "mock")]
-            Destination::Transport(config, open, observer) => {
-                let mut task = crate::handle::connect::DriverTask::default();
-                let halves = config
-                    .connect_raw(task.wrap(open()?), tokio_postgres::NoTls)
-                    .await;
-                let halves = halves.map_err(|error| {
-                    crate::handle::connect::refused("the fixture's server", error.into())
-                })?;
-                let peer = crate::handle::session::Peer::Fixture(open.clone());
-                let mut own = OwnClient::new(task.start(halves), task, peer);
-                own.observer.clone_from(observer);
-                Ok(own)
-            }
-        }
-    }
-
-    async fn set_up(&self, mut own: OwnClient) -> Result<OwnClient> {
+    /// Connects, applies the settings and runs the after-connect hook.
+    async fn open(&self) -> Result<OwnClient> {
+        let mut own = OwnClient::new(self.connector.connect().await?, self.connector.clone());
         own.task.keep_open(&self.sockets);
-        own.origin = Some(self.clone());
+        own.observer.clone_from(&self.observer);
         own.cache = StatementCache::new(self.settings.statement_cache);
         own.traces_values = self.settings.trace_values;
         let Some(hook) = &self.settings.after_connect else {

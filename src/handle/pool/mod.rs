@@ -7,6 +7,5 @@ mod statistics;
 mod upkeep;
 
 pub use live::LiveHandle;
-pub(crate) use manager::PoolManager;
 pub use options::PoolOptions;
 pub use statistics::PoolStatistics;

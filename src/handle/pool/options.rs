@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
-use super::manager::Destination;
-use crate::handle::connect::config;
-use crate::{Connection, Error, ErrorKind, LiveHandle, Result};
+use crate::handle::connect::PoolValues;
+use crate::handle::session::Connection;
+use crate::{Error, ErrorKind, Result};
 
 /// Not derived from the number of cores, so that a program behaves alike on every machine.
 const SIZE: usize = 10;
@@ -36,21 +36,13 @@ type Hook = Arc<dyn Fn(Connection<'static>) -> BoxFuture<'static, Result<()>> + 
 #[derive(Clone, Default)]
 #[must_use]
 pub struct PoolOptions {
-    pub(in crate::handle) size: Option<usize>,
-    pub(in crate::handle) min_size: Option<usize>,
-    pub(in crate::handle) min_idle: Option<usize>,
-    pub(in crate::handle) lifetime: Option<Duration>,
-    pub(in crate::handle) idle_time: Option<Duration>,
-    pub(in crate::handle) acquire_timeout: Option<Duration>,
-    pub(in crate::handle) statement_cache: Option<usize>,
-    pub(in crate::handle) statement_timeout: Option<Duration>,
-    pub(in crate::handle) transaction_pooling: Option<bool>,
-    pub(in crate::handle) trace_values: bool,
-    pub(in crate::handle) after_connect: Option<Hook>,
+    values: PoolValues,
+    trace_values: bool,
+    after_connect: Option<Hook>,
 }
 
 /// The options in force. `Duration::MAX` is no limit.
-pub(crate) struct PoolSettings {
+pub(super) struct PoolSettings {
     pub size: usize,
     pub min_size: usize,
     pub min_idle: usize,
@@ -72,55 +64,55 @@ impl PoolOptions {
 
     /// The most connections that are open at once; 10 by default.
     pub fn size(mut self, size: usize) -> Self {
-        self.size = Some(size);
+        self.values.size = Some(size);
         self
     }
 
     /// How many connections are kept open, in use or not; none by default.
     pub fn min_size(mut self, count: usize) -> Self {
-        self.min_size = Some(count);
+        self.values.min_size = Some(count);
         self
     }
 
     /// How many free connections are kept ready, as far as the size allows; none by default.
     pub fn min_idle(mut self, count: usize) -> Self {
-        self.min_idle = Some(count);
+        self.values.min_idle = Some(count);
         self
     }
 
     /// The age at which a connection is closed once it is free; an hour by default. Zero is no limit.
     pub fn lifetime(mut self, lifetime: Duration) -> Self {
-        self.lifetime = Some(lifetime);
+        self.values.lifetime = Some(lifetime);
         self
     }
 
     /// How long a connection may stay unused; 30 minutes by default. Zero is no limit.
     pub fn idle_time(mut self, time: Duration) -> Self {
-        self.idle_time = Some(time);
+        self.values.idle_time = Some(time);
         self
     }
 
     /// How long a call waits while all connections are in use; 30 seconds by default. Zero is no limit.
     pub fn acquire_timeout(mut self, limit: Duration) -> Self {
-        self.acquire_timeout = Some(limit);
+        self.values.acquire_timeout = Some(limit);
         self
     }
 
     /// How many statements each connection keeps prepared; 256 by default, or none with transaction pooling.
     pub fn statement_cache(mut self, count: usize) -> Self {
-        self.statement_cache = Some(count);
+        self.values.statement_cache = Some(count);
         self
     }
 
     /// A time limit for each statement, which [`timeout`](crate::timeout) overrides. Zero, the default, is no limit.
     pub fn statement_timeout(mut self, limit: Duration) -> Self {
-        self.statement_timeout = Some(limit);
+        self.values.statement_timeout = Some(limit);
         self
     }
 
     /// Leaves no statement on the server, for a proxy such as PgBouncer that lends its connections by the transaction.
     pub fn transaction_pooling(mut self, is_on: bool) -> Self {
-        self.transaction_pooling = Some(is_on);
+        self.values.transaction_pooling = Some(is_on);
         self
     }
 
@@ -144,44 +136,40 @@ impl PoolOptions {
         self
     }
 
-    /// [`LiveHandle::connect`] with these options.
-    pub async fn connect(self, url: impl AsRef<str>) -> Result<LiveHandle> {
-        let config = config::parse(url.as_ref())?;
-        let settings = self.resolve(&config.pool)?;
-        LiveHandle::start(Destination::of(config), settings).await
-    }
-
     #[cfg(feature = "mock")]
     pub(crate) fn checked(self) -> Result<Self> {
-        self.clone().resolve(&Self::new()).map(|_| self)
+        self.clone().resolve(&PoolValues::default()).map(|_| self)
     }
 
     /// Fills the gaps from `string`, and then from the defaults.
-    pub(in crate::handle) fn resolve(self, string: &Self) -> Result<PoolSettings> {
+    pub(super) fn resolve(self, string: &PoolValues) -> Result<PoolSettings> {
         let time = |ours: Option<Duration>, theirs, default| match ours.or(theirs) {
             Some(Duration::ZERO) => Duration::MAX,
             given => given.unwrap_or(default),
         };
-        let transaction_pooling = self.transaction_pooling.or(string.transaction_pooling);
+        let transaction_pooling = self
+            .values
+            .transaction_pooling
+            .or(string.transaction_pooling);
         let transaction_pooling = transaction_pooling.unwrap_or(false);
         let default_cache = if transaction_pooling {
             0
         } else {
             STATEMENT_CACHE
         };
-        let statement_timeout = self.statement_timeout.or(string.statement_timeout);
+        let statement_timeout = self.values.statement_timeout.or(string.statement_timeout);
         let settings = PoolSettings {
-            size: self.size.or(string.size).unwrap_or(SIZE),
-            min_size: self.min_size.or(string.min_size).unwrap_or(0),
-            min_idle: self.min_idle.or(string.min_idle).unwrap_or(0),
-            lifetime: time(self.lifetime, string.lifetime, LIFETIME),
-            idle_time: time(self.idle_time, string.idle_time, IDLE_TIME),
+            size: self.values.size.or(string.size).unwrap_or(SIZE),
+            min_size: self.values.min_size.or(string.min_size).unwrap_or(0),
+            min_idle: self.values.min_idle.or(string.min_idle).unwrap_or(0),
+            lifetime: time(self.values.lifetime, string.lifetime, LIFETIME),
+            idle_time: time(self.values.idle_time, string.idle_time, IDLE_TIME),
             acquire_timeout: time(
-                self.acquire_timeout,
+                self.values.acquire_timeout,
                 string.acquire_timeout,
                 ACQUIRE_TIMEOUT,
             ),
-            statement_cache: (self.statement_cache.or(string.statement_cache))
+            statement_cache: (self.values.statement_cache.or(string.statement_cache))
                 .unwrap_or(default_cache),
             statement_timeout: statement_timeout.filter(|limit| !limit.is_zero()),
             transaction_pooling,
@@ -207,15 +195,15 @@ impl PoolOptions {
 impl fmt::Debug for PoolOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("PoolOptions")
-            .field("size", &self.size)
-            .field("min_size", &self.min_size)
-            .field("min_idle", &self.min_idle)
-            .field("lifetime", &self.lifetime)
-            .field("idle_time", &self.idle_time)
-            .field("acquire_timeout", &self.acquire_timeout)
-            .field("statement_cache", &self.statement_cache)
-            .field("statement_timeout", &self.statement_timeout)
-            .field("transaction_pooling", &self.transaction_pooling)
+            .field("size", &self.values.size)
+            .field("min_size", &self.values.min_size)
+            .field("min_idle", &self.values.min_idle)
+            .field("lifetime", &self.values.lifetime)
+            .field("idle_time", &self.values.idle_time)
+            .field("acquire_timeout", &self.values.acquire_timeout)
+            .field("statement_cache", &self.values.statement_cache)
+            .field("statement_timeout", &self.values.statement_timeout)
+            .field("transaction_pooling", &self.values.transaction_pooling)
             .field("trace_values", &self.trace_values)
             .finish_non_exhaustive()
     }

@@ -29,7 +29,7 @@ pub struct PoolStatistics {
 
 /// None of these is touched by a call that finds a free connection.
 #[derive(Default)]
-pub(crate) struct Counters {
+pub(super) struct Counters {
     pub opened: Counter,
     pub failed_connects: Counter,
     pub waits: Counter,
@@ -38,7 +38,7 @@ pub(crate) struct Counters {
 }
 
 #[derive(Default)]
-pub(crate) struct Counter(AtomicU64);
+pub(super) struct Counter(AtomicU64);
 
 impl Counter {
     pub fn add(&self, count: u64) {

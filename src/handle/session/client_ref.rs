@@ -89,7 +89,7 @@ impl<'a> ClientRef<'a> {
     }
 
     pub(crate) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
-        let span = Span::of_statement(self, request.sql, request.params);
+        let span = Span::of_statement(self.own(), request.sql, request.params);
         let result = match self.start(request, scope).await {
             Ok(started) => started.collect(request).await,
             Err(error) => Err(error),
@@ -100,7 +100,7 @@ impl<'a> ClientRef<'a> {
 
     /// Runs SQL that has no parameters and whose rows do not matter, in one round trip.
     pub(crate) async fn command(self, sql: &str) -> Result<()> {
-        let span = Span::of_statement(self, sql, &());
+        let span = Span::of_statement(self.own(), sql, &());
         let result = self.driver().batch_execute(sql).await.map_err(Error::from);
         if let (Self::Own(own), Err(error)) = (self, &result)
             && error.ends_connection()

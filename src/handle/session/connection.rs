@@ -5,20 +5,18 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use async_trait::async_trait;
-use deadpool::managed::Object;
 use tokio::time::timeout;
 
 use super::client_ref::{ClientRef, Request, Scope};
-use super::own_client::{OwnClient, Peer};
+use super::own_client::OwnClient;
 use super::tracker::Tracker;
-use crate::handle::pool::PoolManager;
-use crate::{Error, ErrorKind, Handle, Params, Result, Row, Rows, Transaction, TransactionOptions};
+use crate::handle::connect::Peer;
+use crate::{Error, ErrorKind, Result, Rows};
 
 /// A cancel that comes between two messages is lost, so it is sent this often, this far apart.
 const CANCELS: (usize, Duration) = (5, Duration::from_secs(1));
 
-/// One connection of a [`Handle`], for work that needs a session: temporary tables, `SET`, advisory locks.
+/// One connection of a [`Handle`](crate::Handle), for work that needs a session: temporary tables, `SET`, advisory locks.
 ///
 /// Dropping it returns it to its pool as it is; [`close`](Self::close) does not.
 /// Calls on it run one at a time. From a transaction it is that transaction.
@@ -44,11 +42,21 @@ pub struct Connection<'a> {
 
 /// How the connection is held.
 pub(crate) enum Ownership<'a> {
-    Pooled(Box<Object<PoolManager>>),
+    Pooled(Box<dyn PooledClient>),
     Deadpool(Box<deadpool_postgres::Client>),
     Borrowed(ClientRef<'a>),
     /// Not yet in its pool.
     New(Arc<OwnClient>),
+}
+
+/// A client that returns to ysql's pool when it is dropped.
+///
+/// It is a trait so that this layer need not know the pool, whose hook takes a [`Connection`].
+pub(crate) trait PooledClient: Send + Sync {
+    fn own(&self) -> &OwnClient;
+
+    /// Takes the client out of the pool for good.
+    fn detach(self: Box<Self>) -> OwnClient;
 }
 
 impl<'a> Connection<'a> {
@@ -57,7 +65,7 @@ impl<'a> Connection<'a> {
     /// A driver's own client, which ysql only borrows, stays open.
     pub fn close(self) {
         match self.ownership {
-            Ownership::Pooled(own) => drop(Object::take(*own)),
+            Ownership::Pooled(pooled) => drop(pooled.detach()),
             Ownership::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
             Ownership::Borrowed(ClientRef::Own(own)) => own.retire(),
             Ownership::Borrowed(ClientRef::Foreign(_)) => {}
@@ -68,9 +76,9 @@ impl<'a> Connection<'a> {
     /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
     pub(in crate::handle) fn abandon(self) {
         match (self.ownership, self.depth) {
-            (Ownership::Pooled(own), None) if matches!(own.peer, Peer::Server(_)) => {
+            (Ownership::Pooled(pooled), None) if matches!(pooled.own().peer, Peer::Server(_)) => {
                 if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-                    let own = Object::take(*own);
+                    let own = pooled.detach();
                     runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
                 }
             }
@@ -92,7 +100,7 @@ impl<'a> Connection<'a> {
 
     pub(in crate::handle) fn client(&self) -> ClientRef<'_> {
         match &self.ownership {
-            Ownership::Pooled(own) => ClientRef::Own(own),
+            Ownership::Pooled(pooled) => ClientRef::Own(pooled.own()),
             Ownership::Deadpool(client) => ClientRef::Foreign(client),
             Ownership::Borrowed(client) => *client,
             Ownership::New(own) => ClientRef::Own(own),
@@ -179,29 +187,6 @@ impl<'a> Connection<'a> {
             tracker: self.tracker.clone(),
             ..*self
         }
-    }
-}
-
-#[async_trait]
-impl Handle for Connection<'_> {
-    async fn query(&self, sql: &str, params: &dyn Params) -> Result<Rows> {
-        self.run(Request::query(sql, params)).await
-    }
-
-    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        crate::handle::first_row(self.run(Request::query_row(sql, params)).await?, sql)
-    }
-
-    async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
-        Ok(self.run(Request::exec(sql, params)).await?.rows_affected())
-    }
-
-    async fn begin(&self) -> Result<Transaction<'_>> {
-        Transaction::begin_on(self.borrow(), &TransactionOptions::new()).await
-    }
-
-    async fn acquire(&self) -> Result<Connection<'_>> {
-        Ok(self.borrow())
     }
 }
 

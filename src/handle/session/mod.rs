@@ -10,14 +10,12 @@ mod trace;
 mod tracker;
 mod transaction;
 
-pub(crate) use cache::{Prepared, StatementCache};
-pub(crate) use client_ref::{ClientRef, Request, Scope, Started};
+pub(super) use cache::{Prepared, StatementCache};
+pub(super) use client_ref::{ClientRef, Request, Scope, Started};
 pub use connection::Connection;
-pub(crate) use connection::Ownership;
-#[cfg(feature = "mock")]
-pub(crate) use own_client::{Observer, Opener};
-pub(crate) use own_client::{OwnClient, Peer};
-pub(crate) use streaming::{PendingStatement, RunningStatement};
-pub(crate) use trace::Span;
-pub(crate) use tracker::{Reservation, StatementGuard};
+pub(super) use connection::{Ownership, PooledClient};
+pub(super) use own_client::{Observer, OwnClient};
+pub(super) use streaming::{PendingStatement, RunningStatement};
+pub(super) use trace::Span;
+pub(super) use tracker::{Reservation, StatementGuard};
 pub use transaction::Transaction;

@@ -3,35 +3,28 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_postgres::types::Type;
 use tokio_postgres::{Client, Column, Statement};
 
 use super::cache::StatementCache;
-use crate::handle::connect::{Channel, DriverTask, Endpoint, Lease, LoginError, NegotiatedTls};
-use crate::handle::pool::PoolManager;
+use crate::handle::connect::{Connected, Connector, DriverTask, Lease, Peer};
 use crate::sql::Verb;
-use crate::{Error, Expanded, Result};
+use crate::{Expanded, Result};
 
 /// Told of each statement that is prepared.
 pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
-
-/// Opens a stream to a replay or a recording.
-#[cfg(feature = "mock")]
-pub(crate) type Opener =
-    Arc<dyn Fn() -> Result<Box<dyn crate::handle::connect::Transport>> + Send + Sync>;
 
 pub(crate) struct OwnClient {
     pub driver: Client,
     pub cache: StatementCache,
     pub task: DriverTask,
     /// Opens another connection like this one, outside the pool, for a listener.
-    pub origin: Option<PoolManager>,
+    pub connector: Arc<Connector>,
     pub peer: Peer,
     pub observer: Option<Observer>,
     /// Whether spans show the values that are sent.
     pub traces_values: bool,
-    pub lease: Option<Lease>,
+    _lease: Option<Lease>,
     /// Set while a statement runs, so it stays set if the caller gives up on one.
     is_busy: AtomicBool,
     is_retired: AtomicBool,
@@ -39,24 +32,23 @@ pub(crate) struct OwnClient {
     has_type_queries: AtomicBool,
 }
 
-/// What is at the other end.
-pub(crate) enum Peer {
-    Server(Endpoint),
-    #[cfg(feature = "mock")]
-    Fixture(Opener),
-}
-
 impl OwnClient {
-    pub(crate) fn new(driver: Client, task: DriverTask, peer: Peer) -> Self {
+    pub(crate) fn new(connected: Connected, connector: Arc<Connector>) -> Self {
+        let Connected {
+            driver,
+            task,
+            peer,
+            lease,
+        } = connected;
         Self {
             driver,
             cache: StatementCache::new(0),
             task,
-            origin: None,
+            connector,
             peer,
             observer: None,
             traces_values: false,
-            lease: None,
+            _lease: lease,
             is_busy: AtomicBool::new(false),
             is_retired: AtomicBool::new(false),
             has_type_queries: AtomicBool::new(false),
@@ -109,35 +101,7 @@ impl OwnClient {
 
     /// Asks the server to stop the running statement, and waits until it has taken the request.
     pub(crate) async fn cancel(&self) -> Result<()> {
-        let token = self.driver.cancel_token();
-        match &self.peer {
-            Peer::Server(endpoint) => {
-                // The driver would shut its half of the socket, on which PgBouncer 1.18 exits.
-                let (ours, mut theirs) = tokio::io::duplex(1 << 10);
-                token
-                    .cancel_query_raw(Channel::plain(ours), NegotiatedTls)
-                    .await?;
-                let mut request = Vec::new();
-                theirs
-                    .read_to_end(&mut request)
-                    .await
-                    .map_err(Error::broken)?;
-                let send = async |mut channel: Channel| {
-                    channel.write_all(&request).await.map_err(Error::broken)?;
-                    channel.flush().await.map_err(Error::broken)?;
-                    closed(channel).await
-                };
-                endpoint.negotiate(send).await
-            }
-            #[cfg(feature = "mock")]
-            Peer::Fixture(open) => {
-                let mut stream = open()?;
-                token
-                    .cancel_query_raw(&mut stream, tokio_postgres::NoTls)
-                    .await?;
-                closed(stream).await
-            }
-        }
+        self.peer.cancel(self.driver.cancel_token()).await
     }
 }
 
@@ -149,10 +113,4 @@ impl Drop for OwnClient {
             self.task.abort();
         }
     }
-}
-
-/// Before the server closes the connection of a cancel, the next statement could be the one that it hits.
-async fn closed(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<()> {
-    let _ = stream.read_u8().await;
-    Ok(())
 }

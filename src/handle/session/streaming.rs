@@ -1,9 +1,10 @@
 //! A statement that keeps its connection while the caller reads its answer.
 
 use super::client_ref::ClientRef;
+use super::connection::Connection;
 use super::trace::Span;
 use super::tracker::{Reservation, StatementGuard};
-use crate::{Connection, Error, Handle, Params, Result};
+use crate::{Error, Params, Result};
 
 /// A statement in its turn on a connection.
 pub(crate) struct PendingStatement<'a> {
@@ -17,14 +18,13 @@ pub(crate) struct RunningStatement<'a>(Option<(Reservation, PendingStatement<'a>
 
 impl<'a> PendingStatement<'a> {
     pub(crate) async fn new(
-        handle: &'a (impl Handle + ?Sized),
+        connection: Connection<'a>,
         sql: &str,
         params: &dyn Params,
     ) -> Result<Self> {
-        let connection = handle.acquire().await?;
         Ok(Self {
             guard: connection.tracker.lock().await?,
-            span: Span::of_statement(connection.client(), sql, params),
+            span: Span::of_statement(connection.client().own(), sql, params),
             connection,
         })
     }

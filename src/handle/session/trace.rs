@@ -2,8 +2,8 @@
 
 use tracing::field::Empty;
 
-use super::client_ref::ClientRef;
-use super::own_client::Peer;
+use super::own_client::OwnClient;
+use crate::handle::connect::Peer;
 use crate::params::Binding;
 use crate::sql::{TokenKind, Verb, tokens};
 use crate::{Error, Params, expand};
@@ -13,20 +13,20 @@ pub(crate) struct Span(tracing::Span);
 
 impl Span {
     #[inline]
-    pub(crate) fn of_statement(client: ClientRef<'_>, sql: &str, params: &dyn Params) -> Self {
+    pub(crate) fn of_statement(own: Option<&OwnClient>, sql: &str, params: &dyn Params) -> Self {
         if tracing::level_filters::LevelFilter::current() < tracing::Level::INFO {
             return Self(tracing::Span::none());
         }
         let span = Self::new();
         if !span.0.is_disabled() {
-            span.describe(client, sql, params);
+            span.describe(own, sql, params);
         }
         span
     }
 
-    pub(crate) fn of_batch(client: ClientRef<'_>, size: usize) -> Self {
+    pub(crate) fn of_batch(own: Option<&OwnClient>, size: usize) -> Self {
         let span = Self::new();
-        span.name(client, "BATCH");
+        span.name(own, "BATCH");
         span.0.record("db.operation.batch.size", size);
         span
     }
@@ -73,11 +73,11 @@ impl Span {
         ))
     }
 
-    fn name(&self, client: ClientRef<'_>, operation: &str) {
+    fn name(&self, own: Option<&OwnClient>, operation: &str) {
         self.0
             .record("otel.name", operation)
             .record("db.operation.name", operation);
-        if let Some(Peer::Server(endpoint)) = client.own().map(|own| &own.peer) {
+        if let Some(Peer::Server(endpoint)) = own.map(|own| &own.peer) {
             self.0
                 .record("server.address", &endpoint.host)
                 .record("server.port", endpoint.port);
@@ -86,15 +86,15 @@ impl Span {
     }
 
     #[cold]
-    fn describe(&self, client: ClientRef<'_>, sql: &str, params: &dyn Params) {
+    fn describe(&self, own: Option<&OwnClient>, sql: &str, params: &dyn Params) {
         let verb = tokens(sql).find(|token| token.kind == TokenKind::Word);
         self.name(
-            client,
+            own,
             &verb.map_or("PING".into(), |verb| verb.text.to_uppercase()),
         );
         let expanded = expand(sql).ok();
         let sent = expanded.as_ref().map_or(sql, |expanded| expanded.sql());
-        if !client.own().is_some_and(|own| own.traces_values) {
+        if !own.is_some_and(|own| own.traces_values) {
             self.0.record("db.query.text", without_values(sent));
             return;
         }

@@ -3,11 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-
 use super::client_ref::Scope;
+use super::connection::Connection;
 use super::tracker::{Health, Reservation, Tracker};
-use crate::{Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, TransactionOptions};
+use crate::{Error, ErrorKind, Result};
 
 /// A transaction or savepoint, which rolls back if it is dropped.
 ///
@@ -26,7 +25,7 @@ use crate::{Connection, Error, ErrorKind, Handle, Params, Result, Row, Rows, Tra
 /// ```
 #[must_use = "a transaction rolls back unless it is committed"]
 pub struct Transaction<'a> {
-    connection: Connection<'a>,
+    pub(in crate::handle) connection: Connection<'a>,
     /// 0 for a transaction, 1 for a savepoint in it, and so on.
     depth: usize,
     parent: Arc<Tracker>,
@@ -76,13 +75,14 @@ impl<'a> Transaction<'a> {
         self.end(&self.rollback_sql()).await
     }
 
-    /// A transaction on `connection`, or a savepoint if that is in one.
+    /// Starts a transaction on `connection`, or a savepoint if it is in one already.
+    /// `modes` is the SQL to append to `BEGIN`, such as `" READ ONLY"`.
     pub(in crate::handle) async fn begin_on(
         mut connection: Connection<'a>,
-        options: &TransactionOptions,
+        modes: &str,
     ) -> Result<Self> {
         let depth = connection.depth.map_or(0, |depth| depth + 1);
-        let sql = options.begin_sql(depth)?;
+        let sql = begin_sql(depth, modes)?;
         let parent = connection.tracker.clone();
         let guard = parent.lock().await?;
         (connection.tracker, connection.depth) = (parent.child(depth > 0), Some(depth));
@@ -127,26 +127,15 @@ impl<'a> Transaction<'a> {
     }
 }
 
-#[async_trait]
-impl Handle for Transaction<'_> {
-    async fn query(&self, sql: &str, params: &dyn Params) -> Result<Rows> {
-        self.connection.query(sql, params).await
-    }
-
-    async fn query_row(&self, sql: &str, params: &dyn Params) -> Result<Row> {
-        self.connection.query_row(sql, params).await
-    }
-
-    async fn exec(&self, sql: &str, params: &dyn Params) -> Result<u64> {
-        self.connection.exec(sql, params).await
-    }
-
-    async fn begin(&self) -> Result<Transaction<'_>> {
-        self.connection.begin().await
-    }
-
-    async fn acquire(&self) -> Result<Connection<'_>> {
-        Ok(self.connection.borrow())
+fn begin_sql(depth: usize, modes: &str) -> Result<String> {
+    match depth {
+        0 => Ok(format!("BEGIN{modes}")),
+        _ if modes.is_empty() => Ok(format!("SAVEPOINT ysql_{depth}")),
+        _ => {
+            let message =
+                format!("a savepoint cannot be{modes}: set the modes on the transaction around it");
+            Err(Error::new(ErrorKind::Usage, message))
+        }
     }
 }
 

@@ -1,16 +1,16 @@
 //! What stands for spans without the feature `tracing`.
 
-use super::client_ref::ClientRef;
+use super::own_client::OwnClient;
 use crate::{Error, Params};
 
 pub(crate) struct Span;
 
 impl Span {
-    pub(crate) fn of_statement(_: ClientRef<'_>, _: &str, _: &dyn Params) -> Self {
+    pub(crate) fn of_statement(_: Option<&OwnClient>, _: &str, _: &dyn Params) -> Self {
         Self
     }
 
-    pub(crate) fn of_batch(_: ClientRef<'_>, _: usize) -> Self {
+    pub(crate) fn of_batch(_: Option<&OwnClient>, _: usize) -> Self {
         Self
     }
 

@@ -8,18 +8,17 @@ use std::time::Instant;
 
 use super::config::{Balance, Config, Rank};
 use super::endpoint::Endpoint;
-use super::login::{ConnectErrors, Dialer, with_connect_timeout};
+use super::login::{
+    ConnectErrors, Connected, Lease, connect_to, connect_to_first, with_connect_timeout,
+};
 use super::target::Target;
-use crate::handle::session::OwnClient;
 use crate::{Error, ErrorKind, Result};
 use discovery::ListedNode;
 
-/// Held by each connection to a node, so that its count of owners is the node's load.
-pub(crate) type Lease = Arc<()>;
-
-pub(crate) struct Cluster {
+pub(super) struct Cluster {
     config: Config,
     balance: Balance,
+    transaction_pooling: bool,
     topology: Mutex<Topology>,
     /// When the last try to list the nodes ended. Locked during one.
     last_asked: tokio::sync::Mutex<Option<Instant>>,
@@ -43,30 +42,32 @@ struct Node {
 }
 
 impl Cluster {
-    pub fn new(config: Config, balance: Balance) -> Self {
+    pub fn new(config: Config, balance: Balance, transaction_pooling: bool) -> Self {
         Self {
             config,
             balance,
+            transaction_pooling,
             topology: Mutex::default(),
             last_asked: tokio::sync::Mutex::default(),
         }
     }
 
-    pub async fn connect(&self, dialer: &Dialer) -> Result<OwnClient> {
-        self.refresh(dialer).await?;
+    pub async fn connect(&self) -> Result<Connected> {
+        self.refresh().await?;
         let (mut tried, mut errors) = (Vec::new(), ConnectErrors::default());
-        if let Some(own) = self.try_nodes(dialer, false, &mut tried, &mut errors).await {
-            return Ok(own);
+        if let Some(connected) = self.try_nodes(false, &mut tried, &mut errors).await {
+            return Ok(connected);
         }
         // The string may name a balancer in front of nodes that cannot be reached from here.
         if self.balance.allows_any_node()
-            && let Some(own) = dialer.first_of(&self.config, &mut errors).await
+            && let Some(connected) =
+                connect_to_first(&self.config, self.transaction_pooling, &mut errors).await
         {
-            return Ok(own);
+            return Ok(connected);
         }
         // To wait out the delay would only make an outage longer.
-        let own = self.try_nodes(dialer, true, &mut tried, &mut errors).await;
-        own.ok_or_else(|| match tried.is_empty() && !self.balance.allows_any_node() {
+        let connected = self.try_nodes(true, &mut tried, &mut errors).await;
+        connected.ok_or_else(|| match tried.is_empty() && !self.balance.allows_any_node() {
             true => Error::new(
                 ErrorKind::Connect,
                 "no node in `yb_servers()` fits: check `load_balance`, `topology_keys` and `fallback_to_topology_keys_only`",
@@ -77,19 +78,18 @@ impl Cluster {
 
     async fn try_nodes(
         &self,
-        dialer: &Dialer,
         includes_failed: bool,
         tried: &mut Vec<String>,
         errors: &mut ConnectErrors,
-    ) -> Option<OwnClient> {
+    ) -> Option<Connected> {
         loop {
             let (lease, endpoints) = self.choose(includes_failed, tried)?;
             for endpoint in endpoints {
-                match dialer.open(&endpoint, self.config.target).await {
-                    Ok(mut own) => {
+                match connect_to(&endpoint, self.config.target, self.transaction_pooling).await {
+                    Ok(mut connected) => {
                         self.topology().note(&lease, Some(&endpoint));
-                        own.lease = Some(lease);
-                        return Some(own);
+                        connected.lease = Some(lease);
+                        return Some(connected);
                     }
                     Err(error) => errors.add(&endpoint, error),
                 }
@@ -124,7 +124,7 @@ impl Cluster {
     }
 
     /// Lists the nodes again if that is due. It fails only if there is no older list.
-    async fn refresh(&self, dialer: &Dialer) -> Result<()> {
+    async fn refresh(&self) -> Result<()> {
         let arrived = Instant::now();
         let mut last_asked = self.last_asked.lock().await;
         let listed_at = self.topology().listed_at;
@@ -133,17 +133,18 @@ impl Cluster {
         {
             return Ok(());
         }
-        let outcome = self.ask_any(dialer).await;
+        let outcome = self.ask_any().await;
         *last_asked = Some(Instant::now());
         outcome.or_else(|error| listed_at.map(drop).ok_or(error))
     }
 
-    async fn ask_any(&self, dialer: &Dialer) -> Result<()> {
+    async fn ask_any(&self) -> Result<()> {
         let mut errors = ConnectErrors::default();
         for endpoint in self.discovery_endpoints() {
             let ask = async {
-                let own = dialer.open(&endpoint, Target::Any).await?;
-                with_connect_timeout(&endpoint, discovery::list(&own.driver)).await
+                let connected =
+                    connect_to(&endpoint, Target::Any, self.transaction_pooling).await?;
+                with_connect_timeout(&endpoint, discovery::list(&connected.driver)).await
             };
             match ask.await {
                 Ok(listed) => {

@@ -1,6 +1,11 @@
 //! Every option that a connection string may have. A new one is a row here and a field of `Settings`.
 
+use std::ffi::OsString;
+
 use Support::{Never, Only, Read};
+
+/// Looks up an environment variable.
+pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// How far an option is supported.
 #[derive(Clone, Copy)]

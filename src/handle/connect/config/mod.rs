@@ -1,6 +1,7 @@
 //! Reads connection strings as libpq does, for the pool and for recording.
 
 mod balance;
+mod error;
 mod keywords;
 mod passfile;
 mod pool;
@@ -12,26 +13,25 @@ mod values;
 #[cfg(test)]
 mod tests;
 
-use std::hash::{BuildHasher, Hash, RandomState};
+use std::env;
 use std::net::IpAddr;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{env, fmt};
 
 pub(crate) use balance::{Balance, Placement, Rank, Role};
-pub(crate) use ssl::{Ssl, SslMode};
-pub(crate) use values::Environment;
+use error::{FORMS, invalid};
+pub(crate) use keywords::Environment;
+pub(crate) use pool::PoolValues;
 use values::Values;
 
-use super::endpoint::Endpoint;
+use super::endpoint::{Endpoint, shuffle};
+use super::settings::{Settings, Ssl, Tcp};
 use super::target::{TARGETS, Target};
 use super::tls;
-use crate::{Error, ErrorKind, PoolOptions, Result};
+use crate::Result;
 
-const FORMS: &str =
-    "write `postgres://user:password@host:port/database` or `host=… user=… dbname=…`";
 const DEFAULT_PORT: u16 = 5432;
 
 /// A connection string, read and checked.
@@ -40,41 +40,16 @@ pub(crate) struct Config {
     pub endpoints: Vec<Endpoint>,
     pub target: Target,
     pub is_shuffled: bool,
-    pub pool: PoolOptions,
+    pub pool: PoolValues,
     pub balance: Option<Balance>,
 }
 
-/// What all the hosts of a string share.
-pub(crate) struct Settings {
-    pub user: String,
-    pub database: String,
-    pub options: Option<String>,
-    pub application_name: Option<String>,
-    pub connect_timeout: Option<Duration>,
-    pub tcp: Tcp,
-    pub ssl: Ssl,
-    /// Why the password file is ignored, for the error of a failed login.
-    pub passfile_warning: Option<String>,
-    /// The options on encryption as they were given, for a URL that is handed on.
-    #[cfg(feature = "mock")]
-    pub ssl_options: Vec<(&'static str, String)>,
-}
-
-/// How a dead peer is noticed. `None` leaves a value to the system.
-pub(crate) struct Tcp {
-    pub keepalives: bool,
-    pub idle: Option<Duration>,
-    pub interval: Option<Duration>,
-    pub count: Option<u32>,
-    pub user_timeout: Option<Duration>,
-}
-
-/// Takes what `text` leaves out from the process's environment.
-pub(crate) fn parse(text: &str) -> Result<Config> {
-    Config::read(text, &|name| env::var_os(name))
-}
-
 impl Config {
+    /// Reads `text`, and takes what it leaves out from the process's environment.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::read(text, &|name| env::var_os(name))
+    }
+
     pub fn read(text: &str, environment: Environment) -> Result<Self> {
         let values = Values::read(text, environment)?;
         let home = environment("HOME").filter(|home| !home.is_empty());
@@ -184,11 +159,6 @@ impl Settings {
     }
 }
 
-pub(super) fn shuffle(items: &mut [impl Hash]) {
-    let random = RandomState::new();
-    items.sort_by_key(|item| random.hash_one(item));
-}
-
 /// A host, the address that stands in for it, and a port.
 type Place = (String, Option<IpAddr>, u16);
 
@@ -221,9 +191,4 @@ fn places(values: &Values) -> Result<Vec<Place>> {
         Ok((host, address, port.map_or(DEFAULT_PORT, NonZeroU16::get)))
     };
     (0..count).map(place).collect()
-}
-
-fn invalid(problem: impl fmt::Display) -> Error {
-    let message = format!("cannot use the connection string: {problem}");
-    Error::new(ErrorKind::Config, message)
 }

@@ -3,9 +3,23 @@
 use std::time::Duration;
 
 use super::values::Values;
-use crate::{PoolOptions, Result};
+use crate::Result;
 
-pub(super) fn read(values: &Values) -> Result<PoolOptions> {
+/// The options of a pool that a connection string can set too. `None` is not set.
+#[derive(Clone, Default)]
+pub(crate) struct PoolValues {
+    pub size: Option<usize>,
+    pub min_size: Option<usize>,
+    pub min_idle: Option<usize>,
+    pub lifetime: Option<Duration>,
+    pub idle_time: Option<Duration>,
+    pub acquire_timeout: Option<Duration>,
+    pub statement_cache: Option<usize>,
+    pub statement_timeout: Option<Duration>,
+    pub transaction_pooling: Option<bool>,
+}
+
+pub(super) fn read(values: &Values) -> Result<PoolValues> {
     let count = |name| {
         let count = values.text(name)?.map(|text| text.trim().parse::<usize>());
         (count.transpose()).map_err(|_| values.wrong(name, "must be a whole number, 0 or more"))
@@ -22,7 +36,7 @@ pub(super) fn read(values: &Values) -> Result<PoolOptions> {
             .map(|text| duration(text.trim()).ok_or_else(wrong));
         time.transpose()
     };
-    Ok(PoolOptions {
+    Ok(PoolValues {
         size: count("pool_max_conns")?,
         min_size: count("pool_min_conns")?,
         min_idle: count("pool_min_idle_conns")?,
@@ -32,7 +46,6 @@ pub(super) fn read(values: &Values) -> Result<PoolOptions> {
         statement_timeout: time("pool_statement_timeout")?,
         statement_cache: count("statement_cache_capacity")?,
         transaction_pooling: values.flag("pgbouncer")?,
-        ..PoolOptions::new()
     })
 }
 

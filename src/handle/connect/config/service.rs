@@ -3,9 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::keywords::KEYWORDS;
+use super::keywords::{Environment, KEYWORDS};
 use super::syntax::Pairs;
-use super::values::Environment;
 use crate::Result;
 
 /// The options of the service `name`, from the user's file or else the system's.

@@ -1,22 +1,12 @@
 //! The options on encryption.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use tokio_postgres::config::ChannelBinding;
 
 use super::values::Values;
 use crate::Result;
-
-/// From the weakest to the strongest.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum SslMode {
-    Disable,
-    Allow,
-    Prefer,
-    Require,
-    VerifyCa,
-    VerifyFull,
-}
+use crate::handle::connect::settings::{Ssl, SslMode};
 
 const MODES: [(&str, SslMode); 6] = [
     ("disable", SslMode::Disable),
@@ -35,27 +25,6 @@ const BINDINGS: [(&str, ChannelBinding); 3] = [
 
 const MINOR_VERSIONS: [(&str, u8); 4] =
     [("TLSv1", 0), ("TLSv1.1", 1), ("TLSv1.2", 2), ("TLSv1.3", 3)];
-
-#[cfg_attr(
-    not(feature = "tls"),
-    expect(dead_code, reason = "checked, but not used")
-)]
-pub(crate) struct Ssl {
-    pub mode: SslMode,
-    pub channel_binding: ChannelBinding,
-    /// Whether the handshake starts at once, with no request for it.
-    pub is_direct: bool,
-    pub has_system_roots: bool,
-    pub root_file: Option<PathBuf>,
-    pub certificate_file: Option<PathBuf>,
-    pub key_file: Option<PathBuf>,
-    /// Where those three are, if they are not named.
-    pub default_folder: Option<PathBuf>,
-    pub sends_certificate: bool,
-    pub sends_name: bool,
-    /// The `x` of each TLS 1.x that is allowed.
-    pub minor_versions: std::ops::RangeInclusive<u8>,
-}
 
 impl Ssl {
     pub(super) fn read(values: &Values, home: Option<&Path>) -> Result<Self> {
@@ -101,10 +70,5 @@ impl Ssl {
             sends_name: values.choice("sslsni", &[("0", false), ("1", true)])? != Some(false),
             minor_versions,
         })
-    }
-
-    /// Whether a connection over TCP is useless without TLS.
-    pub fn is_required(&self) -> bool {
-        self.mode >= SslMode::Require || self.channel_binding == ChannelBinding::Require
     }
 }

@@ -4,7 +4,8 @@
 
 use percent_encoding::percent_decode_str;
 
-use super::{FORMS, invalid, keywords::KEYWORDS};
+use super::error::{FORMS, invalid};
+use super::keywords::KEYWORDS;
 use crate::{Error, Result, wording};
 
 /// Known options with their values, in the order written.

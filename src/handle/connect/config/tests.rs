@@ -3,6 +3,7 @@ use std::fs;
 use proptest::proptest;
 
 use super::*;
+use crate::ErrorKind;
 
 fn read(text: &str, variables: &[(&str, &str)]) -> Result<Config> {
     let find = |name: &str| variables.iter().find(|(set, _)| *set == name);

@@ -1,16 +1,13 @@
 //! The options of a string, filled in from the environment, and read as their types.
 
 use std::collections::HashMap;
-use std::ffi::OsString;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use super::keywords::{KEYWORDS, NEED_A_VALUE, Support};
-use super::{invalid, service, syntax};
+use super::error::invalid;
+use super::keywords::{Environment, KEYWORDS, NEED_A_VALUE, Support};
+use super::{service, syntax};
 use crate::{Error, Result, wording};
-
-/// Looks up an environment variable.
-pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Not `Debug`: it holds the password.
 pub(super) struct Values(HashMap<&'static str, Value>);

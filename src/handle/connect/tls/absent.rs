@@ -5,7 +5,7 @@ use std::io;
 use tokio::net::TcpStream;
 
 use super::channel::Channel;
-use super::config::Ssl;
+use super::settings::Ssl;
 
 pub(super) const IS_BUILT_IN: bool = false;
 

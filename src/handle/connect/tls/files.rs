@@ -11,7 +11,7 @@ use rustls::sign::CertifiedKey;
 use rustls::{InconsistentKeys, RootCertStore};
 
 use super::verify::Roots;
-use crate::handle::connect::config::{Ssl, SslMode};
+use crate::handle::connect::settings::{Ssl, SslMode};
 
 /// What the server's certificate is checked against. As in libpq, any mode checks if there is a file.
 pub(super) fn roots(ssl: &Ssl) -> io::Result<Option<Roots>> {

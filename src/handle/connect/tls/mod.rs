@@ -16,7 +16,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
 use super::channel::Channel;
-use super::config::{Ssl, SslMode};
+use super::settings::{Ssl, SslMode};
 use verify::Verifier;
 
 pub(super) const IS_BUILT_IN: bool = true;

@@ -1,0 +1,81 @@
+//! Opens a connection to whatever a handle was configured with.
+
+use super::cluster::Cluster;
+use super::config::Config;
+use super::login::{ConnectErrors, Connected, connect_to_first};
+#[cfg(feature = "mock")]
+use super::{driver_task::DriverTask, login::refused, peer::Opener, peer::Peer};
+use crate::{Error, ErrorKind, Result};
+
+/// Opens connections, for a pool and for the listeners that are made from it.
+pub(crate) struct Connector {
+    destination: Destination,
+    pub transaction_pooling: bool,
+}
+
+enum Destination {
+    Hosts(Box<Config>),
+    Cluster(Box<Cluster>),
+    #[cfg(feature = "mock")]
+    Fixture(Box<tokio_postgres::Config>, Opener),
+}
+
+impl Connector {
+    pub fn new(mut config: Config, transaction_pooling: bool) -> Self {
+        let destination = match config.balance.take() {
+            Some(balance) => {
+                Destination::Cluster(Box::new(Cluster::new(config, balance, transaction_pooling)))
+            }
+            None => Destination::Hosts(Box::new(config)),
+        };
+        Self {
+            destination,
+            transaction_pooling,
+        }
+    }
+
+    /// A connector that logs in with `login` on the streams that `open` gives.
+    #[cfg(feature = "mock")]
+    pub fn to_fixture(
+        login: tokio_postgres::Config,
+        open: Opener,
+        transaction_pooling: bool,
+    ) -> Self {
+        Self {
+            destination: Destination::Fixture(Box::new(login), open),
+            transaction_pooling,
+        }
+    }
+
+    pub async fn connect(&self) -> Result<Connected> {
+        if tokio::runtime::Handle::try_current().is_err() {
+            let message =
+                "ysql needs a Tokio runtime: call it under `#[tokio::main]` or `#[tokio::test]`";
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
+        match &self.destination {
+            Destination::Hosts(config) => {
+                let mut errors = ConnectErrors::default();
+                let connected =
+                    connect_to_first(config, self.transaction_pooling, &mut errors).await;
+                connected.ok_or_else(|| errors.into())
+            }
+            Destination::Cluster(cluster) => cluster.connect().await,
+            #[cfg(feature = "mock")]
+            Destination::Fixture(login, open) => {
+                let mut task = DriverTask::default();
+                let halves = login
+                    .connect_raw(task.wrap(open()?), tokio_postgres::NoTls)
+                    .await;
+                let halves =
+                    halves.map_err(|error| refused("the fixture's server", error.into()))?;
+                Ok(Connected {
+                    driver: task.start(halves),
+                    task,
+                    peer: Peer::Fixture(open.clone()),
+                    lease: None,
+                })
+            }
+        }
+    }
+}
