@@ -96,7 +96,7 @@ impl<'a> Batch<'a> {
             let (prepared, was_cached) = &prepared[&(*sql, params.row_count())];
             let failed = move |error, may_retry| BatchError {
                 may_retry,
-                error: numbered(error, index, self.len()),
+                error: with_position(error, index, self.len()),
             };
             let bindings = Binding::all(&prepared.expanded, prepared.verb, &**params)
                 .map_err(|error| failed(error, false))?;
@@ -145,7 +145,7 @@ impl<'a> Batch<'a> {
     async fn prepare(
         &self,
         client: ClientRef<'_>,
-    ) -> Result<HashMap<Key<'a>, (Arc<Prepared>, bool)>> {
+    ) -> Result<HashMap<StatementKey<'a>, (Arc<Prepared>, bool)>> {
         let mut prepared = HashMap::new();
         for (index, (sql, params)) in self.statements.iter().enumerate() {
             let key = (*sql, params.row_count());
@@ -155,7 +155,7 @@ impl<'a> Batch<'a> {
             let effects = ScriptEffects::of(sql);
             if effects.begins || effects.ends {
                 let message = "a batch is one transaction: leave out BEGIN, COMMIT and ROLLBACK";
-                return Err(numbered(
+                return Err(with_position(
                     Error::new(ErrorKind::Usage, message),
                     index,
                     self.len(),
@@ -166,7 +166,7 @@ impl<'a> Batch<'a> {
                 None => {
                     let fresh = client.prepare(sql, Some(&**params), Scope::Caller).await;
                     (
-                        fresh.map_err(|error| numbered(error, index, self.len()))?,
+                        fresh.map_err(|error| with_position(error, index, self.len()))?,
                         false,
                     )
                 }
@@ -178,7 +178,7 @@ impl<'a> Batch<'a> {
 }
 
 /// The SQL, and the length of the list that it is run with.
-type Key<'a> = (&'a str, Option<usize>);
+type StatementKey<'a> = (&'a str, Option<usize>);
 
 struct BatchError {
     error: Error,
@@ -194,7 +194,7 @@ impl From<Error> for BatchError {
     }
 }
 
-fn numbered(error: Error, index: usize, count: usize) -> Error {
+fn with_position(error: Error, index: usize, count: usize) -> Error {
     let (kind, message) = (
         error.kind(),
         format!(

@@ -18,7 +18,8 @@ mod transaction_options;
 pub use batch::Batch;
 #[cfg(feature = "mock")]
 pub(crate) use connect::{
-    Channel, Config, Encryption, Endpoint, Environment, LoginError, SslMode, Target, Transport,
+    Config, Encryption, Endpoint, Environment, LoginError, NegotiatedStream, SslMode, Target,
+    Transport,
 };
 pub use copy::{
     CopyFormat, CopyOut, Table, copy_in, copy_in_raw, copy_in_sql, copy_in_stream,

@@ -109,7 +109,7 @@ impl TransactionOptions {
             let tracker = transaction.retry_tracker().filter(|_| tries < self.retries);
             let outcome = work.clone()(&transaction).await;
             let ended = end(transaction, outcome).await;
-            let has_lost = tracker.is_some_and(|tracker| match &ended {
+            let should_retry = tracker.is_some_and(|tracker| match &ended {
                 Ok(Ok(_)) => false,
                 Ok(Err(_)) => tracker.had_conflict(),
                 Err(error) => {
@@ -117,11 +117,11 @@ impl TransactionOptions {
                         || (error.kind() == ErrorKind::RolledBack && tracker.had_conflict())
                 }
             });
-            if !has_lost {
+            if !should_retry {
                 return ended?;
             }
             drop(ended);
-            tokio::time::sleep(pause(tries)).await;
+            tokio::time::sleep(backoff(tries)).await;
             tries += 1;
         }
     }
@@ -143,6 +143,6 @@ impl TransactionOptions {
 }
 
 /// Random, so that two rivals do not meet again; up to 4 ms at first, and at most 512.
-fn pause(tries: u32) -> Duration {
+fn backoff(tries: u32) -> Duration {
     Duration::from_micros(RandomState::new().hash_one(tries) % (4000 << tries.min(7)))
 }

@@ -4,7 +4,7 @@ use super::cluster::Cluster;
 use super::config::Config;
 use super::login::{ConnectErrors, Connected, connect_to_first};
 #[cfg(feature = "mock")]
-use super::{driver_task::DriverTask, login::refused, peer::Opener, peer::Peer};
+use super::{driver_task::DriverTask, login::connect_error, peer::Opener, peer::Peer};
 use crate::{Error, ErrorKind, Result};
 
 /// Opens connections, for a pool and for the listeners that are made from it.
@@ -68,7 +68,7 @@ impl Connector {
                     .connect_raw(task.wrap(open()?), tokio_postgres::NoTls)
                     .await;
                 let halves =
-                    halves.map_err(|error| refused("the fixture's server", error.into()))?;
+                    halves.map_err(|error| connect_error("the fixture's server", error.into()))?;
                 Ok(Connected {
                     driver: task.start(halves),
                     task,

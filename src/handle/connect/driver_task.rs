@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
 
-use super::channel::Transport;
+use super::transport::Transport;
 
 /// Execute of the unnamed portal with no row limit, and the tag of the Sync after it.
 const EXECUTE_AND_SYNC: &[u8] = b"E\0\0\0\x09\0\0\0\0\0S";

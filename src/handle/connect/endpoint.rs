@@ -12,9 +12,9 @@ use tokio::net::TcpStream;
 use tokio_postgres::config::{self as driver, ChannelBinding, SslNegotiation};
 use tokio_postgres::{Client, Connection, error::SqlState};
 
-use super::channel::{Channel, NegotiatedTls, Transport};
 use super::settings::{Settings, SslMode, Tcp};
 use super::tls;
+use super::transport::{NegotiatedStream, NegotiatedTls, Transport};
 use crate::{Error, ErrorKind, Result};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
@@ -41,13 +41,13 @@ pub(crate) enum Encryption {
 
 /// Why a login failed.
 pub(crate) trait LoginError {
-    fn broken(cause: io::Error) -> Self;
+    fn from_io(cause: io::Error) -> Self;
 
     /// Whether the server gave SQLSTATE 28000, as when `pg_hba.conf` has no line for this transport.
-    fn is_denial(&self) -> bool;
+    fn is_authorization_failure(&self) -> bool;
 
     /// Adds the reason why the other try failed.
-    fn after(self, other: Self) -> Self;
+    fn with_other_attempt(self, other: Self) -> Self;
 }
 
 /// Why there is no channel.
@@ -67,7 +67,7 @@ impl Endpoint {
             return Ok(vec![self.clone()]);
         }
         let found = tokio::net::lookup_host((&*self.host, self.port)).await;
-        Ok(self.at_each(found.map_err(Error::broken)?, is_shuffled))
+        Ok(self.at_each(found.map_err(Error::from_io)?, is_shuffled))
     }
 
     fn at_each(&self, found: impl Iterator<Item = SocketAddr>, is_shuffled: bool) -> Vec<Self> {
@@ -87,7 +87,7 @@ impl Endpoint {
         addresses.into_iter().map(at).collect()
     }
 
-    /// What the driver needs to log in to `database` over a [`Channel`].
+    /// What the driver needs to log in to `database` over a [`NegotiatedStream`].
     pub fn login(&self, database: &str) -> driver::Config {
         let (mut config, settings) = (driver::Config::new(), &self.settings);
         config.user(&settings.user).dbname(database);
@@ -112,7 +112,7 @@ impl Endpoint {
     pub async fn connect(
         &self,
         login: &driver::Config,
-    ) -> Result<(Client, Connection<Channel, Channel>)> {
+    ) -> Result<(Client, Connection<NegotiatedStream, NegotiatedStream>)> {
         self.connect_through(login, |stream| stream).await
     }
 
@@ -121,10 +121,10 @@ impl Endpoint {
         &self,
         login: &driver::Config,
         wrap: impl Fn(Box<dyn Transport>) -> Box<dyn Transport>,
-    ) -> Result<(Client, Connection<Channel, Channel>)> {
-        let log_in = |mut channel: Channel| {
-            channel.stream = wrap(channel.stream);
-            async { Ok(login.connect_raw(channel, NegotiatedTls).await?) }
+    ) -> Result<(Client, Connection<NegotiatedStream, NegotiatedStream>)> {
+        let log_in = |mut negotiated: NegotiatedStream| {
+            negotiated.stream = wrap(negotiated.stream);
+            async { Ok(login.connect_raw(negotiated, NegotiatedTls).await?) }
         };
         let outcome = self.negotiate(log_in).await;
         outcome.map_err(|error: Error| match &self.settings.passfile_warning {
@@ -134,7 +134,7 @@ impl Endpoint {
     }
 
     /// Runs `log_in` on a new channel; for `allow` and `prefer`, on one of the other kind if need be.
-    pub async fn negotiate<T, E, F>(&self, log_in: impl Fn(Channel) -> F) -> Result<T, E>
+    pub async fn negotiate<T, E, F>(&self, log_in: impl Fn(NegotiatedStream) -> F) -> Result<T, E>
     where
         E: LoginError,
         F: Future<Output = Result<T, E>>,
@@ -148,51 +148,55 @@ impl Endpoint {
             _ => (Encryption::Off, None),
         };
         let (failure, may_retry) = match self.try_open(first).await {
-            Ok(channel) => {
-                let was_declined = first == Encryption::IfOffered && !channel.is_encrypted;
-                match log_in(channel).await {
-                    Err(failure) if failure.is_denial() => (failure, !was_declined),
+            Ok(negotiated) => {
+                let was_declined = first == Encryption::IfOffered && !negotiated.is_encrypted;
+                match log_in(negotiated).await {
+                    Err(failure) if failure.is_authorization_failure() => (failure, !was_declined),
                     outcome => return outcome,
                 }
             }
-            Err(OpenError::Handshake(cause)) => (E::broken(cause), true),
-            Err(OpenError::Socket(cause)) => (E::broken(cause), false),
+            Err(OpenError::Handshake(cause)) => (E::from_io(cause), true),
+            Err(OpenError::Socket(cause)) => (E::from_io(cause), false),
         };
         let Some(second) = second.filter(|_| may_retry) else {
             return Err(failure);
         };
         match self.open(second).await {
-            Ok(channel) => log_in(channel).await.map_err(|last| last.after(failure)),
+            Ok(negotiated) => log_in(negotiated)
+                .await
+                .map_err(|last| last.with_other_attempt(failure)),
             // The server's own reason is the one that helps.
-            Err(cause) => Err(failure.after(E::broken(cause))),
+            Err(cause) => Err(failure.with_other_attempt(E::from_io(cause))),
         }
     }
 
-    pub async fn open(&self, encryption: Encryption) -> io::Result<Channel> {
-        let channel = self.try_open(encryption).await;
-        channel.map_err(|(OpenError::Socket(cause) | OpenError::Handshake(cause))| cause)
+    pub async fn open(&self, encryption: Encryption) -> io::Result<NegotiatedStream> {
+        let negotiated = self.try_open(encryption).await;
+        negotiated.map_err(|(OpenError::Socket(cause) | OpenError::Handshake(cause))| cause)
     }
 
-    async fn try_open(&self, encryption: Encryption) -> Result<Channel, OpenError> {
+    async fn try_open(&self, encryption: Encryption) -> Result<NegotiatedStream, OpenError> {
         #[cfg(unix)]
         if self.is_unix() {
             let socket = tokio::net::UnixStream::connect(self.to_string()).await;
-            return socket.map(Channel::plain).map_err(OpenError::Socket);
+            return socket
+                .map(NegotiatedStream::plain)
+                .map_err(OpenError::Socket);
         }
         let mut socket = self.open_tcp().await.map_err(OpenError::Socket)?;
         let ssl = &self.settings.ssl;
         if !ssl.is_direct {
             let is_agreed = agree_on_tls(&mut socket, encryption).await;
             if !is_agreed.map_err(OpenError::Socket)? {
-                return Ok(Channel::plain(socket));
+                return Ok(NegotiatedStream::plain(socket));
             }
         }
-        let channel = tls::handshake(socket, &self.host, ssl).await;
-        let mut channel = channel.map_err(OpenError::Handshake)?;
+        let negotiated = tls::handshake(socket, &self.host, ssl).await;
+        let mut negotiated = negotiated.map_err(OpenError::Handshake)?;
         if ssl.channel_binding == ChannelBinding::Disable {
-            channel.binding = None;
+            negotiated.binding = None;
         }
-        Ok(channel)
+        Ok(negotiated)
     }
 
     async fn open_tcp(&self) -> io::Result<TcpStream> {
@@ -251,15 +255,15 @@ fn set_keepalive(socket: &SockRef, tcp: &Tcp) -> io::Result<()> {
 }
 
 impl LoginError for Error {
-    fn broken(cause: io::Error) -> Self {
+    fn from_io(cause: io::Error) -> Self {
         Self::new(ErrorKind::Connect, cause.to_string()).caused_by(Some(cause.into()))
     }
 
-    fn is_denial(&self) -> bool {
+    fn is_authorization_failure(&self) -> bool {
         self.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION)
     }
 
-    fn after(self, other: Self) -> Self {
+    fn with_other_attempt(self, other: Self) -> Self {
         if self.to_string() == other.to_string() {
             return self;
         }

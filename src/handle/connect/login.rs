@@ -99,7 +99,7 @@ pub(super) async fn with_connect_timeout<T>(
 
 impl ConnectErrors {
     pub fn add(&mut self, endpoint: &Endpoint, error: Error) {
-        let error = refused(&endpoint.to_string(), error);
+        let error = connect_error(&endpoint.to_string(), error);
         let message = match self.0.as_ref().map(|earlier| earlier.to_string()) {
             Some(earlier) if earlier.contains(&error.to_string()) => earlier,
             Some(earlier) => format!("{earlier}\n{error}"),
@@ -118,7 +118,7 @@ impl From<ConnectErrors> for Error {
     }
 }
 
-pub(super) fn refused(address: &str, error: Error) -> Error {
+pub(super) fn connect_error(address: &str, error: Error) -> Error {
     let advice = match (error.kind(), error.code().map(|code| code.code())) {
         (ErrorKind::Mismatch, _) => return error,
         (ErrorKind::Config, _) => "",

@@ -1,6 +1,5 @@
 //! Opens connections.
 
-mod channel;
 mod cluster;
 mod config;
 mod connector;
@@ -12,6 +11,7 @@ mod settings;
 mod target;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
+mod transport;
 mod unnamed;
 
 pub(crate) use config::Config;
@@ -22,9 +22,9 @@ pub(super) use login::{Connected, Lease};
 pub(super) use peer::Peer;
 #[cfg(feature = "mock")]
 pub(crate) use {
-    channel::{Channel, Transport},
     config::Environment,
     endpoint::{Encryption, Endpoint, LoginError},
     settings::SslMode,
     target::Target,
+    transport::{NegotiatedStream, Transport},
 };

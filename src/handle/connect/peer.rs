@@ -3,14 +3,14 @@
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_postgres::CancelToken;
 
-use super::channel::{Channel, NegotiatedTls};
 use super::endpoint::{Endpoint, LoginError};
+use super::transport::{NegotiatedStream, NegotiatedTls};
 use crate::{Error, Result};
 
 /// Opens a stream to a replay or a recording.
 #[cfg(feature = "mock")]
 pub(crate) type Opener =
-    std::sync::Arc<dyn Fn() -> Result<Box<dyn super::channel::Transport>> + Send + Sync>;
+    std::sync::Arc<dyn Fn() -> Result<Box<dyn super::transport::Transport>> + Send + Sync>;
 
 /// What is at the other end of a connection.
 pub(crate) enum Peer {
@@ -27,17 +27,20 @@ impl Peer {
                 // The driver would shut its half of the socket, on which PgBouncer 1.18 exits.
                 let (ours, mut theirs) = tokio::io::duplex(1 << 10);
                 token
-                    .cancel_query_raw(Channel::plain(ours), NegotiatedTls)
+                    .cancel_query_raw(NegotiatedStream::plain(ours), NegotiatedTls)
                     .await?;
                 let mut request = Vec::new();
                 theirs
                     .read_to_end(&mut request)
                     .await
-                    .map_err(Error::broken)?;
-                let send = async |mut channel: Channel| {
-                    channel.write_all(&request).await.map_err(Error::broken)?;
-                    channel.flush().await.map_err(Error::broken)?;
-                    closed(channel).await
+                    .map_err(Error::from_io)?;
+                let send = async |mut negotiated: NegotiatedStream| {
+                    negotiated
+                        .write_all(&request)
+                        .await
+                        .map_err(Error::from_io)?;
+                    negotiated.flush().await.map_err(Error::from_io)?;
+                    wait_for_close(negotiated).await
                 };
                 endpoint.negotiate(send).await
             }
@@ -47,14 +50,14 @@ impl Peer {
                 token
                     .cancel_query_raw(&mut stream, tokio_postgres::NoTls)
                     .await?;
-                closed(stream).await
+                wait_for_close(stream).await
             }
         }
     }
 }
 
 /// Before the server closes the connection of a cancel, the next statement could be the one that it hits.
-async fn closed(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<()> {
+async fn wait_for_close(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<()> {
     let _ = stream.read_u8().await;
     Ok(())
 }

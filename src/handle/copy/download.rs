@@ -16,9 +16,9 @@ use crate::{Error, Handle, Result};
 ///
 /// It keeps its connection until its end. In a transaction, other calls fail until then.
 #[must_use = "data is read only when it is asked for"]
-pub struct CopyOut<'a>(Option<Open<'a>>);
+pub struct CopyOut<'a>(Option<ActiveCopy<'a>>);
 
-struct Open<'a> {
+struct ActiveCopy<'a> {
     data: Pin<Box<CopyOutStream>>,
     /// How many messages have come after the data.
     trailing: Option<u8>,
@@ -54,7 +54,7 @@ pub async fn copy_out_sql<'a>(
     let start = async { Ok(pending.client().driver().copy_out(sql).await?) };
     let started = pending.connection.run_locked(start).await;
     let (data, running) = pending.reserve("COPY", started)?;
-    Ok(CopyOut(Some(Open {
+    Ok(CopyOut(Some(ActiveCopy {
         data: Box::pin(data),
         trailing: None,
         running,

@@ -22,7 +22,7 @@ const LONGEST_PAYLOAD: usize = 7999;
 /// The first and the longest pause between tries to reconnect.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(2));
 /// How long the last look of `recv_timeout` may take.
-const GRACE: Duration = Duration::from_secs(1);
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
 pub struct Listener {
@@ -32,12 +32,12 @@ pub struct Listener {
     /// The latest connection. It is replaced once it has ended and all that it received is read.
     connection: ListenerConnection,
     /// A task, so that short calls of `recv` add up to one long try.
-    attempt: Option<Attempt>,
+    reconnect: Option<ReconnectTask>,
     pause: Duration,
     failure: Option<Error>,
 }
 
-struct Attempt(JoinHandle<Result<ListenerConnection>>);
+struct ReconnectTask(JoinHandle<Result<ListenerConnection>>);
 
 /// Opens a connection like those of `handle`, outside its pool and any transaction, and listens on `channels`.
 ///
@@ -82,7 +82,7 @@ pub async fn listen(
         connector,
         channels,
         time_limit,
-        attempt: None,
+        reconnect: None,
         pause: Duration::ZERO,
         failure: None,
     })
@@ -134,7 +134,7 @@ impl Listener {
         if let Ok(event) = timeout(limit, self.recv()).await {
             return event.map(Some);
         }
-        let _ = timeout(GRACE, self.connection.catch_up()).await;
+        let _ = timeout(CATCH_UP_TIMEOUT, self.connection.catch_up()).await;
         Ok(self.connection.inbox.pop())
     }
 
@@ -170,7 +170,7 @@ impl Listener {
 
     async fn change(&mut self, sql: &str) -> Result<()> {
         // It has the old channels.
-        self.attempt = None;
+        self.reconnect = None;
         match self.connection.run(sql, self.time_limit).await {
             Err(error) if error.ends_connection() => Ok(()),
             result => result,
@@ -178,18 +178,18 @@ impl Listener {
     }
 
     async fn try_reconnect(&mut self) -> Result<ListenerConnection> {
-        let attempt = self.attempt.get_or_insert_with(|| {
+        let reconnect = self.reconnect.get_or_insert_with(|| {
             let (connector, sql) = (self.connector.clone(), listen_sql(&self.channels));
             let (pause, time_limit) = (self.pause, self.time_limit);
-            Attempt(tokio::spawn(async move {
+            ReconnectTask(tokio::spawn(async move {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
                 ListenerConnection::open(&connector, &sql?, time_limit).await
             }))
         });
-        let outcome = (&mut attempt.0).await;
-        self.attempt = None;
+        let outcome = (&mut reconnect.0).await;
+        self.reconnect = None;
         self.pause = (self.pause * 2).clamp(PAUSES.0, PAUSES.1);
         outcome
             .map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
@@ -217,7 +217,7 @@ fn quoted(channel: &str) -> Result<String> {
     identifier(channel, "channel")
 }
 
-impl Drop for Attempt {
+impl Drop for ReconnectTask {
     fn drop(&mut self) {
         self.0.abort();
     }

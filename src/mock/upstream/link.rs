@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_postgres::config::ChannelBinding::Require;
 
 use super::server::Server;
-use crate::handle::{Channel, Encryption, Endpoint, LoginError, Transport};
+use crate::handle::{Encryption, Endpoint, LoginError, NegotiatedStream, Transport};
 use crate::{Error, Result};
 
 /// Far above any message of a startup, and below any length that text spells by accident.
@@ -67,16 +67,16 @@ impl From<io::Error> for Stop {
 }
 
 impl LoginError for Stop {
-    fn broken(cause: io::Error) -> Self {
+    fn from_io(cause: io::Error) -> Self {
         Self::Broken(cause)
     }
 
-    fn is_denial(&self) -> bool {
+    fn is_authorization_failure(&self) -> bool {
         matches!(self, Self::Refused(fields) if fields.contains(&(b'C', "28000".into())))
     }
 
     /// The client gets one answer, and the server's if there is one.
-    fn after(self, other: Self) -> Self {
+    fn with_other_attempt(self, other: Self) -> Self {
         match (&self, &other) {
             (Self::Broken(_), Self::Refused(_)) => other,
             _ => self,
@@ -118,7 +118,7 @@ impl CancelKey {
 }
 
 async fn handshake(
-    channel: Channel,
+    channel: NegotiatedStream,
     server: &Server,
     database: &str,
     parameters: &[(String, String)],

@@ -30,7 +30,7 @@ pub(super) fn read(upstream: &str, environment: Environment) -> Result<Config> {
         is("PGHOST", host.clone()) && is("PGHOSTADDR", host) && is("PGPORT", port.to_string())
     };
     let are_meant = set("PGSERVICE").is_none()
-        && Config::places(upstream, environment)?
+        && Config::hosts_and_ports(upstream, environment)?
             .into_iter()
             .any(applies);
     let counts = |name: &str| {

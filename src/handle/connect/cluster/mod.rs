@@ -21,7 +21,7 @@ pub(super) struct Cluster {
     transaction_pooling: bool,
     topology: Mutex<Topology>,
     /// When the last try to list the nodes ended. Locked during one.
-    last_asked: tokio::sync::Mutex<Option<Instant>>,
+    last_discovery: tokio::sync::Mutex<Option<Instant>>,
 }
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ struct Topology {
     nodes: Vec<Node>,
     listed_at: Option<Instant>,
     /// Whether it is the nodes' public addresses that can be reached from here.
-    is_outside: bool,
+    uses_public_addresses: bool,
 }
 
 struct Node {
@@ -48,7 +48,7 @@ impl Cluster {
             balance,
             transaction_pooling,
             topology: Mutex::default(),
-            last_asked: tokio::sync::Mutex::default(),
+            last_discovery: tokio::sync::Mutex::default(),
         }
     }
 
@@ -87,14 +87,14 @@ impl Cluster {
             for endpoint in endpoints {
                 match connect_to(&endpoint, self.config.target, self.transaction_pooling).await {
                     Ok(mut connected) => {
-                        self.topology().note(&lease, Some(&endpoint));
+                        self.topology().record_attempt(&lease, Some(&endpoint));
                         connected.lease = Some(lease);
                         return Some(connected);
                     }
                     Err(error) => errors.add(&endpoint, error),
                 }
             }
-            self.topology().note(&lease, None);
+            self.topology().record_attempt(&lease, None);
         }
     }
 
@@ -116,7 +116,10 @@ impl Cluster {
                 )
             })?;
         tried.push(node.name());
-        Some((node.load.clone(), node.endpoints(topology.is_outside)))
+        Some((
+            node.load.clone(),
+            node.endpoints(topology.uses_public_addresses),
+        ))
     }
 
     fn is_avoided(&self, node: &Node) -> bool {
@@ -126,19 +129,19 @@ impl Cluster {
     /// Lists the nodes again if that is due. It fails only if there is no older list.
     async fn refresh(&self) -> Result<()> {
         let arrived = Instant::now();
-        let mut last_asked = self.last_asked.lock().await;
+        let mut last_discovery = self.last_discovery.lock().await;
         let listed_at = self.topology().listed_at;
         if listed_at.is_some_and(|at| at.elapsed() < self.balance.refresh_interval)
-            || listed_at.is_some() && *last_asked > Some(arrived)
+            || listed_at.is_some() && *last_discovery > Some(arrived)
         {
             return Ok(());
         }
-        let outcome = self.ask_any().await;
-        *last_asked = Some(Instant::now());
+        let outcome = self.discover_nodes().await;
+        *last_discovery = Some(Instant::now());
         outcome.or_else(|error| listed_at.map(drop).ok_or(error))
     }
 
-    async fn ask_any(&self) -> Result<()> {
+    async fn discover_nodes(&self) -> Result<()> {
         let mut errors = ConnectErrors::default();
         for endpoint in self.discovery_endpoints() {
             let ask = async {
@@ -162,7 +165,10 @@ impl Cluster {
         let topology = self.topology();
         let (in_use, others): (Vec<_>, Vec<_>) = (topology.nodes.iter())
             .partition(|node| node.failed_at.is_none() && Arc::strong_count(&node.load) > 1);
-        let first = |node: &Node| node.endpoints(topology.is_outside).swap_remove(0);
+        let first = |node: &Node| {
+            node.endpoints(topology.uses_public_addresses)
+                .swap_remove(0)
+        };
         let hosts = self.config.endpoints.iter().cloned();
         let all = in_use.into_iter().map(first).chain(hosts);
         all.chain(others.into_iter().map(first)).collect()
@@ -175,18 +181,18 @@ impl Cluster {
 
 impl Topology {
     /// A node that stays keeps its load and its failure. Each takes its login from `informant`.
-    fn replace(&mut self, listed: Vec<ListedNode>, asked: &Endpoint, balance: &Balance) {
-        let is_asked = |host: &String| *host == asked.host;
-        self.is_outside |= listed
+    fn replace(&mut self, listed: Vec<ListedNode>, source: &Endpoint, balance: &Balance) {
+        let is_source = |host: &String| *host == source.host;
+        self.uses_public_addresses |= listed
             .iter()
-            .any(|node| node.public_host.iter().any(is_asked))
-            && !listed.iter().any(|node| is_asked(&node.host));
+            .any(|node| node.public_host.iter().any(is_source))
+            && !listed.iter().any(|node| is_source(&node.host));
         let node = |listed: ListedNode| {
             let at = |host| Endpoint {
                 host,
                 address: None,
                 port: listed.port,
-                ..asked.clone()
+                ..source.clone()
             };
             let public = listed.public_host.filter(|host| *host != listed.host);
             let private = at(listed.host);
@@ -207,13 +213,13 @@ impl Topology {
     }
 
     /// Notes where the node of `lease` was reached, if at all.
-    fn note(&mut self, lease: &Lease, reached: Option<&Endpoint>) {
+    fn record_attempt(&mut self, lease: &Lease, reached: Option<&Endpoint>) {
         let Some(node) = (self.nodes.iter_mut()).find(|node| Arc::ptr_eq(&node.load, lease)) else {
             return;
         };
         node.failed_at = reached.is_none().then(Instant::now);
         if let (Some(reached), Some(public)) = (reached, &node.public) {
-            self.is_outside = reached.host == public.host;
+            self.uses_public_addresses = reached.host == public.host;
         }
     }
 }
@@ -224,10 +230,10 @@ impl Node {
     }
 
     /// One or two, the likelier first.
-    fn endpoints(&self, is_outside: bool) -> Vec<Endpoint> {
+    fn endpoints(&self, uses_public_addresses: bool) -> Vec<Endpoint> {
         let mut endpoints = vec![self.private.clone()];
         endpoints.extend(self.public.clone());
-        if is_outside {
+        if uses_public_addresses {
             endpoints.reverse();
         }
         endpoints

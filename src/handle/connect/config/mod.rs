@@ -71,7 +71,7 @@ impl Config {
         }
 
         let settings = Arc::new(settings);
-        let endpoint = |(host, address, port): Place| {
+        let endpoint = |(host, address, port): HostEntry| {
             let login = [
                 &*host,
                 &port.to_string(),
@@ -87,7 +87,7 @@ impl Config {
                 settings: settings.clone(),
             }
         };
-        let endpoints = Vec::from_iter(places(&values)?.into_iter().map(endpoint));
+        let endpoints = Vec::from_iter(host_entries(&values)?.into_iter().map(endpoint));
         if settings.ssl.is_required() && !endpoints.iter().all(Endpoint::is_unix) {
             tls::check(&settings.ssl).map_err(invalid)?;
         }
@@ -103,11 +103,11 @@ impl Config {
 
     /// Each host and port that `text` itself names, or its service.
     #[cfg(feature = "mock")]
-    pub fn places(text: &str, environment: Environment) -> Result<Vec<(String, u16)>> {
+    pub fn hosts_and_ports(text: &str, environment: Environment) -> Result<Vec<(String, u16)>> {
         let is_option = |name: &str| keywords::KEYWORDS.iter().any(|(_, own, _)| *own == name);
         let files = |name: &str| environment(name).filter(|_| !is_option(name));
-        let places = places(&Values::read(text, &files)?)?.into_iter();
-        Ok(places.map(|(host, _, port)| (host, port)).collect())
+        let entries = host_entries(&Values::read(text, &files)?)?.into_iter();
+        Ok(entries.map(|(host, _, port)| (host, port)).collect())
     }
 
     /// The servers to try for one connection, each with what it must turn out to be.
@@ -160,9 +160,9 @@ impl Settings {
 }
 
 /// A host, the address that stands in for it, and a port.
-type Place = (String, Option<IpAddr>, u16);
+type HostEntry = (String, Option<IpAddr>, u16);
 
-fn places(values: &Values) -> Result<Vec<Place>> {
+fn host_entries(values: &Values) -> Result<Vec<HostEntry>> {
     let hosts = values.list::<String>("host", "text")?;
     let addresses = values.list::<IpAddr>("hostaddr", "an IP address")?;
     let ports = values.list::<NonZeroU16>("port", "a number from 1 to 65535")?;
@@ -177,7 +177,7 @@ fn places(values: &Values) -> Result<Vec<Place>> {
             "its hosts and ports differ in number: give one a host",
         ));
     }
-    let place = |index: usize| {
+    let entry = |index: usize| {
         let address = addresses.get(index).copied().flatten();
         let host = hosts.get(index).cloned().flatten();
         let host = host.or_else(|| address.map(|address| address.to_string()));
@@ -190,5 +190,5 @@ fn places(values: &Values) -> Result<Vec<Place>> {
         let port = ports.get(index).or(ports.first()).copied().flatten();
         Ok((host, address, port.map_or(DEFAULT_PORT, NonZeroU16::get)))
     };
-    (0..count).map(place).collect()
+    (0..count).map(entry).collect()
 }

@@ -4,8 +4,8 @@ use std::io;
 
 use tokio::net::TcpStream;
 
-use super::channel::Channel;
 use super::settings::Ssl;
+use super::transport::NegotiatedStream;
 
 pub(super) const IS_BUILT_IN: bool = false;
 
@@ -13,7 +13,7 @@ pub(super) fn check(_: &Ssl) -> io::Result<()> {
     Err(missing())
 }
 
-pub(super) async fn handshake(_: TcpStream, _: &str, _: &Ssl) -> io::Result<Channel> {
+pub(super) async fn handshake(_: TcpStream, _: &str, _: &Ssl) -> io::Result<NegotiatedStream> {
     Err(missing())
 }
 

@@ -15,8 +15,8 @@ use rustls::{CertificateError, ClientConfig};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
-use super::channel::Channel;
 use super::settings::{Ssl, SslMode};
+use super::transport::NegotiatedStream;
 use verify::Verifier;
 
 pub(super) const IS_BUILT_IN: bool = true;
@@ -27,7 +27,11 @@ pub(super) fn check(ssl: &Ssl) -> io::Result<()> {
     client_config(ssl).map(drop)
 }
 
-pub(super) async fn handshake(socket: TcpStream, host: &str, ssl: &Ssl) -> io::Result<Channel> {
+pub(super) async fn handshake(
+    socket: TcpStream,
+    host: &str,
+    ssl: &Ssl,
+) -> io::Result<NegotiatedStream> {
     let name = match ServerName::try_from(host.to_owned()) {
         Ok(name) => name,
         Err(_) if ssl.mode < SslMode::VerifyFull => socket.peer_addr()?.ip().into(),
@@ -43,7 +47,7 @@ pub(super) async fn handshake(socket: TcpStream, host: &str, ssl: &Ssl) -> io::R
         return Err(explained(cause, ssl));
     }
     let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default();
-    Ok(Channel {
+    Ok(NegotiatedStream {
         binding: certificates.first().and_then(|own| binding::hash(own)),
         stream: Box::new(stream),
         is_encrypted: true,

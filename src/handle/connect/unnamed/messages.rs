@@ -11,7 +11,7 @@ const COLUMN_TAIL: usize = 18;
 const COLUMN_TYPE: std::ops::Range<usize> = 6..10;
 
 /// The size of the first message, once all of it is there.
-pub(super) fn whole_size(bytes: &[u8]) -> io::Result<Option<usize>> {
+pub(super) fn complete_message_size(bytes: &[u8]) -> io::Result<Option<usize>> {
     let Some(&[_, a, b, c, d]) = bytes.first_chunk::<HEADER>() else {
         return Ok(None);
     };

@@ -12,14 +12,14 @@ use std::task::{Context, Poll, ready};
 use bytes::Buf;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::channel::Transport;
+use super::transport::Transport;
 use rewriter::Rewriter;
 
 const READ_SIZE: usize = 16 << 10;
 
 /// For a stream on which nothing has been sent yet.
 pub(super) fn wrap(server: Box<dyn Transport>) -> Box<dyn Transport> {
-    Box::new(Unnamed {
+    Box::new(RewritingStream {
         server,
         rewriter: Rewriter::default(),
         chunk: vec![0; READ_SIZE],
@@ -28,14 +28,14 @@ pub(super) fn wrap(server: Box<dyn Transport>) -> Box<dyn Transport> {
 }
 
 /// One task reads and writes it, as the driver's does.
-struct Unnamed {
+struct RewritingStream {
     server: Box<dyn Transport>,
     rewriter: Rewriter,
     chunk: Vec<u8>,
     is_flushed: bool,
 }
 
-impl Unnamed {
+impl RewritingStream {
     fn poll_send(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         let bytes = &mut self.rewriter.for_server;
         while !bytes.is_empty() {
@@ -53,7 +53,7 @@ impl Unnamed {
     }
 }
 
-impl AsyncRead for Unnamed {
+impl AsyncRead for RewritingStream {
     fn poll_read(
         self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -78,7 +78,7 @@ impl AsyncRead for Unnamed {
     }
 }
 
-impl AsyncWrite for Unnamed {
+impl AsyncWrite for RewritingStream {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

@@ -5,7 +5,7 @@ use std::{io, mem};
 
 use bytes::BytesMut;
 
-use super::messages::{HEADER, columns, malformed, put, split_string, whole_size};
+use super::messages::{HEADER, columns, complete_message_size, malformed, put, split_string};
 
 const IDLE: u8 = b'I';
 const COLUMNS_CHANGED: &[u8] = b"SFATAL\0VFATAL\0C42804\0\
@@ -42,7 +42,7 @@ struct PendingRequest {
     /// even if it has passed on half of the next request. So that one waits.
     may_end_idle: bool,
     /// False while a COPY still waits for its data and its Sync.
-    is_whole: bool,
+    is_complete: bool,
 }
 
 #[derive(Default)]
@@ -69,7 +69,7 @@ impl Rewriter {
     pub fn receive(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.from_server.extend_from_slice(bytes);
         while !self.has_ended
-            && let Some(size) = whole_size(&self.from_server)?
+            && let Some(size) = complete_message_size(&self.from_server)?
         {
             let message = self.from_server.split_to(size);
             if self.note_answer(message[0], &message[HEADER..])? {
@@ -81,12 +81,12 @@ impl Rewriter {
 
     fn release(&mut self) -> io::Result<()> {
         while !self.has_ended
-            && let Some(size) = whole_size(&self.from_driver)?
+            && let Some(size) = complete_message_size(&self.from_driver)?
         {
             // A Close is answered here, in its turn.
             let is_close = self.from_driver[0] == b'C';
             let must_wait = (self.unanswered.back())
-                .is_some_and(|last| last.is_whole && (last.may_end_idle || is_close));
+                .is_some_and(|last| last.is_complete && (last.may_end_idle || is_close));
             if must_wait {
                 break;
             }
@@ -142,13 +142,13 @@ impl Rewriter {
                 )
             }
             (b'S' | b'H' | b'Q', _) => {
-                let is_whole = tag != b'H';
+                let is_complete = tag != b'H';
                 match self.unanswered.back_mut() {
-                    Some(last) if !last.is_whole => last.is_whole = is_whole,
+                    Some(last) if !last.is_complete => last.is_complete = is_complete,
                     _ => self.unanswered.push_back(PendingRequest {
                         purpose: mem::take(&mut self.unsynced),
                         may_end_idle: tag == b'Q' || self.status == Some(IDLE),
-                        is_whole,
+                        is_complete,
                     }),
                 }
                 put(out, tag, &[body])

@@ -15,14 +15,14 @@ pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Transport for T {}
 
 /// Ready for a startup or cancel message.
-pub(crate) struct Channel {
+pub(crate) struct NegotiatedStream {
     pub stream: Box<dyn Transport>,
     pub is_encrypted: bool,
     /// The hash of the server's certificate, by which SCRAM proves that nobody sits in between.
     pub binding: Option<Vec<u8>>,
 }
 
-impl Channel {
+impl NegotiatedStream {
     pub(crate) fn plain(stream: impl Transport + 'static) -> Self {
         Self {
             stream: Box::new(stream),
@@ -35,24 +35,24 @@ impl Channel {
 /// Passes for the driver's TLS handshake, which is the only way to give it a channel binding.
 pub(crate) struct NegotiatedTls;
 
-impl TlsConnect<Channel> for NegotiatedTls {
-    type Stream = Channel;
+impl TlsConnect<NegotiatedStream> for NegotiatedTls {
+    type Stream = NegotiatedStream;
     type Error = Infallible;
-    type Future = Ready<Result<Channel, Infallible>>;
+    type Future = Ready<Result<NegotiatedStream, Infallible>>;
 
-    fn connect(self, channel: Channel) -> Self::Future {
-        ready(Ok(channel))
+    fn connect(self, negotiated: NegotiatedStream) -> Self::Future {
+        ready(Ok(negotiated))
     }
 }
 
-impl TlsStream for Channel {
+impl TlsStream for NegotiatedStream {
     fn channel_binding(&self) -> ChannelBinding {
         let binding = self.binding.clone();
         binding.map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
     }
 }
 
-impl AsyncRead for Channel {
+impl AsyncRead for NegotiatedStream {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -62,7 +62,7 @@ impl AsyncRead for Channel {
     }
 }
 
-impl AsyncWrite for Channel {
+impl AsyncWrite for NegotiatedStream {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
