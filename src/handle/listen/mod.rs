@@ -19,8 +19,9 @@ use crate::{Error, ErrorKind, Handle, Result};
 use connection::ListenerConnection;
 
 const LONGEST_PAYLOAD: usize = 7999;
-/// The first and the longest pause between tries to reconnect.
-const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(2));
+/// The pause between attempts to reconnect starts at this, and doubles up to [`LONGEST_PAUSE`].
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 /// How long the last look of `recv_timeout` may take.
 const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -190,7 +191,7 @@ impl Listener {
         });
         let outcome = (&mut reconnect.0).await;
         self.reconnect = None;
-        self.pause = (self.pause * 2).clamp(PAUSES.0, PAUSES.1);
+        self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         outcome
             .map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
     }

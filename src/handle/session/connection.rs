@@ -13,8 +13,10 @@ use super::tracker::Tracker;
 use crate::handle::connect::Peer;
 use crate::{Error, ErrorKind, Result, Rows};
 
-/// A cancel that comes between two messages is lost, so it is sent this often, this far apart.
-const CANCELS: (usize, Duration) = (5, Duration::from_secs(1));
+/// The server ignores a cancel request that arrives between two messages, so it is sent repeatedly.
+const CANCEL_ATTEMPTS: usize = 5;
+/// How long to wait for a cancel request to be delivered, and then for it to take effect.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// One connection of a [`Handle`](crate::Handle), for work that needs a session: temporary tables, `SET`, advisory locks.
 ///
@@ -79,7 +81,7 @@ impl<'a> Connection<'a> {
             (Ownership::Pooled(pooled), None) if matches!(pooled.own().peer, Peer::Server(_)) => {
                 if let Ok(runtime) = tokio::runtime::Handle::try_current() {
                     let own = pooled.detach();
-                    runtime.spawn(async move { timeout(CANCELS.1, own.cancel()).await });
+                    runtime.spawn(async move { timeout(CANCEL_TIMEOUT, own.cancel()).await });
                 }
             }
             // This closes the socket, which the server notices when it next writes.
@@ -153,14 +155,14 @@ impl<'a> Connection<'a> {
             return result;
         }
         let mut cause = "the server did not answer".to_owned();
-        for _ in 0..CANCELS.0 {
-            match timeout(CANCELS.1, Box::pin(self.client().cancel())).await {
+        for _ in 0..CANCEL_ATTEMPTS {
+            match timeout(CANCEL_TIMEOUT, Box::pin(self.client().cancel())).await {
                 Ok(Ok(())) => {}
                 Ok(Err(error)) => cause = error.to_string(),
                 // It may yet arrive, and hit whatever runs then.
                 Err(_) => self.client().own().into_iter().for_each(OwnClient::retire),
             }
-            match timeout(CANCELS.1, &mut work).await {
+            match timeout(CANCEL_TIMEOUT, &mut work).await {
                 Ok(Err(error)) if error.code().is_some_and(|code| code.code() == "57014") => {
                     let message =
                         format!("the statement was cancelled on the server after {limit:?}");

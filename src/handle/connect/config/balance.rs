@@ -48,8 +48,13 @@ const POLICIES: [(&str, Option<Policy>); 7] = [
 /// A cloud, a region and a zone.
 pub(crate) type Placement = [String; 3];
 
-/// Lower is better: whether the role is not the preferred one, and then the placement's preference.
-pub(crate) type Rank = (bool, u8);
+/// How well a node suits the options. A lower rank is better, and the fields count in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Rank {
+    lacks_preferred_role: bool,
+    /// The best preference among the `topology_keys` that match the node.
+    preference: u8,
+}
 
 struct TopologyKey {
     placement: Placement,
@@ -98,11 +103,15 @@ impl Balance {
         let fitting = self.keys.iter().filter(|key| key.fits(placement));
         let preference = fitting.map(|key| key.preference).min();
         let preference = preference.or((!self.topology_keys_only).then_some(LAST_PREFERENCE + 1))?;
-        match self.policy {
-            Policy::Only(wanted) if role != wanted => None,
-            Policy::Prefer(wanted) if role != wanted => Some((true, preference)),
-            _ => Some((false, preference)),
-        }
+        let lacks_preferred_role = match self.policy {
+            Policy::Only(wanted) if role != wanted => return None,
+            Policy::Prefer(wanted) => role != wanted,
+            _ => false,
+        };
+        Some(Rank {
+            lacks_preferred_role,
+            preference,
+        })
     }
 
     /// Whether a server of unknown role and placement will do.
