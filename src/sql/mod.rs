@@ -6,12 +6,16 @@ mod keywords;
 mod lexer;
 mod placeholders;
 mod repeat;
+#[cfg(feature = "mock")]
+mod split;
 mod verb;
 
 pub(crate) use expand::expand_for;
 pub use expand::{Expanded, expand};
 pub(crate) use identifier::identifier;
 pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
+#[cfg(feature = "mock")]
+pub(crate) use split::{first_statement, is_unterminated, split};
 pub(crate) use verb::Verb;
 
 #[cfg(doctest)]

@@ -6,7 +6,6 @@ mod isolation;
 mod lists;
 mod select;
 mod set;
-mod split;
 mod swap;
 mod test_name;
 #[cfg(test)]
@@ -15,9 +14,9 @@ mod token;
 mod vocabulary;
 mod words;
 
+pub(crate) use crate::sql::{first_statement, split};
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
-pub(crate) use split::{first_statement, split};
 pub(crate) use swap::SwapGroup;
 pub(crate) use token::{literal, param_index};
 pub(crate) use words::{Word, Words};

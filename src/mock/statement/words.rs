@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::{Deref, Range};
 
-use crate::sql::{TokenKind, tokens};
+use crate::sql::{TokenKind, is_unterminated, tokens};
 
 /// A token that counts: in lower case unless quoted, and with no dollar-quote tag.
 #[derive(Debug, Clone)]
@@ -117,10 +117,6 @@ impl<'a> Deref for Words<'a> {
     fn deref(&self) -> &Self::Target {
         &self.0
     }
-}
-
-pub(super) fn is_unterminated(comment: &str) -> bool {
-    comment.starts_with("/*") && tokens(&format!("{comment} ")).count() == 1
 }
 
 fn without_tag(quoted: &str) -> Cow<'_, str> {

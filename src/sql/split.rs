@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use super::words::is_unterminated;
-use crate::sql::{TokenKind, tokens};
+use super::{TokenKind, tokens};
 
 /// Where each statement of `sql` lies, with its leading comments and without its semicolon.
 pub(crate) fn split(sql: &str) -> Vec<Range<usize>> {
@@ -50,4 +49,8 @@ pub(crate) fn first_statement(sql: &str) -> Option<Range<usize>> {
         end = Some(token.start + token.text.len());
     }
     Some(start?..end?)
+}
+
+pub(crate) fn is_unterminated(comment: &str) -> bool {
+    comment.starts_with("/*") && tokens(&format!("{comment} ")).count() == 1
 }
