@@ -1,7 +1,7 @@
 //! Calls that send no parameters: scripts and pings.
 
 use super::session::Scope;
-use crate::sql::{TokenKind, Verb, tokens};
+use crate::sql::{Nesting, TokenKind, Verb, tokens};
 use crate::{Error, ErrorKind, Handle, Result};
 
 /// Runs several statements, with no placeholders, in one round trip. Their rows are dropped.
@@ -80,11 +80,17 @@ pub(super) struct ScriptEffects {
 impl ScriptEffects {
     pub(super) fn of(sql: &str) -> Self {
         let mut effects = Self::default();
-        let mut is_in_body = false;
         let all: Vec<_> = tokens(sql)
             .filter(|token| !matches!(token.kind, TokenKind::Space | TokenKind::Comment))
             .collect();
-        for statement in all.split(|token| token.text == ";") {
+        // Parentheses are ignored here. An unclosed one would hide a later COMMIT, and the caller
+        // would be told to add that instead of getting the server's syntax error.
+        let mut nesting = Nesting::default();
+        let statements = all.split(|token| {
+            nesting.push(*token);
+            token.text == ";" && !nesting.is_in_body()
+        });
+        for statement in statements {
             let [first, ..] = statement else { continue };
             effects.has_statements = true;
             let is = |at: usize, word: &str| {
@@ -95,15 +101,9 @@ impl ScriptEffects {
             let has = |word: &str| (0..statement.len()).any(|at| is(at, word));
             let end = statement[statement.len() - 1];
             match Verb::of(&sql[first.start..end.start + end.text.len()]) {
-                _ if is_in_body => is_in_body = !is(0, "end"),
                 Verb::Begin => (effects.begins, effects.stays_open) = (true, true),
                 Verb::ClientCopy => effects.has_client_copy = true,
                 verb @ (Verb::Invalidate | Verb::DeallocateAll) => effects.invalidating.push(verb),
-                _ if is(0, "create") => {
-                    let body =
-                        (1..statement.len()).find(|&at| is(at - 1, "begin") && is(at, "atomic"));
-                    is_in_body = body.is_some_and(|at| !is(at + 1, "end"));
-                }
                 _ if ["commit", "end", "rollback", "abort"]
                     .iter()
                     .any(|verb| is(0, verb))
@@ -116,5 +116,23 @@ impl ScriptEffects {
             }
         }
         effects
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_end_of_an_atomic_body_ends_no_transaction() {
+        let create = "create procedure p() begin atomic select case when a then 1 end; end";
+        assert!(!ScriptEffects::of(create).ends);
+        assert!(ScriptEffects::of(&format!("begin; {create}")).stays_open);
+        assert!(!ScriptEffects::of(&format!("begin; {create}; end")).stays_open);
+    }
+
+    #[test]
+    fn an_unclosed_parenthesis_hides_no_commit() {
+        assert!(!ScriptEffects::of("begin; select (1; commit").stays_open);
     }
 }

@@ -6,7 +6,10 @@ mod keywords;
 mod lexer;
 mod placeholders;
 mod repeat;
-#[cfg(feature = "mock")]
+#[cfg_attr(
+    not(feature = "mock"),
+    allow(dead_code, reason = "`handle` needs only `Nesting`")
+)]
 mod split;
 mod verb;
 
@@ -14,6 +17,7 @@ pub(crate) use expand::expand_for;
 pub use expand::{Expanded, expand};
 pub(crate) use identifier::identifier;
 pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
+pub(crate) use split::Nesting;
 #[cfg(feature = "mock")]
 pub(crate) use split::{first_statement, is_unterminated, split};
 pub(crate) use verb::Verb;
