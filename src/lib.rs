@@ -9,6 +9,7 @@ mod mock;
 mod params;
 mod row;
 mod sql;
+mod sync;
 mod wording;
 
 pub use error::{Error, ErrorKind, Result};

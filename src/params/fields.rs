@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use bytes::BytesMut;
 use tokio_postgres::types::{Format, IsNull, ToSql, Type};
@@ -10,6 +10,7 @@ use tokio_postgres::types::{Format, IsNull, ToSql, Type};
 use super::encode::encode;
 use super::{Param, Params};
 use crate::error::Cause;
+use crate::sync::lock;
 
 /// A struct whose names are known without a value of it.
 #[doc(hidden)]
@@ -102,7 +103,7 @@ pub fn convert_field<F: Clone, S: TryFrom<F, Error: Display>>(field: &F) -> Resu
 pub fn prefixed_names<T: Fields>(prefix: &'static str) -> Vec<&'static str> {
     static KEPT: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
     let mut names = T::names();
-    let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut kept = lock(&KEPT);
     for name in &mut names {
         let full = [prefix, name].concat();
         *name = kept.get(&*full).copied().unwrap_or_else(|| full.leak());

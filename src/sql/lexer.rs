@@ -44,6 +44,13 @@ pub(crate) fn quote_identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
+/// Writes `text` as a string literal. Backslashes stay as they are, which is right with
+/// `standard_conforming_strings` on.
+#[allow(dead_code, reason = "only `mock` writes literals")]
+pub(crate) fn quote_literal(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}
+
 #[derive(Clone)]
 struct Lexer<'a> {
     sql: &'a str,
@@ -297,6 +304,7 @@ mod tests {
     #[test]
     fn quoting_doubles_quotes() {
         assert_eq!(quote_identifier("a\"b"), "\"a\"\"b\"");
+        assert_eq!(quote_literal(r"it's a \"), r"'it''s a \'");
     }
 
     proptest::proptest! {

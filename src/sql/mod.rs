@@ -16,6 +16,8 @@ mod verb;
 pub(crate) use expand::expand_for;
 pub use expand::{Expanded, expand};
 pub(crate) use identifier::identifier;
+#[allow(unused_imports, reason = "only `mock` writes literals")]
+pub(crate) use lexer::quote_literal;
 pub(crate) use lexer::{Token, TokenKind, quote_identifier, tokens};
 pub(crate) use split::Nesting;
 #[cfg(feature = "mock")]

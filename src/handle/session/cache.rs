@@ -1,12 +1,13 @@
 //! The prepared statements of one connection.
 
 use std::num::NonZeroUsize;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use lru::LruCache;
 use tokio_postgres::Statement;
 
 use crate::sql::{Expanded, Verb};
+use crate::sync::lock;
 
 /// Everything about a statement that does not depend on its values.
 pub(crate) struct Prepared {
@@ -54,6 +55,6 @@ impl StatementCache {
     }
 
     fn entries(&self) -> Option<MutexGuard<'_, Entries>> {
-        Some((self.0.as_ref()?.lock()).unwrap_or_else(PoisonError::into_inner))
+        self.0.as_ref().map(lock)
     }
 }

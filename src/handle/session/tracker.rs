@@ -1,10 +1,11 @@
 //! Whose turn it is on a held connection, and whether its transaction has failed.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::OwnedMutexGuard;
 
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 
 /// Shared by a connection, transaction or savepoint and all that is acquired from it.
@@ -94,7 +95,7 @@ impl Tracker {
     }
 
     fn state(&self) -> MutexGuard<'_, TrackerState> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }
 

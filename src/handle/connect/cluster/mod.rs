@@ -3,7 +3,7 @@
 mod discovery;
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::config::{Balance, Config, Rank};
@@ -12,6 +12,7 @@ use super::login::{
     ConnectErrors, Connected, Lease, connect_to, connect_to_first, with_connect_timeout,
 };
 use super::target::Target;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 use discovery::ListedNode;
 
@@ -175,7 +176,7 @@ impl Cluster {
     }
 
     fn topology(&self) -> MutexGuard<'_, Topology> {
-        self.topology.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.topology)
     }
 }
 
