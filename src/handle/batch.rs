@@ -62,7 +62,8 @@ impl<'a> Batch<'a> {
         let run = async {
             let span = Span::of_batch(client.own(), self.len());
             let mut result = self.try_once(client, is_own_transaction).await;
-            // As for one statement: a value refused for an outdated type, or a stale plan that nothing else saw.
+            // Retry once, as for a single statement, if a value was refused for an outdated cached
+            // type, or if a stale plan failed only the batch's own transaction.
             if matches!(&result, Err(failure) if failure.may_retry) {
                 result = self.try_once(client, is_own_transaction).await;
             }
@@ -141,7 +142,7 @@ impl<'a> Batch<'a> {
         Ok(results?.into_iter().flatten().collect())
     }
 
-    /// Each distinct statement, and whether it came from the cache.
+    /// Prepares each distinct statement. The flag says whether it came from the cache.
     async fn prepare(
         &self,
         client: ClientRef<'_>,
@@ -205,7 +206,8 @@ fn with_position(error: Error, index: usize, count: usize) -> Error {
     error.reworded(kind, message)
 }
 
-/// Queues all requests before it waits for any, with no chance to be dropped in between.
+/// Queues all requests before waiting for any. Nothing is awaited in between, so dropping the
+/// future cannot send half of the batch.
 async fn pipeline<T>(requests: Vec<BoxFuture<'_, T>>) -> Vec<T> {
     let mut requests: Vec<_> = requests
         .into_iter()

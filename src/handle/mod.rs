@@ -1,4 +1,31 @@
-//! The `Handle` trait, and its live side.
+//! The [`Handle`] trait, the calls that take a handle, and all that runs them on a live server.
+//!
+//! # Layers
+//!
+//! A module imports only from the rows below its own.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `impls` | Implements `Handle` for ysql's types, the driver's types and pointers. |
+//! | `batch`, `prepare` | Calls that build on `script` and `query`. |
+//! | `query`, `script`, `stream`, `copy`, `listen`, `large_object`, `transaction_options` | The other public calls, one module for each. |
+//! | `traits`, `pool` | The `Handle` trait, and [`LiveHandle`]. Neither imports the other. |
+//! | `session` | Runs statements and transactions on one open connection. |
+//! | `connect` | Reads connection strings and opens connections. Recording uses it too. |
+//!
+//! The *driver* is tokio-postgres. A *foreign* client is one that the caller opened with it.
+//!
+//! # The path of a query
+//!
+//! `ysql::query(&pool, sql, params)` calls [`Handle::query`], which `impls` forwards to the pool.
+//! The pool takes a free connection, or has `connect` open one. `session` then expands the
+//! placeholders, prepares the statement unless it is cached, binds the values and collects the rows.
+//!
+//! # Adding a call
+//!
+//! Write a function that takes `&impl Handle`, in a module of its own. Get a [`Connection`] from
+//! [`Handle::acquire`], and do the work inside `Connection::run_tracked`. The call then works on
+//! pools, transactions and recordings, with no change to the trait.
 
 mod batch;
 mod connect;

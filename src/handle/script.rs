@@ -56,7 +56,8 @@ pub async fn ping(handle: &(impl Handle + ?Sized)) -> Result<()> {
         .await
 }
 
-/// If a script is dropped and then fails, a driver's own pool would get a failed transaction back.
+/// Queues a ROLLBACK if the script's future is dropped. The script may still fail afterwards, and a
+/// foreign pool would then get its client back inside a failed transaction.
 struct RollbackOnDrop<'a>(Option<super::session::ClientRef<'a>>);
 
 impl Drop for RollbackOnDrop<'_> {
@@ -65,14 +66,14 @@ impl Drop for RollbackOnDrop<'_> {
     }
 }
 
-/// What a script does that its connection must know.
+/// What a script does to its connection's transaction and caches.
 #[derive(Default)]
 pub(super) struct ScriptEffects {
     pub begins: bool,
     pub ends: bool,
     stays_open: bool,
     has_statements: bool,
-    /// Its statements that leave what the connection has cached out of date.
+    /// The statements that make cached statements or types out of date, such as `ALTER TABLE`.
     invalidating: Vec<Verb>,
     has_client_copy: bool,
 }

@@ -52,11 +52,11 @@ pub async fn transaction<T, E: From<Error>>(
     end(transaction, outcome).await?
 }
 
-/// The outer error is the commit's.
+/// Commits if `outcome` is `Ok`, and else rolls back. The outer error is that of the commit.
 async fn end<T, E>(transaction: Transaction<'_>, outcome: Result<T, E>) -> Result<Result<T, E>> {
     match &outcome {
         Ok(_) => transaction.commit().await?,
-        // The work's own error is the one that helps.
+        // A failed rollback is ignored, because the work's own error tells the caller more.
         Err(_) => drop(transaction.rollback().await),
     }
     Ok(outcome)
@@ -142,7 +142,8 @@ impl TransactionOptions {
     }
 }
 
-/// Random, so that two rivals do not meet again; up to 4 ms at first, and at most 512.
+/// The pause before a retry. It is random, so that two conflicting transactions do not collide
+/// again. Its limit starts at 4 ms and doubles up to 512 ms.
 fn backoff(tries: u32) -> Duration {
     Duration::from_micros(RandomState::new().hash_one(tries) % (4000 << tries.min(7)))
 }

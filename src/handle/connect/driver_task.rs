@@ -1,4 +1,4 @@
-//! What ysql puts around the driver on a connection of its own, for COPY and LISTEN.
+//! The task that does a connection's I/O, with the hooks that COPY and LISTEN need.
 
 use std::future::poll_fn;
 use std::io;
@@ -21,7 +21,8 @@ const FLUSH: u8 = b'H';
 /// Takes a connection's notifications. It is dropped when the connection ends.
 pub(crate) type Subscriber = Box<dyn Fn(Notification) + Send + Sync>;
 
-/// Made before a connection: [`Self::wrap`] its stream, then [`Self::start`] it.
+/// A handle on the task. Create it before connecting, [`Self::wrap`] the stream, and
+/// [`Self::start`] it after the login.
 #[derive(Default)]
 pub(crate) struct DriverTask {
     defers_sync: Arc<AtomicBool>,
@@ -59,7 +60,7 @@ impl DriverTask {
                     (message, subscriber.get())
                 {
                     take(notification);
-                    // In a burst, the reader needs turns too.
+                    // Yield now and then, so that a burst does not starve the task that reads them.
                     tokio::task::consume_budget().await;
                 }
             }
@@ -110,7 +111,8 @@ impl AsyncWrite for SyncDeferringStream {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        // The driver offers a request whole, and all before this one have been answered.
+        // The pattern is never split between two writes: the driver writes a request in one piece,
+        // and all earlier requests have been answered.
         if self.defers_sync.load(Ordering::Acquire)
             && let Some(start) = bytes
                 .windows(EXECUTE_AND_SYNC.len())

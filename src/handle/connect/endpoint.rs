@@ -19,7 +19,7 @@ use crate::{Error, ErrorKind, Result};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
-/// Not `Debug`: it holds the password.
+/// One host to connect to. It is not `Debug`, because it holds the password.
 #[derive(Clone)]
 pub(crate) struct Endpoint {
     /// A name, an IP address, or the folder of a Unix socket.
@@ -31,7 +31,7 @@ pub(crate) struct Endpoint {
     pub settings: Arc<Settings>,
 }
 
-/// What one try at a connection asks for.
+/// Whether one attempt to connect asks for TLS.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Encryption {
     Off,
@@ -39,18 +39,19 @@ pub(crate) enum Encryption {
     On,
 }
 
-/// Why a login failed.
+/// What [`Endpoint::negotiate`] needs of a login's error. The pool and recording each have their
+/// own type of error.
 pub(crate) trait LoginError {
     fn from_io(cause: io::Error) -> Self;
 
     /// Whether the server gave SQLSTATE 28000, as when `pg_hba.conf` has no line for this transport.
     fn is_authorization_failure(&self) -> bool;
 
-    /// Adds the reason why the other try failed.
+    /// Adds the error of the other attempt, when the login was tried both with and without TLS.
     fn with_other_attempt(self, other: Self) -> Self;
 }
 
-/// Why there is no channel.
+/// The stage at which opening a stream failed. Only a failed handshake is worth a try without TLS.
 enum OpenError {
     Socket(io::Error),
     Handshake(io::Error),
@@ -61,7 +62,8 @@ impl Endpoint {
         self.address.is_none() && self.host.starts_with('/')
     }
 
-    /// One for each address of the name. Each may be another server, and a cancel must reach the same one.
+    /// Looks up the host, and gives one endpoint for each address. Each address may be a different
+    /// server, and a cancel request must reach the server that runs the statement.
     pub(crate) async fn resolve(&self, is_shuffled: bool) -> Result<Vec<Self>> {
         if self.is_unix() || self.address.is_some() {
             return Ok(vec![self.clone()]);
@@ -92,7 +94,8 @@ impl Endpoint {
         let (mut config, settings) = (driver::Config::new(), &self.settings);
         config.user(&settings.user).dbname(database);
         config.channel_binding(settings.ssl.channel_binding);
-        // With these it sends no SSLRequest of its own, and calls `Settled`.
+        // With these two settings the driver sends no SSLRequest of its own, and calls
+        // `NegotiatedTls`.
         config.ssl_mode(driver::SslMode::Require);
         config.ssl_negotiation(SslNegotiation::Direct);
         if let Some(password) = &self.password {
@@ -133,7 +136,8 @@ impl Endpoint {
         })
     }
 
-    /// Runs `log_in` on a new channel; for `allow` and `prefer`, on one of the other kind if need be.
+    /// Opens a stream and runs `log_in` on it. With `sslmode=allow` or `prefer`, a refused attempt
+    /// is repeated once with TLS switched the other way.
     pub async fn negotiate<T, E, F>(&self, log_in: impl Fn(NegotiatedStream) -> F) -> Result<T, E>
     where
         E: LoginError,
@@ -165,7 +169,7 @@ impl Endpoint {
             Ok(negotiated) => log_in(negotiated)
                 .await
                 .map_err(|last| last.with_other_attempt(failure)),
-            // The server's own reason is the one that helps.
+            // The first failure leads the message, because it has the server's own reason.
             Err(cause) => Err(failure.with_other_attempt(E::from_io(cause))),
         }
     }
@@ -220,7 +224,7 @@ async fn agree_on_tls(socket: &mut TcpStream, encryption: Encryption) -> io::Res
         return Ok(false);
     }
     socket.write_all(&SSL_REQUEST).await?;
-    // One byte only: nothing that was sent in the clear may pass for encrypted.
+    // Read exactly one byte, so that data sent before the handshake is never taken for encrypted.
     let problem = match socket.read_u8().await? {
         b'S' => return Ok(true),
         b'N' if encryption == Encryption::IfOffered => return Ok(false),

@@ -1,4 +1,4 @@
-//! Logs in to a server, and words the failures.
+//! Logs in to a server, and explains why that failed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -26,11 +26,12 @@ pub(crate) struct Connected {
     pub lease: Option<Lease>,
 }
 
-/// Its error names every host that was tried, and is otherwise the last from a server, or else the last.
+/// Collects connection errors. The message lists every host tried. The SQLSTATE comes from the last
+/// server that answered, if any did.
 #[derive(Default)]
 pub(super) struct ConnectErrors(Option<Error>);
 
-/// Connects to the first host of the string that is up and fits.
+/// Connects to the first host of the string that is up and fits `target_session_attrs`.
 pub(super) async fn connect_to_first(
     config: &Config,
     transaction_pooling: bool,

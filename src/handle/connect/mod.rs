@@ -1,4 +1,20 @@
-//! Opens connections.
+//! Turns a connection string into a connection that has logged in, by libpq's rules.
+//!
+//! The steps, in order:
+//!
+//! 1. `config` reads the string and the environment into a [`Config`]. That has one *endpoint* (a
+//!    host, port and password) for each host, and the `settings` that they share.
+//! 2. The [`Connector`] picks an endpoint. `login` tries the hosts in order, or `cluster` chooses a
+//!    YugabyteDB node.
+//! 3. `endpoint` opens the socket and negotiates `tls`. The result is a *negotiated stream*
+//!    (`transport`), which is ready for a startup message.
+//! 4. `login` has the driver authenticate on that stream, and checks that the server fits the
+//!    *target*, which is the value of `target_session_attrs`. With transaction pooling, `unnamed`
+//!    wraps the stream first.
+//! 5. `driver_task` spawns the task that does the connection's I/O.
+//!
+//! The result is [`Connected`]. Its [`Peer`] remembers the other end, so that a cancel request can
+//! reach the same server. Recording shares steps 1 and 3, and authenticates by itself.
 
 mod cluster;
 mod config;

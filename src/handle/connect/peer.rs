@@ -24,7 +24,8 @@ impl Peer {
     pub async fn cancel(&self, token: CancelToken) -> Result<()> {
         match self {
             Self::Server(endpoint) => {
-                // The driver would shut its half of the socket, on which PgBouncer 1.18 exits.
+                // The driver would shut down its half of the socket after the request, which makes
+                // PgBouncer 1.18 exit. So the request is captured in memory and sent from here.
                 let (ours, mut theirs) = tokio::io::duplex(1 << 10);
                 token
                     .cancel_query_raw(NegotiatedStream::plain(ours), NegotiatedTls)
@@ -56,7 +57,8 @@ impl Peer {
     }
 }
 
-/// Before the server closes the connection of a cancel, the next statement could be the one that it hits.
+/// Waits until the server closes the connection of a cancel request. Until then the request is
+/// still pending, and could hit the next statement.
 async fn wait_for_close(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<()> {
     let _ = stream.read_u8().await;
     Ok(())

@@ -16,7 +16,7 @@ pub(crate) struct Settings {
     pub ssl: Ssl,
     /// Why the password file is ignored, for the error of a failed login.
     pub passfile_warning: Option<String>,
-    /// The options on encryption as they were given, for a URL that is handed on.
+    /// The TLS options as they were written, to build a URL for another program.
     #[cfg(feature = "mock")]
     pub ssl_options: Vec<(&'static str, String)>,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Tcp {
     pub user_timeout: Option<Duration>,
 }
 
-/// From the weakest to the strongest.
+/// The values of `sslmode`, from the weakest to the strongest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum SslMode {
     Disable,
@@ -54,7 +54,7 @@ pub(crate) struct Ssl {
     pub root_file: Option<PathBuf>,
     pub certificate_file: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
-    /// Where those three are, if they are not named.
+    /// The folder of the default root, certificate and key files: `~/.postgresql`.
     pub default_folder: Option<PathBuf>,
     pub sends_certificate: bool,
     pub sends_name: bool,

@@ -24,7 +24,8 @@ pub(super) const TARGETS: [(&str, Target); 6] = [
 ];
 
 impl Target {
-    /// What to insist on in each pass over the hosts.
+    /// The kind of server to require in each pass over the hosts. `prefer-standby` takes two
+    /// passes.
     pub(super) fn rounds(self) -> Vec<Self> {
         match self {
             Self::PreferStandby => vec![Self::Standby, Self::Any],

@@ -1,4 +1,4 @@
-//! A stream to the server on which encryption has been settled.
+//! The byte streams that carry a connection.
 
 use std::convert::Infallible;
 use std::future::{Ready, ready};
@@ -9,12 +9,12 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
-/// A stream, whatever carries it.
+/// Any byte stream: TCP, TLS, a Unix socket or a pipe in memory.
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Transport for T {}
 
-/// Ready for a startup or cancel message.
+/// A stream on which TLS has been started or declined. It is ready for a startup or cancel message.
 pub(crate) struct NegotiatedStream {
     pub stream: Box<dyn Transport>,
     pub is_encrypted: bool,
@@ -32,7 +32,8 @@ impl NegotiatedStream {
     }
 }
 
-/// Passes for the driver's TLS handshake, which is the only way to give it a channel binding.
+/// A TLS connector for the driver that returns the stream unchanged, since the handshake is already
+/// done. The driver accepts a channel binding only from its TLS connector.
 pub(crate) struct NegotiatedTls;
 
 impl TlsConnect<NegotiatedStream> for NegotiatedTls {

@@ -85,7 +85,8 @@ impl Stream for CopyOut<'_> {
             return Poll::Ready(None);
         };
         // The driver's stream ends with the data, but a trigger or the commit can still fail.
-        // It reports the two messages of success, the tag and readiness, as unexpected.
+        // So read on. The driver reports the two messages of success, CommandComplete and
+        // ReadyForQuery, as unexpected.
         let error = loop {
             match (ready!(open.data.as_mut().poll_next(context)), open.trailing) {
                 (Some(Ok(piece)), _) => return Poll::Ready(Some(Ok(piece))),

@@ -33,7 +33,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Takes rows from `next` until a chunk is full. None is stored before the end, so they can wait here.
+    /// Takes rows from `next` until a chunk is full. Rows may wait in the buffer, because the
+    /// server commits none before the COPY ends.
     pub(super) fn poll_chunk<P: Params>(
         &mut self,
         mut next: impl FnMut() -> Poll<Option<Result<P>>>,
@@ -41,7 +42,7 @@ impl<'a> Encoder<'a> {
         if self.has_ended {
             return Poll::Ready(None);
         }
-        // With room for the row that crosses the line.
+        // Leave room for the last row, which takes the chunk past its size.
         self.buffer
             .reserve((CHUNK + CHUNK / 8).saturating_sub(self.buffer.len()));
         while self.buffer.len() < CHUNK && !self.has_ended {

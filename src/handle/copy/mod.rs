@@ -1,4 +1,9 @@
 //! COPY to and from the client.
+//!
+//! This file has the `copy_in` functions. Each builds a *source*, which is a stream of byte *chunks*,
+//! and hands it to an `upload`. Typed rows become chunks in `encoder`, which writes PostgreSQL's
+//! binary format; raw data is passed on as it is. `download` is `COPY TO STDOUT`, and `statement`
+//! writes and checks the SQL for both directions.
 
 mod download;
 mod encoder;

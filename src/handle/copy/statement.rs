@@ -77,7 +77,7 @@ impl Table {
         ))
     }
 
-    /// What it displays as, if the server can take its names as they are.
+    /// The quoted name, or an error if the server would truncate or refuse a part of it.
     fn checked(&self) -> Result<String> {
         let name = identifier(&self.name, "table")?;
         Ok(match &self.schema {
@@ -86,7 +86,7 @@ impl Table {
         })
     }
 
-    /// Adds advice if the table is missing and its name looks like two.
+    /// Adds advice if the table is missing and its name has a dot, as in `"app.users"`.
     pub(super) fn explain(&self, error: Error) -> Error {
         let is_missing = error.code().is_some_and(|code| code.code() == "42P01");
         match self.name.split_once('.') {
@@ -100,7 +100,8 @@ impl Table {
 }
 
 impl Direction {
-    /// The driver would run any other statement too, and then fail.
+    /// Checks that `sql` is a COPY in this direction. The driver would execute any other statement,
+    /// and fail only afterwards.
     pub(super) fn check(self, sql: &str) -> Result<()> {
         let mut depth = 0_i64;
         let mut words = tokens(sql).filter_map(|token| {

@@ -1,4 +1,4 @@
-//! One `COPY FROM STDIN`, from its turn on the connection to its end.
+//! Runs one `COPY FROM STDIN`, from locking the connection to the server's last answer.
 
 use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -22,7 +22,8 @@ pub(super) struct Upload<'a> {
     guard: StatementGuard,
     _reservation: Option<Reservation>,
     span: Span,
-    /// Once it has, any error fails the transaction, even one that the server did not raise.
+    /// Whether the server has accepted the COPY. From then on any error fails the transaction, even
+    /// one that arose in the client.
     has_started: AtomicBool,
     connection: Connection<'a>,
 }
@@ -40,7 +41,8 @@ impl<'a> Upload<'a> {
         })
     }
 
-    /// For a source that might call the same handle, and would wait for ever.
+    /// Makes other calls on the handle fail during the COPY. A source that called the same handle
+    /// would otherwise wait for ever.
     pub(super) fn reserving(self) -> Self {
         Self {
             _reservation: Some(self.guard.reserve("COPY")),
@@ -49,7 +51,8 @@ impl<'a> Upload<'a> {
         }
     }
 
-    /// Never cached: the server cannot tell binary data of an outdated type from the right one.
+    /// Asks the server for the types of `columns`. They are never cached, because the server might
+    /// misread binary data of an outdated type without any error.
     pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
         let client = self.connection.client();
         let described = client.describe(&table.select_sql(columns)?).await;
@@ -71,7 +74,8 @@ impl<'a> Upload<'a> {
             let feeding = feed(sink.as_mut(), chunks);
             let fed = match deadline {
                 None => feeding.await,
-                // A cancel cannot end the wait for the source.
+                // A cancel request cannot interrupt a source that is stalled, so the deadline is
+                // applied here too.
                 Some((deadline, limit)) => {
                     timeout_at(deadline, feeding).await.unwrap_or_else(|_| {
                         let message = format!("the COPY was aborted after {limit:?}");
@@ -80,7 +84,8 @@ impl<'a> Upload<'a> {
                 }
             };
             if let Err(error) = fed {
-                // That aborts the COPY. Once the empty query is answered, its locks are gone.
+                // Dropping the sink aborts the COPY. Once the empty query is answered, the server
+                // has released the COPY's locks.
                 drop(sink);
                 let _ = client.driver().batch_execute("").await;
                 return Err(error);
@@ -110,7 +115,8 @@ impl<'a> Upload<'a> {
         own.inspect(|own| own.task.defer_sync());
         let started = driver.copy_in(&statement).await;
         if started.is_err() && own.is_none() {
-            // The driver is about to close it: see `defer_sync`. A request before then would get another's answer.
+            // The driver is about to close this foreign client: see `DriverTask::defer_sync`. Wait
+            // for that, since a request sent earlier would get the COPY's leftover answer.
             let closed = async {
                 while !driver.is_closed() {
                     sleep(Duration::from_millis(1)).await;
@@ -139,10 +145,12 @@ async fn feed(
     Ok(())
 }
 
-/// The driver stops at the count, but outside a transaction the commit comes after that, and can fail.
+/// Ends the COPY and returns its row count. The driver stops reading at the count, but outside a
+/// transaction the commit comes after that, and can still fail.
 async fn finish(mut sink: Pin<&mut CopyInSink<Bytes>>) -> Result<u64, tokio_postgres::Error> {
     let rows = sink.as_mut().finish().await?;
-    // This reads the next message. It reports the one of success, readiness, as unexpected.
+    // A second `finish` reads the next message. On success that is ReadyForQuery, which the driver
+    // reports as an unexpected message.
     match sink.finish().await {
         Err(error) if error.as_db_error().is_some() || error.is_closed() => Err(error),
         _ => Ok(rows),

@@ -37,7 +37,7 @@ impl ListenerConnection {
         connection.with_time_limit(client.command(sql)).await
     }
 
-    /// The server sends the notifications that it owes before it answers.
+    /// Makes one round trip. The server sends all pending notifications before it answers.
     pub(super) async fn catch_up(&self) {
         // A lost connection shows in the inbox.
         let _ = self.own.driver.batch_execute("").await;

@@ -1,4 +1,4 @@
-//! What a listener has received and its caller has not.
+//! The notifications that a listener has received and its caller has not read yet.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -39,13 +39,13 @@ pub enum Missed {
     Overflow(u64),
 }
 
-/// Each connection has its own.
+/// The queue of unread events. Each connection of a listener has its own.
 #[derive(Clone)]
 pub(super) struct Inbox(Arc<Mutex<Backlog>>);
 
 struct Backlog {
     events: VecDeque<Event>,
-    /// Of the notifications among the events, in bytes.
+    /// The total size of the notifications in `events`, in bytes.
     size: usize,
     limit: usize,
     has_sender: bool,
@@ -114,7 +114,9 @@ impl Backlog {
 }
 
 impl Sender {
-    /// It never waits: a connection that is not read makes the server keep every session's notifications.
+    /// Queues a notification, or counts it as missed if the backlog is full. It never waits,
+    /// because the server must keep the notifications of all sessions while any listener does not
+    /// read.
     pub(super) fn send(&self, channel: &str, payload: &str) {
         let notification = Notification {
             channel: channel.into(),

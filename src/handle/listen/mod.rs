@@ -1,4 +1,11 @@
 //! LISTEN and NOTIFY.
+//!
+//! A [`Listener`] has its own `connection`, outside the pool. The task that drives that connection
+//! puts each notification into an `inbox`, from which [`Listener::recv`] takes it. The unread
+//! notifications are the *backlog*, whose size is limited.
+//!
+//! Notifications are lost when the backlog is full, and while the listener reconnects. In both cases
+//! the caller gets an [`Event::Missed`] in their place.
 
 mod connection;
 mod inbox;
@@ -22,7 +29,7 @@ const LONGEST_PAYLOAD: usize = 7999;
 /// The pause between attempts to reconnect starts at this, and doubles up to [`LONGEST_PAUSE`].
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
-/// How long the last look of `recv_timeout` may take.
+/// How long the final round trip of `recv_timeout` may take.
 const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
@@ -32,7 +39,8 @@ pub struct Listener {
     time_limit: Option<Duration>,
     /// The latest connection. It is replaced once it has ended and all that it received is read.
     connection: ListenerConnection,
-    /// A task, so that short calls of `recv` add up to one long try.
+    /// The running attempt to reconnect. It is a task, so it goes on when a call of `recv` is
+    /// dropped.
     reconnect: Option<ReconnectTask>,
     pause: Duration,
     failure: Option<Error>,
@@ -170,7 +178,7 @@ impl Listener {
     }
 
     async fn change(&mut self, sql: &str) -> Result<()> {
-        // It has the old channels.
+        // A running attempt to reconnect would listen on the old channels, so it is aborted.
         self.reconnect = None;
         match self.connection.run(sql, self.time_limit).await {
             Err(error) if error.ends_connection() => Ok(()),
@@ -197,7 +205,7 @@ impl Listener {
     }
 }
 
-/// Whether it comes from a server that is down, starting, full or not promoted yet.
+/// Whether `error` comes from a server that is down, starting, full or not promoted yet.
 fn is_transient(error: &Error) -> bool {
     match error.code() {
         Some(code) => matches!(code.code().get(..2), Some("08" | "25" | "53" | "57")),

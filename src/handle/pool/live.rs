@@ -1,4 +1,4 @@
-//! The pool.
+//! [`LiveHandle`], and how a call gets a connection from it.
 
 use std::fmt;
 use std::pin::pin;
@@ -72,7 +72,8 @@ impl LiveHandle {
     /// Work that has a connection goes on, and this waits for it. So drop your own transactions first.
     pub async fn close(&self) {
         self.pool.close();
-        // That leaves the free connections for which a waiting call had been woken.
+        // deadpool's `close` misses the free connections for which a waiting call was already
+        // woken.
         drop(self.pool.retain(|_, _| false));
         self.pool.manager().all_closed().await;
     }
@@ -85,7 +86,8 @@ impl LiveHandle {
         observer: Option<Observer>,
         options: PoolOptions,
     ) -> Result<Self> {
-        // It has no upkeep either: the clock must not decide what a fixture holds.
+        // Connections never expire and no upkeep runs, because the clock must not decide what a
+        // fixture holds.
         let settings = PoolSettings {
             lifetime: std::time::Duration::MAX,
             ..options.resolve(&Default::default())?
@@ -99,7 +101,8 @@ impl LiveHandle {
     }
 
     fn new(connector: Connector, settings: PoolSettings, observer: Option<Observer>) -> Self {
-        // With the latest connection first, sequential work stays on one, behind any queued ROLLBACK.
+        // The most recently used connection is lent first. Sequential calls then stay on one
+        // connection, and run after any ROLLBACK that a dropped transaction queued there.
         let config = PoolConfig {
             queue_mode: QueueMode::Lifo,
             ..PoolConfig::new(settings.size)

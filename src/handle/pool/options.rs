@@ -141,7 +141,7 @@ impl PoolOptions {
         self.clone().resolve(&PoolValues::default()).map(|_| self)
     }
 
-    /// Fills the gaps from `string`, and then from the defaults.
+    /// Takes each option that is not set from the connection `string`, or else from the defaults.
     pub(super) fn resolve(self, string: &PoolValues) -> Result<PoolSettings> {
         let time = |ours: Option<Duration>, theirs, default| match ours.or(theirs) {
             Some(Duration::ZERO) => Duration::MAX,

@@ -1,4 +1,4 @@
-//! What a pool tells of itself.
+//! The statistics of a pool.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -27,7 +27,7 @@ pub struct PoolStatistics {
     pub timeouts: u64,
 }
 
-/// None of these is touched by a call that finds a free connection.
+/// The running totals. A call that finds a free connection updates none, which keeps it fast.
 #[derive(Default)]
 pub(super) struct Counters {
     pub opened: Counter,

@@ -17,8 +17,8 @@ pub(super) const NO_WAIT: Timeouts = Timeouts {
     recycle: None,
 };
 
-/// When each connection was first seen free, by its birth and its count of uses.
-/// So a call need not read the clock when it gives one back.
+/// When each connection was first seen idle. The key is its creation time and its count of uses,
+/// so any use starts a new entry, and a call need not read the clock when it returns a connection.
 type IdleSince = HashMap<(Instant, usize), Instant>;
 
 /// Runs until the pool is closed or dropped.
@@ -55,7 +55,7 @@ fn sweep(pool: &Pool<PoolManager>, before: &IdleSince) -> IdleSince {
     idle_since
 }
 
-/// Gives `None` if a connection could not be opened.
+/// Opens connections up to the pool's minimum. Gives `None` if one could not be opened.
 async fn fill(pool: &Pool<PoolManager>) -> Option<()> {
     let settings = &pool.manager().settings;
     // Bounded, since connections may grow old as fast as they are opened.
@@ -70,7 +70,8 @@ async fn fill(pool: &Pool<PoolManager>) -> Option<()> {
     Some(())
 }
 
-/// The pool opens a connection only when none is free. So the free ones are taken, but only until it has begun.
+/// Makes the pool open one more connection. deadpool does that only when none is free, so this
+/// takes all the free ones, and returns them as soon as the opening has begun.
 async fn open_one(pool: &Pool<PoolManager>) -> Option<()> {
     let mut taken = Vec::new();
     let opening = loop {

@@ -55,12 +55,12 @@ pub(crate) struct Started {
     pub rows: RowStream,
 }
 
-/// Whose connection a statement runs on.
+/// Who owns the connection on which a statement runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scope {
-    /// A pool's, which must go back outside any transaction.
+    /// A pool owns it, and must get it back outside any transaction.
     Pool,
-    /// The caller's, perhaps inside a transaction.
+    /// The caller owns it, and may have opened a transaction on it.
     Caller,
 }
 
@@ -145,8 +145,10 @@ impl<'a> ClientRef<'a> {
                 Ok(rows) => return Ok(Started { prepared, rows }),
                 Err(error) => error,
             };
-            // A value may have been refused for a type that its column no longer has. Then nothing
-            // was sent, while a stale plan has failed any transaction around it.
+            // Prepare again in two cases. A value may have been refused for a cached type that has
+            // since changed; nothing was sent then, so a retry is always safe. A stale plan fails
+            // any
+            // transaction around it, so it is retried only on a pool, where there is none.
             let is_stale_plan = self.forget_outdated(request.sql, &error);
             if !(error.kind() == ErrorKind::Params || (is_stale_plan && scope == Scope::Pool)) {
                 return Err(error);
@@ -158,11 +160,13 @@ impl<'a> ClientRef<'a> {
 
     pub(crate) fn cached(self, sql: &str, params: &dyn Params) -> Option<Arc<Prepared>> {
         let prepared = self.own()?.cache.get(sql);
-        // A list of another length needs other SQL, which then takes this one's place.
+        // Repeated rows expand to different SQL for each length of list. For another length the
+        // statement is prepared again, and replaces this entry.
         prepared.filter(|prepared| prepared.expanded.is_for(params.row_count()))
     }
 
-    /// Drops from the cache what `error` casts doubt on. Gives whether it is a stale plan.
+    /// Drops the cache entries that `error` suggests are outdated. Returns whether the error is a
+    /// stale plan.
     pub(crate) fn forget_outdated(self, sql: &str, error: &Error) -> bool {
         let is_stale = is_stale_plan(error);
         match self.own() {
@@ -182,7 +186,8 @@ impl<'a> ClientRef<'a> {
         let described = self.driver().prepare(sql).await;
         match (self, &described) {
             (Self::Own(own), Ok(statement)) => own.note_types(statement),
-            // The driver's look-ups of types are gone, and it never prepares them again.
+            // The statements with which the driver looks up types were deallocated. It never
+            // prepares them again, so this connection cannot be reused.
             (Self::Own(own), Err(error))
                 if error.code() == Some(&SqlState::INVALID_SQL_STATEMENT_NAME) =>
             {
@@ -235,7 +240,7 @@ impl<'a> ClientRef<'a> {
         Ok(Started { prepared, rows })
     }
 
-    /// The request is queued when this is first polled.
+    /// Binds and executes a statement. The request is queued when the future is first polled.
     pub(crate) async fn send(
         self,
         prepared: &Prepared,

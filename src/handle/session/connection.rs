@@ -1,4 +1,4 @@
-//! One connection, held by its caller. All that needs more than one statement is built on it.
+//! A connection that a caller holds. Every call that needs more than one statement uses one.
 
 use std::fmt;
 use std::pin::pin;
@@ -47,7 +47,7 @@ pub(crate) enum Ownership<'a> {
     Pooled(Box<dyn PooledClient>),
     Deadpool(Box<deadpool_postgres::Client>),
     Borrowed(ClientRef<'a>),
-    /// Not yet in its pool.
+    /// A new client on which the after-connect hook runs, before it joins the pool.
     New(Arc<OwnClient>),
 }
 
@@ -109,7 +109,8 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// Runs `work`, which talks to the server, in its turn and within the time limit.
+    /// Locks the connection, runs `work` within the time limit, and records whether it failed the
+    /// transaction.
     pub(in crate::handle) async fn run_tracked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
@@ -120,7 +121,8 @@ impl<'a> Connection<'a> {
         result
     }
 
-    /// [`Self::run_tracked`] for work that runs no statement. A failed transaction may answer that too.
+    /// Like [`Self::run_tracked`], for work that executes no statement, such as a ping. That can
+    /// succeed in a failed transaction, so its success leaves the recorded health as it was.
     pub(in crate::handle) async fn run_untracked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
@@ -134,7 +136,7 @@ impl<'a> Connection<'a> {
         result
     }
 
-    /// [`Self::run_tracked`] for a caller that has its turn.
+    /// Runs `work` within the time limit. The caller holds the lock, and records the outcome.
     pub(in crate::handle) fn run_locked<T>(
         &self,
         work: impl Future<Output = Result<T>>,
@@ -159,7 +161,8 @@ impl<'a> Connection<'a> {
             match timeout(CANCEL_TIMEOUT, Box::pin(self.client().cancel())).await {
                 Ok(Ok(())) => {}
                 Ok(Err(error)) => cause = error.to_string(),
-                // It may yet arrive, and hit whatever runs then.
+                // The cancel request may still arrive and hit a later statement, so the connection
+                // must not be reused.
                 Err(_) => self.client().own().into_iter().for_each(OwnClient::retire),
             }
             match timeout(CANCEL_TIMEOUT, &mut work).await {

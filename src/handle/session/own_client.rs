@@ -11,7 +11,7 @@ use crate::handle::connect::{Connected, Connector, DriverTask, Lease, Peer};
 use crate::sql::Verb;
 use crate::{Expanded, Result};
 
-/// Told of each statement that is prepared.
+/// A callback that sees each statement that is prepared.
 pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
 
 pub(crate) struct OwnClient {
@@ -62,12 +62,12 @@ impl OwnClient {
             && !self.driver.is_closed()
     }
 
-    /// Gives what it was before.
+    /// Returns the previous value.
     pub(crate) fn set_busy(&self, is_busy: bool) -> bool {
         self.is_busy.swap(is_busy, Ordering::Relaxed)
     }
 
-    /// Keeps the pool from lending it again.
+    /// Keeps the pool from lending this client again.
     pub(crate) fn retire(&self) {
         self.is_retired.store(true, Ordering::Relaxed);
     }
@@ -83,7 +83,7 @@ impl OwnClient {
 
     /// Makes the driver look up custom types again. It would keep their labels and fields for ever.
     pub(crate) fn forget_types(&self) {
-        // A retired one may have lost its look-ups.
+        // A retired client may have lost the statements that look up types, so it keeps its cache.
         if !self.is_retired.load(Ordering::Relaxed) {
             self.driver.clear_type_cache();
         }
@@ -106,8 +106,8 @@ impl OwnClient {
 }
 
 impl Drop for OwnClient {
-    // The driver would keep the socket until an abandoned statement ends, which may be never.
-    // A fixture must see the whole of each request.
+    // The driver would keep the socket open until an abandoned statement ends, which may be never.
+    // A connection to a fixture is not aborted, because it must deliver each request in full.
     fn drop(&mut self) {
         if *self.is_busy.get_mut() && matches!(self.peer, Peer::Server(_)) {
             self.task.abort();

@@ -6,7 +6,7 @@ use super::trace::Span;
 use super::tracker::{Reservation, StatementGuard};
 use crate::{Error, Params, Result};
 
-/// A statement in its turn on a connection.
+/// A statement that holds the lock on its connection, and has not started yet.
 pub(crate) struct PendingStatement<'a> {
     guard: StatementGuard,
     span: Span,
@@ -33,7 +33,8 @@ impl<'a> PendingStatement<'a> {
         self.connection.client()
     }
 
-    /// Goes on if the statement has `started`. `holder` is what messages call its reader.
+    /// Reserves the connection for the reader if `started` is `Ok`, and else ends the statement.
+    /// `holder` names the reader in error messages, as in "this handle has an open stream".
     pub(crate) fn reserve<T>(
         self,
         holder: &'static str,

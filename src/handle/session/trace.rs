@@ -37,7 +37,7 @@ impl Span {
         match outcome {
             _ if self.0.is_disabled() => {}
             Ok(rows) => drop(self.0.record("db.response.returned_rows", rows)),
-            // Not its message, which may quote a value.
+            // The error's message is left out, because it may quote a value.
             Err(error) => {
                 let code = error.code().map(|code| code.code());
                 self.0

@@ -1,4 +1,4 @@
-//! Whose turn it is on a held connection, and whether its transaction has failed.
+//! Lets one call at a time use a connection, and tracks whether its transaction has failed.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -13,14 +13,15 @@ use crate::{Error, ErrorKind, Result};
 pub(crate) struct Tracker {
     state: Mutex<TrackerState>,
     queue: Arc<tokio::sync::Mutex<()>>,
-    /// Whether a statement lost to another transaction. Savepoints share it with their parent.
+    /// Whether a statement had a serialization failure or deadlock. Savepoints share this flag with
+    /// their parent.
     had_conflict: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
 struct TrackerState {
     health: Health,
-    /// What has the connection to itself.
+    /// The name of what holds the [`Reservation`], such as "stream".
     holder: Option<&'static str>,
 }
 
@@ -36,18 +37,20 @@ pub(crate) enum Health {
     Unknown,
 }
 
-/// One caller's turn. If it is dropped before its end, the outcome stays unknown.
+/// The lock on a connection for one call. If it is dropped without [`Self::end`], the health stays
+/// unknown.
 pub(crate) struct StatementGuard {
     tracker: Arc<Tracker>,
     before: Health,
     _lock: Option<OwnedMutexGuard<()>>,
 }
 
-/// Makes other calls fail until it is dropped. They would wait for ever, or be undone with a savepoint.
+/// Makes other calls fail until it is dropped. They would otherwise wait for ever behind a stream,
+/// or be undone when a savepoint rolls back.
 pub(crate) struct Reservation(Arc<Tracker>);
 
 impl Tracker {
-    /// For a savepoint or a transaction under this one.
+    /// A tracker for a transaction or savepoint that starts under this one.
     pub(crate) fn child(&self, shares_conflicts: bool) -> Arc<Self> {
         let shared = shares_conflicts.then(|| self.had_conflict.clone());
         Arc::new(Self {
@@ -58,7 +61,8 @@ impl Tracker {
 
     pub(crate) async fn lock(self: &Arc<Self>) -> Result<StatementGuard> {
         self.refuse_if_reserved()?;
-        // A task that is out of budget would otherwise yield before it joins the queue.
+        // Calls must run in the order of their first poll. Without `unconstrained`, a task that has
+        // used up its Tokio budget would yield before it joins the queue.
         let lock = tokio::task::unconstrained(self.queue.clone().lock_owned()).await;
         self.refuse_if_reserved()?;
         Ok(StatementGuard {
@@ -67,7 +71,7 @@ impl Tracker {
         })
     }
 
-    /// For the one who has a [`Reservation`].
+    /// A guard for the holder of the [`Reservation`], who need not wait for the lock.
     pub(crate) fn lock_reserved(self: &Arc<Self>) -> StatementGuard {
         let before = std::mem::replace(&mut self.state().health, Health::Unknown);
         StatementGuard {
@@ -100,13 +104,13 @@ impl Tracker {
 }
 
 impl StatementGuard {
-    /// `holder` is what messages call the one who keeps the connection beyond this turn.
+    /// Keeps the connection beyond this call. `holder` names who keeps it, for error messages.
     pub(crate) fn reserve(&self, holder: &'static str) -> Reservation {
         self.tracker.state().holder = Some(holder);
         Reservation(self.tracker.clone())
     }
 
-    /// Lets those who wait go on, to find the [`Reservation`].
+    /// Releases the lock, so that waiting calls wake up and fail on the [`Reservation`].
     pub(crate) fn unlock(self) -> Self {
         Self {
             _lock: None,

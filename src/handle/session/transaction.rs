@@ -42,7 +42,8 @@ impl<'a> Transaction<'a> {
         let connection = &self.connection;
         connection.tracker.refuse_if_reserved()?;
         if matches!(connection.tracker.health(), Health::Unknown) {
-            // Harmless in a sound transaction, and refused in a failed one.
+            // The outcome of an earlier call is unknown, so ask the server. A savepoint is harmless
+            // in a healthy transaction, and is refused in a failed one.
             match connection
                 .run_tracked(connection.client().command("SAVEPOINT ysql_probe"))
                 .await
@@ -63,7 +64,8 @@ impl<'a> Transaction<'a> {
             0 => self.end("COMMIT").await,
             depth => self.end(&format!("RELEASE SAVEPOINT ysql_{depth}")).await,
         };
-        // A server ends the transaction even if COMMIT fails, but a mismatch changes nothing.
+        // A server ends the transaction even if COMMIT fails. A replay mismatch leaves it open, so
+        // dropping must still roll back.
         self.open = result
             .as_ref()
             .is_err_and(|error| error.kind() == ErrorKind::Mismatch);
@@ -87,7 +89,7 @@ impl<'a> Transaction<'a> {
         let guard = parent.lock().await?;
         (connection.tracker, connection.depth) = (parent.child(depth > 0), Some(depth));
         connection.scope = Scope::Caller;
-        // It exists before BEGIN is sent, so that dropping this future rolls back.
+        // The value is built before BEGIN is sent, so that dropping this future rolls back.
         let mut transaction = Self {
             _reservation: guard.reserve(if depth == 0 {
                 "transaction"
@@ -106,7 +108,8 @@ impl<'a> Transaction<'a> {
         result.map(|()| transaction)
     }
 
-    /// Tells whether it lost to another transaction, if it is one that can be run again.
+    /// The tracker that tells whether a serialization failure or deadlock occurred. A savepoint
+    /// gives `None`, because only a whole transaction can be retried.
     pub(in crate::handle) fn retry_tracker(&self) -> Option<Arc<Tracker>> {
         (self.depth == 0).then(|| self.connection.tracker.clone())
     }

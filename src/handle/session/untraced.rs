@@ -1,4 +1,4 @@
-//! What stands for spans without the feature `tracing`.
+//! Spans that do nothing, for a build without the feature `tracing`.
 
 use super::own_client::OwnClient;
 use crate::{Error, Params};

@@ -1,4 +1,12 @@
 //! Opens each connection on the least loaded node of a YugabyteDB cluster.
+//!
+//! *Discovery* asks any reachable node for `yb_servers()`. The answer is the *topology*, which is
+//! refreshed when a connection is needed and the list is older than `yb_servers_refresh_interval`.
+//!
+//! Each node has a *rank*, which says how well its role and placement suit the options, and a *load*,
+//! which counts the connections opened to it from here. A connection holds a [`Lease`] to be counted.
+//! The best rank wins, then the lowest load, and ties are broken at random. A node that failed
+//! recently is tried only when all else has failed.
 
 mod discovery;
 
@@ -21,7 +29,7 @@ pub(super) struct Cluster {
     balance: Balance,
     transaction_pooling: bool,
     topology: Mutex<Topology>,
-    /// When the last try to list the nodes ended. Locked during one.
+    /// When the last discovery ended. It is locked during one, so that concurrent calls share it.
     last_discovery: tokio::sync::Mutex<Option<Instant>>,
 }
 
@@ -29,14 +37,15 @@ pub(super) struct Cluster {
 struct Topology {
     nodes: Vec<Node>,
     listed_at: Option<Instant>,
-    /// Whether it is the nodes' public addresses that can be reached from here.
+    /// Whether the nodes are reached from here by their public addresses, which are then tried
+    /// first.
     uses_public_addresses: bool,
 }
 
 struct Node {
     private: Endpoint,
     public: Option<Endpoint>,
-    /// `None` if the options rule it out.
+    /// `None` if the options forbid connections to this node.
     rank: Option<Rank>,
     load: Lease,
     failed_at: Option<Instant>,
@@ -59,14 +68,15 @@ impl Cluster {
         if let Some(connected) = self.try_nodes(false, &mut tried, &mut errors).await {
             return Ok(connected);
         }
-        // The string may name a balancer in front of nodes that cannot be reached from here.
+        // The string may name a load balancer in front of nodes that cannot be reached from here.
         if self.balance.allows_any_node()
             && let Some(connected) =
                 connect_to_first(&self.config, self.transaction_pooling, &mut errors).await
         {
             return Ok(connected);
         }
-        // To wait out the delay would only make an outage longer.
+        // Last, try the nodes that failed recently. Waiting for their delay would prolong an
+        // outage.
         let connected = self.try_nodes(true, &mut tried, &mut errors).await;
         connected.ok_or_else(|| match tried.is_empty() && !self.balance.allows_any_node() {
             true => Error::new(
@@ -99,7 +109,8 @@ impl Cluster {
         }
     }
 
-    /// The lease is taken at once, so that connections which open together spread too.
+    /// Picks the best node that has not been tried. Its lease is taken before connecting, so that
+    /// connections which open at the same time go to different nodes.
     fn choose(
         &self,
         includes_failed: bool,
@@ -161,7 +172,7 @@ impl Cluster {
         Err(errors.into())
     }
 
-    /// The nodes that have connections, then the string's hosts, then the other nodes.
+    /// Whom to ask for the list, in order: nodes in use, the string's hosts, and the other nodes.
     fn discovery_endpoints(&self) -> Vec<Endpoint> {
         let topology = self.topology();
         let (in_use, others): (Vec<_>, Vec<_>) = (topology.nodes.iter())
@@ -181,7 +192,8 @@ impl Cluster {
 }
 
 impl Topology {
-    /// A node that stays keeps its load and its failure. Each takes its login from `informant`.
+    /// Replaces the nodes with those `listed` by `source`, whose password and settings they
+    /// inherit. A node that was already known keeps its load and the time of its last failure.
     fn replace(&mut self, listed: Vec<ListedNode>, source: &Endpoint, balance: &Balance) {
         let is_source = |host: &String| *host == source.host;
         self.uses_public_addresses |= listed
@@ -213,7 +225,7 @@ impl Topology {
         self.listed_at = Some(Instant::now());
     }
 
-    /// Notes where the node of `lease` was reached, if at all.
+    /// Records at which endpoint the node of `lease` was reached, or with `None` that it failed.
     fn record_attempt(&mut self, lease: &Lease, reached: Option<&Endpoint>) {
         let Some(node) = (self.nodes.iter_mut()).find(|node| Arc::ptr_eq(&node.load, lease)) else {
             return;
@@ -230,7 +242,7 @@ impl Node {
         self.private.to_string()
     }
 
-    /// One or two, the likelier first.
+    /// The node's private and public endpoints, with the one more likely to work first.
     fn endpoints(&self, uses_public_addresses: bool) -> Vec<Endpoint> {
         let mut endpoints = vec![self.private.clone()];
         endpoints.extend(self.public.clone());

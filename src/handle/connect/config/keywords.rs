@@ -11,12 +11,14 @@ pub(crate) type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 #[derive(Clone, Copy)]
 pub(super) enum Support {
     Read,
-    /// These values ask for what ysql does anyway. To ignore another would weaken the connection.
+    /// Only these values are accepted, since they ask for what ysql does anyway. Ignoring any other
+    /// would make the connection weaker than the user asked for.
     Only(&'static [&'static str]),
     Never,
 }
 
-/// As in libpq, these cannot be empty. `sslmode=$UNSET` would else drop what PGSSLMODE demands.
+/// As in libpq, these options cannot be empty. Otherwise `sslmode=$UNSET` in a shell script would
+/// silently override `PGSSLMODE`.
 pub(super) const NEED_A_VALUE: [&str; 9] = [
     "service",
     "connect_timeout",
@@ -29,7 +31,8 @@ pub(super) const NEED_A_VALUE: [&str; 9] = [
     "load_balance_hosts",
 ];
 
-/// The name, the variable that stands in for it (or nothing), and the support.
+/// Each option's name, its environment variable (empty if it has none), and how far it is
+/// supported.
 pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("service", "PGSERVICE", Read),
     ("host", "PGHOST", Read),

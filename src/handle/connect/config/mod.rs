@@ -1,4 +1,13 @@
 //! Reads connection strings as libpq does, for the pool and for recording.
+//!
+//! `syntax` splits a URL or a `key=value` string into pairs, and `keywords` lists the known options.
+//! `values` merges the pairs with two weaker sources: the `service` file, and then the `PG*`
+//! variables. This module, `ssl`, `pool` and `balance` turn the merged values into a [`Config`]. A
+//! missing password comes from `passfile`.
+//!
+//! No error quotes a value, because a typo can put part of the password into any option.
+//!
+//! To add an option, give it a row in `keywords` and read it where its neighbours are read.
 
 mod balance;
 mod error;
@@ -101,7 +110,7 @@ impl Config {
         })
     }
 
-    /// Each host and port that `text` itself names, or its service.
+    /// Each host and port that `text` or its service names. Variables such as `PGHOST` are ignored.
     #[cfg(feature = "mock")]
     pub fn hosts_and_ports(text: &str, environment: Environment) -> Result<Vec<(String, u16)>> {
         let is_option = |name: &str| keywords::KEYWORDS.iter().any(|(_, own, _)| *own == name);
@@ -110,7 +119,7 @@ impl Config {
         Ok(entries.map(|(host, _, port)| (host, port)).collect())
     }
 
-    /// The servers to try for one connection, each with what it must turn out to be.
+    /// The endpoints to try for one connection, in order, each with the kind of server it must be.
     pub fn candidates(&self) -> Vec<(&Endpoint, Target)> {
         let mut order = Vec::from_iter(0..self.endpoints.len());
         if self.is_shuffled {
@@ -159,7 +168,7 @@ impl Settings {
     }
 }
 
-/// A host, the address that stands in for it, and a port.
+/// One entry of each of the lists `host`, `hostaddr` and `port`.
 type HostEntry = (String, Option<IpAddr>, u16);
 
 fn host_entries(values: &Values) -> Result<Vec<HostEntry>> {
@@ -182,7 +191,8 @@ fn host_entries(values: &Values) -> Result<Vec<HostEntry>> {
         let host = hosts.get(index).cloned().flatten();
         let host = host.or_else(|| address.map(|address| address.to_string()));
         let host = host.ok_or_else(|| invalid(format!("it names no host: {FORMS}")))?;
-        // Such a host may well be the end of a password, or all of a URL.
+        // A host with `@` or `=` may be part of a password or a whole URL. Refuse it here, before a
+        // connection error prints it.
         if !host.starts_with('/') && host.contains(['@', '=']) {
             let problem = "must be a name, an IP address or the folder of a socket";
             return Err(values.wrong("host", problem));

@@ -8,7 +8,7 @@ use super::syntax::Pairs;
 use crate::Result;
 
 /// The options of the service `name`, from the user's file or else the system's.
-/// An error is what is wrong with `service`.
+/// An error completes a sentence that starts with the option's name, as in "is not defined".
 pub(super) fn find(name: &[u8], environment: Environment) -> Result<Pairs, String> {
     let path = |name| (environment(name).filter(|path| !path.is_empty())).map(PathBuf::from);
     let named = path("PGSERVICEFILE");

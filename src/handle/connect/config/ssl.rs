@@ -31,7 +31,8 @@ impl Ssl {
         let has_system_roots = values.text("sslrootcert")? == Some("system");
         let mode = match (values.choice("sslmode", &MODES)?, has_system_roots) {
             (None | Some(SslMode::VerifyFull), true) => SslMode::VerifyFull,
-            // Anyone can get a public certificate for some other name.
+            // Anyone can get a public certificate for a name of their own, so the system's roots
+            // prove nothing unless the name is checked.
             (Some(_), true) => {
                 let problem = "must be `verify-full` with `sslrootcert=system`";
                 return Err(values.wrong("sslmode", problem));

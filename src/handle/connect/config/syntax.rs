@@ -1,6 +1,6 @@
 //! The two spellings of a connection string.
 //!
-//! A slip can put a piece of the password anywhere, so no error quotes a value.
+//! A typo can put part of the password into any value, so no error quotes a value.
 
 use percent_encoding::percent_decode_str;
 

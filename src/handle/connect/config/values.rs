@@ -9,7 +9,7 @@ use super::keywords::{Environment, KEYWORDS, NEED_A_VALUE, Support};
 use super::{service, syntax};
 use crate::{Error, Result, wording};
 
-/// Not `Debug`: it holds the password.
+/// The value of each option that is set. It is not `Debug`, because it holds the password.
 pub(super) struct Values(HashMap<&'static str, Value>);
 
 struct Value {
@@ -17,7 +17,7 @@ struct Value {
     origin: Origin,
 }
 
-/// From the weakest to the strongest.
+/// Where a value came from. A later variant overrides an earlier one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Origin {
     Variable(&'static str),
@@ -47,7 +47,7 @@ impl Values {
         if let Some(name) = (NEED_A_VALUE.iter()).find(|name| values.bytes(name) == Some(b"")) {
             return Err(values.wrong(name, "is empty: give it a value, or remove it"));
         }
-        // Any other empty value hides the variable, and means the default.
+        // For any other option, an empty value overrides the variable and selects the default.
         values.0.retain(|_, value| !value.bytes.is_empty());
         for &(name, _, support) in KEYWORDS {
             values.check(name, support)?;

@@ -80,14 +80,15 @@ pub(super) fn identity(ssl: &Ssl, provider: &CryptoProvider) -> io::Result<Optio
     let key = key.ok_or_else(|| wrong(&"it must hold an unencrypted key, as PEM or DER"))?;
     let key = provider.key_provider.load_private_key(key);
     let identity = CertifiedKey::new(chain, key.map_err(|cause| wrong(&cause))?);
-    // Whether the certificate itself will do is for the server to say.
+    // Only a key that does not match is refused here. The server judges the certificate itself.
     if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
         return Err(wrong(&"it is not the key of `sslcert`"));
     }
     Ok(Some(identity))
 }
 
-/// A file that is named must exist, unless to fail would only lead to a connection in the clear.
+/// The path of a certificate or key file, if one is to be read. A missing file is an error only if
+/// it was named and TLS is required. Otherwise the error would cause a retry without TLS.
 fn locate(ssl: &Ssl, named: &Option<PathBuf>, default: &str) -> Option<PathBuf> {
     let default = || Some(ssl.default_folder.as_ref()?.join(default));
     let must_exist = named.is_some() && ssl.is_required();

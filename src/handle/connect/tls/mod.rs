@@ -1,4 +1,10 @@
-//! TLS to the server, with libpq's rules.
+//! TLS to the server, with rustls and libpq's rules.
+//!
+//! `files` loads the *roots*, which are the certificates that the client trusts, and the *identity*,
+//! which is the client's own certificate and key. `verify` checks the server's certificate as far as
+//! `sslmode` asks. `binding` hashes that certificate for SCRAM's channel binding.
+//!
+//! Without the feature `tls`, `absent.rs` takes the place of this module.
 
 mod binding;
 mod files;
@@ -41,7 +47,7 @@ pub(super) async fn handshake(
     let connector = TlsConnector::from(Arc::new(client_config(ssl)?));
     let stream = connector.connect(name, socket).await;
     let stream = stream.map_err(|cause| explained(cause, ssl))?;
-    // With no request before it, only this shows that the peer is PostgreSQL.
+    // Direct TLS skips the SSLRequest, so only ALPN shows that the peer is PostgreSQL.
     if ssl.is_direct && stream.get_ref().1.alpn_protocol() != Some(PROTOCOL) {
         let cause = io::Error::other("it did not agree on the protocol `postgresql`");
         return Err(explained(cause, ssl));

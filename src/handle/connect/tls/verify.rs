@@ -39,7 +39,8 @@ impl ServerCertVerifier for Verifier {
         let Some(roots) = &self.roots else {
             return Ok(ServerCertVerified::assertion());
         };
-        // A self-signed certificate is usually marked as an authority, and a chain cannot end in one.
+        // A self-signed certificate is usually marked as a CA, which rustls refuses for a server.
+        // So one that is itself in the user's root file is trusted directly.
         if roots.own.contains(certificate) {
             check_dates(&parse(certificate)?, now)?;
         } else {
@@ -53,7 +54,8 @@ impl ServerCertVerifier for Verifier {
             )?;
         }
         if self.checks_name {
-            // Public authorities vouch only for the alternative names.
+            // Public CAs vouch only for the alternative names, so the common name counts only with
+            // the user's own root file.
             match sole_common_name(certificate).filter(|_| !roots.own.is_empty()) {
                 Some(name) if covers(&name, host) => {}
                 Some(_) => return Err(CertificateError::NotValidForName.into()),

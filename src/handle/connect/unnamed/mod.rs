@@ -1,6 +1,13 @@
 //! Transaction pooling: a stream on which the driver's named statements become the unnamed one.
 //!
-//! The driver names even its own look-ups of types, so only its stream can catch them all.
+//! A pooler such as PgBouncer may run each transaction on another server connection, where a
+//! statement that was prepared earlier does not exist. So this stream remembers the SQL of each
+//! named statement, and parses it again as the unnamed statement before each Bind. It hides the
+//! extra answers from the driver.
+//!
+//! The rewrite happens on the stream because the driver also names its own look-ups of types, which
+//! ysql cannot reach in any other way. `rewriter` has the rules, `messages` the framing, and this
+//! file the I/O.
 
 mod messages;
 mod rewriter;
@@ -17,7 +24,7 @@ use rewriter::Rewriter;
 
 const READ_SIZE: usize = 16 << 10;
 
-/// For a stream on which nothing has been sent yet.
+/// Wraps a stream on which nothing has been sent yet.
 pub(super) fn wrap(server: Box<dyn Transport>) -> Box<dyn Transport> {
     Box::new(RewritingStream {
         server,
@@ -27,7 +34,7 @@ pub(super) fn wrap(server: Box<dyn Transport>) -> Box<dyn Transport> {
     })
 }
 
-/// One task reads and writes it, as the driver's does.
+/// A single task must both read and write this stream, as the driver's task does.
 struct RewritingStream {
     server: Box<dyn Transport>,
     rewriter: Rewriter,

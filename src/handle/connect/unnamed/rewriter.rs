@@ -16,7 +16,7 @@ const COLUMNS_CHANGED: &[u8] = b"SFATAL\0VFATAL\0C42804\0\
 pub(super) struct Rewriter {
     pub for_server: BytesMut,
     pub for_driver: BytesMut,
-    /// Whether the driver is to find the connection closed after `for_driver`.
+    /// Whether the driver gets the end of the stream once it has read `for_driver`.
     pub has_ended: bool,
     from_server: BytesMut,
     from_driver: BytesMut,
@@ -30,7 +30,8 @@ pub(super) struct Rewriter {
 
 struct NamedStatement {
     sql: Vec<u8>,
-    /// Once described, the server's own: the driver encodes values for these, whatever a later Parse would infer.
+    /// After Describe, the types that the server inferred. The driver encodes values for these, so
+    /// each later Parse must name them.
     param_types: Vec<u8>,
     columns: Vec<u8>,
 }
@@ -38,8 +39,9 @@ struct NamedStatement {
 /// Messages that one ReadyForQuery answers.
 struct PendingRequest {
     purpose: Purpose,
-    /// PgBouncer may lend its connection to another client when this is answered,
-    /// even if it has passed on half of the next request. So that one waits.
+    /// Whether the session may be outside a transaction after this request. PgBouncer may then lend
+    /// the server connection to another client, even if it has passed on half of the next request.
+    /// So the next request is held back until this one is answered.
     may_end_idle: bool,
     /// False while a COPY still waits for its data and its Sync.
     is_complete: bool,
@@ -83,7 +85,7 @@ impl Rewriter {
         while !self.has_ended
             && let Some(size) = complete_message_size(&self.from_driver)?
         {
-            // A Close is answered here, in its turn.
+            // A Close is answered here, so it waits for all earlier answers to keep them in order.
             let is_close = self.from_driver[0] == b'C';
             let must_wait = (self.unanswered.back())
                 .is_some_and(|last| last.is_complete && (last.may_end_idle || is_close));
@@ -165,7 +167,9 @@ impl Rewriter {
                 self.unanswered.pop_front();
             }
             (b'1', Some(Purpose::Run(_))) => return Ok(false),
-            // A named statement would be refused; this one would be decoded as the wrong types.
+            // The server refuses a named statement whose columns have changed. The unnamed one
+            // runs, and the driver would decode its rows as the old types, so the connection is
+            // ended.
             (b'T' | b'n', Some(Purpose::Run(expected))) => {
                 if columns(body)? != *expected {
                     put(&mut self.for_driver, b'E', &[COLUMNS_CHANGED])?;
