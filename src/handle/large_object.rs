@@ -134,7 +134,7 @@ async fn call<T: FromRow>(
 
 fn signed(offset: u64) -> Result<i64> {
     i64::try_from(offset).map_err(|_| {
-        let message = format!("offset {offset} is beyond any large object: they end at 4 TB");
+        let message = format!("offset {offset} is too large: a large object holds at most 4 TB");
         Error::new(ErrorKind::Params, message)
     })
 }

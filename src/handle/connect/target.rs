@@ -49,7 +49,7 @@ impl Target {
         if client.simple_query(sql).await?.iter().any(fits) {
             return Ok(());
         }
-        let message = "it does not fit target_session_attrs";
+        let message = "the server is not of the kind that target_session_attrs asks for";
         Err(Error::new(ErrorKind::Connect, message))
     }
 }

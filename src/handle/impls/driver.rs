@@ -94,7 +94,10 @@ async fn acquire(pool: &Pool) -> Result<deadpool_postgres::Client> {
             PoolError::Backend(error) => (ErrorKind::Connect, error.into()),
             PoolError::Timeout(TimeoutType::Wait) => (
                 ErrorKind::PoolTimeout,
-                Error::new(ErrorKind::Other, "all stayed in use for too long"),
+                Error::new(
+                    ErrorKind::Other,
+                    "all connections stayed in use for too long",
+                ),
             ),
             other => (
                 ErrorKind::Connect,

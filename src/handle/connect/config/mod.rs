@@ -132,7 +132,11 @@ impl Config {
 
 impl Settings {
     fn read(values: &Values, ssl: Ssl) -> Result<Self> {
-        let unnamed = |_| invalid("it names no user, and the system has no name for this one");
+        let unnamed = |_| {
+            invalid(
+                "it names no user, and the name of the system user is unknown: set `user` or PGUSER",
+            )
+        };
         let user = match values.string("user")? {
             Some(user) => user,
             None => whoami::username().map_err(unnamed)?,
@@ -178,12 +182,12 @@ fn host_entries(values: &Values) -> Result<Vec<HostEntry>> {
     let count = hosts.len().max(addresses.len()).max(1);
     if !hosts.is_empty() && !addresses.is_empty() && hosts.len() != addresses.len() {
         return Err(invalid(
-            "its hosts and hostaddrs differ in number: give one a host",
+            "its hosts and hostaddrs differ in number: give one hostaddr for each host",
         ));
     }
     if ports.len() > 1 && ports.len() != count {
         return Err(invalid(
-            "its hosts and ports differ in number: give one a host",
+            "its hosts and ports differ in number: give one port for each host, or one for all",
         ));
     }
     let entry = |index: usize| {

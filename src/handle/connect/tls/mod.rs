@@ -41,7 +41,11 @@ pub(super) async fn handshake(
     let name = match ServerName::try_from(host.to_owned()) {
         Ok(name) => name,
         Err(_) if ssl.mode < SslMode::VerifyFull => socket.peer_addr()?.ip().into(),
-        Err(_) => return Err(io::Error::other("no certificate can name such a host")),
+        Err(_) => {
+            return Err(io::Error::other(
+                "the host is not a valid DNS name or IP address, so `sslmode=verify-full` cannot check it",
+            ));
+        }
     };
     // Read anew each time, so that a pool picks up renewed files.
     let connector = TlsConnector::from(Arc::new(client_config(ssl)?));
@@ -100,7 +104,7 @@ fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
                 "\n  `sslrootcert` must hold the authority that signed the server's certificate"
             }
             CertificateError::Other(_) => {
-                "\n  the server needs an X.509 version 3 certificate that is no authority's, \
+                "\n  the server needs an X.509 version 3 certificate that is not a CA certificate, \
                  or one that is itself in `sslrootcert`"
             }
             _ => "",
