@@ -1,7 +1,7 @@
 //! Calls that send no parameters: scripts and pings.
 
 use super::session::Scope;
-use crate::sql::{TokenKind, Verb, tokens};
+use crate::sql::{Nesting, TokenKind, Verb, tokens};
 use crate::{Error, ErrorKind, Handle, Result};
 
 /// Runs several statements, with no placeholders, in one round trip. Their rows are dropped.
@@ -15,30 +15,34 @@ use crate::{Error, ErrorKind, Handle, Result};
 /// ```
 pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
     let connection = handle.acquire().await?;
-    let (session, outline) = (connection.session(), Outline::of(sql));
-    let refusal = if outline.has_client_copy {
+    let (client, effects) = (connection.client(), ScriptEffects::of(sql));
+    let refusal = if effects.has_client_copy {
         "COPY with STDIN or STDOUT cannot run in a script: use `ysql::copy_in` or `ysql::copy_out`"
-    } else if connection.depth.is_some() && (outline.begins || outline.ends) {
+    } else if connection.depth.is_some() && (effects.begins || effects.ends) {
         "a script inside a transaction cannot begin or end one: leave out its BEGIN and COMMIT"
-    } else if connection.scope == Scope::Lent && outline.stays_open {
+    } else if connection.scope == Scope::Pool && effects.stays_open {
         "the script would leave a shared connection inside a transaction: end it with COMMIT"
     } else {
         let run = async {
-            let result = session.command(sql).await;
-            if result.is_err() && outline.begins {
-                session.queue("ROLLBACK");
+            let result = client.command(sql).await;
+            if result.is_err() && effects.begins {
+                client.queue("ROLLBACK");
             }
-            if let Some(own) = session.own() {
-                outline.outdating.iter().for_each(|verb| own.outdate(*verb));
+            if let Some(own) = client.own() {
+                effects
+                    .invalidating
+                    .iter()
+                    .for_each(|verb| own.invalidate(*verb));
             }
             result
         };
-        let mut unwinder = Unwinder((outline.begins && session.own().is_none()).then_some(session));
-        let result = match outline.has_statements {
-            true => connection.perform(run).await,
-            false => connection.consult(run).await,
+        let mut rollback =
+            RollbackOnDrop((effects.begins && client.own().is_none()).then_some(client));
+        let result = match effects.has_statements {
+            true => connection.run_tracked(run).await,
+            false => connection.run_untracked(run).await,
         };
-        unwinder.0 = None;
+        rollback.0 = None;
         return result;
     };
     Err(Error::new(ErrorKind::Usage, refusal))
@@ -47,40 +51,49 @@ pub async fn script(handle: &(impl Handle + ?Sized), sql: &str) -> Result<()> {
 /// Checks that the server answers.
 pub async fn ping(handle: &(impl Handle + ?Sized)) -> Result<()> {
     let connection = handle.acquire().await?;
-    connection.consult(connection.session().command("")).await
+    connection
+        .run_untracked(connection.client().command(""))
+        .await
 }
 
-/// If a script is dropped and then fails, a driver's own pool would get a failed transaction back.
-struct Unwinder<'a>(Option<super::session::Session<'a>>);
+/// Queues a ROLLBACK if the script's future is dropped. The script may still fail afterwards, and a
+/// foreign pool would then get its client back inside a failed transaction.
+struct RollbackOnDrop<'a>(Option<super::session::ClientRef<'a>>);
 
-impl Drop for Unwinder<'_> {
+impl Drop for RollbackOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.iter().for_each(|session| session.queue("ROLLBACK"));
+        self.0.iter().for_each(|client| client.queue("ROLLBACK"));
     }
 }
 
-/// What a script does that its connection must know.
+/// What a script does to its connection's transaction and caches.
 #[derive(Default)]
-pub(super) struct Outline {
+pub(super) struct ScriptEffects {
     pub begins: bool,
     pub ends: bool,
     stays_open: bool,
     has_statements: bool,
-    /// Its statements that leave what the connection has cached out of date.
-    outdating: Vec<Verb>,
+    /// The statements that make cached statements or types out of date, such as `ALTER TABLE`.
+    invalidating: Vec<Verb>,
     has_client_copy: bool,
 }
 
-impl Outline {
+impl ScriptEffects {
     pub(super) fn of(sql: &str) -> Self {
-        let mut outline = Self::default();
-        let mut is_in_body = false;
+        let mut effects = Self::default();
         let all: Vec<_> = tokens(sql)
             .filter(|token| !matches!(token.kind, TokenKind::Space | TokenKind::Comment))
             .collect();
-        for statement in all.split(|token| token.text == ";") {
+        // Parentheses are ignored here. An unclosed one would hide a later COMMIT, and the caller
+        // would be told to add that instead of getting the server's syntax error.
+        let mut nesting = Nesting::default();
+        let statements = all.split(|token| {
+            nesting.push(*token);
+            token.text == ";" && !nesting.is_in_body()
+        });
+        for statement in statements {
             let [first, ..] = statement else { continue };
-            outline.has_statements = true;
+            effects.has_statements = true;
             let is = |at: usize, word: &str| {
                 statement
                     .get(at)
@@ -89,26 +102,38 @@ impl Outline {
             let has = |word: &str| (0..statement.len()).any(|at| is(at, word));
             let end = statement[statement.len() - 1];
             match Verb::of(&sql[first.start..end.start + end.text.len()]) {
-                _ if is_in_body => is_in_body = !is(0, "end"),
-                Verb::Begin => (outline.begins, outline.stays_open) = (true, true),
-                Verb::ClientCopy => outline.has_client_copy = true,
-                verb @ (Verb::Invalidate | Verb::DeallocateAll) => outline.outdating.push(verb),
-                _ if is(0, "create") => {
-                    let body =
-                        (1..statement.len()).find(|&at| is(at - 1, "begin") && is(at, "atomic"));
-                    is_in_body = body.is_some_and(|at| !is(at + 1, "end"));
-                }
+                Verb::Begin => (effects.begins, effects.stays_open) = (true, true),
+                Verb::ClientCopy => effects.has_client_copy = true,
+                verb @ (Verb::Invalidate | Verb::DeallocateAll) => effects.invalidating.push(verb),
                 _ if ["commit", "end", "rollback", "abort"]
                     .iter()
                     .any(|verb| is(0, verb))
                     && !has("to")
                     || is(0, "prepare") && is(1, "transaction") =>
                 {
-                    (outline.ends, outline.stays_open) = (true, has("chain") && !has("no"));
+                    (effects.ends, effects.stays_open) = (true, has("chain") && !has("no"));
                 }
                 _ => {}
             }
         }
-        outline
+        effects
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_end_of_an_atomic_body_ends_no_transaction() {
+        let create = "create procedure p() begin atomic select case when a then 1 end; end";
+        assert!(!ScriptEffects::of(create).ends);
+        assert!(ScriptEffects::of(&format!("begin; {create}")).stays_open);
+        assert!(!ScriptEffects::of(&format!("begin; {create}; end")).stays_open);
+    }
+
+    #[test]
+    fn an_unclosed_parenthesis_hides_no_commit() {
+        assert!(!ScriptEffects::of("begin; select (1; commit").stays_open);
     }
 }

@@ -52,11 +52,11 @@ pub async fn transaction<T, E: From<Error>>(
     end(transaction, outcome).await?
 }
 
-/// The outer error is the commit's.
+/// Commits if `outcome` is `Ok`, and else rolls back. The outer error is that of the commit.
 async fn end<T, E>(transaction: Transaction<'_>, outcome: Result<T, E>) -> Result<Result<T, E>> {
     match &outcome {
         Ok(_) => transaction.commit().await?,
-        // The work's own error is the one that helps.
+        // A failed rollback is ignored, because the work's own error tells the caller more.
         Err(_) => drop(transaction.rollback().await),
     }
     Ok(outcome)
@@ -94,7 +94,7 @@ impl TransactionOptions {
 
     /// Starts a transaction. Inside one it makes a savepoint, which cannot have modes.
     pub async fn begin<'a>(&self, handle: &'a (impl Handle + ?Sized)) -> Result<Transaction<'a>> {
-        Transaction::begin_on(handle.acquire().await?, self).await
+        Transaction::begin_on(handle.acquire().await?, &self.modes_sql()).await
     }
 
     /// Runs `work` as [`transaction`] does. A savepoint is never retried: only its whole transaction can be.
@@ -109,7 +109,7 @@ impl TransactionOptions {
             let tracker = transaction.retry_tracker().filter(|_| tries < self.retries);
             let outcome = work.clone()(&transaction).await;
             let ended = end(transaction, outcome).await;
-            let has_lost = tracker.is_some_and(|tracker| match &ended {
+            let should_retry = tracker.is_some_and(|tracker| match &ended {
                 Ok(Ok(_)) => false,
                 Ok(Err(_)) => tracker.had_conflict(),
                 Err(error) => {
@@ -117,16 +117,16 @@ impl TransactionOptions {
                         || (error.kind() == ErrorKind::RolledBack && tracker.had_conflict())
                 }
             });
-            if !has_lost {
+            if !should_retry {
                 return ended?;
             }
             drop(ended);
-            tokio::time::sleep(pause(tries)).await;
+            tokio::time::sleep(backoff(tries)).await;
             tries += 1;
         }
     }
 
-    pub(super) fn begin_sql(&self, depth: usize) -> Result<String> {
+    fn modes_sql(&self) -> String {
         let modes = [
             self.isolation.map(|isolation| match isolation {
                 Isolation::ReadCommitted => " ISOLATION LEVEL READ COMMITTED",
@@ -138,21 +138,12 @@ impl TransactionOptions {
             self.deferrable
                 .map(|is| if is { " DEFERRABLE" } else { " NOT DEFERRABLE" }),
         ];
-        let modes: String = modes.into_iter().flatten().collect();
-        match depth {
-            0 => Ok(format!("BEGIN{modes}")),
-            _ if modes.is_empty() => Ok(format!("SAVEPOINT ysql_{depth}")),
-            _ => {
-                let message = format!(
-                    "a savepoint cannot be{modes}: set the modes on the transaction around it"
-                );
-                Err(Error::new(ErrorKind::Usage, message))
-            }
-        }
+        modes.into_iter().flatten().collect()
     }
 }
 
-/// Random, so that two rivals do not meet again; up to 4 ms at first, and at most 512.
-fn pause(tries: u32) -> Duration {
+/// The pause before a retry. It is random, so that two conflicting transactions do not collide
+/// again. Its limit starts at 4 ms and doubles up to 512 ms.
+fn backoff(tries: u32) -> Duration {
     Duration::from_micros(RandomState::new().hash_one(tries) % (4000 << tries.min(7)))
 }

@@ -8,22 +8,21 @@ use bytes::Bytes;
 use futures_util::{Stream, StreamExt};
 use tokio_postgres::CopyOutStream;
 
-use super::statement::Direction;
-use super::{CopyFormat, Table};
-use crate::handle::held::{Call, Held};
+use super::statement::{CopyFormat, Direction, Table};
+use crate::handle::session::{PendingStatement, RunningStatement};
 use crate::{Error, Handle, Result};
 
 /// The data of a COPY, a row at a time, read from the server as it is asked for. It is a `futures` stream too.
 ///
 /// It keeps its connection until its end. In a transaction, other calls fail until then.
 #[must_use = "data is read only when it is asked for"]
-pub struct CopyOut<'a>(Option<Open<'a>>);
+pub struct CopyOut<'a>(Option<ActiveCopy<'a>>);
 
-struct Open<'a> {
+struct ActiveCopy<'a> {
     data: Pin<Box<CopyOutStream>>,
     /// How many messages have come after the data.
     trailing: Option<u8>,
-    held: Held<'a>,
+    running: RunningStatement<'a>,
 }
 
 /// Reads a table in `format`. With no `columns`, it gives all.
@@ -51,14 +50,14 @@ pub async fn copy_out_sql<'a>(
     sql: &str,
 ) -> Result<CopyOut<'a>> {
     Direction::Out.check(sql)?;
-    let call = Call::new(handle, sql, &()).await?;
-    let start = async { Ok(call.session().client().copy_out(sql).await?) };
-    let started = call.connection.attend(start).await;
-    let (data, held) = call.hold("COPY", started)?;
-    Ok(CopyOut(Some(Open {
+    let pending = PendingStatement::new(handle.acquire().await?, sql, &()).await?;
+    let start = async { Ok(pending.client().driver().copy_out(sql).await?) };
+    let started = pending.connection.run_locked(start).await;
+    let (data, running) = pending.reserve("COPY", started)?;
+    Ok(CopyOut(Some(ActiveCopy {
         data: Box::pin(data),
         trailing: None,
-        held,
+        running,
     })))
 }
 
@@ -86,7 +85,8 @@ impl Stream for CopyOut<'_> {
             return Poll::Ready(None);
         };
         // The driver's stream ends with the data, but a trigger or the commit can still fail.
-        // It reports the two messages of success, the tag and readiness, as unexpected.
+        // So read on. The driver reports the two messages of success, CommandComplete and
+        // ReadyForQuery, as unexpected.
         let error = loop {
             match (ready!(open.data.as_mut().poll_next(context)), open.trailing) {
                 (Some(Ok(piece)), _) => return Poll::Ready(Some(Ok(piece))),
@@ -101,7 +101,7 @@ impl Stream for CopyOut<'_> {
             }
         };
         if let Some(open) = self.0.take() {
-            open.held.end(error.as_ref().map_or(Ok(None), Err));
+            open.running.end(error.as_ref().map_or(Ok(None), Err));
         }
         Poll::Ready(error.map(Err))
     }

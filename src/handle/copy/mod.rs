@@ -1,4 +1,9 @@
 //! COPY to and from the client.
+//!
+//! This file has the `copy_in` functions. Each builds a *source*, which is a stream of byte *chunks*,
+//! and hands it to an `upload`. Typed rows become chunks in `encoder`, which writes PostgreSQL's
+//! binary format; raw data is passed on as it is. `download` is `COPY TO STDOUT`, and `statement`
+//! writes and checks the SQL for both directions.
 
 mod download;
 mod encoder;
@@ -72,7 +77,7 @@ pub async fn copy_in_try_stream<P: Params, E: Into<Cause>>(
 ) -> Result<u64> {
     let (table, mut rows) = (table.into(), pin!(rows));
     let sql = table.typed_copy_sql(columns)?;
-    let upload = Upload::begin(handle, &sql).await?.holding();
+    let upload = Upload::begin(handle, &sql).await?.reserving();
     let source = async {
         let mut encoder = Encoder::new(columns, upload.types(&table, columns).await?);
         Ok(futures_util::stream::poll_fn(move |context| {
@@ -114,7 +119,7 @@ pub async fn copy_in_sql<B: Into<Bytes>, E: Into<Cause>>(
         let next = data.as_mut().poll_next(context);
         next.map_ok(B::into).map_err(source_failed)
     });
-    let upload = Upload::begin(handle, sql).await?.holding();
+    let upload = Upload::begin(handle, sql).await?.reserving();
     let result = upload.run(async { Ok(source) }).await;
     upload.end(result)
 }

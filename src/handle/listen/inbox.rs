@@ -1,9 +1,11 @@
-//! What a listener has received and its caller has not.
+//! The notifications that a listener has received and its caller has not read yet.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Poll, Waker};
+
+use crate::sync::lock;
 
 const DEFAULT_LIMIT: usize = 32 << 20;
 
@@ -37,13 +39,13 @@ pub enum Missed {
     Overflow(u64),
 }
 
-/// Each connection has its own.
+/// The queue of unread events. Each connection of a listener has its own.
 #[derive(Clone)]
-pub(super) struct Inbox(Arc<Mutex<State>>);
+pub(super) struct Inbox(Arc<Mutex<Backlog>>);
 
-struct State {
+struct Backlog {
     events: VecDeque<Event>,
-    /// Of the notifications among the events, in bytes.
+    /// The total size of the notifications in `events`, in bytes.
     size: usize,
     limit: usize,
     has_sender: bool,
@@ -55,7 +57,7 @@ pub(super) struct Sender(Inbox);
 
 impl Inbox {
     pub(super) fn new() -> Self {
-        Self(Arc::new(Mutex::new(State {
+        Self(Arc::new(Mutex::new(Backlog {
             events: VecDeque::new(),
             size: 0,
             limit: DEFAULT_LIMIT,
@@ -96,12 +98,12 @@ impl Inbox {
         self.lock().pop()
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Backlog> {
+        lock(&self.0)
     }
 }
 
-impl State {
+impl Backlog {
     fn pop(&mut self) -> Option<Event> {
         let event = self.events.pop_front()?;
         if let Event::Notification(notification) = &event {
@@ -112,7 +114,9 @@ impl State {
 }
 
 impl Sender {
-    /// It never waits: a connection that is not read makes the server keep every session's notifications.
+    /// Queues a notification, or counts it as missed if the backlog is full. It never waits,
+    /// because the server must keep the notifications of all sessions while any listener does not
+    /// read.
     pub(super) fn send(&self, channel: &str, payload: &str) {
         let notification = Notification {
             channel: channel.into(),

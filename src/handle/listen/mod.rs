@@ -1,10 +1,18 @@
 //! LISTEN and NOTIFY.
+//!
+//! A [`Listener`] has its own `connection`, outside the pool. The task that drives that connection
+//! puts each notification into an `inbox`, from which [`Listener::recv`] takes it. The unread
+//! notifications are the *backlog*, whose size is limited.
+//!
+//! Notifications are lost when the backlog is full, and while the listener reconnects. In both cases
+//! the caller gets an [`Event::Missed`] in their place.
 
+mod connection;
 mod inbox;
-mod line;
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
@@ -12,31 +20,33 @@ use tokio::time::{sleep, timeout};
 
 pub use inbox::{Event, Missed, Notification};
 
-use super::connector::Connector;
+use super::connect::Connector;
 use crate::sql::identifier;
 use crate::{Error, ErrorKind, Handle, Result};
-use line::Line;
+use connection::ListenerConnection;
 
 const LONGEST_PAYLOAD: usize = 7999;
-/// The first and the longest pause between tries to reconnect.
-const PAUSES: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(2));
-/// How long the last look of `recv_timeout` may take.
-const GRACE: Duration = Duration::from_secs(1);
+/// The pause between attempts to reconnect starts at this, and doubles up to [`LONGEST_PAUSE`].
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+/// How long the final round trip of `recv_timeout` may take.
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Receives notifications on a connection of its own, which closes when this is dropped. See [`listen`].
 pub struct Listener {
-    origin: Connector,
+    connector: Arc<Connector>,
     channels: BTreeSet<String>,
     time_limit: Option<Duration>,
     /// The latest connection. It is replaced once it has ended and all that it received is read.
-    line: Line,
-    /// A task, so that short calls of `recv` add up to one long try.
-    attempt: Option<Attempt>,
+    connection: ListenerConnection,
+    /// The running attempt to reconnect. It is a task, so it goes on when a call of `recv` is
+    /// dropped.
+    reconnect: Option<ReconnectTask>,
     pause: Duration,
     failure: Option<Error>,
 }
 
-struct Attempt(JoinHandle<Result<Line>>);
+struct ReconnectTask(JoinHandle<Result<ListenerConnection>>);
 
 /// Opens a connection like those of `handle`, outside its pool and any transaction, and listens on `channels`.
 ///
@@ -63,28 +73,25 @@ pub async fn listen(
     let channels = BTreeSet::from_iter(channels.into_iter().map(|name| name.as_ref().to_owned()));
     let sql = listen_sql(&channels)?;
     let connection = handle.acquire().await?;
-    let origin = connection
-        .session()
-        .own()
-        .and_then(|own| own.origin.clone());
+    let connector = connection.client().own().map(|own| own.connector.clone());
     let time_limit = connection.time_limit;
     drop(connection);
-    let Some(origin) = origin else {
+    let Some(connector) = connector else {
         let message = "a listener needs a connection of its own, which ysql cannot open from a \
              driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
         return Err(Error::new(ErrorKind::Usage, message));
     };
-    if origin.limits.transaction_pooling {
+    if connector.transaction_pooling {
         let message = "with transaction pooling a listener would hear nothing: \
              pass a handle that connects to the server itself";
         return Err(Error::new(ErrorKind::Usage, message));
     }
     Ok(Listener {
-        line: Line::open(&origin, &sql, time_limit).await?,
-        origin,
+        connection: ListenerConnection::open(&connector, &sql, time_limit).await?,
+        connector,
         channels,
         time_limit,
-        attempt: None,
+        reconnect: None,
         pause: Duration::ZERO,
         failure: None,
     })
@@ -111,17 +118,18 @@ impl Listener {
     /// If the connection is lost, it tries to open another for as long as it takes. It fails only if
     /// waiting would not help, as with a wrong password; the next call then tries again.
     pub async fn recv(&mut self) -> Result<Event> {
-        if let Some(event) = self.line.inbox.next().await {
+        if let Some(event) = self.connection.inbox.next().await {
             return Ok(event);
         }
         loop {
             match self.try_reconnect().await {
-                Ok(line) => {
-                    line.inbox.set_limit(self.line.inbox.limit());
-                    (self.line, self.pause, self.failure) = (line, Duration::ZERO, None);
+                Ok(connection) => {
+                    connection.inbox.set_limit(self.connection.inbox.limit());
+                    (self.connection, self.pause, self.failure) =
+                        (connection, Duration::ZERO, None);
                     return Ok(Event::Missed(Missed::Reconnected));
                 }
-                Err(error) if may_pass(&error) => self.failure = Some(error),
+                Err(error) if is_transient(&error) => self.failure = Some(error),
                 Err(error) => return Err(error),
             }
         }
@@ -135,8 +143,8 @@ impl Listener {
         if let Ok(event) = timeout(limit, self.recv()).await {
             return event.map(Some);
         }
-        let _ = timeout(GRACE, self.line.catch_up()).await;
-        Ok(self.line.inbox.pop())
+        let _ = timeout(CATCH_UP_TIMEOUT, self.connection.catch_up()).await;
+        Ok(self.connection.inbox.pop())
     }
 
     /// Adds a channel. If the connection is lost, the next one listens on it.
@@ -166,39 +174,39 @@ impl Listener {
 
     /// How many bytes of unread notifications it keeps; at first 32 MiB. More become a [`Missed::Overflow`].
     pub fn set_backlog_limit(&mut self, bytes: usize) {
-        self.line.inbox.set_limit(bytes);
+        self.connection.inbox.set_limit(bytes);
     }
 
     async fn change(&mut self, sql: &str) -> Result<()> {
-        // It has the old channels.
-        self.attempt = None;
-        match self.line.run(sql, self.time_limit).await {
+        // A running attempt to reconnect would listen on the old channels, so it is aborted.
+        self.reconnect = None;
+        match self.connection.run(sql, self.time_limit).await {
             Err(error) if error.ends_connection() => Ok(()),
             result => result,
         }
     }
 
-    async fn try_reconnect(&mut self) -> Result<Line> {
-        let attempt = self.attempt.get_or_insert_with(|| {
-            let (origin, sql) = (self.origin.clone(), listen_sql(&self.channels));
+    async fn try_reconnect(&mut self) -> Result<ListenerConnection> {
+        let reconnect = self.reconnect.get_or_insert_with(|| {
+            let (connector, sql) = (self.connector.clone(), listen_sql(&self.channels));
             let (pause, time_limit) = (self.pause, self.time_limit);
-            Attempt(tokio::spawn(async move {
+            ReconnectTask(tokio::spawn(async move {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
-                Line::open(&origin, &sql?, time_limit).await
+                ListenerConnection::open(&connector, &sql?, time_limit).await
             }))
         });
-        let outcome = (&mut attempt.0).await;
-        self.attempt = None;
-        self.pause = (self.pause * 2).clamp(PAUSES.0, PAUSES.1);
+        let outcome = (&mut reconnect.0).await;
+        self.reconnect = None;
+        self.pause = (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         outcome
             .map_err(|error| Error::new(ErrorKind::Other, format!("cannot reconnect: {error}")))?
     }
 }
 
-/// Whether it comes from a server that is down, starting, full or not promoted yet.
-fn may_pass(error: &Error) -> bool {
+/// Whether `error` comes from a server that is down, starting, full or not promoted yet.
+fn is_transient(error: &Error) -> bool {
     match error.code() {
         Some(code) => matches!(code.code().get(..2), Some("08" | "25" | "53" | "57")),
         None => matches!(
@@ -218,7 +226,7 @@ fn quoted(channel: &str) -> Result<String> {
     identifier(channel, "channel")
 }
 
-impl Drop for Attempt {
+impl Drop for ReconnectTask {
     fn drop(&mut self) {
         self.0.abort();
     }

@@ -66,7 +66,7 @@ mod proxy;
 mod schema_versions;
 mod tap;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use log::Log;
@@ -80,6 +80,7 @@ use super::engine::value::time::Timestamp;
 use super::upstream::{Scratch, random_hex};
 use crate::handle::Transport;
 use crate::mock::system::ambient;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Expanded, Result};
 
 /// One recording, shared by all its connections.
@@ -239,7 +240,7 @@ impl Recording {
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {
-        self.log.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.log)
     }
 }
 

@@ -11,6 +11,7 @@ use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::wire::{Notice, backend};
 use crate::mock::net::server::{Arrival, Host, PendingClient, Server};
 use crate::mock::upstream::{Actor, Link, Refusal, Scratch, random_hex};
+use crate::sync::lock;
 
 /// Listens until dropped, which also closes its connections.
 pub(super) struct Proxy {
@@ -83,7 +84,7 @@ impl Host for Entrance {
     }
 
     fn note_refusal(&self, cause: &str) {
-        *self.refusal.lock().unwrap_or_else(PoisonError::into_inner) = Some(cause.into());
+        *lock(&self.refusal) = Some(cause.into());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use tokio::sync::OnceCell;
 
@@ -11,6 +11,7 @@ use crate::Result;
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::system::warning::{warn, warn_once};
 use crate::mock::upstream::{Scratch, Upstream, remove_all};
+use crate::sync::lock;
 
 type Template = (Arc<Scratch>, Timestamp);
 
@@ -81,7 +82,7 @@ impl Templates {
     }
 
     fn built(&self) -> MutexGuard<'_, HashMap<u64, Arc<OnceCell<Template>>>> {
-        self.built.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.built)
     }
 }
 

@@ -8,7 +8,7 @@ mod recorded;
 mod replay;
 mod schema;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use crate::sync::lock;
 
 pub use directory::fixtures_in;
 #[cfg(feature = "cli")]
@@ -25,8 +25,4 @@ pub struct Totals {
     pub fixtures: usize,
     /// Their steps.
     pub steps: usize,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,9 +1,10 @@
 //! Warnings that a user must see, also under a test harness.
 
+use crate::sync::lock;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::Write;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 /// Writes to the real standard error, because libtest swallows `eprintln!` in a test that passes.
 pub(crate) fn say(message: impl Display) {
@@ -19,7 +20,7 @@ pub(crate) fn warn(warning: impl Display) {
 /// For what each test of a run would say again.
 pub(crate) fn warn_once(warning: impl Display) {
     static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    let mut said = SAID.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut said = lock(&SAID);
     if said.insert(warning.to_string()) {
         warn(warning);
     }

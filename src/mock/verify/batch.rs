@@ -1,7 +1,7 @@
 //! Verifies many fixtures, with one template for each set-up and one write of each lock.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::{Verified, in_test};
 use crate::mock::FixtureOptions;
@@ -10,6 +10,7 @@ use crate::mock::api::project::Projects;
 use crate::mock::set_up::Templates;
 use crate::mock::system::background;
 use crate::mock::system::warning::warn_once;
+use crate::sync::lock;
 use crate::{ErrorKind, Result};
 
 /// One run of `ysql verify`.
@@ -70,17 +71,13 @@ impl Verifier {
             );
             verified.mark = None;
         }
-        self.verified
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(verified);
+        lock(&self.verified).push(verified);
         Ok(())
     }
 
     /// Writes the locks, also to repair them, and drops the templates.
     pub fn finish(&self) -> Result<()> {
-        let verified =
-            std::mem::take(&mut *self.verified.lock().unwrap_or_else(PoisonError::into_inner));
+        let verified = std::mem::take(&mut *lock(&self.verified));
         let mut marks: Vec<_> = verified.into_iter().filter_map(|each| each.mark).collect();
         for project in self.projects.all() {
             let own = marks.extract_if(.., |(owner, _)| Arc::ptr_eq(owner, &project));

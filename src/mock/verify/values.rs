@@ -9,7 +9,7 @@ use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variable, Varia
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::system::ambient;
 use crate::mock::upstream::random_hex;
-use crate::sql::{Token, tokens};
+use crate::sql::{Token, quote_literal, tokens};
 
 pub(super) struct Values<'a> {
     pub variables: &'a Variables,
@@ -94,9 +94,7 @@ impl<'a> Values<'a> {
     /// A quote in a value must not end its literal.
     pub(super) fn fill_sql(&self, template: &str) -> String {
         let fill = |token: Token<'_>| match literal(token.text) {
-            Some(content) if self.variables.are_in(&content) => {
-                format!("'{}'", self.fill(&content).replace('\'', "''"))
-            }
+            Some(content) if self.variables.are_in(&content) => quote_literal(&self.fill(&content)),
             _ => token.text.into(),
         };
         self.fill(&tokens(template).map(fill).collect::<String>())

@@ -11,7 +11,7 @@ mod watch;
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub(crate) use file::{InitKey, ProjectFile};
 pub(crate) use fingerprint::{Fingerprint, short_digest};
@@ -20,6 +20,7 @@ pub(crate) use lock::{Mark, Standing};
 
 use crate::mock::set_up::{SetUpSource, files_of};
 use crate::mock::system::shell::{absolute, from_here, relative};
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 
 const FILE: &str = "ysql.toml";
@@ -57,7 +58,7 @@ impl Projects {
         let Some(root) = places.into_iter().find_map(root_above) else {
             return Ok(None);
         };
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = lock(&self.0);
         if !known.contains_key(&root) {
             known.insert(root.clone(), Arc::new(Project::read(root.clone())?));
         }
@@ -66,7 +67,7 @@ impl Projects {
 
     #[cfg(feature = "cli")]
     pub(crate) fn all(&self) -> Vec<Arc<Project>> {
-        let known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = lock(&self.0);
         known.values().cloned().collect()
     }
 }
@@ -143,7 +144,7 @@ impl Project {
         base: &Path,
         files: impl FnOnce() -> Result<Vec<PathBuf>>,
     ) -> Result<Digests> {
-        let mut known = self.digests.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = lock(&self.digests);
         let key = (absolute(path), absolute(base));
         if let Some(digests) = known.get(&key) {
             return Ok(digests.clone());

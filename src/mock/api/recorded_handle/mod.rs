@@ -24,6 +24,7 @@ use crate::mock::system::ambient;
 use crate::mock::system::background;
 use crate::mock::system::limits::MESSAGE_MIB;
 use crate::mock::system::warning::warn;
+use crate::sync::lock;
 use crate::{
     Connection, Error, ErrorKind, Expanded, Handle, LiveHandle, Params, PoolOptions,
     PoolStatistics, Result, Row, Rows, Transaction,
@@ -118,7 +119,7 @@ impl RecordedHandle {
 
     /// [`Self::url`] on a port of your choice; 0 is any free one.
     pub fn listen(&self, port: u16) -> Result<String> {
-        let mut server = self.0.server.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut server = lock(&self.0.server);
         match &*server {
             Some(server) if port == 0 || port == server.port => Ok(server.url.clone()),
             Some(server) => {

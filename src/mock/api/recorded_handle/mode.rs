@@ -1,6 +1,6 @@
 //! The backend of a `RecordedHandle`: a replay or a recording.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::net::TcpStream;
@@ -16,6 +16,7 @@ use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::Host;
 use crate::mock::record::Recording;
 use crate::mock::system::background;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 
 /// The pause between two runs, after which even a clock that counts seconds reads otherwise.
@@ -144,8 +145,4 @@ impl Recorder {
             None => save(destination, &self.recipe, run, None),
         }
     }
-}
-
-fn lock(run: &Mutex<Option<Run>>) -> MutexGuard<'_, Option<Run>> {
-    run.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,6 +10,7 @@ use crate::mock::engine::statement::{Words, literal, param_index};
 use crate::mock::engine::template::{Class, Variables, class_of};
 use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::{Value, builtin_name};
+use crate::sql::quote_literal;
 
 pub(crate) struct EditableStep {
     pub step: Step,
@@ -171,8 +172,7 @@ impl EditableStep {
                 _ if !variables.are_in(&text) => {}
                 ValueLocation::Token(at, class) => {
                     let Some(word) = words.get(at) else { continue };
-                    let quoted =
-                        (class == Class::String).then(|| format!("'{}'", text.replace('\'', "''")));
+                    let quoted = (class == Class::String).then(|| quote_literal(&text));
                     changes.push((word.span.clone(), quoted.unwrap_or(text)));
                 }
                 ValueLocation::Param(index) => step.params[index] = Value::Text(text),

@@ -1,6 +1,6 @@
 //! What all connections of one replay share.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use super::matching::index::IndexedFixture;
 use super::matching::progress::Progress;
@@ -8,6 +8,7 @@ use super::reporting::{Labels, Reporter};
 use crate::mock::engine::environment::Environment;
 use crate::mock::engine::fixture::Fixture;
 use crate::mock::engine::wire::MessageLimit;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 
 /// One replay of one fixture.
@@ -64,6 +65,6 @@ impl Replay {
     }
 
     pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
-        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.progress)
     }
 }

@@ -8,7 +8,6 @@ mod isolation;
 mod lists;
 mod select;
 mod set;
-mod split;
 mod swap;
 mod tables;
 mod test_name;
@@ -18,9 +17,9 @@ mod token;
 mod vocabulary;
 mod words;
 
+pub(crate) use crate::sql::{first_statement, split};
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
-pub(crate) use split::{first_statement, split};
 pub(crate) use swap::SwapGroup;
 pub(crate) use token::{Class, literal, param_index};
 pub(crate) use words::{Word, Words};

@@ -193,12 +193,7 @@ fn shape(editable: &EditableStep, other_names: &HashSet<String>) -> String {
         .iter()
         .filter(|value| matches!(value, Value::Binary(_)))
         .collect();
-    let code = editable
-        .step
-        .answer
-        .failure
-        .as_ref()
-        .map(|failure| failure.error.code());
+    let code = editable.step.sqlstate();
     format!("{tokens:?}{places:?}{binary:?}{code:?}")
 }
 

@@ -11,7 +11,7 @@ mod requests;
 mod rewrite;
 mod roles;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::BytesMut;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -21,6 +21,7 @@ use super::{Link, Refusal};
 use crate::handle::Transport;
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::Frame;
+use crate::sync::lock;
 
 const BUFFER_SIZE: usize = 64 << 10;
 
@@ -43,14 +44,14 @@ struct Passage {
 
 impl Passage {
     fn encoding(&self) -> Encoding {
-        *self.encoding.lock().unwrap_or_else(PoisonError::into_inner)
+        *lock(&self.encoding)
     }
 
     fn follow_parameter(&self, name: &str, value: &str) {
         if name == "client_encoding"
             && let Some(encoding) = Encoding::from_name(value)
         {
-            *self.encoding.lock().unwrap_or_else(PoisonError::into_inner) = encoding;
+            *lock(&self.encoding) = encoding;
         }
     }
 }

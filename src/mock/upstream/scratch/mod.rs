@@ -11,7 +11,7 @@ mod resolve;
 pub(super) mod roles;
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 
 use postgres_protocol::escape::{escape_identifier, escape_literal};
 pub(super) use resolve::Usage;
@@ -20,6 +20,7 @@ use super::server::session::Session;
 use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway};
 use crate::mock::engine::session::DATABASE;
 use crate::mock::system::background;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 use copy::Made;
 use home::{Home, Kind};
@@ -122,7 +123,7 @@ impl Scratch {
     }
 
     fn register(&self) -> Result<()> {
-        let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut all = lock(&ALL);
         let exiting = || Error::new(ErrorKind::Record, "the process is exiting");
         let all = all.as_mut().ok_or_else(exiting)?;
         all.retain(|state| state.strong_count() > 0);
@@ -243,7 +244,7 @@ impl Drop for Scratch {
 
 /// Removes all that are left, copies before their templates, and lets no more be made.
 pub(crate) fn remove_all() -> Result<()> {
-    let all = ALL.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let all = lock(&ALL).take();
     let left = all.iter().flatten().rev().filter_map(Weak::upgrade);
     // A throwaway server goes as a whole.
     let left = left.filter(|state| state.home.kind != Kind::Throwaway);
@@ -253,11 +254,11 @@ pub(crate) fn remove_all() -> Result<()> {
 
 impl ScratchState {
     fn names(&self) -> MutexGuard<'_, Names> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.names)
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 
     pub fn note_refusal(&self, cause: String) {

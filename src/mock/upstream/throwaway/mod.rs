@@ -11,10 +11,11 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::{env, fmt, thread, time::Duration};
 
 use super::random_hex;
+use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
 
 const SUPERVISOR: &str = include_str!("supervisor.sh");
@@ -53,7 +54,7 @@ pub(crate) struct ServerOptions {
 pub(super) async fn shared_url(options: &ServerOptions) -> Result<String> {
     let options = options.clone();
     let url = tokio::task::spawn_blocking(move || {
-        let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut shared = lock(&SHARED);
         let server = match shared.remove(&options).take_if(Throwaway::is_running) {
             Some(server) => server,
             None => Throwaway::start(&binaries::find()?, &options, free_port)?,
@@ -67,10 +68,7 @@ pub(super) async fn shared_url(options: &ServerOptions) -> Result<String> {
 /// Blocks until those servers are gone.
 #[cfg(feature = "cli")]
 pub(super) fn stop_shared() {
-    SHARED
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner)
-        .clear();
+    lock(&SHARED).clear();
 }
 
 /// A running server. Dropping it blocks until it is gone.

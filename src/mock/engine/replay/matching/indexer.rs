@@ -224,12 +224,7 @@ impl Indexer {
     /// Fills in what follows from the request alone, and makes its queue.
     fn index_request(&mut self, step: Arc<Step>) -> IndexedStep {
         let statement_id = self.note_description(&step);
-        let alias = match step
-            .answer
-            .failure
-            .as_ref()
-            .map(|failure| failure.error.code())
-        {
+        let alias = match step.sqlstate() {
             // The server did not know the name, so housekeeping that the fixture omits had removed it.
             Some("26000" | "34000") => undefined_alias(&step.statement),
             _ => self.position.alias(&step.statement),

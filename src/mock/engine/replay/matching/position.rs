@@ -206,23 +206,19 @@ impl TransactionPosition {
         let alias = digest((self.path(statement), self.identity(statement, identity)));
         // This is lazy, because the search for a new name would pass every open savepoint.
         let savepoint = || self.savepoint(&name.text).unwrap_or(self.savepoints.len());
-        let options = || statement.tokens().take_while(|token| *token != "for");
         match statement.kind {
             Kind::Savepoint => self.savepoints.push((key.1, alias)),
             Kind::Release => self.savepoints.truncate(savepoint()),
             Kind::RollbackTo => self.savepoints.truncate(savepoint() + 1),
             Kind::Declare => {
-                let outlives_transaction = options()
-                    .zip(options().skip(1))
-                    .any(|pair| pair == ("with", "hold"));
-                let binary = options().any(|token| token == "binary");
+                let options = statement.cursor_options();
                 self.declared.push(key.1.clone(), self.savepoints.len() + 1);
                 self.names.insert(
                     key,
                     Definition {
                         alias,
-                        outlives_transaction,
-                        binary,
+                        outlives_transaction: options.with_hold,
+                        binary: options.binary,
                         writes: self.writes,
                     },
                 );

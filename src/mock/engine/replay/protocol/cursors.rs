@@ -30,7 +30,7 @@ pub(super) fn name_objection(
     // A function may open or close a cursor, and neither recording nor replay sees that.
     let may_be_closed = recorded.is_name_declared && state.position.may_have_lost_cursor(statement);
     let may_be_open = !recorded.is_name_declared && step.statement.name == statement.name;
-    let (then, now) = match step.answer.failure.as_ref().map(|each| each.error.code()) {
+    let (then, now) = match step.sqlstate() {
         None if is_taken && !may_be_closed => ("free", "an"),
         Some("42P03") if !is_taken && !may_be_open => ("taken", "no"),
         _ => return None,

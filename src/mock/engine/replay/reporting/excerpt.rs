@@ -2,28 +2,14 @@
 
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::template::Variables;
+use crate::mock::engine::text::escape::escape_controls;
 use similar::{ChangeTag, TextDiff};
-use std::fmt::Write;
 
 const MAX_LINE: usize = 400;
 
 pub(super) fn indented(lines: &[String]) -> String {
-    let mut text = String::new();
-    for line in lines {
-        text.push_str("  ");
-        for character in line.chars() {
-            // A terminal would obey a control character.
-            let _ = match character {
-                '\r' => Ok(()),
-                _ if character.is_control() && character != '\t' => {
-                    write!(text, "{}", character.escape_default())
-                }
-                _ => text.write_char(character),
-            };
-        }
-        text.push('\n');
-    }
-    text
+    let line = |line: &String| format!("  {}\n", escape_controls(&line.replace('\r', "")));
+    lines.iter().map(line).collect()
 }
 
 pub(super) fn diff(recorded: &str, actual: &str) -> Vec<String> {
