@@ -191,6 +191,7 @@ fn in_comparisons(words: &[Word], found: &mut Vec<Mention>) {
                 && (matches!(at(words, next + 1), "any" | "all" | "lower") || is_value(&(next + 1)))
             || before(2).is_some_and(|function| {
                 words[function].is_any(&["lower", "upper", "starts_with", "left"])
+                    && at(words, function + 1) == "("
             })
         {
             found.push(Mention::Matched(first, last, usage));
@@ -204,7 +205,9 @@ fn database_expression(
     index: usize,
     has_information_schema: bool,
 ) -> Option<(usize, usize)> {
-    let name = Some(&words[index]).filter(|word| word.is_name())?.content();
+    // A name before a dot, such as `pg_catalog`, is a schema or a table.
+    let is_column = |word: &&Word| word.is_name() && at(words, index + 1) != ".";
+    let name = Some(&words[index]).filter(is_column)?.content();
     let last = match &*name {
         "current_database" if at(words, index + 2) == ")" => index + 2,
         "datname" | "current_catalog" => index,
@@ -218,4 +221,29 @@ fn database_expression(
         first -= 2;
     }
     Some((first, last))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mock::engine::statement::Words;
+
+    #[test]
+    fn only_a_column_or_call_that_gives_a_database_is_matched() {
+        let matched = |sql| mentions(&Words::of(sql), DATABASE).len();
+        assert_eq!(
+            matched("select 1 from pg_database where left(datname, 2) = 'te'"),
+            1
+        );
+        assert_eq!(
+            matched(
+                "select 'information_schema' from a left join pg_catalog.pg_namespace n on true"
+            ),
+            0
+        );
+        assert_eq!(
+            matched("select 1 from information_schema.tables left join product_catalog on true"),
+            0
+        );
+    }
 }
