@@ -38,6 +38,7 @@ impl Defaults {
 pub fn options_for(fixture: &Path, env: &[EnvTemplate]) -> FixtureOptions {
     let mut options = FixtureOptions::new(fixture);
     options.sharing = Sharing::Never;
+    options.checks_stored_rules_first = true;
     options.given.env = env.into();
     options
 }

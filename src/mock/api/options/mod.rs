@@ -49,6 +49,8 @@ pub struct FixtureOptions {
     pub(crate) record_command: Option<String>,
     pub(crate) pool: PoolOptions,
     pub(crate) sharing: Sharing,
+    /// The command fails before a long run. The library promises the error from `finish`.
+    pub(crate) checks_stored_rules_first: bool,
     /// The projects that the run has read. With `None`, each use reads its project anew.
     pub(crate) projects: Option<Arc<Projects>>,
     /// Why an option cannot be used. A builder has no way to tell at once.
@@ -87,6 +89,7 @@ impl FixtureOptions {
             record_command: None,
             pool: PoolOptions::new(),
             sharing: Sharing::WhereSafe,
+            checks_stored_rules_first: false,
             projects: None,
             problem: None,
         }

@@ -66,7 +66,9 @@ impl FixtureOptions {
         // Report a bad option before there is a scratch database to remove.
         let pool = self.pool.clone().checked()?;
         let recipe = self.recipe()?;
-        check_stored_rules(&*self.store, &recipe)?;
+        if self.checks_stored_rules_first {
+            check_stored_rules(&*self.store, &recipe)?;
+        }
         let recorder = Recorder {
             recording: recipe
                 .start_recording(usize::from(first_run.is_some()), None)
