@@ -8,7 +8,7 @@ use index_vec::{IndexVec, define_index_type};
 
 use super::request::{Digest, Sql, StatementId, digest};
 use super::templates::{Mask, TemplateIndex};
-use crate::mock::engine::fixture::{Description, Fixture, Redaction, Step, Types};
+use crate::mock::engine::fixture::{Description, Fixture, FormatVersion, Redaction, Step, Types};
 use crate::mock::engine::session::{Context, Settings};
 use crate::mock::engine::statement::Statement;
 use crate::mock::engine::template::{VariableId, Variables};
@@ -23,6 +23,7 @@ pub(crate) type SchemaVersion = usize;
 
 #[derive(Default)]
 pub(crate) struct IndexedFixture {
+    pub format: FormatVersion,
     pub types: Types,
     pub server: Settings,
     pub default_isolation: Option<String>,

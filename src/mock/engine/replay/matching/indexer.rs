@@ -25,6 +25,7 @@ impl IndexedFixture {
             uses: index_vec![Vec::new(); fixture.variables.len()],
             variables: fixture.variables,
             redactions: fixture.redactions,
+            format: fixture.format,
             types: fixture.types,
             server: default_server(),
             ..Self::default()
