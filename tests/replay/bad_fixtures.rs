@@ -29,8 +29,8 @@ fn a_broken_fixture_is_refused_and_left_alone() {
         ("\"ysql\": 1,", "", "missing field `ysql`"),
         (
             "\"ysql\": 1",
-            "\"ysql\": 2, \"new\": 0",
-            "line 2: it has format version 2",
+            "\"ysql\": 3, \"new\": 0",
+            "line 2: it has format version 3",
         ),
         (
             "\"tag\"",

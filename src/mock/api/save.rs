@@ -1,20 +1,21 @@
 //! From what was recorded to the stored file.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::options::Recipe;
 use super::project::Mark;
 use super::replaced::Replaced;
 use crate::mock::engine::fixture::Run;
+use crate::mock::engine::fixture::SetUpInfo;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::ambiguous_steps;
 use crate::mock::engine::rerecord;
 use crate::mock::engine::secrets::SecretRules;
 use crate::mock::engine::template::Variable;
-use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile;
 use crate::mock::engine::volatile::Rules;
+use crate::mock::engine::volatile::{EarlierTimes, History};
 use crate::mock::system::ambient;
 use crate::mock::system::store::FixtureStore;
 use crate::mock::system::warning::warn;
@@ -33,7 +34,6 @@ pub(crate) struct Unsaved {
     destination: Destination,
     warnings: Vec<String>,
     old: Option<Fixture>,
-    started: Timestamp,
     was_run_twice: bool,
 }
 
@@ -44,7 +44,15 @@ pub(crate) fn save(
     first: Run,
     second: Option<Run>,
 ) -> Result<usize> {
-    let mut unsaved = Unsaved::new(destination, recipe, first, second, &Vec::new)?;
+    let mut unsaved = Unsaved::new(
+        destination,
+        recipe,
+        first,
+        second,
+        &Vec::new,
+        &recipe.set_up_info(),
+        &mut EarlierTimes::default(),
+    )?;
     unsaved.warnings.extend(idle_rules(recipe, [&unsaved]));
     merge_with_previous(vec![&mut unsaved], recipe);
     write_all(vec![unsaved], recipe)
@@ -82,18 +90,14 @@ pub(crate) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
 
 /// Merges the new fixtures of one database with the old ones that they replace.
 pub(crate) fn merge_with_previous(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
-    let Some(first) = batch.iter().find(|unsaved| unsaved.old.is_some()) else {
+    if !batch.iter().any(|unsaved| unsaved.old.is_some()) {
         return;
-    };
+    }
     let pairs: Vec<_> = batch
         .iter()
         .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
         .collect();
-    let Some(merged) = rerecord::merge_with_previous(
-        &pairs,
-        &recipe.set_up_info(first.started),
-        ambient::wall_clock(),
-    ) else {
+    let Some(merged) = rerecord::merge_with_previous(&pairs, &recipe.set_up_info()) else {
         return;
     };
     let loaded = merged
@@ -127,6 +131,8 @@ impl Unsaved {
         first: Run,
         second: Option<Run>,
         inherited: &dyn Fn() -> Vec<Redaction>,
+        set_up: &SetUpInfo,
+        times: &mut EarlierTimes,
     ) -> Result<Self> {
         let (store, was_run_twice) = (&*destination.store, second.is_some());
         let name = store.name();
@@ -136,7 +142,6 @@ impl Unsaved {
             Some(replaced) => (replaced.fixture, replaced.redactions),
             None => (None, inherited()),
         };
-        let started = first.started;
         let rules = Rules::new(
             &recipe.volatile,
             &recipe.redactions,
@@ -144,9 +149,23 @@ impl Unsaved {
             ambient::environment(),
         )
         .map_err(unrecordable)?;
+        let file = destination
+            .path
+            .as_deref()
+            .map(file_name)
+            .unwrap_or_default();
         let groups = joins(&first.fixture);
-        let (mut fixture, mut warnings) =
-            volatile::generalise(first, second, &rules).map_err(unrecordable)?;
+        let (mut fixture, mut warnings) = volatile::generalise(
+            first,
+            second,
+            &rules,
+            History {
+                set_up,
+                times,
+                file: &file,
+            },
+        )
+        .map_err(unrecordable)?;
         fixture.any_order = recipe.any_order;
         let json = fixture.to_json();
         // A file that would not load must never replace one that does.
@@ -166,7 +185,6 @@ impl Unsaved {
             destination,
             warnings,
             old,
-            started,
             was_run_twice,
         })
     }
@@ -206,4 +224,12 @@ fn joins(fixture: &Fixture) -> Vec<bool> {
             step.any_order_group.is_some() && step.any_order_group == next.any_order_group
         })
         .collect()
+}
+
+/// What the other fixtures of a suite call the one at `path`.
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into()
 }

@@ -11,6 +11,7 @@ use crate::mock::engine::replay::{Connection, Flow, Labels, Replay};
 use crate::mock::engine::session::ClientKind;
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::template::Kind;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::value::{Encoding, Format, Value};
 use crate::mock::engine::wire::{Bind, Formats, Frame, Message, Target, put_message, put_str};
 use crate::mock::system::ambient;
@@ -96,9 +97,9 @@ fn request(fixture: &Fixture, step: &Step, format: Format) -> Vec<Message> {
 fn example(kind: Kind) -> String {
     String::from(match kind {
         Kind::Uuid => "5f0c2a9e-41b7-4d36-9c58-7e21b0a4d913",
-        Kind::Timestamptz => "2020-02-02 02:02:02.5+00",
-        Kind::Timestamp => "2020-02-02 02:02:02.5",
-        Kind::Date => "2020-02-02",
+        Kind::Time(notation) => return notation.write(Timestamp::utc(0)),
+        Kind::Boolean => "true",
+        Kind::Token(_) => "12",
         Kind::Number => "12",
         Kind::Word | Kind::Phrase | Kind::Text => "word",
     })
@@ -116,7 +117,7 @@ pub(super) fn play(fixture: Fixture, client_kind: ClientKind, sent: &[u8]) -> (V
         fixture: "fuzzed".into(),
         rerecord: String::new(),
     };
-    let replay = Replay::new(fixture, labels, Environment::EMPTY);
+    let replay = Replay::new(fixture, labels, Environment::EMPTY, ambient::wall_clock());
     let mut connection = Connection::new(replay.clone(), client_kind);
     connection.receive(sent);
     let mut now = ambient::now();

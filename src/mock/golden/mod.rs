@@ -27,8 +27,11 @@ use super::engine::fixture::Run;
 use super::engine::value::time::Timestamp;
 use super::engine::volatile::{Rules, Volatile, generalise};
 use crate::mock::Rerecord;
+use crate::mock::engine::environment::Clock;
 use crate::mock::engine::fixture::{Fixture, Redaction};
-use crate::mock::engine::rerecord::{SetUpInfo, merge_with_previous};
+use crate::mock::engine::fixture::{FormatVersion, SetUpInfo};
+use crate::mock::engine::rerecord::merge_with_previous;
+use crate::mock::engine::volatile::History;
 use crate::mock::suite::SuiteReplay;
 use crate::mock::system::ambient;
 
@@ -90,12 +93,27 @@ fn generalised(
     let run = |fixture| Run {
         fixture,
         warnings: Vec::new(),
-        started: started(),
-        ended: ended(),
+        set_up: (started(), started()),
+        clock: Clock {
+            program_started: started(),
+            test_started: started(),
+            now: ended(),
+            utc_offset: |_| 0,
+        },
+        server_skew: Default::default(),
         param_names: Default::default(),
     };
+    let history = History {
+        set_up: &SetUpInfo::default(),
+        times: &mut Default::default(),
+        file: "",
+    };
+    let first = Fixture {
+        format: FormatVersion::Two,
+        ..first
+    };
     let outcome = Rules::new(volatile, redactions, &[], ambient::environment())
-        .and_then(|rules| generalise(run(first), second.map(run), &rules));
+        .and_then(|rules| generalise(run(first), second.map(run), &rules, history));
     match outcome {
         Ok((fixture, warnings)) => {
             let mut text = loadable_json(&fixture);
@@ -118,12 +136,7 @@ fn merged(cases: &[&str]) -> String {
     };
     let fixtures: Vec<_> = cases.iter().map(load_both).collect();
     let pairs: Vec<_> = fixtures.iter().map(|(old, new)| (Some(old), new)).collect();
-    let set_up_info = SetUpInfo {
-        started: started(),
-        sql: String::new(),
-        has_function: false,
-    };
-    let Some(merged) = merge_with_previous(&pairs, &set_up_info, ended()) else {
+    let Some(merged) = merge_with_previous(&pairs, &SetUpInfo::default()) else {
         return "nothing old can be kept".into();
     };
     let mut text = String::new();

@@ -22,11 +22,20 @@ impl Simulation {
             fixture: format!("testdata/{name}.json"),
             rerecord: format!("YSQL_MODE=update cargo test {name}"),
         };
+        let wall = Timestamp::parse(wall).unwrap();
         Self {
-            replay: Replay::new(fixture, labels, Environment::EMPTY),
+            replay: Replay::new(
+                fixture,
+                labels,
+                Environment {
+                    program_started: wall,
+                    ..Environment::EMPTY
+                },
+                wall,
+            ),
             now: Now {
                 instant: Instant::now(),
-                wall: Timestamp::parse(wall).unwrap(),
+                wall,
             },
         }
     }

@@ -41,6 +41,8 @@ pub(super) struct Log {
     /// Whether the client learnt the OIDs of types, perhaps in another test.
     pub keeps_type_oids: bool,
     pub declares_types: bool,
+    /// In a suite, when its test was first named.
+    pub test_started: Option<Instant>,
     /// By database, once known: whether code in it may run LISTEN or UNLISTEN.
     pub has_listening_code: HashMap<Option<String>, bool>,
 }

@@ -66,7 +66,7 @@ mod proxy;
 mod schema_versions;
 mod tap;
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Instant;
 
 use log::Log;
@@ -79,6 +79,8 @@ use super::engine::session::ClientKind;
 use super::engine::value::time::Timestamp;
 use super::upstream::{Scratch, random_hex};
 use crate::handle::Transport;
+use crate::mock::engine::environment::{Clock, Now};
+use crate::mock::engine::fixture::Skew;
 use crate::mock::system::ambient;
 use crate::sync::lock;
 use crate::{Error, ErrorKind, Expanded, Result};
@@ -89,7 +91,12 @@ pub(crate) struct Recording {
     /// What a client on the socket must present, since the recorder holds the upstream's credentials.
     password: String,
     log: Mutex<Log>,
+    /// When the set-up began.
     started: Timestamp,
+    /// Both clocks at the end of the set-up, by which an `Instant` of the log becomes a time of day.
+    opened: Now,
+    /// Known once it is closed.
+    server_skew: OnceLock<Skew>,
     /// Turns true at the end. Each connection holds a receiver, so it also counts them.
     stop: watch::Sender<bool>,
 }
@@ -113,11 +120,14 @@ pub(crate) struct Call<'a>(&'a Recording);
 
 impl Recording {
     pub(crate) fn new(scratch: Arc<Scratch>, started: Timestamp) -> Result<Arc<Self>> {
+        ambient::note_start();
         Ok(Arc::new(Self {
             scratch,
             password: random_hex::<16>()?,
             log: Mutex::default(),
             started,
+            opened: ambient::now(),
+            server_skew: OnceLock::new(),
             stop: watch::Sender::new(false),
         }))
     }
@@ -218,12 +228,21 @@ impl Recording {
         if needs_default && let Some(level) = self.scratch.default_isolation().await {
             isolation::leave_out_default(&mut self.log(), &level);
         }
+        if self.had_clients() {
+            let skew = self.measure_skew().await;
+            self.server_skew.get_or_init(|| skew);
+        }
         self.scratch.remove().await
+    }
+
+    /// A server that does not tell its time is taken to have ysql's.
+    pub(crate) async fn measure_skew(&self) -> Skew {
+        self.scratch.clock_skew().await.unwrap_or_default()
     }
 
     /// What was recorded, and warnings about it. Call it once, after [`Self::close`].
     pub(crate) fn fixture(&self) -> Result<Run> {
-        run_from(std::mem::take(&mut *self.log()), self.started)
+        self.run_from(std::mem::take(&mut *self.log()))
     }
 
     /// Like [`Self::fixture`], for a suite: one run for its set-up and one for each test.
@@ -232,7 +251,7 @@ impl Recording {
         let fixtures = parts
             .logs
             .into_iter()
-            .map(|(test, log)| run_from(log, self.started).map(|run| TestRun { test, run }));
+            .map(|(test, log)| self.run_from(log).map(|run| TestRun { test, run }));
         Ok(TestRuns {
             runs: fixtures.collect::<Result<_>>()?,
             are_interleaved: parts.are_interleaved,
@@ -242,26 +261,36 @@ impl Recording {
     fn log(&self) -> MutexGuard<'_, Log> {
         lock(&self.log)
     }
-}
 
-fn run_from(mut log: Log, started: Timestamp) -> Result<Run> {
-    let failed = |cause: String| {
-        Error::new(
-            ErrorKind::Record,
-            format!("the recording is incomplete: {cause}"),
-        )
-    };
-    if let Some(problem) = log.problem.take() {
-        return Err(failed(problem));
+    fn run_from(&self, mut log: Log) -> Result<Run> {
+        let failed = |cause: String| {
+            Error::new(
+                ErrorKind::Record,
+                format!("the recording is incomplete: {cause}"),
+            )
+        };
+        if let Some(problem) = log.problem.take() {
+            return Err(failed(problem));
+        }
+        for each in &mut log.observed {
+            each.step.timing.recorded_span = Some((
+                self.opened.wall_at(each.span.start),
+                self.opened.wall_at(each.span.end),
+            ));
+        }
+        let test_started = log
+            .test_started
+            .map_or(self.opened.wall, |at| self.opened.wall_at(at));
+        let mut warnings = std::mem::take(&mut log.warnings);
+        Ok(Run {
+            param_names: std::mem::take(&mut log.param_names),
+            fixture: assemble::assemble(log, &mut warnings).map_err(failed)?,
+            warnings: warnings.into_iter().collect(),
+            set_up: (self.started, self.opened.wall),
+            clock: Clock::start(ambient::environment(), test_started).at(ambient::wall_clock()),
+            server_skew: self.server_skew.get().copied().unwrap_or_default(),
+        })
     }
-    let mut warnings = std::mem::take(&mut log.warnings);
-    Ok(Run {
-        param_names: std::mem::take(&mut log.param_names),
-        fixture: assemble::assemble(log, &mut warnings).map_err(failed)?,
-        warnings: warnings.into_iter().collect(),
-        started,
-        ended: ambient::wall_clock(),
-    })
 }
 
 impl Drop for Call<'_> {

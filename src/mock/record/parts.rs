@@ -58,7 +58,10 @@ pub(super) fn cut(mut log: Log) -> Parts {
                 current = entry.index();
                 turns.push((each.span.end, current));
             }
-            entry.or_insert_with(blank);
+            entry.or_insert_with(|| Log {
+                test_started: Some(each.span.end),
+                ..blank()
+            });
         } else if each.step.sql.contains("ysql.test") && sets(each) {
             logs[owner].warnings.insert(format!(
                 "this names no test: {}; send SET ysql.test = 'name' or SELECT set_config('ysql.test', $1, false)",

@@ -23,7 +23,7 @@ pub(crate) use read::files_of;
 use read::{Action, Script};
 pub(crate) use templates::Templates;
 
-use super::engine::rerecord::SetUpInfo;
+use super::engine::fixture::SetUpInfo;
 use super::engine::value::time::Timestamp;
 use super::system::background;
 use super::upstream::{Scratch, Upstream};
@@ -135,10 +135,9 @@ impl SetUp {
     }
 
     /// What is known of the values that the set-up made.
-    pub(crate) fn set_up_info(&self, started: Timestamp) -> SetUpInfo {
+    pub(crate) fn set_up_info(&self) -> SetUpInfo {
         let rest = self.rest.iter().flat_map(|(parts, _)| parts.iter());
         let mut set_up_info = SetUpInfo {
-            started,
             sql: String::new(),
             has_function: self.rest.iter().any(|(_, function)| function.is_some()),
         };

@@ -11,7 +11,6 @@ mod schema;
 use crate::sync::lock;
 
 pub use directory::fixtures_in;
-#[cfg(feature = "cli")]
 pub use name::SET_UP;
 pub use record::SuiteRecording;
 pub use recorded::RecordedSuite;

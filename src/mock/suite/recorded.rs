@@ -13,6 +13,7 @@ use super::{Totals, directory};
 use crate::mock::api::options::Recipe;
 use crate::mock::api::save::{Destination, Unsaved, idle_rules, merge_with_previous, write_all};
 use crate::mock::engine::fixture::Run;
+use crate::mock::engine::volatile::EarlierTimes;
 use crate::mock::record::{Recording, TestRun, TestRuns};
 use crate::mock::system::store::FileStore;
 use crate::mock::system::warning::warn;
@@ -80,8 +81,10 @@ impl RecordedSuite {
         let mut batch = Vec::new();
         let rules = LazyCell::new(|| directory::redactions(&self.directory));
         let inherited = || rules.clone();
+        let set_up = self.recipe.set_up_info();
         for pool in self.pools {
             let from = batch.len();
+            let mut times = EarlierTimes::default();
             for (file, run) in pool.runs {
                 let (first, second) = match earlier.remove(&file) {
                     Some(first) => (first, Some(run)),
@@ -97,6 +100,8 @@ impl RecordedSuite {
                     first,
                     second,
                     &inherited,
+                    &set_up,
+                    &mut times,
                 )?);
             }
             merge_with_previous(batch[from..].iter_mut().collect(), &self.recipe);

@@ -16,9 +16,11 @@ use super::{Totals, lock};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::api::options::{Candidate, Rerecord};
 use crate::mock::api::project::{Project, Projects};
+use crate::mock::api::save::file_name;
 use crate::mock::engine::fixture::{Fixture, Step};
 use crate::mock::engine::replay::{Connection, Labels, Pool, Replay, Wanted};
 use crate::mock::engine::session::USER;
+use crate::mock::engine::template::SharedTimes;
 use crate::mock::engine::wire::{Notice, Opening};
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::{Host, PendingClient, Server};
@@ -42,6 +44,7 @@ struct Suite {
     state: Mutex<SuiteState>,
     /// Why a client was refused before it named a fixture.
     refusal: OnceLock<String>,
+    server_times: SharedTimes,
 }
 
 #[derive(Default)]
@@ -74,6 +77,7 @@ struct Connections {
 impl SuiteReplay {
     /// Listens on `port`; 0 is any free one. Messages give `rerecord` as the way to record.
     pub fn start(directory: &Path, rerecord: Rerecord, port: u16) -> Result<Self> {
+        ambient::note_start();
         let project = Projects::default().find(Some(directory), Path::new("."))?;
         if !directory.is_dir() {
             let (directory, rerecord) = (
@@ -90,6 +94,7 @@ impl SuiteReplay {
             next_process_id: AtomicI32::new(1_000_000_000),
             state: Mutex::default(),
             refusal: OnceLock::new(),
+            server_times: SharedTimes::default(),
         });
         let server = Server::start(suite.clone(), port)?;
         Ok(Self { suite, server })
@@ -220,7 +225,13 @@ impl Suite {
             };
             Opened {
                 changes: Changes::of(&fixture),
-                replay: Replay::new(fixture, labels, ambient::environment()),
+                replay: Replay::in_suite(
+                    fixture,
+                    labels,
+                    ambient::environment(),
+                    ambient::wall_clock(),
+                    Some(self.server_times.for_file(file_name(file))),
+                ),
                 problem,
                 start,
             }

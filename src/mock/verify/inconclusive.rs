@@ -106,6 +106,8 @@ impl Inconclusive {
                 is_refused || statement.tokens().any(|token| token == "where")
             }
             Kind::Uuid => false,
+            // A token has its real length, so a column that is too short for it is drift.
+            Kind::Token(_) if actual.sqlstate() == Some("22001") => false,
             _ => is_refused || compares,
         });
         let is_shared = |any_order_group: &AnyOrderGroup| {

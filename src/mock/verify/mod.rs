@@ -5,8 +5,10 @@ mod batch;
 mod client;
 mod connections;
 mod diff;
+mod format_1;
 pub(super) mod in_test;
 mod inconclusive;
+mod server_times;
 mod values;
 mod walk;
 
@@ -23,6 +25,7 @@ use super::api::project::{Mark, Project};
 use super::engine::fixture::{Fixture, RecordedWith};
 use super::system::background;
 use super::system::warning::{warn, warn_once};
+use crate::mock::suite::SET_UP;
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 
@@ -182,12 +185,12 @@ async fn find_drift(
     name: &str,
 ) -> Result<Findings> {
     let recording = recipe.start_recording(0, None).await?;
-    let mut walk = Walk::new(recording.clone(), &recipe.set_up_info(recording.started()));
+    let mut walk = Walk::new(recording.clone(), &recipe.set_up_info()).await;
     let run = async move {
         if let Some(set_up) = set_up {
-            walk.run(set_up).await?;
+            walk.run(set_up, SET_UP).await?;
         }
-        walk.run(fixture).await
+        walk.run(fixture, "").await
     };
     let findings = run.await;
     let refusal = recording.scratch().refusal();

@@ -2,11 +2,15 @@
 
 use std::collections::HashMap;
 
-use crate::mock::engine::fixture::Step;
+use super::server_times::ServerTimes;
+use crate::mock::engine::environment::Clock;
+use crate::mock::engine::fixture::{Cell, Step};
 use crate::mock::engine::statement::literal;
-use crate::mock::engine::template::VariableId;
-use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variable, Variables};
-use crate::mock::engine::value::time::Timestamp;
+use crate::mock::engine::template::{
+    Alphabet, Bindings, Kind, NewBindings, Variable, VariableId, Variables,
+};
+use crate::mock::engine::text::scan::print_uuid;
+use crate::mock::engine::value::time::{Timestamp, tick};
 use crate::mock::system::ambient;
 use crate::mock::upstream::random_hex;
 use crate::sql::{Token, quote_literal, tokens};
@@ -16,11 +20,24 @@ pub(super) struct Values<'a> {
     bindings: Bindings,
     /// The real secrets that the environment or an answer has given away, with their variables.
     pub secrets: Vec<(VariableId, String)>,
-    clock: i64,
+    /// Everything goes by the server's clock, which made the rows that these values meet.
+    clock: Clock,
+    skew: i64,
+    /// Whether a date that may be a constant is sent as one that has moved with the calendar.
+    moves_dates: bool,
+    server_times: ServerTimes,
+    latest_reading: i64,
 }
 
 impl<'a> Values<'a> {
-    pub(super) fn new(variables: &'a Variables) -> Self {
+    /// `started` is when the set-up began, and `skew` how far the server's clock is ahead of ysql's.
+    pub(super) fn new(
+        variables: &'a Variables,
+        started: Timestamp,
+        skew: i64,
+        moves_dates: bool,
+        server_times: ServerTimes,
+    ) -> Self {
         let from_environment = |(id, variable): (VariableId, &Variable)| {
             Some((
                 id,
@@ -29,13 +46,35 @@ impl<'a> Values<'a> {
         };
         let secrets: Vec<_> = variables.iter().filter_map(from_environment).collect();
         let mut bindings = Bindings::default();
-        bindings.bind(secrets.iter().cloned().collect());
+        bindings.bind(
+            secrets
+                .iter()
+                .cloned()
+                .chain(server_times.inherited(variables))
+                .collect(),
+        );
+        let started = Timestamp::naive(started.local + skew);
+        let clock = Clock {
+            program_started: started,
+            test_started: started,
+            now: started,
+            utc_offset: |_| 0,
+        };
         Self {
             variables,
             bindings,
             secrets,
-            clock: 0,
+            clock,
+            skew,
+            moves_dates,
+            server_times,
+            latest_reading: 0,
         }
+    }
+
+    pub(super) fn clock(&self) -> Clock {
+        self.clock
+            .at(Timestamp::naive(ambient::wall_clock().local + self.skew))
     }
 
     /// Makes up a value for each variable that `step` is the first to send.
@@ -49,40 +88,78 @@ impl<'a> Values<'a> {
         Ok(())
     }
 
-    /// The variables that `step` sends and whose real value is not known.
+    /// The variables that `step` sends with another value than the program would, in a way that an answer may show.
     pub(super) fn made_up_in(&self, step: &Step) -> impl Iterator<Item = &Variable> {
-        let is_made_up =
-            |index: &VariableId| self.secrets.iter().all(|(secret, _)| secret != index);
+        let is_made_up = |&id: &VariableId| match &self.variables[id] {
+            variable if variable.is_secret() => {
+                self.secrets.iter().all(|(secret, _)| *secret != id)
+            }
+            Variable {
+                recorded: Some(recorded),
+                ..
+            } => self.bindings.value(id) != Some(recorded),
+            variable => variable.clock.is_none() && variable.example.is_none(),
+        };
         self.sent_by(step)
             .into_iter()
             .filter(is_made_up)
-            .map(|index| &self.variables[index])
+            .map(|id| &self.variables[id])
     }
 
-    /// A secret that was in the database all along takes the value that `actual` has in its place.
-    pub(super) fn learn_secrets(&mut self, recorded: &Step, actual: &Step) {
-        let actual: HashMap<_, _> = numbered(actual).collect();
-        for (place, template) in numbered(recorded).filter(|(_, text)| self.variables.are_in(text))
-        {
-            let mut fresh = NewBindings::new();
-            if actual.get(&place).is_some_and(|text| {
-                self.bindings.match_template(
+    /// Takes from `actual` the values of the server's times, and of secrets that were in the database all along.
+    /// Where a time differs only by a tick that is chance, `actual` gets the expected text.
+    pub(super) fn learn(&mut self, recorded: &Step, actual: &mut Step) {
+        let templates: HashMap<_, _> = numbered(recorded.answer_texts())
+            .filter(|(_, text)| self.variables.are_in(text))
+            .collect();
+        let clock = self.clock();
+        for (location, text) in numbered(actual.answer_texts_mut()) {
+            let Some(template) = templates.get(&location) else {
+                continue;
+            };
+            let mut new = NewBindings::new();
+            if self
+                .bindings
+                .match_template(self.variables, template, text, clock, &mut new)
+                .is_err()
+            {
+                new.clear();
+                if ServerTimes::differ_by_a_tick(
                     self.variables,
+                    &self.bindings,
                     template,
                     text,
-                    ambient::wall_clock(),
-                    &mut fresh,
-                )
-            }) {
-                self.secrets.extend(
-                    fresh
-                        .clone()
-                        .into_iter()
-                        .filter(|(index, _)| self.variables[*index].is_secret()),
-                );
-                self.bindings.bind(fresh);
+                    clock,
+                ) {
+                    *text = self.fill(template);
+                }
             }
+            new.retain(|id, value| {
+                !self.variables[*id].is_server_time
+                    || self.server_times.accept(self.variables, *id, value, clock)
+            });
+            let secrets = new
+                .iter()
+                .filter(|(id, _)| self.variables[**id].is_secret());
+            self.secrets
+                .extend(secrets.map(|(id, value)| (*id, value.clone())));
+            self.bindings.bind(new);
         }
+    }
+
+    /// A line for each time of the server that `step` shows and that the database did not give.
+    pub(super) fn unmet_times(&self, step: &Step) -> String {
+        let references = step
+            .answer_texts()
+            .into_iter()
+            .flat_map(|(_, text)| self.variables.references(text));
+        let mut unmet = references
+            .map(|found| found.variable)
+            .filter(|id| self.variables[*id].is_server_time && self.bindings.value(*id).is_none());
+        unmet.next().map_or(String::new(), |id| {
+            let (name, requirement) = (self.variables.name(id), self.variables[id].requirement());
+            format!("\n  ${{{name}}} must be {requirement}, and in the order of \"server_times\"")
+        })
     }
 
     pub(super) fn fill(&self, template: &str) -> String {
@@ -107,34 +184,63 @@ impl<'a> Values<'a> {
         references.map(|reference| reference.variable).collect()
     }
 
-    fn generate(&mut self, index: VariableId) -> Result<String, String> {
-        let variable = &self.variables[index];
-        if let Some(value) = variable.stand_in.as_ref().or(variable.recorded.as_ref()) {
+    fn generate(&mut self, id: VariableId) -> Result<String, String> {
+        let variable = &self.variables[id];
+        let recorded = variable
+            .recorded
+            .as_ref()
+            .filter(|_| !self.moves_dates || variable.clock.is_none());
+        if let Some(value) = variable
+            .stand_in
+            .as_ref()
+            .or(recorded)
+            .or(variable.example.as_ref())
+        {
             return Ok(value.clone());
         }
-        // Whole milliseconds, which fit whatever precision the client had; and none twice.
-        self.clock = (self.clock + 1000).max(ambient::wall_clock().local / 1000 * 1000);
-        let now = Timestamp::naive(self.clock);
         let hex = random_hex::<16>().map_err(|error| error.to_string())?;
         Ok(match variable.kind {
-            Kind::Uuid => format!(
-                "{}-{}-4{}-8{}-{}",
-                &hex[..8],
-                &hex[8..12],
-                &hex[13..16],
-                &hex[17..20],
-                &hex[20..]
+            Kind::Uuid => print_uuid(
+                u128::from_str_radix(
+                    &format!("{}4{}8{}", &hex[..12], &hex[13..16], &hex[17..]),
+                    16,
+                )
+                .unwrap_or(0),
             ),
-            Kind::Timestamptz => Timestamp {
-                offset: Some(0),
-                ..now
+            Kind::Time(notation) => {
+                // Readings stay apart. With no known precision, whole milliseconds fit whatever the client had.
+                let digits =
+                    variable
+                        .precision
+                        .unwrap_or(if variable.clock.is_some() { 6 } else { 3 });
+                self.latest_reading = self
+                    .clock()
+                    .now
+                    .local
+                    .max(self.latest_reading + tick(digits.max(3)));
+                let offset = variable
+                    .clock
+                    .as_ref()
+                    .map(|clock| clock.likeliest())
+                    .unwrap_or_default();
+                notation.write(Timestamp::utc(offset.after(self.latest_reading)).truncated(digits))
             }
-            .print(false),
-            Kind::Timestamp => now.print(false),
-            Kind::Date => now.print_date(),
-            Kind::Number => (1000 + index.index()).to_string(),
+            Kind::Number => (1000 + id.index()).to_string(),
+            Kind::Boolean => "true".into(),
+            Kind::Token(alphabet) => {
+                // Short runs of hex are often numbers, so theirs is a number too.
+                let length = variable.length.map_or(8, |length| length as usize);
+                let digits = hex.chars().map(|digit| {
+                    if length < 12 && alphabet == Alphabet::Hex || alphabet == Alphabet::Digits {
+                        char::from(b'1' + digit as u8 % 9)
+                    } else {
+                        digit
+                    }
+                });
+                digits.cycle().take(length).collect()
+            }
             // Short enough for most columns, and both a name and hex.
-            _ => format!("a{}", &hex[..7]),
+            Kind::Word | Kind::Phrase | Kind::Text => format!("a{}", &hex[..7]),
         })
     }
 }
@@ -150,12 +256,10 @@ enum AnswerLocation {
     Other(usize),
 }
 
-fn numbered(step: &Step) -> impl Iterator<Item = (AnswerLocation, &String)> {
+fn numbered<T>(texts: Vec<(Cell, T)>) -> impl Iterator<Item = (AnswerLocation, T)> {
     let mut others = 0..;
-    step.answer_texts()
-        .into_iter()
-        .map(move |(cell, text)| match cell {
-            Some((row, column)) => (AnswerLocation::Cell { row, column }, text),
-            None => (AnswerLocation::Other(others.next().unwrap_or(0)), text),
-        })
+    texts.into_iter().map(move |(cell, text)| match cell {
+        Some((row, column)) => (AnswerLocation::Cell { row, column }, text),
+        None => (AnswerLocation::Other(others.next().unwrap_or(0)), text),
+    })
 }

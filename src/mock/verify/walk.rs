@@ -1,20 +1,26 @@
 //! Sending a fixture's steps in their order, and judging each answer.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::client::{Extent, Observed};
 use super::connections::Connections;
 use super::diff;
+use super::format_1::RecordedTimes;
 use super::inconclusive::{Inconclusive, failed_by_circumstance};
+use super::server_times::ServerTimes;
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
-use crate::mock::engine::rerecord::{Agreement, SetUpInfo, StepComparator};
+use crate::mock::engine::fixture::{FormatVersion, SetUpInfo};
+use crate::mock::engine::rerecord::{Agreement, StepComparator};
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::template::Variables;
+use crate::mock::engine::template::{SharedTimes, Variable};
 use crate::mock::engine::value::Value;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::record::Recording;
-use crate::mock::system::ambient;
+use crate::mock::system::background;
 
 const PORTAL: &str = "it depends on the position of a driver's portal";
 const BLOCK: &str = "it needs the transaction of the statements that it was sent with";
@@ -29,6 +35,13 @@ pub(super) struct Walk {
     types: Types,
     /// Whether the last step moved a portal, so that the next may be the rest of its rows.
     follows_portal: bool,
+    /// When the set-up began.
+    started: Timestamp,
+    skew: i64,
+    /// Whether the set-up may have read the clock, or made defaults that do.
+    set_up_reads_clock: bool,
+    shared_times: SharedTimes,
+    recorded_times: RecordedTimes,
 }
 
 /// What came of one fixture.
@@ -41,8 +54,19 @@ pub(super) struct Findings {
 }
 
 impl Walk {
-    pub(super) fn new(recording: Arc<Recording>, set_up_info: &SetUpInfo) -> Self {
+    pub(super) async fn new(recording: Arc<Recording>, set_up_info: &SetUpInfo) -> Self {
+        let sql = set_up_info.sql.to_lowercase();
+        let measured = recording.clone();
+        let skew = background::run(async move { Ok(measured.measure_skew().await) }).await;
         Self {
+            started: recording.started(),
+            skew: skew.unwrap_or_default().ahead,
+            set_up_reads_clock: set_up_info.has_function
+                || ["now()", "current_date", "current_timestamp"]
+                    .iter()
+                    .any(|word| sql.contains(word)),
+            shared_times: SharedTimes::default(),
+            recorded_times: RecordedTimes::default(),
             connections: Connections::new(recording),
             comparator: StepComparator::new(set_up_info),
             inconclusive: Inconclusive::default(),
@@ -51,10 +75,30 @@ impl Walk {
         }
     }
 
-    pub(super) async fn run(&mut self, fixture: &Fixture) -> Result<Findings, String> {
+    /// `file` is what later fixtures call this one.
+    pub(super) async fn run(&mut self, fixture: &Fixture, file: &str) -> Result<Findings, String> {
         self.comparator.start(fixture);
         self.inconclusive.start(fixture);
-        let (mut findings, mut values) = (Findings::default(), Values::new(&fixture.variables));
+        // Where nothing else follows the clock, the recorded dates give exactly the recorded answers.
+        let is_clock_value =
+            |variable: &Variable| variable.clock.is_some() && variable.recorded.is_none();
+        let reads_clock = |step: &Step| {
+            step.statement
+                .tokens()
+                .any(|token| matches!(token, "now" | "current_date" | "current_timestamp"))
+        };
+        let moves_dates = self.set_up_reads_clock
+            || fixture.variables.values().any(is_clock_value)
+            || fixture.steps.iter().any(reads_clock);
+        let server_times = ServerTimes::new(fixture, self.shared_times.for_file(file.into()));
+        let mut values = Values::new(
+            &fixture.variables,
+            self.started,
+            self.skew,
+            moves_dates,
+            server_times,
+        );
+        let mut findings = Findings::default();
         let entries: Vec<&Step> = fixture.housekeeping.iter().chain(&fixture.steps).collect();
         let mut number = 0;
         for run in entries.chunk_by(|a, b| a.role != Role::Execution && b.role != Role::Execution) {
@@ -106,7 +150,9 @@ impl Walk {
     fn request(&self, step: &Step, values: &Values) -> Step {
         let mut request = step.clone();
         request.rewrite_request(&Variables::default(), |text| {
-            let template = self.comparator.map_to_current(text, values.variables);
+            let template = self
+                .comparator
+                .map_to_current(&self.recorded_times.map_to_current(text), values.variables);
             match text == &*step.sql {
                 true => values.fill_sql(&template),
                 false => values.fill(&template),
@@ -159,6 +205,20 @@ impl Walk {
         } else {
             Extent::Execute
         };
+        // Readings in milliseconds that were apart must be apart again.
+        if step
+            .reads_clock
+            .iter()
+            .filter_map(|name| values.variables.id_of(name))
+            .any(|id| values.variables[id].precision == Some(3))
+        {
+            background::run(async {
+                tokio::time::sleep(Duration::from_millis(2)).await;
+                Ok(())
+            })
+            .await
+            .map_err(|error| error.to_string())?;
+        }
         let mut observed = self
             .connections
             .send(&request, fixture.declares_types, extent)
@@ -174,12 +234,15 @@ impl Walk {
             return Ok(());
         }
 
-        values.learn_secrets(step, &observed.step);
+        values.learn(step, &mut observed.step);
         let expected = expectation(step, &mut observed, extent, is_withheld, values);
+        if fixture.format == FormatVersion::One {
+            self.recorded_times
+                .restore(&expected, &mut observed.step, values.clock());
+        }
         let mut agreement = self.comparator.compare(
             (&expected, &fixture.types),
             (&observed.step, &observed.types),
-            ambient::wall_clock(),
         );
         agreement.description |= !is_described(step) || !is_described(&observed.step);
         let excuse = match (agreement.description, agreement.outcome) {
@@ -197,7 +260,8 @@ impl Walk {
         match excuse {
             Some(cause) => findings.inconclusive.push((place, cause)),
             None => {
-                let diff = diff::of_step(fixture, step, observed, &agreement, values);
+                let diff = diff::of_step(fixture, step, observed, &agreement, values)
+                    + &values.unmet_times(step);
                 findings
                     .drifts
                     .push((place, format!("  {}\n{diff}", diff::on_one_line(&step.sql))));

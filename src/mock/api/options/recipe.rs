@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use super::{FixtureOptions, Given, Sharing};
 use crate::mock::api::project::{Fingerprint, Mark, Project, short_digest};
+use crate::mock::engine::fixture::SetUpInfo;
 use crate::mock::engine::fixture::{Fixture, RecordedWith, Redaction};
-use crate::mock::engine::rerecord::SetUpInfo;
-use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::volatile::{Rules, Volatile};
 use crate::mock::record::Recording;
 use crate::mock::set_up::{SetUp, SetUpSource, Templates};
@@ -133,8 +132,8 @@ impl Recipe {
     }
 
     /// What is known of the set-up of a run.
-    pub(crate) fn set_up_info(&self, started: Timestamp) -> SetUpInfo {
-        self.set_up.set_up_info(started)
+    pub(crate) fn set_up_info(&self) -> SetUpInfo {
+        self.set_up.set_up_info()
     }
 
     /// Writes into `fixture`, which goes to `path`, how it was recorded. `old` is the one that it replaces.

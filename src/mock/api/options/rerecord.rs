@@ -48,11 +48,9 @@ impl Rerecord {
             }
             // A variable that no rule declared came from a second run.
             let is_inferred = given.all_volatile(project).is_empty()
-                && fixture
-                    .variables
-                    .by_name
-                    .values()
-                    .any(|variable| !variable.is_secret());
+                && fixture.variables.by_name.values().any(|variable| {
+                    !variable.is_secret() && !variable.is_server_time && variable.recorded.is_none()
+                });
             if start == "ysql record "
                 && (given.is_twice || is_inferred)
                 && !file.is_some_and(|file| file.twice)

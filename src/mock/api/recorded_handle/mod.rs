@@ -98,7 +98,12 @@ impl RecordedHandle {
         // The alternate form has lines, which errors can point to.
         let fixture = Fixture::from_json(&format!("{fixture:#}"), &labels.fixture)?;
         Self::new(
-            Mode::Replay(Replay::new(fixture, labels, ambient::environment())),
+            Mode::Replay(Replay::new(
+                fixture,
+                labels,
+                ambient::environment(),
+                ambient::wall_clock(),
+            )),
             PoolOptions::new(),
         )
     }

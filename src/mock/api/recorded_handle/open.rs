@@ -52,7 +52,12 @@ impl FixtureOptions {
             rerecord,
         };
         RecordedHandle::new(
-            Mode::Replay(Replay::new(fixture, labels, ambient::environment())),
+            Mode::Replay(Replay::new(
+                fixture,
+                labels,
+                ambient::environment(),
+                ambient::wall_clock(),
+            )),
             self.pool,
         )
     }

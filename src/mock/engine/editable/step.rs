@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step, copy};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::Use;
-use crate::mock::engine::statement::{Words, literal, param_index};
+use crate::mock::engine::statement::{Words, literal, param_index, signs};
 use crate::mock::engine::template::{Class, Variables, class_of};
 use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::{Value, builtin_name};
@@ -74,7 +74,10 @@ impl EditableStep {
         self.step.role == Role::Execution
     }
 
-    fn new(step: Step, param_names: &[String], is_at_start: bool) -> Self {
+    fn new(mut step: Step, param_names: &[String], is_at_start: bool) -> Self {
+        if let Some(signed) = step.statement.with_signed_numbers() {
+            step.statement = Arc::new(signed);
+        }
         let tokens: Vec<&str> = step.statement.tokens().collect();
         let uses = columns::uses(&tokens);
         let mut param_uses = vec![Use::default(); step.params.len()];
@@ -165,15 +168,15 @@ impl EditableStep {
         } = self;
         let mut changes = Vec::new();
         let (old_sql, mut copied) = (step.sql.clone(), Vec::new());
-        let words = std::cell::LazyCell::new(|| Words::of(&old_sql));
+        let spans = std::cell::LazyCell::new(|| token_spans(&old_sql));
         for RequestValue { location, text, .. } in request_values {
             match location {
                 ValueLocation::CopyLine | ValueLocation::CopyField => copied.push(text),
                 _ if !variables.are_in(&text) => {}
                 ValueLocation::Token(at, class) => {
-                    let Some(word) = words.get(at) else { continue };
+                    let Some(span) = spans.get(at) else { continue };
                     let quoted = (class == Class::String).then(|| quote_literal(&text));
-                    changes.push((word.span.clone(), quoted.unwrap_or(text)));
+                    changes.push((span.clone(), quoted.unwrap_or(text)));
                 }
                 ValueLocation::Param(index) => step.params[index] = Value::Text(text),
                 ValueLocation::Database => Arc::make_mut(&mut step.context).database = Some(text),
@@ -185,6 +188,8 @@ impl EditableStep {
         if !changes.is_empty() {
             changes.sort_by_key(|(span, _)| span.start);
             step.sql = spliced(&old_sql, changes).into();
+        }
+        if step.sql != old_sql || step.statement.key.contains('-') {
             step.statement = Arc::new(variables.statement(&step.sql));
         }
         if let Some(copy) = step
@@ -265,6 +270,19 @@ impl RequestValue {
         matches!(self.location, ValueLocation::Token(_, Class::Name))
     }
 
+    /// Whether it is data, and neither a name nor one of the keywords `true` and `false`.
+    pub(crate) fn is_data(&self) -> bool {
+        !matches!(
+            self.location,
+            ValueLocation::Token(_, Class::Name | Class::Boolean)
+        )
+    }
+
+    pub(crate) fn is_boolean(&self) -> bool {
+        matches!(self.location, ValueLocation::Token(_, Class::Boolean))
+            || self.ty.as_deref() == Some("bool")
+    }
+
     pub(crate) fn is_number(&self) -> bool {
         let is_numeric = matches!(
             self.ty.as_deref(),
@@ -273,6 +291,25 @@ impl RequestValue {
         matches!(self.location, ValueLocation::Token(_, Class::Number))
             || (is_numeric && self.text.ends_with(|c: char| c.is_ascii_digit()))
     }
+}
+
+/// Where each token stands in `sql`, with a negative number as one token.
+pub(crate) fn token_spans(sql: &str) -> Vec<std::ops::Range<usize>> {
+    let words = Words::of(sql);
+    let signs = signs(&words.iter().map(|word| &*word.text).collect::<Vec<_>>());
+    let is_sign = |at: usize| signs.binary_search(&at).is_ok();
+    let span = |at: usize| {
+        let first = if at > 0 && is_sign(at - 1) {
+            at - 1
+        } else {
+            at
+        };
+        words[first].span.start..words[at].span.end
+    };
+    (0..words.len())
+        .filter(|&at| !is_sign(at))
+        .map(span)
+        .collect()
 }
 
 fn copied_values(data: &CopyData, columns: &[String]) -> Vec<RequestValue> {

@@ -5,8 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use super::matching::index::IndexedFixture;
 use super::matching::progress::Progress;
 use super::reporting::{Labels, Reporter};
-use crate::mock::engine::environment::Environment;
+use crate::mock::engine::environment::{Clock, Environment};
 use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::template::SharedTimes;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::wire::MessageLimit;
 use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
@@ -22,11 +24,31 @@ pub(crate) struct Replay {
 }
 
 impl Replay {
-    pub(crate) fn new(mut fixture: Fixture, labels: Labels, environment: Environment) -> Arc<Self> {
+    pub(crate) fn new(
+        fixture: Fixture,
+        labels: Labels,
+        environment: Environment,
+        now: Timestamp,
+    ) -> Arc<Self> {
+        Self::in_suite(fixture, labels, environment, now, None)
+    }
+
+    /// A replay that shares the server's times with the other fixtures of its suite.
+    pub(crate) fn in_suite(
+        mut fixture: Fixture,
+        labels: Labels,
+        environment: Environment,
+        now: Timestamp,
+        times: Option<SharedTimes>,
+    ) -> Arc<Self> {
         fixture.variables.take_stand_ins_from(environment);
         let fixture = IndexedFixture::new(fixture);
         Arc::new(Self {
-            progress: Mutex::new(Progress::new(&fixture)),
+            progress: Mutex::new(Progress::new(
+                &fixture,
+                Clock::start(environment, now),
+                times,
+            )),
             fixture,
             reporter: Reporter::new(labels, environment),
             message_limit: environment.message_limit,

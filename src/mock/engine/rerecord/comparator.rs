@@ -1,12 +1,11 @@
 //! Comparing a running recording with a fixture one step at a time, as `verify` does.
 
 use super::compare::{Comparison, Side};
-use super::generated::{ServerGenerated, SetUpInfo};
+use super::generated::ServerGenerated;
 use super::pieces::{Key, pieces};
 use super::renaming::Renaming;
-use crate::mock::engine::fixture::{Fixture, Step, Types};
+use crate::mock::engine::fixture::{Fixture, SetUpInfo, Step, Types};
 use crate::mock::engine::template::Variables;
-use crate::mock::engine::value::time::Timestamp;
 
 /// The steps that it compares hold no variables.
 pub(crate) struct StepComparator(Renaming);
@@ -24,10 +23,7 @@ pub(crate) struct Agreement {
 
 impl StepComparator {
     pub(crate) fn new(set_up_info: &SetUpInfo) -> Self {
-        Self(Renaming::new(ServerGenerated::new(
-            set_up_info,
-            set_up_info.started,
-        )))
+        Self(Renaming::new(ServerGenerated::new(set_up_info)))
     }
 
     pub(crate) fn start(&mut self, fixture: &Fixture) {
@@ -54,9 +50,7 @@ impl StepComparator {
         &mut self,
         (recorded, old_types): Typed,
         (actual, new_types): Typed,
-        now: Timestamp,
     ) -> Agreement {
-        self.0.generated.now = now;
         let variables = &Variables::default();
         self.0.generated.note_step(actual, variables);
         self.0.generated.note_types(new_types);

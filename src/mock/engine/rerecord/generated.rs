@@ -1,58 +1,35 @@
-//! Which values of a run the server made up: OIDs, clocks and random UUIDs.
+//! Which values of a run the server made up: OIDs and random UUIDs. Its times are variables already.
 
 use std::collections::HashSet;
 
 use tokio_postgres::types::Type;
 
 use super::pieces::{Class, Key, pieces};
-use crate::mock::engine::fixture::{Fixture, Step, Types};
+use crate::mock::engine::fixture::{Fixture, SetUpInfo, Step, Types};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::template::Variables;
 use crate::mock::engine::text::scan::is_random_uuid;
 use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::{DAY, SECOND, Timestamp};
 
 /// Lower OIDs are built in, and the same in every database.
 pub(super) const FIRST_OID: u64 = 16_384;
-/// How far the server's clock may be from ours.
-const SKEW: i64 = 120 * SECOND;
-/// A clock in another time zone, or plus an interval, is off by a multiple of this.
-const OFFSET_UNIT: i64 = 300 * SECOND;
-
-/// What ran before the recorded steps.
-#[derive(Debug, Clone)]
-pub(crate) struct SetUpInfo {
-    pub started: Timestamp,
-    /// The set-up SQL.
-    pub sql: String,
-    /// Whether a set-up function ran, whose SQL is not known.
-    pub has_function: bool,
-}
 
 /// What two recordings of a run cannot be expected to share.
 pub(super) struct ServerGenerated {
     values: HashSet<Key>,
     /// What was sent, or stood in the set-up, before any answer held it.
     constant: HashSet<Key>,
-    started: Timestamp,
-    /// The time by which all that has been noted had happened.
-    pub now: Timestamp,
+    /// Whether times that are equal in one recording and apart in the other may count as unchanged.
+    pub tolerates_ties: bool,
     /// Whether the set-up may have left generated values in tables.
     has_generated_rows: bool,
     written_tables: HashSet<String>,
 }
 
 impl ServerGenerated {
-    pub(super) fn new(set_up_info: &SetUpInfo, now: Timestamp) -> Self {
+    pub(super) fn new(set_up_info: &SetUpInfo) -> Self {
         let sql = set_up_info.sql.to_ascii_lowercase();
-        let generators = [
-            "gen_random_uuid",
-            "uuid_generate",
-            "uuidv",
-            "now()",
-            "current_timestamp",
-            "localtimestamp",
-        ];
+        let generators = ["gen_random_uuid", "uuid_generate", "uuidv"];
         let constant = pieces(&set_up_info.sql, &Variables::default())
             .iter()
             .map(|piece| piece.key)
@@ -61,8 +38,7 @@ impl ServerGenerated {
         Self {
             values: HashSet::new(),
             constant,
-            started: set_up_info.started,
-            now,
+            tolerates_ties: true,
             has_generated_rows: set_up_info.has_function
                 || generators.iter().any(|name| sql.contains(name)),
             written_tables: HashSet::new(),
@@ -79,6 +55,7 @@ impl ServerGenerated {
 
     pub(super) fn give_up(&mut self, class: Class) {
         self.values.retain(|key| key.class() != Some(class));
+        self.tolerates_ties &= class != Class::Ties;
     }
 
     pub(super) fn note_fixture(&mut self, fixture: &Fixture) {
@@ -99,10 +76,8 @@ impl ServerGenerated {
             .flat_map(|text| pieces(text, variables));
         self.constant.extend(sent.map(|piece| piece.key));
         let statement = &step.statement;
-        let reads_clock = |token: &str| token == "now" || token.ends_with("timestamp");
         let may_generate = self.has_generated_rows
             || !statement.only_reads()
-            || statement.tokens().any(reads_clock)
             || statement
                 .tables()
                 .any(|table| self.written_tables.contains(table));
@@ -115,23 +90,9 @@ impl ServerGenerated {
             .into_iter()
             .flat_map(|(_, text)| pieces(text, variables));
         for key in answered.map(|piece| piece.key) {
-            if !self.constant.contains(&key) && self.looks_generated(key, may_generate) {
+            if !self.constant.contains(&key) && may_generate && is_random(key) {
                 self.values.insert(key);
             }
-        }
-    }
-
-    fn looks_generated(&self, key: Key, may_generate: bool) -> bool {
-        let (since, until) = (self.started.local, self.now.local);
-        match key {
-            Key::Uuid(_) => may_generate && is_random(key),
-            Key::Time(time) => {
-                let phase = (time - since + 2 * SECOND).rem_euclid(OFFSET_UNIT);
-                let is_offset_clock = time % SECOND != 0 && phase <= until - since + 4 * SECOND;
-                (since - SKEW..until + SKEW).contains(&time) || (may_generate && is_offset_clock)
-            }
-            Key::Day(day) => Timestamp::naive(day).is_clock(DAY, self.started, self.now),
-            Key::Number(_) | Key::Variable(_) => false,
         }
     }
 }

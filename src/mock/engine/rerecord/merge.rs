@@ -8,6 +8,7 @@ use super::names::{definers, take_name};
 use super::pairing::Pairing;
 use super::pieces::{Class, Key};
 use super::renaming::Renaming;
+use super::server_times;
 use super::slots::{Slot, Slots};
 use super::translate::{Translator, place_unpaired, retype};
 use crate::mock::engine::fixture::{Fixture, Step, Types, default_server};
@@ -39,23 +40,32 @@ pub(super) fn merge(
     let pairing = Pairing::find(&before, &after, &mut comparison);
     let Slots { slots, at_start } = Slots::of(&before, &after, &pairing, &mut comparison);
     let is_steady = pairing.is_whole(&before) && slots.iter().all(|slot| slot.is_same);
+    let is_steady = is_steady && server_times::keep_their_order(old, new, renaming);
     if renaming.was_lenient && !is_steady {
-        let is_generated = |class| {
-            renaming
-                .generated
-                .values()
-                .any(|key| key.class() == Some(class))
-        };
-        return Err([Class::Clocks, Class::Uuids]
-            .into_iter()
-            .find(|class| is_generated(*class))
-            .map_or(Obstacle::Everything, Obstacle::Values));
+        let has_uuids = renaming
+            .generated
+            .values()
+            .any(|key| key.class() == Some(Class::Uuids));
+        let has_ties =
+            renaming.generated.tolerates_ties && new.variables.server_times().next().is_some();
+        return Err(match (has_ties, has_uuids) {
+            (true, _) => Obstacle::Values(Class::Ties),
+            (_, true) => Obstacle::Values(Class::Uuids),
+            _ => Obstacle::Everything,
+        });
     }
     if !is_steady {
         place_unpaired(new, renaming).map_err(Obstacle::Values)?;
     }
     let keeps_old_only = slots.iter().any(|slot| slot.new.is_none());
-    let MergedVariables { variables, names } = variables(old, new, renaming, keeps_old_only);
+    let MergedVariables {
+        mut variables,
+        names,
+    } = variables(old, new, renaming, keeps_old_only);
+    match is_steady {
+        true => variables.by_name.clone_from(&old.variables.by_name),
+        false => server_times::take_new_order(&mut variables, &new.variables, &names),
+    }
     let translator = Translator {
         renaming,
         variables: &new.variables,
@@ -71,6 +81,16 @@ pub(super) fn merge(
             (before, Some(entry)) => (changed(before, entry.step, &translator)?, &new.types),
             _ => continue,
         };
+        if let Some(entry) = slot.new.filter(|_| !is_steady) {
+            let merged_name =
+                |name: &String| Some(names[new.variables.id_of(name)?.index()].clone());
+            step.reads_clock = entry
+                .step
+                .reads_clock
+                .iter()
+                .filter_map(merged_name)
+                .collect();
+        }
         retype(&mut step, from, &types).ok_or(Obstacle::Everything)?;
         steps.push(Step {
             any_order_group: slot.any_order_group,
@@ -185,6 +205,7 @@ fn variables(
         by_name: kept
             .map(|(_, (name, variable))| (name.clone(), variable.clone()))
             .collect(),
+        long_values_are_unique: false,
     };
     let mut names = Vec::new();
     for (at, (name, variable)) in new.variables.by_name.iter().enumerate() {

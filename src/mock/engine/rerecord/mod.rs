@@ -55,18 +55,17 @@ mod order;
 mod pairing;
 mod pieces;
 mod renaming;
+mod server_times;
 mod slots;
 mod translate;
 
 pub(crate) use comparator::{Agreement, StepComparator};
 use generated::ServerGenerated;
-pub(crate) use generated::SetUpInfo;
 use merge::{Obstacle, merge};
 use pieces::Class;
 use renaming::Renaming;
 
-use super::fixture::Fixture;
-use super::value::time::Timestamp;
+use super::fixture::{Fixture, SetUpInfo};
 
 /// Merges each new fixture with the old one that it replaces, if any. `None` if nothing old can be kept.
 ///
@@ -74,11 +73,10 @@ use super::value::time::Timestamp;
 pub(crate) fn merge_with_previous(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
-    now: Timestamp,
 ) -> Option<Vec<Fixture>> {
     let mut given_up: Vec<Class> = Vec::new();
     loop {
-        match attempt(fixtures, set_up_info, now, &given_up) {
+        match attempt(fixtures, set_up_info, &given_up) {
             Ok(merged) => return Some(merged),
             Err(Obstacle::Values(class)) if !given_up.contains(&class) => given_up.push(class),
             Err(_) => return None,
@@ -89,10 +87,9 @@ pub(crate) fn merge_with_previous(
 fn attempt(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
-    now: Timestamp,
     given_up: &[Class],
 ) -> Result<Vec<Fixture>, Obstacle> {
-    let mut generated = ServerGenerated::new(set_up_info, now);
+    let mut generated = ServerGenerated::new(set_up_info);
     fixtures
         .iter()
         .for_each(|(_, new)| generated.note_fixture(new));

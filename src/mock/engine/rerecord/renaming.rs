@@ -4,29 +4,16 @@ use std::collections::{HashMap, HashSet};
 
 use super::generated::{ServerGenerated, is_random, oids_of};
 use super::pieces::{Key, Piece, pieces, replaced};
+use super::server_times::may_tie;
 use crate::mock::engine::fixture::{Fixture, Types};
-use crate::mock::engine::template::{Variable, Variables};
+use crate::mock::engine::template::{Variable, VariableId, Variables};
 use crate::mock::engine::value::from_hex;
-use crate::mock::engine::value::time::SECOND;
-
-/// How much the distance between old and new clocks may vary, as one run is slower than the other.
-const PACE: i64 = 1800 * SECOND;
 
 /// One direction of a renaming.
 #[derive(Default)]
 pub(super) struct Map {
     pub exact: HashMap<Key, Key>,
-    /// Times as a client with a coarser clock hands them back: the exact time, and how it was cut.
-    cut: HashMap<i64, (i64, Cut)>,
 }
-
-type Cut = fn(i64) -> i64;
-
-const CUTS: [Cut; 3] = [
-    |time| time - time.rem_euclid(1000),
-    |time| time + 500 - (time + 500).rem_euclid(1000),
-    |time| time - time.rem_euclid(SECOND),
-];
 
 pub(super) struct Renaming {
     pub generated: ServerGenerated,
@@ -37,8 +24,6 @@ pub(super) struct Renaming {
     pub was_lenient: bool,
     /// The new values that have been paired, in that order.
     trail: Vec<Key>,
-    /// Where the present file's pairs start in the trail.
-    file_start: usize,
 }
 
 /// The variables of the old fixture and of the new one.
@@ -50,23 +35,7 @@ pub(super) struct Scopes<'a> {
 
 impl Map {
     pub(super) fn get(&self, key: Key) -> Option<Key> {
-        self.exact.get(&key).copied().or_else(|| {
-            let Key::Time(time) = key else { return None };
-            let (exact, cut) = self.cut.get(&time)?;
-            match self.exact.get(&Key::Time(*exact))? {
-                Key::Time(other) => Some(Key::Time(cut(*other))),
-                _ => None,
-            }
-        })
-    }
-
-    fn insert(&mut self, from: Key, to: Key) {
-        self.exact.insert(from, to);
-        if let Key::Time(time) = from {
-            for cut in CUTS {
-                self.cut.entry(cut(time)).or_insert((time, cut));
-            }
-        }
+        self.exact.get(&key).copied()
     }
 
     /// `text` with the values that have a counterpart replaced by it.
@@ -87,7 +56,6 @@ impl Renaming {
             old_oids: HashSet::new(),
             was_lenient: false,
             trail: Vec::new(),
-            file_start: 0,
         }
     }
 
@@ -97,7 +65,7 @@ impl Renaming {
             map.exact.retain(|key, _| !matches!(key, Key::Variable(_)));
         }
         self.old_oids.extend(oids_of(old));
-        (self.file_start, self.was_lenient) = (self.trail.len(), false);
+        self.was_lenient = false;
     }
 
     /// Keeps what `attempt` has paired only if it succeeds.
@@ -120,23 +88,13 @@ impl Renaming {
     pub(super) fn pair(&mut self, old: Key, new: Key) -> bool {
         match (self.to_old.exact.get(&new), self.to_new.exact.get(&old)) {
             (None, None) => {
-                self.to_old.insert(new, old);
-                self.to_new.insert(old, new);
+                self.to_old.exact.insert(new, old);
+                self.to_new.exact.insert(old, new);
                 self.trail.push(new);
                 true
             }
             (known, _) => known == Some(&old),
         }
-    }
-
-    /// The times that the present file has paired, new and old.
-    pub(super) fn times(&self) -> impl Iterator<Item = (i64, i64)> {
-        self.trail[self.file_start..].iter().filter_map(|new| {
-            match (new, self.to_old.exact.get(new)?) {
-                (Key::Time(new), Key::Time(old)) => Some((*new, *old)),
-                _ => None,
-            }
-        })
     }
 
     pub(super) fn pair_types(&mut self, old: &Types, new: &Types) {
@@ -216,9 +174,15 @@ impl Renaming {
         let is_generated = self.generated.is_generated(new.key);
         match (old.key, new.key) {
             (Key::Variable(left), Key::Variable(right)) => {
-                are_alike(&scopes.old[left], &scopes.new[right])
-                    && old.filters() == new.filters()
-                    && self.pair(old.key, new.key)
+                if !are_alike(&scopes.old[left], &scopes.new[right])
+                    || old.filters() != new.filters()
+                {
+                    return false;
+                }
+                let is_paired = self.pair(old.key, new.key);
+                let is_tie = !is_paired && self.is_tie(left, right, scopes);
+                self.was_lenient |= is_tie;
+                is_paired || is_tie
             }
             (Key::Number(_), Key::Number(_))
                 if old.text == new.text && !(holds_oids && is_generated) =>
@@ -231,42 +195,47 @@ impl Renaming {
             (Key::Uuid(_), Key::Uuid(_)) if is_generated && is_random(old.key) => {
                 new.spell(old.key) == old.text && self.pair(old.key, new.key)
             }
-            (Key::Time(_), Key::Time(_)) | (Key::Day(_), Key::Day(_))
-                if is_generated && self.may_be_one_clock(old, new) =>
-            {
-                let is_paired = self.pair(old.key, new.key);
-                self.was_lenient |= !is_paired;
-                is_paired || (old.key.is_coarse() && new.key.is_coarse())
-            }
             _ => old.text == new.text || self.to_old.get(new.key) == Some(old.key),
         }
     }
 
-    /// Whether the old value may have been read off the clock that gave the new one.
-    fn may_be_one_clock(&self, old: &Piece, new: &Piece) -> bool {
-        let (Key::Time(then), Key::Time(now)) = (old.key, new.key) else {
-            return old.key <= new.key;
+    /// Whether two of the server's times fail to pair only because one recording has equal what the other has a tick apart.
+    fn is_tie(&self, old: VariableId, new: VariableId, scopes: Scopes) -> bool {
+        let is_close = |partner: Option<Key>, own: VariableId, variables: &Variables| match partner
+        {
+            Some(Key::Variable(partner)) => may_tie(variables, partner, own),
+            _ => true,
         };
-        // A time with no offset also moves with summer time.
-        let has_offset = new
-            .text
-            .get(11..)
-            .is_some_and(|time| time.contains(['+', '-', 'Z']));
-        let pace = if has_offset {
-            PACE
-        } else {
-            PACE + 3600 * SECOND
-        };
-        let keeps_pace = self
-            .times()
-            .next()
-            .is_none_or(|(new, old)| ((now - then) - (new - old)).abs() < pace);
-        let was_constant = then % SECOND == 0 && now % 1000 != 0;
-        keeps_pace && !was_constant && now - then > -pace
+        self.generated.tolerates_ties
+            && is_close(self.to_old.get(Key::Variable(new)), old, scopes.old)
+            && is_close(self.to_new.get(Key::Variable(old)), new, scopes.new)
     }
 }
 
+/// Whether the old variable serves the new run as well as the new one does.
 fn are_alike(old: &Variable, new: &Variable) -> bool {
-    (old.kind, old.or_clock_s, old.is_secret(), &old.env)
-        == (new.kind, new.or_clock_s, new.is_secret(), &new.env)
+    let fixed = |variable: &Variable| {
+        (
+            variable.kind,
+            variable.is_secret(),
+            variable.is_server_time,
+            variable.unique,
+            variable.or_clock_s,
+            variable.recorded.is_some(),
+        )
+    };
+    let same_time = match (&old.clock, &new.clock) {
+        (Some(was), Some(is)) => {
+            was.overlaps(is) || (old.recorded.is_some() && old.recorded == new.recorded)
+        }
+        (was, is) => was.is_none() && is.is_none(),
+    };
+    fixed(old) == fixed(new)
+        && (&old.env, &old.from) == (&new.env, &new.from)
+        && same_time
+        && (old.read_early || !new.read_early || old.is_server_time)
+        && old.length.is_some() == new.length.is_some()
+        && new
+            .length
+            .is_none_or(|length| old.lengths().contains(&(length as usize)))
 }

@@ -4,11 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::generated::{is_about_catalogs, is_oid_type, oids_of};
-use super::pieces::{Class, Key, Piece, pieces, replaced};
+use super::pieces::{Class, Key, pieces, replaced};
 use super::renaming::Renaming;
 use crate::mock::engine::fixture::{Fixture, Step, Types};
 use crate::mock::engine::template::{Variables, is_unique};
-use crate::mock::engine::value::time::DAY;
 use crate::mock::engine::value::{Value, to_hex};
 
 pub(super) struct Translator<'a> {
@@ -102,11 +101,10 @@ impl Translator<'_> {
                     hex.contains(&format!("{uuid:032x}"))
                         || hex.contains(&to_hex(&format!("{uuid:032x}").as_bytes()[..8]))
                 }
-                Key::Time(time) => hex.contains(&format!("{time:016x}")),
                 Key::Number(oid) => hex.contains(&format!("{oid:08x}")),
                 _ => false,
             };
-            if let Some(key) = [Class::Oids, Class::Uuids, Class::Clocks]
+            if let Some(key) = [Class::Oids, Class::Uuids]
                 .into_iter()
                 .flat_map(moved)
                 .find(is_inside)
@@ -126,25 +124,6 @@ impl Translator<'_> {
         }
         // The client may have computed what it sent from a value that the server made.
         for text in step.request_texts() {
-            let is_canonical = typed
-                .get(&text.as_ptr())
-                .is_some_and(|ty| ty.name().contains("timestamp"));
-            let is_doubtful_time =
-                |piece: &Piece| match (piece.key, self.renaming.to_old.get(piece.key)) {
-                    (Key::Time(_), Some(old)) => {
-                        !is_canonical && piece.spell(old).len() != piece.text.len()
-                    }
-                    (Key::Time(time) | Key::Day(time), None) => {
-                        time % 60_000_000 != 0
-                            || (time - self.renaming.generated.now.local).abs() < 400 * DAY
-                    }
-                    _ => false,
-                };
-            if pieces(text, self.variables).iter().any(is_doubtful_time)
-                && moved(Class::Clocks).next().is_some()
-            {
-                return Some(Class::Clocks);
-            }
             let rest = replaced(text, self.variables, |piece| {
                 (piece.text.len() > 8 || matches!(piece.key, Key::Variable(_))).then(String::new)
             });
@@ -158,12 +137,9 @@ impl Translator<'_> {
                 .split(|c: char| !c.is_ascii_alphanumeric())
                 .any(is_unique)
             {
-                // A digest, or an encoded cursor.
-                let class = [Class::Uuids, Class::Clocks]
-                    .into_iter()
-                    .find(|class| moved(*class).next().is_some());
-                if class.is_some() {
-                    return class;
+                // It may be a digest or an encoded cursor.
+                if moved(Class::Uuids).next().is_some() {
+                    return Some(Class::Uuids);
                 }
             } else if words.any(starts_uuid) {
                 return Some(Class::Uuids);
@@ -173,8 +149,7 @@ impl Translator<'_> {
     }
 }
 
-/// Gives the new fixture's unpaired OIDs and times a counterpart that fits among the old ones.
-/// Fails if there is no room for a time.
+/// Gives the new fixture's unpaired OIDs and UUIDs a counterpart that no old one has.
 pub(super) fn place_unpaired(new: &Fixture, renaming: &mut Renaming) -> Result<(), Class> {
     let steps = new.housekeeping.iter().chain(&new.steps);
     let held = steps
@@ -184,77 +159,33 @@ pub(super) fn place_unpaired(new: &Fixture, renaming: &mut Renaming) -> Result<(
     let held: HashSet<Key> = held.chain(oids_of(new)).collect();
     let mut unpaired: Vec<Key> = held
         .into_iter()
-        .filter(|key| {
-            renaming.generated.is_generated(*key) && !renaming.to_old.exact.contains_key(key)
-        })
+        .filter(|key| renaming.generated.is_generated(*key) && renaming.to_old.get(*key).is_none())
         .collect();
     unpaired.sort_unstable();
-    let mut times: Vec<(i64, i64)> = renaming.times().collect();
-    times.sort_unstable();
-    let highest = renaming
+    let known = renaming
         .old_oids
         .iter()
         .copied()
-        .chain(renaming.generated.values())
-        .filter_map(|key| {
-            if let Key::Number(oid) = key {
-                Some(oid)
-            } else {
-                None
-            }
-        });
-    let mut free_oid = highest.max().unwrap_or(0);
+        .chain(renaming.generated.values());
+    let oids = known.filter_map(|key| {
+        if let Key::Number(oid) = key {
+            Some(oid)
+        } else {
+            None
+        }
+    });
+    let mut free_oid = oids.max().unwrap_or(0);
     for key in unpaired {
-        let old = match key {
-            Key::Number(_) if renaming.old_oids.contains(&key) => {
-                free_oid += 1;
-                Key::Number(free_oid)
-            }
-            Key::Time(time) if !times.is_empty() => {
-                let at = times.partition_point(|(new, _)| *new < time);
-                let old = between(
-                    time,
-                    at.checked_sub(1).map(|before| times[before]),
-                    times.get(at).copied(),
-                )
-                .ok_or(Class::Clocks)?;
-                times.insert(at, (time, old));
-                Key::Time(old)
-            }
-            Key::Day(day)
-                if times
-                    .first()
-                    .is_some_and(|(new, old)| new.div_euclid(DAY) != old.div_euclid(DAY)) =>
-            {
-                Key::Day(day + (times[0].1.div_euclid(DAY) - times[0].0.div_euclid(DAY)) * DAY)
-            }
-            _ => key,
-        };
+        let mut old = key;
+        if renaming.old_oids.contains(&key) {
+            free_oid += 1;
+            old = Key::Number(free_oid);
+        }
         if !renaming.pair(old, key) {
-            return Err(key.class().unwrap_or(Class::Clocks));
+            return Err(key.class().unwrap_or(Class::Oids));
         }
     }
     Ok(())
-}
-
-/// The old time for `time`, between its neighbours' and as precise as it is.
-fn between(time: i64, before: Option<(i64, i64)>, after: Option<(i64, i64)>) -> Option<i64> {
-    let unit = [1_000_000, 1000]
-        .into_iter()
-        .find(|unit| time % unit == 0)
-        .unwrap_or(1);
-    let old = match (before, after) {
-        (Some((new_from, old_from)), Some((new_to, old_to))) => {
-            old_from
-                + (i128::from(time - new_from) * i128::from(old_to - old_from)
-                    / i128::from((new_to - new_from).max(1))) as i64
-        }
-        (Some((new, old)), None) | (None, Some((new, old))) => time + old - new,
-        (None, None) => time,
-    };
-    let old = old - old.rem_euclid(unit);
-    (before.is_none_or(|(_, before)| before < old) && after.is_none_or(|(_, after)| old < after))
-        .then_some(old)
 }
 
 /// Points the description of `step` from one fixture's types to another's.

@@ -22,7 +22,6 @@ mod redact;
 mod rules;
 
 pub(crate) use derived::warn_unattributed_value;
-pub(crate) use passwords::may_hold_password;
 pub(crate) use redact::Secrets;
 pub(crate) use rules::SecretRules;
 

@@ -1,12 +1,8 @@
 //! The passwords of roles, which are secrets unasked.
 
-use crate::mock::engine::fixture::{Fixture, Step};
+use crate::mock::engine::fixture::Step;
 use crate::mock::engine::statement::literal;
 use crate::sql::{TokenKind, tokens};
-
-pub(crate) fn may_hold_password(fixture: &Fixture) -> bool {
-    fixture.steps.iter().any(|step| !passwords(step).is_empty())
-}
 
 /// The passwords that a statement gives to roles, also from the body of a DO block or a function.
 pub(crate) fn passwords(step: &Step) -> Vec<String> {

@@ -14,10 +14,11 @@ use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::fixture::{Fixture, Redaction, Step, copy};
 use crate::mock::engine::statement::literal;
 use crate::mock::engine::template::VariableId;
-use crate::mock::engine::template::atoms::{Sort, atoms};
 use crate::mock::engine::template::{Class, Kind, ValueFormat, Variable, reference};
 use crate::mock::engine::text::pattern::picked;
+use crate::mock::engine::text::scan::{self, Scanned};
 use crate::mock::engine::text::searcher;
+use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::value::{Value, from_hex, to_hex};
 use crate::sql::{TokenKind, tokens};
 
@@ -142,7 +143,7 @@ impl Secrets {
         for request_value in editable
             .request_values
             .iter()
-            .filter(|request_value| !request_value.is_name())
+            .filter(|request_value| request_value.is_data())
         {
             add(&request_value.text, request_value.usage.column.as_ref());
             add(&request_value.text, request_value.name.as_ref());
@@ -210,14 +211,14 @@ impl Secrets {
                 );
             };
             for request_value in editable.request_values.iter_mut().filter(|request_value| {
-                !request_value.is_name() || named.is_match(&request_value.text)
+                request_value.is_data() || named.is_match(&request_value.text)
             }) {
                 let is_password = own.contains(&request_value.text)
                     && matches!(
                         request_value.location,
                         ValueLocation::Token(_, Class::String)
                     );
-                let is_in_place = !request_value.is_name()
+                let is_in_place = request_value.is_data()
                     && request_value
                         .usage
                         .column
@@ -421,14 +422,16 @@ fn redact_comments(step: &mut Step, searcher: &AhoCorasick) {
 
 /// A value that fits wherever `secret` does, and says nothing of it.
 fn stand_in(secret: &str, number: usize) -> String {
-    let only = atoms(secret).next().filter(|atom| atom.text == secret);
-    match only.map(|atom| atom.sort) {
-        Some(Sort::Typed(Kind::Uuid, spelling)) => {
-            spelling.write(Kind::Uuid, &format!("00000000-0000-0000-0000-{number:012}"))
+    let whole =
+        scan::read(secret, Timestamp::naive(0)).filter(|(_, length)| *length == secret.len());
+    match whole.map(|(value, _)| value) {
+        Some(Scanned::Uuid {
+            has_hyphens: true, ..
+        }) => format!("00000000-0000-0000-0000-{number:012}"),
+        Some(Scanned::Uuid { .. }) => format!("{number:032}"),
+        Some(Scanned::Time(_, notation)) if notation.is_iso() => {
+            notation.write(Timestamp::naive(0))
         }
-        Some(Sort::Typed(Kind::Date, _)) => "2000-01-01".into(),
-        Some(Sort::Typed(Kind::Timestamp, _)) => "2000-01-01 00:00:00".into(),
-        Some(Sort::Typed(..)) => "2000-01-01 00:00:00+00".into(),
         _ if secret.parse::<f64>().is_ok() => number.to_string(),
         _ if secret.parse::<std::net::IpAddr>().is_ok() => "0.0.0.0".into(),
         _ if matches!(secret, "t" | "f") => "f".into(),

@@ -52,10 +52,6 @@ impl SecretRules {
         Ok(rules)
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.patterns.is_empty() && self.columns.is_empty() && self.environment.is_empty()
-    }
-
     pub(super) fn is_secret_column(&self, name: &str) -> bool {
         self.columns
             .iter()

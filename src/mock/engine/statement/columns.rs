@@ -117,3 +117,12 @@ fn column_before(tokens: &[&str]) -> Option<String> {
 pub(crate) fn unquoted(name: &str) -> String {
     name.trim_matches('"').into()
 }
+
+/// The columns after `ON CONFLICT`, by which an INSERT finds the row that is in its way.
+pub(crate) fn conflict_columns(tokens: &[&str]) -> Vec<String> {
+    let start = tokens.windows(2).position(|two| two == ["conflict", "("]);
+    let list = tokens[start.map_or(tokens.len(), |at| at + 2)..].iter();
+    list.take_while(|token| **token != ")")
+        .map(|token| unquoted(token))
+        .collect()
+}

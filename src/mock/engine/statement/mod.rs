@@ -21,7 +21,7 @@ pub(crate) use crate::sql::{first_statement, split};
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use swap::SwapGroup;
-pub(crate) use token::{Class, literal, param_index};
+pub(crate) use token::{Class, literal, param_index, signs};
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;
@@ -161,6 +161,24 @@ impl Statement {
                 _ => Vec::new(),
             },
         }
+    }
+
+    /// The statement with each negative number as one token, so that one variable can stand for either sign.
+    /// `None` if it has none.
+    pub(crate) fn with_signed_numbers(&self) -> Option<Self> {
+        let tokens: Vec<&str> = self.key.contains('-').then(|| self.tokens().collect())?;
+        let signs = Some(signs(&tokens)).filter(|signs| !signs.is_empty())?;
+        let mut key = String::with_capacity(self.key.len());
+        for (at, token) in tokens.iter().enumerate() {
+            key.push_str(token);
+            if at + 1 < tokens.len() && signs.binary_search(&at).is_err() {
+                key.push(SEPARATOR);
+            }
+        }
+        Some(Self {
+            key,
+            ..self.clone()
+        })
     }
 
     /// The tokens of the key.

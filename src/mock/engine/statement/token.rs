@@ -35,6 +35,7 @@ pub(crate) fn param_index(token: &str) -> Option<usize> {
 pub(crate) enum Class {
     String,
     Number,
+    Boolean,
     Name,
     Other,
 }
@@ -44,6 +45,8 @@ impl Class {
     pub(crate) fn of(token: &str) -> Self {
         match token.as_bytes() {
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => Self::Number,
+            [b'-', b'0'..=b'9' | b'.', ..] => Self::Number,
+            b"true" | b"false" => Self::Boolean,
             [b'$', b'{', ..] => Self::Name,
             [.., b'\''] | [b'$', b'$', ..] if literal(token).is_some() => Self::String,
             [.., b'\''] => Self::Other,
@@ -51,4 +54,22 @@ impl Class {
             _ => Self::Other,
         }
     }
+}
+
+/// The positions of the minus signs that belong to the number after them, and subtract nothing.
+pub(crate) fn signs(tokens: &[&str]) -> Vec<usize> {
+    const BEFORE_A_VALUE: &str =
+        "and between by default else limit offset or returning select then when";
+    let expects_value = |token: &str| {
+        token.ends_with(|last| "(,[=<>+-*/%|".contains(last))
+            || BEFORE_A_VALUE.split(' ').any(|word| word == token)
+    };
+    let is_sign = |&at: &usize| {
+        tokens[at] == "-"
+            && Class::of(tokens[at + 1]) == Class::Number
+            && expects_value(tokens[at - 1])
+    };
+    (1..tokens.len().saturating_sub(1))
+        .filter(is_sign)
+        .collect()
 }

@@ -2,11 +2,31 @@
 
 use foldhash::HashMap;
 
-use super::{Reference, VariableId, Variables, is_unique};
-use crate::mock::engine::value::time::{SECOND, Timestamp};
+use super::{Kind, Reference, Style, ValueFormat, VariableId, Variables, is_unique};
+use crate::mock::engine::environment::Clock;
+use crate::mock::engine::value::time::Timestamp;
+
+/// How many ends are tried for a value that has no length of its own.
+const MAX_ENDS: usize = 64;
 
 /// Variables that one request would give a value to.
 pub(crate) type NewBindings = indexmap::IndexMap<VariableId, String>;
+
+/// Why a text does not match a template.
+#[derive(Debug, Clone)]
+pub(crate) enum Refusal {
+    /// The text around the references differs.
+    Text,
+    /// The variable has another value already.
+    Bound(VariableId),
+    /// The variable does not admit this text.
+    Unfit(VariableId, String),
+    /// The value is that of `owner`, and the two were different when recorded.
+    Taken {
+        variable: VariableId,
+        owner: VariableId,
+    },
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct Bindings {
@@ -67,91 +87,145 @@ impl Bindings {
         missing.map_or(Ok(filled), Err)
     }
 
-    /// Whether `actual` is `template` under these values and `fresh`, to which it adds.
+    /// Checks that `actual` is `template` under these values and `new`, to which it adds.
     pub(crate) fn match_template(
         &self,
         variables: &Variables,
         template: &str,
         actual: &str,
-        now: Timestamp,
-        fresh: &mut NewBindings,
-    ) -> bool {
+        clock: Clock,
+        new: &mut NewBindings,
+    ) -> Result<(), Refusal> {
         let references: Vec<Reference> = variables.references(template).collect();
         let Some(first) = references.first() else {
-            return template == actual;
+            return if template == actual {
+                Ok(())
+            } else {
+                Err(Refusal::Text)
+            };
         };
-        let Some(mut rest) = actual.strip_prefix(&template[..first.range.start]) else {
-            return false;
-        };
+        let mut rest = actual
+            .strip_prefix(&template[..first.range.start])
+            .ok_or(Refusal::Text)?;
         for (index, reference) in references.iter().enumerate() {
             let next = references.get(index + 1);
             let between = &template
                 [reference.range.end..next.map_or(template.len(), |next| next.range.start)];
-            let goes_on = |after: &str| match (after.strip_prefix(between), next) {
+            let goes_on = |end: &usize| match (
+                rest.get(*end..)
+                    .and_then(|after| after.strip_prefix(between)),
+                next,
+            ) {
                 (Some(after), Some(next)) => could_start(variables, next, after),
                 (after, _) => after == Some(""),
             };
-            let (kind, spelling) = (variables[reference.variable].kind, reference.spelling());
-            let known = self
-                .value(reference.variable)
-                .or(fresh.get(&reference.variable));
-            let length = match (spelling.length(kind, rest), known, next) {
-                (Some(length), _, _) => length,
-                (None, _, None) => rest.len().checked_sub(between.len()),
-                (None, Some(known), _) => Some(spelling.write(kind, known).len()),
-                (None, None, _) => {
-                    (1..=rest.len()).find(|&end| rest.get(end..).is_some_and(goes_on))
-                }
+            let (id, format) = (reference.variable, reference.spelling());
+            let own_length = format.length(variables[id].kind, rest).flatten();
+            let ends = match (own_length.filter(goes_on), next) {
+                (Some(length), _) => length..=length,
+                (None, None) => rest.len().saturating_sub(between.len())..=rest.len(),
+                (None, Some(_)) => usize::from(format.style != Style::Json)..=rest.len(),
             };
-            let parts = length.and_then(|length| rest.split_at_checked(length));
-            let Some((text, after)) = parts.filter(|(_, after)| goes_on(after)) else {
-                return false;
-            };
-            match (known, spelling.read(kind, text)) {
-                (Some(known), _) if spelling.write(kind, known) == text => {}
-                (None, Some(value))
-                    if self.can_take(variables, reference.variable, &value, now, fresh) =>
-                {
-                    fresh.insert(reference.variable, value);
+            let known_length = self
+                .value(id)
+                .or(new.get(&id))
+                .map(|known| format.write(variables[id].kind, known).len());
+            let mut outcome = Err(Refusal::Text);
+            for end in known_length
+                .into_iter()
+                .chain(ends)
+                .filter(goes_on)
+                .take(MAX_ENDS)
+            {
+                match self.take(variables, id, format, &rest[..end], clock, new) {
+                    Ok(()) => outcome = Ok(end),
+                    Err(refusal) if matches!(outcome, Err(Refusal::Text)) => outcome = Err(refusal),
+                    Err(_) => {}
                 }
-                _ => return false,
+                if outcome.is_ok() {
+                    break;
+                }
             }
-            rest = &after[between.len()..];
+            rest = &rest[outcome? + between.len()..];
         }
-        true
+        Ok(())
     }
 
-    fn can_take(
+    /// Checks that `text` is the variable's value, or gives it that value.
+    fn take(
         &self,
         variables: &Variables,
-        index: VariableId,
-        value: &str,
-        now: Timestamp,
-        fresh: &NewBindings,
-    ) -> bool {
-        let variable = &variables[index];
-        if let Some(unit) = variable.or_clock_s {
-            let is_clock = |moment: Timestamp| moment.is_clock_now(i64::from(unit) * SECOND, now);
-            let recorded = variable.recorded.as_deref().unwrap_or_default();
-            return recorded == value || Timestamp::parse(value).is_some_and(is_clock);
+        id: VariableId,
+        format: ValueFormat,
+        text: &str,
+        clock: Clock,
+        new: &mut NewBindings,
+    ) -> Result<(), Refusal> {
+        let variable = &variables[id];
+        if let Some(known) = self.value(id).or(new.get(&id)) {
+            let is_same = format.write(variable.kind, known) == text
+                || match variable.kind {
+                    Kind::Time(_) => {
+                        variable.is_server_time
+                            && is_same_time(
+                                variable.kind.time_of(known).map(|time| format.shift(time)),
+                                text,
+                            )
+                    }
+                    // A client may escape a text otherwise than the server does.
+                    Kind::Text => format.read(Kind::Text, text).as_ref() == Some(known),
+                    _ => false,
+                };
+            return if is_same {
+                Ok(())
+            } else {
+                Err(Refusal::Bound(id))
+            };
         }
-        // Values that were different must be so still, or the database might have answered otherwise.
+        let value = format
+            .read(variable.kind, text)
+            .filter(|value| variable.admits(value, clock));
+        let value = value.ok_or_else(|| Refusal::Unfit(id, text.into()))?;
         let recent = || {
-            fresh
-                .iter()
+            new.iter()
                 .rev()
                 .take(64)
-                .find(|(_, other)| *other == value)
+                .find(|(_, other)| **other == value)
         };
-        match self
-            .owner(value)
-            .or_else(|| recent().map(|(other, _)| *other))
-        {
-            None => true,
-            Some(owner) if variable.is_secret() => !variables[owner].is_secret(),
-            Some(_) => variable.kind.is_time() || !is_unique(value),
+        let owner = self
+            .owner(&value)
+            .or_else(|| recent().map(|(other, _)| *other));
+        if let Some(owner) = owner.filter(|owner| must_differ(variables, id, *owner, &value)) {
+            return Err(Refusal::Taken {
+                variable: id,
+                owner,
+            });
         }
+        new.insert(id, value);
+        Ok(())
     }
+}
+
+/// Keys that were different must stay so, or the database might have answered otherwise.
+fn must_differ(variables: &Variables, id: VariableId, owner: VariableId, value: &str) -> bool {
+    let (variable, owner) = (&variables[id], &variables[owner]);
+    match variable.kind {
+        _ if variable.is_secret() => owner.is_secret(),
+        Kind::Time(_) => false,
+        _ if variables.long_values_are_unique => is_unique(value),
+        Kind::Uuid => owner.kind == Kind::Uuid,
+        _ => variable.unique && owner.unique,
+    }
+}
+
+/// A client spells a time that it hands back in its own way, and may add its zone to one that had none.
+fn is_same_time(served: Option<Timestamp>, text: &str) -> bool {
+    served
+        .zip(Timestamp::parse(text))
+        .is_some_and(|(served, sent)| {
+            served.instant() == sent.instant()
+                || (served.offset.is_none() && served.local == sent.local)
+        })
 }
 
 fn could_start(variables: &Variables, reference: &Reference, text: &str) -> bool {

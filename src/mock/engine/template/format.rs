@@ -2,40 +2,72 @@
 
 use std::fmt;
 
+use super::quoting::Quoting;
 use super::{Kind, separates_words};
-use crate::mock::engine::text::scan::uuid_length;
-use crate::mock::engine::value::time;
-use crate::mock::engine::value::time::{SECOND, Timestamp};
+use crate::mock::engine::text::notation::Notation;
+use crate::mock::engine::text::scan::{print_uuid, read_uuid};
+use crate::mock::engine::value::time::{self, SECOND, Timestamp};
 use crate::mock::engine::value::{from_hex, to_hex};
+
+/// The most digits that `round` keeps, and the widest text that `pad` makes.
+const MAX_PLACES: u32 = 1000;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum Style {
     #[default]
     AsSent,
+    /// A time or a boolean as PostgreSQL prints it.
     Pg,
+    /// A time or a boolean as it prints it in JSON; any other value escaped for JSON.
     Json,
+    /// A time as JavaScript prints it.
+    Js,
     Hex,
     Date,
+    Unix {
+        decimals: u8,
+    },
+    /// The number that a field of binary COPY holds.
+    Integer,
+    Float,
+    Quoted(Quoting),
 }
 
-/// The changes to a time apply in the order of these fields.
+/// The changes apply in the order of these fields.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ValueFormat {
-    pub style: Style,
-    pub upper: bool,
     pub plus_s: i64,
     /// The offset at which the same instant is shown.
     pub at: Option<i64>,
+    /// Digits after the seconds of a time, or decimal places of a number.
     pub round: Option<u32>,
+    pub cut: Option<u32>,
     /// Leaves the offset out.
     pub local: bool,
+    pub lower: bool,
+    /// The width to which spaces fill it.
+    pub pad: Option<u32>,
+    pub style: Style,
+    pub upper: bool,
+    /// Escapes it for COPY's text format.
+    pub copy: bool,
 }
 
-const STYLES: [(&str, Style); 4] = [
+const STYLES: [(&str, Style); 14] = [
     ("pg", Style::Pg),
     ("json", Style::Json),
+    ("js", Style::Js),
     ("hex", Style::Hex),
     ("date", Style::Date),
+    ("unix", Style::Unix { decimals: 0 }),
+    ("unix_ms", Style::Unix { decimals: 3 }),
+    ("unix_us", Style::Unix { decimals: 6 }),
+    ("unix_ns", Style::Unix { decimals: 9 }),
+    ("integer", Style::Integer),
+    ("float", Style::Float),
+    ("element", Style::Quoted(Quoting::Element)),
+    ("field", Style::Quoted(Quoting::Field)),
+    ("csv", Style::Quoted(Quoting::Csv)),
 ];
 
 impl From<Style> for ValueFormat {
@@ -49,21 +81,27 @@ impl From<Style> for ValueFormat {
 
 impl ValueFormat {
     pub(super) fn parse(filters: &str) -> Result<Self, String> {
-        let mut spelling = Self::default();
+        let mut format = Self::default();
         for filter in filters.split_terminator('|') {
-            spelling.add(filter).ok_or_else(|| {
-                format!("{filter:?} is not a filter: use pg, json, hex, date, upper, local, plus=SECONDS, at=+HH:MM or round=DIGITS")
+            format.add(filter).ok_or_else(|| {
+                let styles = STYLES.map(|(name, _)| name).join(", ");
+                format!("unknown filter {filter:?}: use {styles}, copy, upper, lower, local, plus=SECONDS, at=+HH:MM, round=DIGITS, cut=DIGITS or pad=WIDTH")
             })?;
         }
-        Ok(spelling)
+        Ok(format)
     }
 
     fn add(&mut self, filter: &str) -> Option<()> {
+        let count = |text: &str| text.parse().ok().filter(|count| *count <= MAX_PLACES);
         match filter.split_once('=').unwrap_or((filter, "")) {
             ("upper", "") => self.upper = true,
+            ("lower", "") => self.lower = true,
             ("local", "") => self.local = true,
+            ("copy", "") => self.copy = true,
             ("plus", seconds) => self.plus_s = seconds.parse::<i32>().ok()?.into(),
-            ("round", digits) => self.round = Some(digits.parse().ok().filter(|n| *n <= 6)?),
+            ("round", digits) => self.round = Some(count(digits)?),
+            ("cut", digits) => self.cut = Some(count(digits)?),
+            ("pad", width) => self.pad = Some(count(width)?),
             ("at", offset) => {
                 let mut rest = offset.as_bytes();
                 self.at = Some(time::read_offset(&mut rest).filter(|_| rest.is_empty())?);
@@ -75,32 +113,78 @@ impl ValueFormat {
 
     /// Spells `value`, which is as [`Self::read`] gives it.
     pub(crate) fn write(&self, kind: Kind, value: &str) -> String {
-        let is_moment = (kind.is_time() || kind == Kind::Date) && *self != Self::default();
-        let spelled = match (Timestamp::parse(value).filter(|_| is_moment), self.style) {
-            (Some(moment), _) => self.write_moment(moment),
-            (_, Style::Hex) if kind == Kind::Uuid => value.replace('-', ""),
-            (_, Style::Hex) => to_hex(value.as_bytes()),
-            (_, Style::Json) => json_escaped(value),
-            _ => value.into(),
+        if *self == Self::default() {
+            return value.into();
+        }
+        let mut spelled = match (kind, kind.time_of(value)) {
+            (_, Some(time)) => self.write_time(self.shift(time)),
+            (Kind::Uuid, _) if self.style == Style::Hex => value.replace('-', ""),
+            (Kind::Boolean, _) => match (self.style, value.starts_with('t')) {
+                (Style::Json, is_true) => is_true.to_string(),
+                (_, is_true) => if is_true { "t" } else { "f" }.into(),
+            },
+            _ => self.write_text(value),
         };
         if self.upper {
-            spelled.to_uppercase()
+            spelled = spelled.to_uppercase();
+        }
+        if self.copy {
+            Quoting::Copy.quote(&spelled)
         } else {
             spelled
         }
     }
 
-    fn write_moment(&self, mut moment: Timestamp) -> String {
-        moment.local += self.plus_s * SECOND;
+    /// The time that this format shows for `time`.
+    pub(crate) fn shift(&self, mut time: Timestamp) -> Timestamp {
+        time.local += self.plus_s * SECOND;
         if let Some(offset) = self.at {
-            (moment.local, moment.offset) = (moment.instant() + offset, Some(offset));
+            time = Timestamp {
+                local: time.instant() + offset,
+                offset: Some(offset),
+            };
         }
-        moment = moment.rounded(self.round.unwrap_or(6));
-        moment.offset = moment.offset.filter(|_| !self.local);
+        time = time
+            .rounded(self.round.unwrap_or(6))
+            .truncated(self.cut.unwrap_or(6));
+        time.offset = time.offset.filter(|_| !self.local);
+        time
+    }
+
+    fn write_time(&self, time: Timestamp) -> String {
         match self.style {
-            Style::Hex => to_hex(&moment.instant().to_be_bytes()),
-            Style::Date => moment.print_date(),
-            style => moment.print(style == Style::Json),
+            Style::Hex => to_hex(&time.instant().to_be_bytes()),
+            Style::Date => time.print_date(),
+            Style::Unix { decimals } => Notation::Unix { decimals }.write(time),
+            Style::Js => {
+                let seconds = Timestamp::naive(time.instant()).truncated(0).print(true);
+                format!("{seconds}.{:03}Z", time.instant().rem_euclid(SECOND) / 1000)
+            }
+            style => time.print(style == Style::Json),
+        }
+    }
+
+    fn write_text(&self, value: &str) -> String {
+        let mut text = match self.style {
+            Style::Integer | Style::Float => {
+                binary_number(value, self.style).unwrap_or_else(|| value.into())
+            }
+            _ if self.lower => value.to_lowercase(),
+            _ => value.into(),
+        };
+        if let Some(rounded) = self
+            .round
+            .and_then(|places| with_places(&text, places as usize))
+        {
+            text = rounded;
+        }
+        let width = self.pad.unwrap_or(0) as usize;
+        let text = format!("{text:width$}");
+        match self.style {
+            Style::Hex => to_hex(text.as_bytes()),
+            Style::Json => Quoting::Json.quote(&text),
+            Style::Quoted(quoting) => quoting.quote(&text),
+            _ => text,
         }
     }
 
@@ -109,33 +193,41 @@ impl ValueFormat {
         Some(match (kind, self.style) {
             (Kind::Uuid, Style::Hex) => Some(32),
             (Kind::Uuid, _) => Some(36),
-            (Kind::Date, _) | (_, Style::Date) => Some(10),
-            (_, Style::Hex) if kind.is_time() => Some(16),
-            _ if kind.is_time() => Timestamp::read(text).map(|(_, length)| length),
+            (Kind::Time(Notation::Date), Style::AsSent) | (_, Style::Date) => Some(10),
+            (Kind::Time(_), Style::Hex) => Some(16),
+            (Kind::Time(_), Style::Unix { decimals }) => Notation::Unix { decimals }
+                .read(text)
+                .map(|(_, length)| length),
+            (Kind::Time(notation), Style::AsSent) if !notation.is_iso() => {
+                notation.read(text).map(|(_, length)| length)
+            }
+            (Kind::Time(_), _) => Timestamp::read(text).map(|(_, length)| length),
             _ => return None,
         })
     }
 
     /// The value that `text` spells, if it is one of this kind.
     pub(crate) fn read(&self, kind: Kind, text: &str) -> Option<String> {
-        match (kind, self.style) {
-            (Kind::Uuid, _) => {
-                let hex = text.replace('-', "").to_ascii_lowercase();
-                uuid_length(text).filter(|length| *length == text.len())?;
-                Some(
-                    [0..8, 8..12, 12..16, 16..20, 20..32]
-                        .map(|part| &hex[part])
-                        .join("-"),
-                )
+        if self.copy {
+            return Self {
+                copy: false,
+                ..*self
             }
-            (_, Style::Hex) if kind.is_time() => {
-                let moment = Timestamp::naive(i64::from_be_bytes(from_hex(text)?.try_into().ok()?));
-                let is_printable = moment.local.unsigned_abs() < 1 << 55;
-                is_printable.then(|| moment.print(false))
+            .read(kind, &Quoting::Copy.unquote(text)?);
+        }
+        match (kind, self.style) {
+            (Kind::Uuid, _) => read_uuid(text)
+                .filter(|(_, length)| *length == text.len())
+                .map(|(uuid, _)| print_uuid(uuid)),
+            (Kind::Time(_), Style::Hex) => {
+                let time = Timestamp::naive(i64::from_be_bytes(from_hex(text)?.try_into().ok()?));
+                let is_printable = time.local.unsigned_abs() < 1 << 55;
+                is_printable.then(|| time.print(false))
             }
             (_, Style::Hex) => String::from_utf8(from_hex(text)?).ok(),
-            (Kind::Word | Kind::Phrase | Kind::Text, Style::Json) => {
-                serde_json::from_str(&format!("\"{text}\"")).ok()
+            (Kind::Word | Kind::Phrase | Kind::Text, Style::Json) => Quoting::Json.unquote(text),
+            (_, Style::Quoted(quoting)) => {
+                quoting.unquote(text).filter(|text| is_of_kind(kind, text))
             }
             _ => is_of_kind(kind, text).then(|| text.into()),
         }
@@ -144,13 +236,10 @@ impl ValueFormat {
 
 fn is_of_kind(kind: Kind, text: &str) -> bool {
     match kind {
-        Kind::Timestamp | Kind::Timestamptz => {
-            Timestamp::read(text).is_some_and(|(moment, length)| {
-                length == text.len() && moment.offset.is_some() == (kind == Kind::Timestamptz)
-            })
-        }
-        Kind::Date => text.len() == 10 && Timestamp::read_date(text).is_some(),
+        Kind::Time(notation) => notation.parse(text).is_some(),
         Kind::Number => text.ends_with(|c: char| c.is_ascii_digit()) && text.parse::<f64>().is_ok(),
+        Kind::Boolean => matches!(text, "t" | "f" | "true" | "false"),
+        Kind::Token(alphabet) => alphabet.spells(text),
         Kind::Word => !text.is_empty() && !text.contains(separates_words),
         Kind::Phrase => !text
             .replace("\\\\", "")
@@ -160,10 +249,50 @@ fn is_of_kind(kind: Kind, text: &str) -> bool {
     }
 }
 
-/// As it stands inside a JSON string.
-pub(crate) fn json_escaped(text: &str) -> String {
-    let quoted = serde_json::Value::from(text).to_string();
-    quoted[1..quoted.len() - 1].into()
+/// A decimal number with exactly this many places, rounded half away from zero as `numeric` is.
+pub(crate) fn with_places(number: &str, places: usize) -> Option<String> {
+    let parsed = number
+        .parse::<f64>()
+        .ok()
+        .filter(|parsed| parsed.is_finite())?;
+    let plain = if number.contains(['e', 'E']) {
+        parsed.to_string()
+    } else {
+        number.into()
+    };
+    let unsigned = plain.trim_start_matches(['+', '-']);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    let mut digits = format!("0{whole}{fraction:0<width$.width$}", width = places + 1).into_bytes();
+    if digits.pop()? >= b'5' {
+        let carried = digits.iter().rposition(|digit| *digit != b'9')?;
+        digits[carried] += 1;
+        digits[carried + 1..].fill(b'0');
+    }
+    let sign = if parsed < 0.0 && digits.iter().any(|digit| *digit != b'0') {
+        "-"
+    } else {
+        ""
+    };
+    let (whole, fraction) = str::from_utf8(&digits)
+        .ok()?
+        .split_at(digits.len() - places);
+    let point = if places == 0 { "" } else { "." };
+    Some(format!(
+        "{sign}{:0>1}{point}{fraction}",
+        whole.trim_start_matches('0')
+    ))
+}
+
+fn binary_number(hex: &str, style: Style) -> Option<String> {
+    let bits = u64::from_str_radix(hex, 16).ok()?;
+    Some(match (style, hex.len()) {
+        (Style::Integer, 4) => (bits as i16).to_string(),
+        (Style::Integer, 8) => (bits as i32).to_string(),
+        (Style::Integer, 16) => (bits as i64).to_string(),
+        (_, 8) => f32::from_bits(bits as u32).to_string(),
+        (_, 16) => f64::from_bits(bits).to_string(),
+        _ => return None,
+    })
 }
 
 impl fmt::Display for ValueFormat {
@@ -174,13 +303,36 @@ impl fmt::Display for ValueFormat {
             self.at
                 .map(|at| format!("at={}", time::print_offset(at, false))),
             self.round.map(|digits| format!("round={digits}")),
+            self.cut.map(|digits| format!("cut={digits}")),
             self.local.then(|| "local".into()),
+            self.lower.then(|| "lower".into()),
+            self.pad.map(|width| format!("pad={width}")),
             style.map(|(name, _)| (*name).into()),
             self.upper.then(|| "upper".into()),
+            self.copy.then(|| "copy".into()),
         ];
         filters
             .iter()
             .flatten()
             .try_for_each(|filter| write!(f, "|{filter}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::with_places;
+
+    #[test]
+    fn a_number_is_padded_and_rounded_as_a_column_would() {
+        for (number, places, expected) in [
+            ("12.5", 2, "12.50"),
+            ("7", 1, "7.0"),
+            ("9.995", 2, "10.00"),
+            ("-0.004", 2, "0.00"),
+            ("-2.5", 0, "-3"),
+            ("1.5e-2", 2, "0.02"),
+        ] {
+            assert_eq!(with_places(number, places).unwrap(), expected);
+        }
     }
 }

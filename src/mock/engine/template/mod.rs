@@ -1,54 +1,31 @@
 //! Variables, and the texts of a fixture that refer to them as `${name}`.
+//!
+//! A [`Variable`] says which values it may take, and a [`ValueFormat`] how one reference spells the value.
+//! [`Bindings`] match a client's text against a template, and fill in an answer.
+//! [`ServerClock`] gives values to the times that the server made.
 
 pub(crate) mod atoms;
 mod bindings;
+mod distance;
 mod format;
+mod quoting;
+mod server_clock;
 mod tokens;
+mod variable;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
 
-pub(crate) use bindings::{Bindings, NewBindings};
-pub(crate) use format::{Style, ValueFormat, json_escaped};
+pub(crate) use bindings::{Bindings, NewBindings, Refusal};
+pub(crate) use distance::{Distance, Offset, SLACK};
+pub(crate) use format::{Style, ValueFormat, with_places};
+pub(crate) use quoting::{Quoting, json_escaped};
+pub(crate) use server_clock::{ServerClock, SharedTimes};
 pub(crate) use tokens::{Class, class_of, lists_with_variables};
+pub(crate) use variable::{Alphabet, Kind, Reading, Variable};
 
 use super::environment::Environment;
 use super::statement::Statement;
 use super::text::spliced;
-
-/// What a variable can stand for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Kind {
-    Uuid,
-    Timestamptz,
-    Timestamp,
-    Date,
-    Number,
-    /// One element of a list, or part of one.
-    Word,
-    /// The inside of a JSON string or a field of COPY data, or part of one.
-    Phrase,
-    Text,
-}
-
-#[derive(Debug, Clone, PartialEq, Deserialize, Serialize)]
-#[serde(deny_unknown_fields, expecting = "a variable: an object with \"kind\"")]
-pub(crate) struct Variable {
-    pub kind: Kind,
-    /// With `or_clock_s`: it must be this value, or the present time cut to that many seconds.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub recorded: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[serde(default, deserialize_with = "super::value::number::optional")]
-    pub or_clock_s: Option<u32>,
-    /// What answers show for a secret that the client has not sent.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub stand_in: Option<String>,
-    /// The environment variable whose value is shown instead, if it is set.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub env: Option<String>,
-}
 
 index_vec::define_index_type! { pub(crate) struct VariableId = usize; }
 
@@ -56,6 +33,8 @@ index_vec::define_index_type! { pub(crate) struct VariableId = usize; }
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Variables {
     pub by_name: IndexMap<String, Variable>,
+    /// Format 1 has no `unique`, and takes every long value of letters and digits for a key.
+    pub long_values_are_unique: bool,
 }
 
 impl std::ops::Index<VariableId> for Variables {
@@ -80,42 +59,6 @@ pub(crate) struct Reference<'a> {
     filters: &'a str,
 }
 
-impl Kind {
-    /// As the file spells it.
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Uuid => "uuid",
-            Self::Timestamptz => "timestamptz",
-            Self::Timestamp => "timestamp",
-            Self::Date => "date",
-            Self::Number => "number",
-            Self::Word => "word",
-            Self::Phrase => "phrase",
-            Self::Text => "text",
-        }
-    }
-
-    pub(crate) fn is_time(self) -> bool {
-        matches!(self, Self::Timestamp | Self::Timestamptz)
-    }
-}
-
-impl Variable {
-    pub(crate) fn new(kind: Kind) -> Self {
-        Self {
-            kind,
-            recorded: None,
-            or_clock_s: None,
-            stand_in: None,
-            env: None,
-        }
-    }
-
-    pub(crate) fn is_secret(&self) -> bool {
-        self.stand_in.is_some()
-    }
-}
-
 impl Reference<'_> {
     /// The filters are checked when the fixture is read.
     pub(crate) fn spelling(&self) -> ValueFormat {
@@ -138,6 +81,15 @@ impl Variables {
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (VariableId, &Variable)> {
         (0..).map(VariableId::new).zip(self.values())
+    }
+
+    /// The times that the server makes, in the order in which it read its clock.
+    pub(crate) fn server_times(&self) -> impl Iterator<Item = (VariableId, &Variable)> {
+        self.iter().filter(|(_, variable)| variable.is_server_time)
+    }
+
+    pub(crate) fn id_of(&self, name: &str) -> Option<VariableId> {
+        self.by_name.get_index_of(name).map(VariableId::new)
     }
 
     pub(crate) fn has_secret(&self) -> bool {
@@ -171,7 +123,7 @@ impl Variables {
             let rest = &text[start + 2..];
             let end = rest.find(|c| !is_name_character(c) && !"|=+-:".contains(c))?;
             let (name, filters) = rest[..end].split_once('|').unwrap_or((&rest[..end], ""));
-            let variable = VariableId::new(self.by_name.get_index_of(name)?);
+            let variable = self.id_of(name)?;
             rest[end..].starts_with('}').then_some(Reference {
                 range: start..start + end + 3,
                 variable,

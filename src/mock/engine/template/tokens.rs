@@ -4,16 +4,20 @@ use super::{Kind, Variables};
 pub(crate) use crate::mock::engine::statement::Class;
 use crate::mock::engine::statement::in_lists;
 
-/// Like [`Class::of`], except that a reference to a numeric variable is a number.
+/// Like [`Class::of`], except that a reference has the class of what its variable stands for.
 pub(crate) fn class_of(token: &str, variables: &Variables) -> Class {
-    let is_numeric_variable = token.starts_with("${")
-        && variables.references(token).next().is_some_and(|only| {
-            only.range.len() == token.len() && variables[only.variable].kind == Kind::Number
-        });
-    if is_numeric_variable {
-        Class::Number
-    } else {
-        Class::of(token)
+    let only = token
+        .starts_with("${")
+        .then(|| variables.references(token).next())
+        .flatten();
+    match only
+        .filter(|only| only.range.len() == token.len())
+        .map(|only| variables[only.variable].kind)
+    {
+        // A whole token that is a time is one in digits, such as a Unix time.
+        Some(Kind::Number | Kind::Time(_)) => Class::Number,
+        Some(Kind::Boolean) => Class::Boolean,
+        _ => Class::of(token),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reading and rewriting plain text.
 
 pub(crate) mod escape;
+pub(crate) mod notation;
 pub(crate) mod pattern;
 pub(crate) mod scan;
 

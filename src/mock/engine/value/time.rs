@@ -8,8 +8,6 @@ pub(crate) const HOUR: i64 = 60 * MINUTE;
 pub(crate) const DAY: i64 = 24 * HOUR;
 /// From 1970 to 2000.
 const UNIX_TO_POSTGRES: i64 = 10_957 * DAY;
-/// How long before it is sent a clock may have been read.
-const LAG: i64 = 600 * SECOND;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Timestamp {
@@ -17,6 +15,62 @@ pub(crate) struct Timestamp {
     pub local: i64,
     /// Microseconds east of UTC, if stated.
     pub offset: Option<i64>,
+}
+
+/// A period of the calendar, to whose start a time can be cut.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Period {
+    Minute,
+    Hour,
+    Day,
+    Week,
+    Month,
+    Year,
+}
+
+impl Period {
+    /// The start of the period in which the wall-clock time `local` lies. A week starts on Monday.
+    pub(crate) fn start_of(self, local: i64) -> i64 {
+        let (year, month, _) = calendar::date(local.div_euclid(DAY));
+        let first_of = |month| calendar::day_number(year, month, 1).unwrap_or(0) * DAY;
+        match self {
+            Self::Minute => local - local.rem_euclid(MINUTE),
+            Self::Hour => local - local.rem_euclid(HOUR),
+            Self::Day => local - local.rem_euclid(DAY),
+            // The first of January 2000 was a Saturday.
+            Self::Week => local - (local - 2 * DAY).rem_euclid(7 * DAY),
+            Self::Month => first_of(month),
+            Self::Year => first_of(1),
+        }
+    }
+}
+
+/// The microseconds between two times that have this many digits after the seconds.
+pub(crate) fn tick(digits: u32) -> i64 {
+    10i64.pow(6 - digits.min(6))
+}
+
+/// The same time of day `months` later. A day that the month lacks becomes its last.
+pub(crate) fn add_months(local: i64, months: i64) -> i64 {
+    if months == 0 {
+        return local;
+    }
+    let (year, month, day) = calendar::date(local.div_euclid(DAY));
+    let target = year * 12 + month - 1 + months;
+    let (year, month) = (target.div_euclid(12), target.rem_euclid(12) + 1);
+    let day = (1..=day)
+        .rev()
+        .find_map(|day| calendar::day_number(year, month, day));
+    day.unwrap_or(0) * DAY + local.rem_euclid(DAY)
+}
+
+/// How many times the month changes from one wall-clock time to another.
+pub(crate) fn months_between(from: i64, to: i64) -> i64 {
+    let count = |local: i64| {
+        let (year, month, _) = calendar::date(local.div_euclid(DAY));
+        year * 12 + month
+    };
+    count(to) - count(from)
 }
 
 impl Timestamp {
@@ -31,6 +85,13 @@ impl Timestamp {
     pub(crate) fn naive(local: i64) -> Self {
         let offset = None;
         Self { local, offset }
+    }
+
+    pub(crate) fn utc(instant: i64) -> Self {
+        Self {
+            local: instant,
+            offset: Some(0),
+        }
     }
 
     /// With no offset it counts as UTC.
@@ -79,25 +140,23 @@ impl Timestamp {
 
     /// To the nearest time with this many digits after the seconds.
     pub(crate) fn rounded(self, digits: u32) -> Self {
-        let unit = 10i64.pow(6 - digits.min(6));
+        let unit = tick(digits);
         let local = self.local.saturating_add(unit / 2).div_euclid(unit) * unit;
         Self { local, ..self }
     }
 
-    /// Whether a clock that counts in `unit` could show this at some time from `since` to `until`.
-    pub(crate) fn is_clock(self, unit: i64, since: Self, until: Self) -> bool {
-        // A bare date may be any time zone's.
-        let zone = if unit == DAY && self.offset.is_none() {
-            14 * HOUR
-        } else {
-            0
-        };
-        (since.local - unit - zone..=until.local + zone).contains(&self.instant())
+    /// Cut to this many digits after the seconds.
+    pub(crate) fn truncated(self, digits: u32) -> Self {
+        let local = self.local - self.local.rem_euclid(tick(digits));
+        Self { local, ..self }
     }
 
-    /// The same, for a clock that was read a short while ago.
-    pub(crate) fn is_clock_now(self, unit: i64, now: Self) -> bool {
-        self.is_clock(unit, Self::naive(now.local - LAG), now)
+    /// How many digits it needs after the seconds: 0, 3 or 6.
+    pub(crate) fn precision(self) -> u32 {
+        [0, 3]
+            .into_iter()
+            .find(|digits| self.local % tick(*digits) == 0)
+            .unwrap_or(6)
     }
 
     pub(crate) fn print_date(self) -> String {

@@ -1,19 +1,25 @@
-//! Which of several variables with one value is meant. Two readings of a clock are often
-//! equal in both runs and apart in a replay, so a wrong choice makes that replay flaky.
+//! Which of several variables with one value an answer shows.
+//!
+//! Two readings of a clock, or two random booleans, are often equal in both runs and apart in a replay, so a
+//! wrong choice makes that replay flaky. The choice goes by where the value was sent and where it is shown.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::fixture::copy;
-use crate::mock::engine::statement::columns;
-use crate::mock::engine::statement::columns::output_items;
+use crate::mock::engine::statement::columns::{output_items, unquoted};
 use crate::mock::engine::statement::param_index;
 use crate::mock::engine::value::Value;
 
+/// How far from a value the other values of its row are looked for.
+const ROW_REACH: usize = 256;
+
 /// Where a request put a value.
 pub(super) struct Destination {
-    pub editable: usize,
+    /// The index of the step.
+    pub step: usize,
+    /// The name of its parameter in the query layer, or else its column.
     pub column: Option<String>,
     /// Its place in a row for which no columns are listed.
     field: Option<usize>,
@@ -22,10 +28,11 @@ pub(super) struct Destination {
     row: Arc<SentRow>,
 }
 
-/// What a request sent about one row.
+/// What a request said about one row.
 #[derive(Default)]
 pub(super) struct SentRow {
     table: Option<String>,
+    /// The values that it sent, and those that `RETURNING` gave for the row.
     values: HashSet<String>,
     /// The values by which it found the row.
     sought: Vec<String>,
@@ -43,9 +50,11 @@ pub(super) struct Output {
 
 /// Where an answer shows a value.
 pub(super) struct Sighting<'a> {
-    pub editable: usize,
+    pub step: usize,
     /// The tokens of the statement.
     pub names: &'a HashSet<String>,
+    /// The values by which the statement found its rows.
+    pub sought: &'a [String],
     pub output: &'a Output,
     pub row: &'a [Value],
     /// The part of the text that comes before the value.
@@ -58,86 +67,158 @@ pub(super) struct Choice {
     pub is_guess: bool,
 }
 
+/// The signs that a request sends an earlier value again. Earlier fields count more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Likeness {
+    same_column: bool,
+    /// What a statement stores is not what it seeks.
+    other_step: bool,
+    shared_keys: usize,
+}
+
+/// The signs that a value was sent to the place at which it is shown. Earlier fields count more.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct PlaceFit {
+    same_json_key: bool,
+    is_in_expression: bool,
+    same_column: bool,
+    /// An ORM puts the table's name before the column's.
+    ends_label: bool,
+    same_table: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Fit {
+    place: PlaceFit,
+    /// How many values of the shown row, or by which it was found, were sent with the value.
+    shared_values: usize,
+    is_confirmed: bool,
+}
+
 impl Destination {
-    /// Of the value at `offset` in `request_value`.
+    /// Of the value at `offset` in `sent`. `field` is its field in a line of COPY data, if known.
     pub(super) fn new(
-        editable: usize,
-        request_value: &RequestValue,
+        index: usize,
+        step: &EditableStep,
+        sent: &RequestValue,
         offset: usize,
-        column: Option<String>,
+        field: Option<usize>,
         row: Arc<SentRow>,
     ) -> Self {
+        let of_field = field.and_then(|field| step.copy_columns.get(field).cloned());
+        let column = sent
+            .name
+            .clone()
+            .or(of_field)
+            .or_else(|| step.column_at(sent, offset));
         Self {
-            editable,
-            field: request_value.field_at(offset).filter(|_| column.is_none()),
+            step: index,
+            field: field
+                .or_else(|| sent.field_at(offset))
+                .filter(|_| column.is_none()),
             column,
-            param: match request_value.location {
+            param: match sent.location {
                 ValueLocation::Param(index) => Some(index),
                 _ => None,
             },
-            json_key: json_key(&request_value.text[..offset]).map(String::from),
+            json_key: json_key(&sent.text[..offset]).map(String::from),
             row,
         }
     }
 
-    /// The signs that this sends the value of `earlier` again, the surest first.
-    pub(super) fn likeness(&self, earlier: &Self) -> (bool, bool, usize) {
-        let sought = self.row.sought.iter();
-        (
-            self.column == earlier.column,
-            // What a statement stores is not what it seeks.
-            self.editable != earlier.editable,
-            sought
+    /// What to call a variable that is sent here.
+    pub(super) fn name(&self) -> Option<&str> {
+        self.column.as_deref().or(self.json_key.as_deref())
+    }
+
+    pub(super) fn is_in_column_of(&self, other: &Self) -> bool {
+        (self.column.is_some() || self.field.is_some())
+            && self.row.table.is_some()
+            && (&self.row.table, &self.column, self.field)
+                == (&other.row.table, &other.column, other.field)
+    }
+
+    pub(super) fn likeness(&self, earlier: &Self) -> Likeness {
+        Likeness {
+            same_column: self.column == earlier.column,
+            other_step: self.step != earlier.step,
+            shared_keys: self
+                .row
+                .sought
+                .iter()
                 .filter(|key| earlier.row.values.contains(*key))
                 .count(),
-        )
+        }
     }
 }
 
 impl SentRow {
-    /// The row of the site at `at`.
-    pub(super) fn around(editable: &EditableStep, at: usize) -> Self {
-        let request_value = &editable.request_values[at];
-        let table = editable.step.statement.written_table();
-        if request_value.location == ValueLocation::CopyLine {
-            let fields = copy::fields(&request_value.text).into_iter();
+    /// The row of the step's value at `at`.
+    pub(super) fn around(step: &EditableStep, at: usize) -> Self {
+        let (all, table) = (&step.request_values, step.step.statement.written_table());
+        let sent = &all[at];
+        if sent.location == ValueLocation::CopyLine {
+            let values = copy::fields(&sent.text)
+                .into_iter()
+                .map(|range| sent.text[range].into());
             return Self {
                 table,
-                values: fields
-                    .map(|range| request_value.text[range].into())
-                    .collect(),
+                values: values.collect(),
                 sought: Vec::new(),
             };
         }
-        let near = &editable.request_values
-            [at.saturating_sub(256)..editable.request_values.len().min(at + 256)];
+        let near = &all[at.saturating_sub(ROW_REACH)..all.len().min(at + ROW_REACH)];
         let same_row = near
             .iter()
-            .filter(|other| other.usage.row == request_value.usage.row && !other.is_name());
-        let text = |request_value: &RequestValue| request_value.text.clone();
-        let sought = same_row
-            .clone()
-            .filter(|request_value| request_value.usage.is_sought);
+            .filter(|other| other.usage.row == sent.usage.row && !other.is_name());
+        let rows = &step.step.answer.rows;
+        let returned = rows
+            .get(sent.usage.row.saturating_sub(1))
+            .filter(|_| table.is_some() && (sent.usage.row > 0 || rows.len() == 1));
+        let text = |value: &RequestValue| value.text.clone();
         Self {
+            values: same_row
+                .clone()
+                .map(text)
+                .chain(
+                    returned
+                        .into_iter()
+                        .flat_map(|row| texts(row))
+                        .map(String::from),
+                )
+                .collect(),
+            sought: same_row
+                .filter(|value| value.usage.is_sought)
+                .map(text)
+                .collect(),
             table,
-            values: same_row.map(text).collect(),
-            sought: sought.map(text).collect(),
         }
     }
 }
 
 /// The key, if a value of JSON starts after `before`.
 fn json_key(before: &str) -> Option<&str> {
-    let before = before.strip_suffix('"')?.trim_end().strip_suffix(':')?;
+    let before = before
+        .strip_suffix('"')
+        .unwrap_or(before)
+        .trim_end()
+        .strip_suffix(':')?;
     let (_, key) = before.trim_end().strip_suffix('"')?.rsplit_once('"')?;
     Some(key)
 }
 
+fn texts(row: &[Value]) -> impl Iterator<Item = &str> {
+    row.iter().filter_map(|value| match value {
+        Value::Text(text) => Some(&**text),
+        _ => None,
+    })
+}
+
 impl Output {
     /// One for each column of the result.
-    pub(super) fn all(editable: &EditableStep) -> Vec<Self> {
-        let tokens: Vec<&str> = editable.step.statement.tokens().collect();
-        let (items, result) = (output_items(&tokens), editable.step.columns());
+    pub(super) fn all(step: &EditableStep) -> Vec<Self> {
+        let tokens: Vec<&str> = step.step.statement.tokens().collect();
+        let (items, result) = (output_items(&tokens), step.step.columns());
         let stars = items.iter().filter(|item| item.ends_with(&["*"])).count();
         let is_whole_row = items.len() == 1 && stars == 1 && !tokens.contains(&"join");
         let is_item_each = items.len() == result.len() && stars == 0;
@@ -149,7 +230,7 @@ impl Output {
             };
             Self {
                 label: result[at].name.clone(),
-                mentions: expression.iter().copied().map(columns::unquoted).collect(),
+                mentions: expression.iter().copied().map(unquoted).collect(),
                 field: is_whole_row.then_some(at),
             }
         };
@@ -160,22 +241,27 @@ impl Output {
 impl Sighting<'_> {
     /// The likeliest of `candidates`, which come latest first, each with whether the second run agrees.
     pub(super) fn choose(&self, candidates: &[(&Destination, bool)]) -> Option<Choice> {
-        let ranks: Vec<_> = candidates
-            .iter()
-            .map(|(sent, is_confirmed)| (self.place_fit(sent), self.row_fit(sent), is_confirmed))
-            .collect();
-        let best = ranks.iter().max()?;
-        let top = ranks.iter().position(|rank| rank == best)?;
+        let fit = |&(sent, is_confirmed): &(&Destination, bool)| Fit {
+            place: self.place_fit(sent),
+            shared_values: self.shared_values(sent),
+            is_confirmed,
+        };
+        let fits: Vec<Fit> = candidates.iter().map(fit).collect();
+        let best = *fits.iter().max()?;
+        let top = fits.iter().position(|fit| *fit == best)?;
         let overwrites = |later: usize, earlier: usize| {
-            ranks[later].0 == best.0 && self.overwrites(candidates[later].0, candidates[earlier].0)
+            fits[later].place == best.place
+                && self.overwrites(candidates[later].0, candidates[earlier].0)
         };
         let index = (0..top).find(|&at| overwrites(at, top)).unwrap_or(top);
-        // It may have gone to this column as well as to any other.
+        // A value with no known column may have gone to this one as well as to any other.
         let is_unplaced = |at: usize| {
-            candidates[at].0.column.is_none() && self.output.field.is_none() && ranks[at].1 > best.1
+            candidates[at].0.column.is_none()
+                && self.output.field.is_none()
+                && fits[at].shared_values > best.shared_values
         };
         let is_rival = |at: usize| {
-            at != index && (ranks[at] == *best || is_unplaced(at)) && !overwrites(index, at)
+            at != index && (fits[at] == best || is_unplaced(at)) && !overwrites(index, at)
         };
         Some(Choice {
             index,
@@ -183,8 +269,24 @@ impl Sighting<'_> {
         })
     }
 
-    /// The signs that `sent` went to the place that is shown, the surest first.
-    fn place_fit(&self, sent: &Destination) -> [bool; 5] {
+    /// Whether this is the column or JSON key to which `sent` went.
+    pub(super) fn is_place_of(&self, sent: &Destination) -> bool {
+        PlaceFit {
+            same_table: false,
+            ..self.place_fit(sent)
+        } != PlaceFit::default()
+    }
+
+    /// Whether this is the row to which `sent` went. `is_only` if no other row of the answer shows the value here.
+    pub(super) fn is_row_of(&self, sent: &Destination, is_only: bool) -> bool {
+        let is_other_row =
+            !self.sought.is_empty() && !self.sought.iter().any(|key| sent.row.values.contains(key));
+        let is_in_table = sent.step == self.step || self.place_fit(sent).same_table;
+        self.shared_values(sent) > 1
+            || (is_in_table && is_only && (sent.step == self.step || !is_other_row))
+    }
+
+    fn place_fit(&self, sent: &Destination) -> PlaceFit {
         let Output {
             label,
             mentions,
@@ -192,46 +294,46 @@ impl Sighting<'_> {
         } = self.output;
         let column = sent.column.as_deref();
         let is_its_param = |token: &String| {
-            sent.editable == self.editable
-                && sent.param.is_some()
-                && param_index(token) == sent.param
+            sent.step == self.step && sent.param.is_some() && param_index(token) == sent.param
         };
-        // An ORM puts the table's name before the column's.
-        let ends_label = |column: &str| {
-            let rest = label.strip_suffix(column);
-            rest.is_some_and(|rest| rest.ends_with(['_', '.']))
-        };
-        let is_its_table = (sent.row.table.as_ref()).is_some_and(|name| self.names.contains(name));
-        [
-            json_key(self.before)
+        let same_table = (sent.row.table.as_ref()).is_some_and(|name| self.names.contains(name));
+        PlaceFit {
+            same_json_key: json_key(self.before)
                 .is_some_and(|key| sent.json_key.as_deref().or(column) == Some(key)),
-            (mentions.iter()).any(|token| Some(&**token) == column || is_its_param(token)),
-            column == Some(label) || (is_its_table && field.is_some() && sent.field == *field),
-            column.is_some_and(ends_label),
-            is_its_table,
-        ]
+            is_in_expression: mentions
+                .iter()
+                .any(|token| Some(&**token) == column || is_its_param(token)),
+            same_column: column == Some(label)
+                || (same_table && field.is_some() && sent.field == *field),
+            ends_label: column
+                .and_then(|column| label.strip_suffix(column))
+                .is_some_and(|rest| rest.ends_with(['_', '.'])),
+            same_table,
+        }
     }
 
-    /// How many values of the shown row were sent together with `sent`.
-    fn row_fit(&self, sent: &Destination) -> usize {
-        let is_shared = |value: &&str| sent.row.values.contains(*value);
-        self.shown().filter(is_shared).count()
+    fn shared_values(&self, sent: &Destination) -> usize {
+        let shown: HashSet<&str> = texts(self.row)
+            .chain(
+                self.sought
+                    .iter()
+                    .map(String::as_str)
+                    .filter(|_| self.sought.len() <= 4),
+            )
+            .collect();
+        shown
+            .into_iter()
+            .filter(|value| sent.row.values.contains(*value))
+            .count()
     }
 
     fn overwrites(&self, later: &Destination, earlier: &Destination) -> bool {
         let is_of_row = |key: &String| {
-            earlier.row.values.contains(key) || self.shown().any(|value| value == key)
+            earlier.row.values.contains(key) || texts(self.row).any(|value| value == key)
         };
         let keys = &later.row.sought;
-        (earlier.editable + 1..=self.editable).contains(&later.editable)
+        (earlier.step + 1..=self.step).contains(&later.step)
             && !keys.is_empty()
             && keys.iter().all(is_of_row)
-    }
-
-    fn shown(&self) -> impl Iterator<Item = &str> {
-        self.row.iter().filter_map(|value| match value {
-            Value::Text(text) => Some(&**text),
-            _ => None,
-        })
     }
 }

@@ -2,58 +2,119 @@
 //!
 //! # Terms
 //!
-//! - A *volatile* value is one that the client makes anew in each run, such as a UUID or the time.
-//! - A *variable* stands for it in the fixture, as `${name}`. In replay it takes the first value that is
-//!   sent in its place.
-//! - Its *origin* is the request that first sent it, and an *echo* is its value in an answer.
+//! - A *variable* stands for a value that changes from run to run, as `${name}`. In replay it takes the first
+//!   value that is sent in its place, if that fits what the runs showed of it.
+//! - A time that follows the clock keeps its *distance* from the clock, such as `now + 1 hour`.
+//! - A *token* is what a machine made, such as a hash. It keeps its alphabet and about its length.
+//! - *Free text* is any other value that differs. It is one variable for a whole *leaf*: a plain value, or
+//!   one value inside JSON, an array or a line of COPY data.
+//! - The *origin* of a variable is the request that first sent it, and an *echo* is its value in an answer.
 //!
 //! # Passes
 //!
 //! 1. `editable` takes each request apart into its values, and `secrets` replaces the secret ones.
 //! 2. `pair` finds, for each step of the first run, the same step of the second.
-//! 3. `requests` makes a variable of each value that differs (`align`) or that a rule names (`declared`),
-//!    unless the server gave that value and the client only hands it back.
-//! 4. `echo` finds the variables' values in the answers, and `attribution` chooses among equal ones.
+//! 3. `sent` makes variables of the values in requests.
+//! 4. `echo` finds those in the answers. `attribution` chooses among equal ones.
+//! 5. `served` makes variables of the remaining times in answers that follow the server's clock.
+//! 6. `advice` names the first answer that all of this does not explain.
 //!
 //! # Invariants
 //!
 //! - The fixture is the first run: with that run's values for the variables, every text is as it was.
+//! - A variable is as narrow as the evidence allows, and wide enough that chance never leaves it.
+//! - Equal values are one variable only where the answers depend on that.
 //! - Secrets go first, so that no warning or error of a later pass can show one.
 //!
 //! # Example
 //!
 //! ```text
-//! first run    insert into t (id) values ('7f3a…') returning id    →  7f3a…
-//! second run   insert into t (id) values ('c01d…') returning id    →  c01d…
-//! fixture      insert into t (id) values ('${id}') returning id    →  ${id}
+//! at 10:00:00  insert into s values ('9f3a…', '11:00:00') returning key, created  →  9f3a…  10:00:00.004
+//! at 10:00:02  insert into s values ('c01d…', '11:00:02') returning key, created  →  c01d…  10:00:02.003
+//! fixture      insert into s values ('${key}', '${expires}') returning …          →  ${key}  ${created}
+//!
+//! key      hex of 32 characters
+//! expires  now + 1 hour
+//! created  now, read by the server in this step
 //! ```
 
-mod align;
+mod advice;
 mod attribution;
-mod declared;
 mod echo;
+mod leaves;
 mod pair;
-mod requests;
 mod rules;
+mod sent;
+mod served;
 
+use std::collections::HashSet;
+
+use attribution::Destination;
 pub(crate) use rules::{Rules, Volatile};
+pub(crate) use served::EarlierTimes;
 
 use super::editable::naming::Names;
 use super::editable::step::EditableStep;
-use super::fixture::{Fixture, Run};
+use super::fixture::{Fixture, Run, SetUpInfo};
 use super::secrets;
+use super::template::{Kind, VariableId};
+use super::text::scan::scan;
+use super::value::time::Period;
+
+/// What came before a fixture on its database.
+pub(crate) struct History<'a> {
+    pub set_up: &'a SetUpInfo,
+    pub times: &'a mut EarlierTimes,
+    /// What later fixtures of the suite call this one.
+    pub file: &'a str,
+}
+
+/// What the passes read of the runs, besides the steps that they edit.
+struct Runs<'a> {
+    first: &'a Run,
+    second: Option<&'a Run>,
+    /// For each step of the first run, the same step of the second.
+    others: Vec<Option<EditableStep>>,
+    set_up: &'a SetUpInfo,
+    /// The times and dates in the text of the set-up.
+    constants: HashSet<i64>,
+}
+
+/// Where a variable was first sent, and its values.
+struct Origin {
+    variable: VariableId,
+    value: String,
+    /// Its value in the second run.
+    other: String,
+    sent: Destination,
+}
+
+/// A time that the server made.
+struct ServerTime {
+    variable: VariableId,
+    /// Its value in the second run.
+    other: String,
+}
+
+impl Runs<'_> {
+    fn other(&self, step: usize) -> Option<&EditableStep> {
+        self.others.get(step)?.as_ref()
+    }
+}
+
+/// Whether a value is long enough that another is hardly equal to it by chance.
+fn is_distinctive(kind: Kind, value: &str) -> bool {
+    value.len() >= if kind == Kind::Number { 6 } else { 8 }
+}
 
 /// The first run's fixture with its variables, and what to tell the user.
 pub(crate) fn generalise(
     mut first: Run,
     mut second: Option<Run>,
     rules: &Rules,
+    history: History,
 ) -> Result<(Fixture, Vec<String>), String> {
     let mut warnings = std::mem::take(&mut first.warnings);
-    if second.is_none() && rules.is_empty() && !secrets::may_hold_password(&first.fixture) {
-        warnings.extend(requests::hint(&first.fixture, first.ended));
-        return Ok((first.fixture, warnings));
-    }
     let mut names = Names::avoiding(&first.fixture);
     let take_apart = |run: &mut Run| EditableStep::take_all(&mut run.fixture, &run.param_names);
     let mut steps = take_apart(&mut first);
@@ -66,15 +127,34 @@ pub(crate) fn generalise(
     let others = others
         .map(|others| pair::pair(&mut steps, others))
         .transpose()?;
-    let origins = requests::Finder::new(&first, second.as_ref(), rules, &mut names)
-        .find(&mut steps, others.as_deref());
-    warnings.extend(echo::replace(
-        &mut steps,
-        others.as_deref(),
+
+    let now = first.clock.now;
+    let in_set_up = scan(&history.set_up.sql, now)
+        .into_iter()
+        .filter_map(|span| span.time());
+    let constants = in_set_up.filter(|(_, notation)| {
+        notation.period() <= Some(Period::Day) && !notation.is_time_of_day()
+    });
+    let runs = Runs {
+        first: &first,
+        second: second.as_ref(),
+        others: others.unwrap_or_default(),
+        set_up: history.set_up,
+        constants: constants
+            .flat_map(|(time, _)| [time.local, time.instant()])
+            .collect(),
+    };
+    let origins = sent::replace(&mut steps, &runs, rules, &mut names);
+    let guessed = echo::replace(&mut steps, &runs, &origins, &names.variables);
+    let server_times = served::replace(&mut steps, &runs, &mut names, history.times, history.file);
+    warnings.extend(advice::unexplained(
+        &steps,
+        &runs,
         &origins,
+        &server_times,
         &names.variables,
-        first.ended,
     ));
+    warnings.extend(guessed.map(|index| advice::guessed(&steps, index)));
 
     let mut fixture = first.fixture;
     fixture.redactions = secrets.rules_to_store(&rules.secrets);
@@ -82,7 +162,7 @@ pub(crate) fn generalise(
     EditableStep::put_back(steps, &mut fixture);
     secrets.check_gone(&fixture)?;
     if second.is_none() {
-        warnings.extend(requests::hint(&fixture, first.ended));
+        warnings.extend(advice::record_twice(&fixture, now));
     }
     Ok((fixture, warnings))
 }

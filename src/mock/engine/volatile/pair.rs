@@ -180,6 +180,7 @@ fn shape(editable: &EditableStep, other_names: &HashSet<String>) -> String {
         match request_value.location {
             ValueLocation::Token(at, Class::String) => tokens[at] = "'",
             ValueLocation::Token(at, Class::Number) => tokens[at] = "0",
+            ValueLocation::Token(at, Class::Boolean) => tokens[at] = "true",
             ValueLocation::Token(at, _) if is_generated() || request_value.text.contains("${") => {
                 tokens[at] = "\""
             }

@@ -47,13 +47,6 @@ impl Rules {
         }
         Ok(rules)
     }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.params.is_empty()
-            && self.types.is_empty()
-            && self.patterns.is_empty()
-            && self.secrets.is_empty()
-    }
 }
 
 /// One spelling for all aliases of a built-in type.

@@ -154,6 +154,7 @@ fn step() -> impl Strategy<Value = Step> {
                 }
                 let (failure, tag, flags, [delay_ms, wait]) = ending;
                 step.timing = Timing {
+                    recorded_span: None,
                     delay_ms,
                     wait_for_cancel_ms: wait.filter(|_| failure.is_some()),
                 };

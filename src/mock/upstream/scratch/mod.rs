@@ -18,7 +18,10 @@ pub(super) use resolve::Usage;
 
 use super::server::session::Session;
 use super::{Actor, CancelKey, Link, Refusal, Upstream, gateway};
+use crate::mock::engine::fixture::Skew;
 use crate::mock::engine::session::DATABASE;
+use crate::mock::engine::value::time::Timestamp;
+use crate::mock::system::ambient;
 use crate::mock::system::background;
 use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
@@ -149,6 +152,24 @@ impl Scratch {
     /// The database that the upstream's URL names.
     pub fn upstream_database(&self) -> &str {
         self.state.home.server.own_database()
+    }
+
+    /// How far the server's clock is from ysql's.
+    pub async fn clock_skew(&self) -> Option<Skew> {
+        let session = Session::open(&self.state.home.server, self.name(), "ysql");
+        let session = session.await.ok()?;
+        let asked = ambient::wall_clock();
+        let rows = session
+            .rows("select (extract(epoch from pg_catalog.clock_timestamp()) * 1000000)::int8::text")
+            .await;
+        let answered = ambient::wall_clock();
+        session.close().await;
+        let [micros] = rows.ok()?.pop()?;
+        Some(Skew::measure(
+            asked,
+            Timestamp::from_unix_micros(micros.parse().ok()?),
+            answered,
+        ))
     }
 
     /// The isolation level that a new connection starts with.

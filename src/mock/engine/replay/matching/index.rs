@@ -88,6 +88,8 @@ pub(crate) struct IndexedStep {
     pub row_run: Range<StepId>,
     /// Each variable in the request and the answer, in order.
     pub variables: Vec<VariableId>,
+    /// The latest of the server's times that it reads or shows.
+    pub last_server_time: Option<VariableId>,
     /// A digest of the request and the answer that is equal for steps that differ only in which variables they use.
     pub likeness: Digest,
 }
@@ -176,7 +178,12 @@ impl IndexedFixture {
             .get(text)
             .filter(|_| !self.variables.are_in(text));
         known.cloned().unwrap_or_else(|| {
-            let statement = Arc::new(Statement::parse(text));
+            let statement = Statement::parse(text);
+            let statement = Arc::new(
+                self.templates
+                    .signed(&statement, &self.variables)
+                    .unwrap_or(statement),
+            );
             let key = self.templates.key(&statement, &self.variables);
             Sql {
                 text: text.into(),

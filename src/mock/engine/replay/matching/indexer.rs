@@ -18,10 +18,10 @@ use crate::mock::engine::session::{Context, DEFAULT_ISOLATION, Effect, Session};
 use crate::mock::engine::statement::{Kind, split};
 
 impl IndexedFixture {
-    pub(crate) fn new(fixture: Fixture) -> Self {
+    pub(crate) fn new(mut fixture: Fixture) -> Self {
         let all = fixture.housekeeping.iter().chain(&fixture.steps);
         let mut indexed = Self {
-            templates: TemplateIndex::new(all, &fixture.variables),
+            templates: TemplateIndex::new(all, &fixture.variables, fixture.format),
             uses: index_vec![Vec::new(); fixture.variables.len()],
             variables: fixture.variables,
             redactions: fixture.redactions,
@@ -30,6 +30,14 @@ impl IndexedFixture {
             server: default_server(),
             ..Self::default()
         };
+        for step in fixture.housekeeping.iter_mut().chain(&mut fixture.steps) {
+            if let Some(signed) = indexed
+                .templates
+                .signed(&step.statement, &indexed.variables)
+            {
+                step.statement = Arc::new(signed);
+            }
+        }
         indexed.server.extend(fixture.server);
         // PostgreSQL does not report this setting at startup.
         indexed.default_isolation = indexed.server.remove(DEFAULT_ISOLATION);
@@ -263,6 +271,15 @@ impl Indexer {
                 .map(|(cell, text)| (cell, anonymous(text)));
             likeness = digest((identity, &step.answer.tag, answer.collect::<Vec<_>>()));
         }
+        let read = step
+            .reads_clock
+            .iter()
+            .filter_map(|name| fixture.variables.id_of(name));
+        let shown = variables
+            .iter()
+            .copied()
+            .filter(|&id| fixture.variables[id].is_server_time);
+        let last_server_time = read.chain(shown).max();
         let none = StepId::new(0)..StepId::new(0);
         IndexedStep {
             step,
@@ -283,6 +300,7 @@ impl Indexer {
             row_run: none,
             variables,
             likeness,
+            last_server_time,
         }
     }
 

@@ -1,27 +1,31 @@
 //! When a request equals a step that may have variables.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
 use super::request::{Request, are_alike};
+use crate::mock::engine::environment::Clock;
 use crate::mock::engine::fixture::{CopyData, Phase, Step};
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::{Statement, literal};
+use crate::mock::engine::template::Refusal;
 use crate::mock::engine::template::{
     Bindings, NewBindings, VariableId, Variables, lists_with_variables,
 };
 use crate::mock::engine::value::Value;
-use crate::mock::engine::value::time::Timestamp;
 
 /// Each comparison takes the recorded side first, and adds to `new` the values that it implies.
 #[derive(Clone, Copy)]
 pub(crate) struct Matcher<'a> {
     pub variables: &'a Variables,
     pub bindings: &'a Bindings,
-    pub now: Timestamp,
+    pub clock: Clock,
+    /// If given, it gets the first refusal that a variable caused.
+    pub witness: Option<&'a OnceCell<Refusal>>,
 }
 
 impl Matcher<'_> {
@@ -222,8 +226,17 @@ impl Matcher<'_> {
     }
 
     pub(crate) fn text(self, recorded: &str, actual: &str, new: &mut NewBindings) -> bool {
-        self.bindings
-            .match_template(self.variables, recorded, actual, self.now, new)
+        match self
+            .bindings
+            .match_template(self.variables, recorded, actual, self.clock, new)
+        {
+            Ok(()) => true,
+            Err(Refusal::Text) => false,
+            Err(refusal) => {
+                self.witness.inspect(|witness| drop(witness.set(refusal)));
+                false
+            }
+        }
     }
 
     /// `step` with values for the variables in its answer. The error is a variable that has no value yet.

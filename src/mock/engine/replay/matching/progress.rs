@@ -1,13 +1,15 @@
 //! How far a replay has come: which steps are used, and which values the variables have.
 
 use std::task::Waker;
+use std::time::Duration;
 
 use index_vec::{IndexVec, index_vec};
 
 use super::index::{BlockId, IndexedFixture, QueueId, SchemaVersion, StepId};
 use super::matcher::Matcher;
 use super::peers::Peers;
-use crate::mock::engine::template::{Bindings, NewBindings};
+use crate::mock::engine::environment::Clock;
+use crate::mock::engine::template::{Bindings, NewBindings, SLACK, ServerClock, SharedTimes};
 use crate::mock::engine::value::time::Timestamp;
 
 pub(crate) struct Progress {
@@ -22,6 +24,8 @@ pub(crate) struct Progress {
     pub first_mismatch: Option<String>,
     pub mismatches: usize,
     pub peers: Peers,
+    clock: Clock,
+    server_clock: ServerClock,
     remaining_in_block: usize,
     /// For each queue, how many steps at its start are used.
     heads: IndexVec<QueueId, usize>,
@@ -30,7 +34,7 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    pub(crate) fn new(fixture: &IndexedFixture) -> Self {
+    pub(crate) fn new(fixture: &IndexedFixture, clock: Clock, shared: Option<SharedTimes>) -> Self {
         let block = BlockId::new(0);
         let mut progress = Self {
             used: index_vec![false; fixture.steps.len()],
@@ -41,10 +45,15 @@ impl Progress {
             first_mismatch: None,
             mismatches: 0,
             peers: Peers::default(),
+            clock,
+            server_clock: ServerClock::new(&fixture.variables, shared),
             remaining_in_block: fixture.blocks[block].required,
             heads: index_vec![0; fixture.queues.len()],
             waiting: Vec::new(),
         };
+        progress
+            .bindings
+            .bind(progress.server_clock.start(&fixture.variables, clock.now));
         progress.leave_finished_blocks(fixture);
         progress
     }
@@ -57,8 +66,25 @@ impl Progress {
         Matcher {
             variables: &fixture.variables,
             bindings: &self.bindings,
-            now,
+            clock: self.clock.at(now),
+            witness: None,
         }
+    }
+
+    /// Gives values to the server's times that step `id` reads or shows. Tells how long its answer must wait for the clock.
+    pub(crate) fn read_server_clock(
+        &mut self,
+        fixture: &IndexedFixture,
+        id: StepId,
+        now: Timestamp,
+    ) -> Duration {
+        let Some(last) = fixture.steps[id].last_server_time else {
+            return Duration::ZERO;
+        };
+        let new = self.server_clock.read_up_to(last, &fixture.variables, now);
+        self.bind(new);
+        // A clock that was set back must not stall the replay.
+        Duration::from_micros(self.server_clock.lead(now).clamp(0, SLACK) as u64)
     }
 
     pub(super) fn unused(

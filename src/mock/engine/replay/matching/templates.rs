@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use foldhash::{HashMap, HashSet};
 
 use super::request::{Digest, digest};
-use crate::mock::engine::fixture::Step;
+use crate::mock::engine::fixture::{FormatVersion, Step};
 use crate::mock::engine::session::Context;
 use crate::mock::engine::statement::{Statement, literal};
 use crate::mock::engine::template::{Class, Variables, class_of, lists_with_variables};
@@ -21,6 +21,8 @@ pub(crate) struct TemplateIndex {
     /// For each number of tokens, the sets of positions at which a name has a variable, largest first.
     volatile_names: HashMap<usize, Vec<Vec<usize>>>,
     normalized: HashSet<String>,
+    /// From format 2 on, the sign of a number is part of its variable.
+    has_signed_numbers: bool,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -31,23 +33,37 @@ pub(crate) struct Mask {
 }
 
 impl TemplateIndex {
-    pub(crate) fn new<'a>(steps: impl Iterator<Item = &'a Step>, variables: &Variables) -> Self {
+    pub(crate) fn new<'a>(
+        steps: impl Iterator<Item = &'a Step>,
+        variables: &Variables,
+        format: FormatVersion,
+    ) -> Self {
+        let has_signed_numbers = format > FormatVersion::One;
         let templates = steps
             .map(|step| &*step.statement)
             .filter(|statement| variables.are_in(&statement.key));
-        let with_names = |statement: &'a Statement| {
+        let templates = templates.map(|statement| {
+            let signed = has_signed_numbers
+                .then(|| statement.with_signed_numbers())
+                .flatten();
+            signed.map_or(Cow::Borrowed(statement), Cow::Owned)
+        });
+        let with_names = |statement: Cow<'a, Statement>| {
             let is_volatile =
                 |token: &str| variables.are_in(token) && class_of(token, variables) == Class::Name;
             (positions(statement.tokens().map(is_volatile)), statement)
         };
         let mut templates: Vec<_> = templates.map(with_names).collect();
         templates.sort_by_key(|(names, _)| usize::MAX - names.len());
-        let mut index = Self::default();
+        let mut index = Self {
+            has_signed_numbers,
+            ..Self::default()
+        };
         for (names, statement) in templates {
-            if let Cow::Borrowed(_) = index.key(statement, variables) {
+            if let Cow::Borrowed(_) = index.key(&statement, variables) {
                 index
                     .normalized
-                    .insert(normalized_sql(statement, &names, variables));
+                    .insert(normalized_sql(&statement, &names, variables));
                 let known = index
                     .volatile_names
                     .entry(statement.tokens().count())
@@ -58,6 +74,13 @@ impl TemplateIndex {
             }
         }
         index
+    }
+
+    /// `statement` with its negative numbers as single tokens, if it has any and that makes it fit a template.
+    pub(crate) fn signed(&self, statement: &Statement, variables: &Variables) -> Option<Statement> {
+        let applies = self.has_signed_numbers && !self.normalized.is_empty();
+        let signed = applies.then(|| statement.with_signed_numbers())??;
+        matches!(self.key(&signed, variables), Cow::Owned(_)).then_some(signed)
     }
 
     /// The key under which `statement` is indexed: its normalized SQL if a template has that, or else its own key.
@@ -85,6 +108,7 @@ fn normalized_sql(statement: &Statement, names: &[usize], variables: &Variables)
         normalized_sql.push_str(match class_of(token, variables) {
             Class::String => "'",
             Class::Number => "0",
+            Class::Boolean => "true",
             Class::Name if names.binary_search(&at).is_ok() => "\"",
             _ => token,
         });

@@ -23,6 +23,8 @@ use crate::mock::engine::wire::{Notice, backend};
 const PATIENCE_NEAR_GROUP: Duration = Duration::from_secs(2);
 /// How long it waits where the recording shows no overlap, but other connections are open.
 const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
+/// No client gets an answer and reads its clock in less time than this.
+const UNNOTICEABLE: Duration = Duration::from_micros(10);
 
 impl MessageContext<'_> {
     /// The step that would answer `request`. Nothing is used up.
@@ -49,6 +51,12 @@ impl MessageContext<'_> {
         if answers_before_cancel(&step) {
             self.follow(request, &held.resolved);
             return Ok(step);
+        }
+        let clock_lead = held.resolved.clock_lead;
+        if clock_lead > UNNOTICEABLE && now < held.since + clock_lead {
+            let until = held.since + clock_lead;
+            self.state.held = Some(held);
+            return Err(Stop::Wait(until));
         }
         let got_cancel = self.take_cancel();
         if got_cancel && has_copied && step.succeeds() && step.timing.delay_ms.is_none() {
@@ -156,11 +164,15 @@ impl MessageContext<'_> {
             .find(request)
             .or_else(|| self.find_by_rebinding(request))
         {
+            let clock_lead = self
+                .progress
+                .read_server_clock(self.fixture, id, self.now.wall);
             let step = self.fill_answer(&self.fixture.steps[id].step, request, &bindings)?;
             return Ok(Some(Resolved {
                 step,
                 id: Some(id),
                 bindings,
+                clock_lead,
             }));
         }
         let Some(step) = self.housekeeping(request)? else {
@@ -171,6 +183,7 @@ impl MessageContext<'_> {
             step,
             id: None,
             bindings: NewBindings::new(),
+            clock_lead: Duration::ZERO,
         }))
     }
 

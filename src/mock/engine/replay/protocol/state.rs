@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use foldhash::HashMap;
@@ -93,6 +93,8 @@ pub(super) struct Resolved {
     /// `None` for housekeeping.
     pub id: Option<StepId>,
     pub bindings: NewBindings,
+    /// How long until the clock has reached the times in it.
+    pub clock_lead: Duration,
 }
 
 /// A step that has been taken, and whose answer waits for its delay or its cancel.

@@ -1,17 +1,18 @@
 //! The lines that explain why a request fits no step.
 
-use indexmap::IndexSet;
+use std::cell::OnceCell;
 
-use super::MAX_LISTED;
 use super::difference::differences;
 use super::excerpt::{diff, excerpt};
 use crate::mock::engine::fixture::{CopyData, Step};
 use crate::mock::engine::replay::matching::index::StepId;
+use crate::mock::engine::replay::matching::matcher::Matcher;
 use crate::mock::engine::replay::matching::request::Request;
 use crate::mock::engine::replay::matching::search::View;
 use crate::mock::engine::secrets::conceal::Concealer;
 use crate::mock::engine::template::atoms::looks_generated;
-use crate::mock::engine::template::{NewBindings, VariableId};
+use crate::mock::engine::template::{NewBindings, Offset, Refusal, Variable};
+use crate::mock::engine::value::time::{Period, Timestamp};
 
 pub(super) fn explain(
     view: View<'_>,
@@ -57,7 +58,86 @@ pub(super) fn explain(
     lines
 }
 
-/// What the step's variables are in this replay. If it has none and seems to need some, how to get them.
+/// Which variable of the step refused a value of the request, and why.
+fn refusal(
+    view: View<'_>,
+    request: Request<'_>,
+    step: &Step,
+    conceal: &Concealer,
+) -> Option<String> {
+    let (variables, witness) = (&view.fixture.variables, OnceCell::new());
+    Matcher {
+        witness: Some(&witness),
+        ..view.matcher()
+    }
+    .request(step, request, view.context());
+    let named = |id| format!("${{{}}}", variables.name(id));
+    let line = match witness.get()? {
+        Refusal::Text => return None,
+        &Refusal::Bound(id) => match view.progress.bindings.value(id) {
+            _ if variables[id].is_secret() => {
+                format!("{} is a secret that was sent before", named(id))
+            }
+            Some(value) if variables[id].is_server_time => format!(
+                "{} was served as {value:?}, and must be handed back so",
+                named(id)
+            ),
+            Some(value) => format!(
+                "{} was {:?} earlier in this replay",
+                named(id),
+                excerpt(value, 0)
+            ),
+            None => format!(
+                "{} has another value at another place in this request",
+                named(id)
+            ),
+        },
+        Refusal::Unfit(id, text) => {
+            let variable = &variables[*id];
+            let got = match variable
+                .kind
+                .time_of(text)
+                .filter(|_| variable.clock.is_some())
+            {
+                Some(time) => format!(", and got {}", distance_from(view.now, time, variable)),
+                None if variable.length.is_some() => {
+                    format!(", and got {} characters", text.chars().count())
+                }
+                None => String::new(),
+            };
+            format!(
+                "{} must be {}{got}; if it is random, declare it with --volatile-param",
+                named(*id),
+                variable.requirement()
+            )
+        }
+        &Refusal::Taken { variable, owner } => format!(
+            "{} and {} were different when recorded, and now they are equal",
+            named(variable),
+            named(owner)
+        ),
+    };
+    Some(conceal.plain(&line))
+}
+
+/// How far `time` is from `now`, counted as the variable counts.
+fn distance_from(now: Timestamp, time: Timestamp, variable: &Variable) -> Offset {
+    let anchor = variable
+        .clock
+        .as_ref()
+        .and_then(|clock| clock.likeliest().anchor)
+        .map(|period| period.min(Period::Day));
+    let start = Offset {
+        anchor,
+        ..Offset::default()
+    };
+    let micros = Timestamp::naive(time.instant() - start.after(now.local))
+        .rounded(0)
+        .local;
+    Offset { micros, ..start }
+}
+
+/// What a variable of the step has against the request. If the step has none and seems to need some, how to get them.
 fn about_variables(
     view: View<'_>,
     request: Request<'_>,
@@ -65,30 +145,7 @@ fn about_variables(
     conceal: &Concealer,
 ) -> Vec<String> {
     let variables = &view.fixture.variables;
-    let references = step
-        .request_texts()
-        .flat_map(|text| variables.references(text));
-    let in_request: IndexSet<VariableId> = references.map(|found| found.variable).collect();
-    let line = |&id: &VariableId| {
-        let (name, variable) = (variables.name(id), &variables[id]);
-        Some(
-            match (view.progress.bindings.value(id), &variable.recorded) {
-                (Some(_), _) if variable.is_secret() => {
-                    format!("${{{name}}} is a secret that was sent before")
-                }
-                (Some(value), _) => format!(
-                    "${{{name}}} was {:?} earlier in this replay",
-                    excerpt(value, 0)
-                ),
-                (None, Some(recorded)) => {
-                    format!("${{{name}}} must be {recorded:?} or the present")
-                }
-                (None, None) => return None,
-            },
-        )
-    };
-    let lines = in_request.iter().filter_map(line).take(MAX_LISTED);
-    let mut lines: Vec<String> = lines.map(|line| conceal.plain(&line)).collect();
+    let mut lines = Vec::from_iter(refusal(view, request, step, conceal));
     let mut sent = Step::new(request.sql.text.clone(), request.sql.statement.clone());
     sent.params = request.params.to_vec();
     let copied = request.copied.into_iter().flat_map(CopyData::texts);
@@ -98,7 +155,9 @@ fn about_variables(
         .map(String::as_str)
         .collect();
     let recorded: Vec<&str> = step.request_texts().map(String::as_str).collect();
-    if in_request.is_empty() && looks_generated(&actual.join(" "), &recorded.join(" "), view.now) {
+    if !step.request_texts().any(|text| variables.are_in(text))
+        && looks_generated(&actual.join(" "), &recorded.join(" "), view.now)
+    {
         lines.push("a value looks like a random UUID or the present time: if it changes from run to run, record with --twice, or #[ysql::test(twice)]".into());
     }
     lines

@@ -1,0 +1,294 @@
+//! The ways in which programs write a time or a date.
+
+use std::fmt::Write;
+use std::ops::Range;
+
+use crate::mock::engine::value::calendar;
+use crate::mock::engine::value::time::{DAY, HOUR, MINUTE, Period, SECOND, Timestamp};
+
+/// The years 2001 to 2100, in Unix seconds.
+const UNIX_SECONDS: Range<i64> = 1_000_000_000..4_102_444_800;
+/// Outside these years, digits are taken for a number and not for a date.
+const YEARS: Range<i64> = 1990..2100;
+
+const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
+/// In the order of the days from the first of January 2000.
+const WEEKDAYS: [&str; 7] = ["Sat", "Sun", "Mon", "Tue", "Wed", "Thu", "Fri"];
+
+/// In the syntax of `strftime`, with `%f` for a fraction that may be absent.
+const PATTERNS: [&str; 32] = [
+    "%a, %d %b %Y %H:%M:%S",
+    "%a %b %e %H:%M:%S %Y",
+    "%Y/%m/%d %H:%M:%S%f",
+    "%Y-%m-%d_%H-%M-%S",
+    "%Y%m%dT%H%M%SZ",
+    "%Y%m%dT%H%M%S",
+    "%Y%m%d_%H%M%S",
+    "%Y%m%d-%H%M%S",
+    "%Y%m%d%H%M%S",
+    "%Y%m%d%H%M",
+    "%Y%m%d%H",
+    "%Y%m%d",
+    "%Y/%m/%d",
+    "%Y_%m_%d",
+    "%Y.%m.%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d-%m-%Y",
+    "%d.%m.%Y",
+    "%B %d, %Y",
+    "%b %d, %Y",
+    "%d %B %Y",
+    "%d %b %Y",
+    "%B %Y",
+    "%b %Y",
+    "%Y-%m",
+    "%Y_%m",
+    "%Y/%m",
+    "%Y%m",
+    "%Y",
+    "%H:%M:%S%f",
+    "%H:%M",
+];
+
+const NAMED: [(&str, Notation); 7] = [
+    ("timestamptz", Notation::Timestamptz),
+    ("timestamp", Notation::Timestamp),
+    ("date", Notation::Date),
+    ("unix", Notation::Unix { decimals: 0 }),
+    ("unix_ms", Notation::Unix { decimals: 3 }),
+    ("unix_us", Notation::Unix { decimals: 6 }),
+    ("unix_ns", Notation::Unix { decimals: 9 }),
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Notation {
+    /// ISO 8601 with an offset.
+    Timestamptz,
+    /// ISO 8601 with none.
+    Timestamp,
+    Date,
+    /// A count from 1970, in seconds with this many decimal places moved before the point.
+    Unix {
+        decimals: u8,
+    },
+    Pattern(&'static str),
+}
+
+impl Notation {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        NAMED
+            .into_iter()
+            .map(|(_, notation)| notation)
+            .chain(PATTERNS.map(Self::Pattern))
+    }
+
+    /// As a fixture spells it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Pattern(pattern) => pattern,
+            _ => NAMED
+                .iter()
+                .find(|(_, notation)| *notation == self)
+                .map_or("", |(name, _)| name),
+        }
+    }
+
+    pub(crate) fn is_iso(self) -> bool {
+        matches!(self, Self::Timestamptz | Self::Timestamp | Self::Date)
+    }
+
+    /// Whether it leaves out the date. Such a time is read as one on the first of January 2000.
+    pub(crate) fn is_time_of_day(self) -> bool {
+        matches!(self, Self::Pattern(pattern) if !pattern.contains("%Y"))
+    }
+
+    /// The period that it cuts a time to. `None` if it shows seconds.
+    pub(crate) fn period(self) -> Option<Period> {
+        let Self::Pattern(pattern) = self else {
+            return (self == Self::Date).then_some(Period::Day);
+        };
+        let fields = [
+            ("S", None),
+            ("M", Some(Period::Minute)),
+            ("H", Some(Period::Hour)),
+            ("d", Some(Period::Day)),
+            ("mbB", Some(Period::Month)),
+        ];
+        let finest = fields
+            .into_iter()
+            .find(|(letters, _)| pattern.contains(|letter| letters.contains(letter)));
+        finest.map_or(Some(Period::Year), |(_, period)| period)
+    }
+
+    /// The time that `text` starts with, and its length.
+    pub(crate) fn read(self, text: &str) -> Option<(Timestamp, usize)> {
+        match self {
+            Self::Timestamptz | Self::Timestamp => Timestamp::read(text)
+                .filter(|(time, _)| time.offset.is_some() == (self == Self::Timestamptz)),
+            Self::Date => Some((Timestamp::read_date(text)?, 10)),
+            Self::Unix { decimals } => read_unix(text, decimals.into()),
+            Self::Pattern(pattern) => read_pattern(text, pattern),
+        }
+    }
+
+    /// A whole text in this notation.
+    pub(crate) fn parse(self, text: &str) -> Option<Timestamp> {
+        let (time, length) = self.read(text)?;
+        (length == text.len()).then_some(time)
+    }
+
+    /// A time with no offset counts as UTC.
+    pub(crate) fn write(self, time: Timestamp) -> String {
+        match self {
+            Self::Timestamptz => Timestamp {
+                offset: time.offset.or(Some(0)),
+                ..time
+            }
+            .print(false),
+            Self::Timestamp => Timestamp::naive(time.local).print(false),
+            Self::Date => time.print_date(),
+            Self::Unix { decimals } => {
+                let nanoseconds = format!("{:019}", i128::from(time.unix_micros()) * 1000);
+                let (whole, fraction) =
+                    nanoseconds.split_at(nanoseconds.len() - 9 + usize::from(decimals));
+                format!(
+                    "{whole}{}",
+                    format!(".{fraction}").trim_end_matches(['0', '.'])
+                )
+            }
+            Self::Pattern(pattern) => write_pattern(time.local, pattern),
+        }
+    }
+}
+
+fn digits_at(text: &str) -> &str {
+    &text[..text.bytes().take_while(u8::is_ascii_digit).count()]
+}
+
+/// The digits after a point at the start of `text`, and how long they are with that point.
+fn fraction_at(text: &str) -> (&str, usize) {
+    let digits = text.strip_prefix('.').map_or("", digits_at);
+    (digits, digits.len() + usize::from(!digits.is_empty()))
+}
+
+fn read_unix(text: &str, decimals: usize) -> Option<(Timestamp, usize)> {
+    let whole = Some(digits_at(text)).filter(|whole| whole.len() == 10 + decimals)?;
+    let seconds = whole[..10]
+        .parse()
+        .ok()
+        .filter(|seconds| UNIX_SECONDS.contains(seconds))?;
+    let (fraction, length) = fraction_at(&text[whole.len()..]);
+    let micros: i64 = format!("{:0<6.6}", [&whole[10..], fraction].concat())
+        .parse()
+        .ok()?;
+    let time = Timestamp::from_unix_micros(seconds * SECOND + micros);
+    Some((Timestamp::utc(time.local), whole.len() + length))
+}
+
+fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
+    let (mut year, mut month, mut day, mut time) = (2000, 1, 1, 0);
+    let mut rest = text;
+    for field in pattern.split('%').skip(1) {
+        let (letter, after) = field.split_at(1);
+        let mut number = |width: usize, range: Range<i64>| {
+            let (digits, tail) = rest.split_at_checked(width)?;
+            let digits = if letter == "e" {
+                digits.trim_start()
+            } else {
+                digits
+            };
+            rest = tail;
+            digits_at(digits)
+                .parse()
+                .ok()
+                .filter(|number| digits_at(digits) == digits && range.contains(number))
+        };
+        match letter {
+            "Y" => year = number(4, YEARS)?,
+            "m" => month = number(2, 1..13)?,
+            "d" | "e" => day = number(2, 1..32)?,
+            "H" => time += number(2, 0..24)? * HOUR,
+            "M" => time += number(2, 0..60)? * MINUTE,
+            "S" => time += number(2, 0..60)? * SECOND,
+            "f" => {
+                let (digits, length) = fraction_at(rest);
+                time += format!("{digits:0<6.6}").parse::<i64>().ok()?;
+                rest = &rest[length..];
+            }
+            "a" => rest = WEEKDAYS.iter().find_map(|name| rest.strip_prefix(name))?,
+            _ => {
+                let mut names =
+                    (1..).zip(MONTHS.map(|name| if letter == "b" { &name[..3] } else { name }));
+                (month, rest) =
+                    names.find_map(|(month, name)| Some((month, rest.strip_prefix(name)?)))?;
+            }
+        }
+        rest = rest.strip_prefix(after)?;
+    }
+    let local = calendar::day_number(year, month, day)? * DAY + time;
+    Some((Timestamp::naive(local), text.len() - rest.len()))
+}
+
+fn write_pattern(local: i64, pattern: &str) -> String {
+    let (days, time) = (local.div_euclid(DAY), local.rem_euclid(DAY));
+    let (year, month, day) = calendar::date(days);
+    let month_name = MONTHS[month as usize - 1];
+    let mut text = String::new();
+    for field in pattern.split('%').skip(1) {
+        let (letter, after) = field.split_at(1);
+        // Writing to a String cannot fail.
+        let _ = match letter {
+            "Y" => write!(text, "{year:04}"),
+            "m" => write!(text, "{month:02}"),
+            "d" => write!(text, "{day:02}"),
+            "e" => write!(text, "{day:2}"),
+            "H" => write!(text, "{:02}", time / HOUR),
+            "M" => write!(text, "{:02}", time / MINUTE % 60),
+            "S" => write!(text, "{:02}", time / SECOND % 60),
+            "f" => text.write_str(format!(".{:06}", time % SECOND).trim_end_matches(['0', '.'])),
+            "a" => text.write_str(WEEKDAYS[days.rem_euclid(7) as usize]),
+            "b" => text.write_str(&month_name[..3]),
+            _ => text.write_str(month_name),
+        };
+        text.push_str(after);
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_notation_reads_what_it_writes_up_to_its_period() {
+        let time = Timestamp::parse("2030-06-05 07:08:09+00").unwrap();
+        for notation in Notation::all() {
+            let mut expected = notation
+                .period()
+                .map_or(time.local, |period| period.start_of(time.local));
+            if notation.is_time_of_day() {
+                expected %= DAY;
+            }
+            let text = notation.write(time);
+            assert_eq!(
+                notation.parse(&text).map(Timestamp::instant),
+                Some(expected),
+                "{text}"
+            );
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What to tell the user about values that the fixture cannot follow.
+
+use std::collections::HashSet;
+
+use tokio_postgres::types::Type;
+
+use super::{Origin, Runs, ServerTime};
+use crate::mock::engine::editable::step::EditableStep;
+use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::template::atoms::{blurred, generated};
+use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variables};
+use crate::mock::engine::text::scan::{Scanned, scan};
+use crate::mock::engine::value::time::Timestamp;
+
+/// The advice to record twice, if a request has a value that looks generated and that no answer gave.
+pub(super) fn record_twice(fixture: &Fixture, now: Timestamp) -> Option<String> {
+    let mut given = HashSet::new();
+    for (index, step) in fixture.executions().enumerate() {
+        if step
+            .request_texts()
+            .flat_map(|text| generated(text, now))
+            .any(|value| !given.contains(&value))
+        {
+            return Some(format!(
+                "step {} sends a random UUID or the present time; if that changes from run to run, record with --twice, or #[ysql::test(twice)]",
+                index + 1
+            ));
+        }
+        given.extend(
+            step.answer_texts()
+                .into_iter()
+                .flat_map(|(_, text)| generated(text, now)),
+        );
+    }
+    None
+}
+
+pub(super) fn guessed(steps: &[EditableStep], index: usize) -> String {
+    let (number, sql) = (number_of(steps, index), steps[index].shown());
+    format!(
+        "step {number} gives back one of several values that were sent equal, and nothing tells which; if they can differ, \
+         replay may give the wrong one, so list the columns in the INSERT and select the row's key: {sql}"
+    )
+}
+
+/// A warning for the first answer that the variables do not explain in the second run.
+pub(super) fn unexplained(
+    steps: &[EditableStep],
+    runs: &Runs,
+    origins: &[Origin],
+    server_times: &[ServerTime],
+    variables: &Variables,
+) -> Option<String> {
+    let mut second = Bindings::default();
+    let sent = origins
+        .iter()
+        .map(|origin| (origin.variable, origin.other.clone()));
+    second.bind(
+        sent.chain(
+            server_times
+                .iter()
+                .map(|time| (time.variable, time.other.clone())),
+        )
+        .collect(),
+    );
+    // With no value of the client's to compute it from, an answer that differs is as good as any other.
+    let has_changing_value = origins.iter().any(|origin| origin.value != origin.other);
+    let differs = |&index: &usize| {
+        let (step, Some(other)) = (&steps[index].step, runs.other(index)) else {
+            return false;
+        };
+        let (ours, theirs) = (step.answer_texts(), other.step.answer_texts());
+        if !steps[index].is_execution()
+            || step.any_order_group.is_some()
+            || ours.len() != theirs.len()
+        {
+            return has_changing_value
+                && steps[index].is_execution()
+                && step.any_order_group.is_none();
+        }
+        ours.into_iter()
+            .zip(theirs)
+            .any(|((cell, template), (_, other))| {
+                let is_oid = cell.is_some_and(|(_, column)| step.columns()[column].ty == Type::OID);
+                let is_comparable = !is_oid && template != other && !other.contains("${");
+                is_comparable
+                    && (has_stale_time(template, other)
+                        || (has_changing_value && !explains(template, other, variables, &second)))
+            })
+    };
+    let index = (0..steps.len()).find(differs)?;
+    Some(format!(
+        "step {} was answered differently in the two runs, and replay will give the first answer; if that follows from a volatile value \
+         (a hash of it, a sum, or an order by it), seed or fix that value in the test: {}",
+        number_of(steps, index),
+        steps[index].shown()
+    ))
+}
+
+fn number_of(steps: &[EditableStep], index: usize) -> usize {
+    steps[..=index]
+        .iter()
+        .filter(|each| each.is_execution())
+        .count()
+}
+
+fn has_stale_time(template: &str, other: &str) -> bool {
+    let spans = scan(template, Timestamp::naive(0)).into_iter();
+    let mut times = spans.filter(|span| span.time().is_some_and(|(_, notation)| notation.is_iso()));
+    times.any(|span| !other.contains(&template[span.range]))
+}
+
+fn explains(template: &str, other: &str, variables: &Variables, second: &Bindings) -> bool {
+    let filled = second
+        .fill(variables, template, &NewBindings::new())
+        .unwrap_or_default();
+    let is_one_uuid = variables.references(template).any(|found| {
+        found.range.len() == template.len() && variables[found.variable].kind == Kind::Uuid
+    });
+    // The server prints its own UUIDs with hyphens, so 32 digits of hex are a hash.
+    let hashes = |text: &str| {
+        let spans = scan(text, Timestamp::naive(0))
+            .into_iter()
+            .map(|span| span.value);
+        Vec::from_iter(spans.filter(|value| {
+            matches!(
+                value,
+                Scanned::Uuid {
+                    has_hyphens: false,
+                    ..
+                }
+            )
+        }))
+    };
+    // The server's own UUIDs differ in any two runs, and so does which of its times are equal.
+    filled == other
+        || (!is_one_uuid && blurred(&filled) == blurred(other) && hashes(&filled) == hashes(other))
+}
