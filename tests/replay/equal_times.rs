@@ -34,7 +34,7 @@ async fn shown(db: &RecordedHandle, gap: Duration, writes: &[&str], read: &str) 
         }
     }
     let reading = |word: &str| {
-        let time = DateTime::parse_from_str(&word.replace('T', " "), "%F %T%#z").ok()?;
+        let time = DateTime::parse_from_str(&word.replace('T', " "), "%F %T%.f%#z").ok()?;
         times.iter().position(|sent| *sent == time)
     };
     text.split(['|', '"']).filter_map(reading).collect()
@@ -49,7 +49,7 @@ async fn replayed(writes: &[&str], read: &str) -> Vec<usize> {
     shown(&second, Duration::ZERO, writes, read).await;
     second.finish().await.unwrap();
     let db = fixture.replay();
-    let readings = shown(&db, Duration::from_secs(1), writes, read).await;
+    let readings = shown(&db, Duration::from_millis(100), writes, read).await;
     db.finish().await.unwrap();
     readings
 }

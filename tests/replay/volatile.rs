@@ -78,7 +78,7 @@ async fn a_new_uuid_comes_back_and_the_other_parameters_are_still_checked() {
     );
     assert_eq!(
         fixture.json()["volatile"],
-        json!({"id": "uuid", "at": "timestamptz"})
+        json!({"id": "uuid", "at": {"kind": "timestamptz", "clock": "now"}})
     );
 
     let (id, db) = (Uuid::new_v4(), fixture.replay());

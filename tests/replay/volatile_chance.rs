@@ -39,7 +39,7 @@ async fn todays_date_is_the_recorded_one_or_the_present_one() {
     assert_error(
         work(&db, "2020-02-03".parse().unwrap()).await,
         Mismatch,
-        &["or the present"],
+        &[r#"must be "2020-02-02" or today"#],
     );
     db.discard().unwrap();
 }

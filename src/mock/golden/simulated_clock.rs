@@ -42,6 +42,72 @@ fn a_month_later_today_is_the_new_date_or_the_recorded_one() {
     assert!(!takes("2030-06-16") && !takes("2030-07-01"));
 }
 
+/// Whether a variable with this distance takes `sent`, `later` seconds into a test that began at `start`.
+fn takes(kind: &str, clock: &str, start: &str, later: u64, sent: &str) -> bool {
+    let sql = "insert into t values ($1)";
+    let fixture = json!({
+        "ysql": 2,
+        "steps": [{"sql": sql, "param_types": ["text"], "params": ["${at}"]}],
+        "volatile": {"at": {"kind": kind, "clock": clock}},
+    });
+    let mut simulation = simulation(fixture, start);
+    let mut connection = simulation.connect();
+    simulation.sleep(Duration::from_secs(later));
+    errors(&simulation.exchange(&mut connection, &execute(sql, &[sent]))).is_empty()
+}
+
+#[test]
+fn a_distance_counts_from_any_moment_of_the_test() {
+    let takes = |sent| takes("timestamptz", "now + 1 hour", "2030-06-20 10:00:00", 600, sent);
+    assert!(takes("2030-06-20 11:00:00+00") && takes("2030-06-20 13:10:00+02"));
+    assert!(!takes("2030-06-20 10:59:00+00") && !takes("2030-06-20 11:11:00+00"));
+    assert!(!takes("2030-06-20 09:00:00+00") && !takes("2031-06-20 11:00:00+00"));
+}
+
+#[test]
+fn a_week_ago_may_be_counted_on_either_side_of_midnight() {
+    let takes = |sent| takes("date", "today - 7 days", "2030-06-20 23:59:55", 10, sent);
+    assert!(takes("2030-06-13") && takes("2030-06-14"));
+    assert!(!takes("2030-06-12") && !takes("2030-06-15"));
+}
+
+#[test]
+fn a_month_is_as_long_as_the_calendar_makes_it() {
+    let takes = |start, sent| takes("timestamp", "now + 1 month", start, 0, sent);
+    assert!(takes("2030-01-31 10:00:00", "2030-02-28 10:00:00"));
+    assert!(takes("2030-07-15 10:00:00", "2030-08-15 10:00:00"));
+    assert!(!takes("2030-02-15 10:00:00", "2030-03-18 10:00:00"));
+}
+
+#[test]
+fn a_unix_time_keeps_its_unit() {
+    let takes = |sent| takes("unix_ms", "now", "2030-01-01 00:00:00", 0, sent);
+    assert!(takes("1893456000000") && !takes("1893456000"));
+}
+
+#[test]
+fn a_time_of_the_server_is_made_when_served_and_must_come_back_so() {
+    let (read, seek) = ("select now() + '1 day'", "delete from t where at = $1");
+    let fixture = json!({
+        "ysql": 2,
+        "steps": [
+            {"sql": read, "columns": [{"name": "at", "type": "timestamptz"}], "rows": [["${at}"]], "reads_clock": ["at"]},
+            {"sql": seek, "param_types": ["timestamptz"], "params": ["${at}"]},
+        ],
+        "server_times": {"at": {"kind": "timestamptz", "clock": "now + 1 day"}},
+    });
+    for (sent, is_taken) in [("2030-06-21 10:01:00+00", true), ("2030-06-21 10:01:01+00", false)] {
+        let mut simulation = simulation(fixture.clone(), "2030-06-20 10:00:00");
+        let mut connection = simulation.connect();
+        simulation.sleep(Duration::from_secs(60));
+        let answer = simulation.exchange(&mut connection, &query(read));
+        assert!(String::from_utf8_lossy(&answer).contains("2030-06-21 10:01:00+00"));
+        simulation.sleep(Duration::from_secs(1));
+        let answer = simulation.exchange(&mut connection, &execute(seek, &[sent]));
+        assert_eq!(errors(&answer).is_empty(), is_taken);
+    }
+}
+
 fn group_then_delete() -> Simulation {
     let group = json!({"any_order": [{"sql": "insert into a values (1)"}, {"sql": "insert into b values (1)"}]});
     simulation(

@@ -59,6 +59,15 @@ pub(super) struct Sighting<'a> {
     pub row: &'a [Value],
     /// The part of the text that comes before the value.
     pub before: &'a str,
+    pub among: EqualRows,
+}
+
+/// The rows of an answer that have the same text in one column.
+#[derive(Clone, Copy)]
+pub(super) struct EqualRows {
+    pub count: usize,
+    /// How many of them were probably stored after this one.
+    pub newer: usize,
 }
 
 pub(super) struct Choice {
@@ -249,6 +258,18 @@ impl Sighting<'_> {
         let fits: Vec<Fit> = candidates.iter().map(fit).collect();
         let best = *fits.iter().max()?;
         let top = fits.iter().position(|fit| *fit == best)?;
+        // As many rows as equal values: nothing but their order tells them apart.
+        let tied = Vec::from_iter((top..fits.len()).filter(|&at| fits[at] == best));
+        let is_stored = |&at: &usize| {
+            candidates[at].0.is_in_column_of(candidates[top].0)
+                && candidates[at].0.row.sought.is_empty()
+        };
+        if tied.len() > 1 && tied.len() == self.among.count && tied.iter().all(is_stored) {
+            return Some(Choice {
+                index: tied[self.among.newer],
+                is_guess: false,
+            });
+        }
         let overwrites = |later: usize, earlier: usize| {
             fits[later].place == best.place
                 && self.overwrites(candidates[later].0, candidates[earlier].0)
@@ -277,13 +298,13 @@ impl Sighting<'_> {
         } != PlaceFit::default()
     }
 
-    /// Whether this is the row to which `sent` went. `is_only` if no other row of the answer shows the value here.
-    pub(super) fn is_row_of(&self, sent: &Destination, is_only: bool) -> bool {
+    /// Whether this is the row to which `sent` went.
+    pub(super) fn is_row_of(&self, sent: &Destination) -> bool {
         let is_other_row =
             !self.sought.is_empty() && !self.sought.iter().any(|key| sent.row.values.contains(key));
         let is_in_table = sent.step == self.step || self.place_fit(sent).same_table;
         self.shared_values(sent) > 1
-            || (is_in_table && is_only && (sent.step == self.step || !is_other_row))
+            || (is_in_table && self.among.count == 1 && (sent.step == self.step || !is_other_row))
     }
 
     fn place_fit(&self, sent: &Destination) -> PlaceFit {

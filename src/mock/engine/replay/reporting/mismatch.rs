@@ -105,8 +105,15 @@ fn refusal(
                 }
                 None => String::new(),
             };
+            // A declared value may be anything of its type, so declaring helps only against a narrower rule.
+            let is_narrowed = variable.clock.is_some() || variable.length.is_some();
+            let advice = if is_narrowed {
+                "; if it is random, declare it with --volatile-param"
+            } else {
+                ""
+            };
             format!(
-                "{} must be {}{got}; if it is random, declare it with --volatile-param",
+                "{} must be {}{got}{advice}",
                 named(*id),
                 variable.requirement()
             )

@@ -13,7 +13,7 @@ use std::ops::Range;
 use texts::TextIndex;
 use times::TimeIndex;
 
-use super::attribution::{Output, Sighting};
+use super::attribution::{EqualRows, Output, Sighting};
 use super::leaves::Dialect;
 use super::{Origin, Runs};
 use crate::mock::engine::editable::step::EditableStep;
@@ -42,8 +42,6 @@ struct Shown<'a> {
     other: Option<&'a str>,
     column: Option<&'a Column>,
     dialect: Option<Dialect>,
-    /// Whether no other row has this text in this column.
-    is_only: bool,
     /// Whether the statement reads no table, so that it can only show what it was sent or has computed.
     is_computed: bool,
     sighting: Sighting<'a>,
@@ -137,21 +135,25 @@ impl Echoes<'_> {
             .tables()
             .all(|table| table == "generate_series");
         let mut counts: HashMap<(Option<usize>, &str), usize> = HashMap::new();
+        let mut equal_above = Vec::new();
         for (cell, text) in &texts {
-            *counts
+            let count = counts
                 .entry((cell.map(|(_, column)| column), text))
-                .or_default() += 1;
+                .or_default();
+            equal_above.push(*count);
+            *count += 1;
         }
+        let is_descending = names.contains("desc");
         let template = |(at, (cell, text)): (usize, &(Cell, &String))| {
             let column = cell.map(|(_, column)| column);
             let row: &[Value] = cell.map_or(&[], |(row, _)| &step.answer.rows[row]);
+            let (count, above) = (counts[&(column, text.as_str())], equal_above[at]);
             rewrite(&Shown {
                 text,
                 other: others.as_ref().map(|others| others[at].1.as_str()),
                 column: column.map(|column| &step.columns()[column]),
                 // The lines of a COPY are the last texts of its answer.
                 dialect: (at + line_count >= texts.len()).then(|| Dialect::of(&step.statement)),
-                is_only: counts[&(column, text.as_str())] == 1,
                 is_computed,
                 sighting: Sighting {
                     step: index,
@@ -160,6 +162,14 @@ impl Echoes<'_> {
                     output: column.map_or(&no_output, |column| &outputs[column]),
                     row,
                     before: "",
+                    among: EqualRows {
+                        count,
+                        newer: if is_descending {
+                            above
+                        } else {
+                            count - 1 - above
+                        },
+                    },
                 },
                 has_guess,
             })

@@ -218,7 +218,7 @@ impl TextIndex {
                         || sighting.is_place_of(&origin.sent)))
                 || (!is_constant(origin, Some(&*leaf.value), other.map(|other| &*other.value))
                     && sighting.is_place_of(&origin.sent)
-                    && sighting.is_row_of(&origin.sent, shown.is_only));
+                    && sighting.is_row_of(&origin.sent));
             let needs_quoting = conversion.style == Style::AsSent && kind != Kind::Number;
             let format = ValueFormat {
                 style: if needs_quoting {

@@ -6,7 +6,7 @@
 
 mod reading;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 use reading::{ClockReading, Timeline};
@@ -142,6 +142,15 @@ pub(super) fn replace(
             handed_back.entry(instant).or_insert((*key, served, format));
         }
     }
+    let mut by_fraction = HashMap::new();
+    for (key, served) in &times {
+        let fraction = telling_fraction(key.instant);
+        by_fraction.extend(
+            fraction
+                .filter(|each| !by_fraction.contains_key(each))
+                .zip(Some((*key, served))),
+        );
+    }
     for (index, editable) in steps
         .iter_mut()
         .enumerate()
@@ -153,12 +162,26 @@ pub(super) fn replace(
             .filter(|sent| sent.is_data())
         {
             let references = scan(&sent.text, near).into_iter().filter_map(|span| {
-                let (key, served, format) = handed_back
-                    .get(&TimeKey::of(&span)?.instant)
-                    .filter(|(_, served, _)| served.shown_in < index || served.from.is_some())?;
+                let instant = TimeKey::of(&span)?.instant;
+                let counted_from = || {
+                    let &(key, served) = by_fraction.get(&telling_fraction(instant)?)?;
+                    let plus_s = i32::try_from((instant - key.instant) / SECOND).ok()?.into();
+                    Some((
+                        key,
+                        served,
+                        ValueFormat {
+                            plus_s,
+                            ..ValueFormat::default()
+                        },
+                    ))
+                };
+                let (key, served, format) = [handed_back.get(&instant).copied(), counted_from()]
+                    .into_iter()
+                    .flatten()
+                    .find(|(_, served, _)| served.shown_in < index || served.from.is_some())?;
                 Some((
                     span.range.clone(),
-                    hand_back(&span, *key, served, *format, names)?,
+                    hand_back(&span, key, served, format, names)?,
                 ))
             });
             sent.text = spliced(&sent.text, references.collect::<Vec<_>>());
@@ -225,7 +248,7 @@ fn find(steps: &[EditableStep], runs: &Runs, earlier: &EarlierTimes) -> IndexMap
                 .map(|(instant, _)| (instant, *key)),
         );
     }
-    let mut shown = std::collections::HashSet::new();
+    let (mut shown, mut fractions) = (HashSet::new(), HashSet::new());
     for (index, editable) in steps
         .iter()
         .enumerate()
@@ -241,7 +264,10 @@ fn find(steps: &[EditableStep], runs: &Runs, earlier: &EarlierTimes) -> IndexMap
                         inherited(key, index, sent.usage.column.clone())
                             .map(|served| (key, served)),
                     );
-                } else if !shown.contains(&time.instant()) {
+                } else if !shown.contains(&time.instant())
+                    && telling_fraction(time.instant())
+                        .is_none_or(|fraction| !fractions.contains(&fraction))
+                {
                     timeline.note_constant(time, notation);
                 }
             }
@@ -284,12 +310,18 @@ fn find(steps: &[EditableStep], runs: &Runs, earlier: &EarlierTimes) -> IndexMap
                     .flatten();
                 if let Some(served) = of_earlier.or(own) {
                     shown.extend(key.handed_back().map(|(instant, _)| instant));
+                    fractions.extend(telling_fraction(key.instant));
                     times.insert(key, served);
                 }
             }
         }
     }
     times
+}
+
+/// The microseconds of an exact time. Another time with the same ones was counted from it.
+fn telling_fraction(instant: i64) -> Option<i64> {
+    Some(instant.rem_euclid(SECOND)).filter(|fraction| fraction % tick(3) != 0)
 }
 
 /// The time at the place of `span` in the second run's text. Echoes have left this run's text with fewer times.
