@@ -1,11 +1,13 @@
 //! The `ysql` command, run as a user runs it. The client is psql.
 
+mod advice;
 mod check;
 #[path = "../support/command.rs"]
 mod command;
 mod faults;
 mod limits;
 mod nesting;
+mod no_drift;
 mod project;
 mod record;
 mod replacing;

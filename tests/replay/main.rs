@@ -3,6 +3,7 @@
 mod bad_fixtures;
 mod behaviour;
 mod calls;
+mod connection_state;
 mod copy;
 mod edited_files;
 mod equal_times;

@@ -10,3 +10,4 @@ pub(crate) mod replaced;
 pub(crate) mod save;
 #[cfg(feature = "cli")]
 pub(crate) mod timeline;
+mod warnings;

@@ -191,7 +191,7 @@ impl Unsaved {
                 Error::new(ErrorKind::Fixture, message)
             })?;
         }
-        for warning in warnings {
+        for warning in super::warnings::condensed(&warnings) {
             warn(format_args!("{name}: {warning}"));
         }
         Ok(path.and_then(|path| recipe.mark(&fixture, &path)))

@@ -7,6 +7,7 @@
 
 mod client;
 mod format_1;
+mod holding_back;
 mod layering;
 mod merge;
 mod mismatch;

@@ -10,7 +10,7 @@ use super::log::{Log, Observed};
 use super::overlap;
 use super::overlap::TimedUnit;
 use super::schema_versions::SchemaVersions;
-use super::{catalog, housekeeping, logins, notifications, oids};
+use super::{catalog, definitions, housekeeping, logins, notifications, oids, races, state};
 use crate::mock::engine::fixture::{
     Column, Description, Fixture, Role, Step, Types, default_server,
 };
@@ -31,11 +31,30 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
 
     let mut kept = housekeeping::assign_roles(&mut log);
     oids::forget_unused_type_oids(&log, &mut kept, &mut types);
+    definitions::mark_ordered(&mut log);
+    // A look-up that relied on its connection is a step, and steps decide the groups, so labels are given twice.
+    let no_groups = vec![None; log.observed.len()];
+    state::label(&mut log.observed, &no_groups, &log.definitions);
+    for step in log.observed.iter_mut().map(|each| &mut each.step) {
+        if !step.state.needs.is_empty() {
+            step.role = Role::Execution;
+        }
+    }
     let schema_versions = SchemaVersions::new(&log.observed);
     let unordered_entries =
         housekeeping::place(&mut log.observed, &kept, &schema_versions, log.is_in_suite);
     let mut units = units(&log.observed, &kept);
     overlap::mark(&mut units, &log);
+    for index in races::suspects(&units, &log) {
+        log.observed[index].step.may_race = true;
+    }
+    let mut groups = no_groups;
+    for unit in &units {
+        (unit.steps.iter()).for_each(|&index| groups[index] = unit.any_order_group);
+    }
+    if groups.iter().any(Option::is_some) {
+        state::label(&mut log.observed, &groups, &log.definitions);
+    }
     let clear_starts = Some(overlap::clear_starts(&units));
 
     let mut after: HashMap<Option<usize>, Vec<Step>> = HashMap::new();

@@ -8,6 +8,7 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::catalog::CatalogType;
+use super::definitions::Definitions;
 use crate::mock::engine::fixture::{Answer, Step};
 use crate::mock::engine::session::{ClientKind, Context, Settings};
 use crate::mock::engine::statement::Kind;
@@ -26,6 +27,8 @@ pub(super) struct Log {
     pub connections: Vec<Client>,
     pub logins: Vec<Attempt>,
     pub types: HashMap<u32, CatalogType>,
+    /// As they were at the end, if any step can depend on them.
+    pub definitions: Arc<Definitions>,
     pub notifications: Vec<Notification>,
     /// When a connection was being opened, or was preparing a statement.
     pub lead_ins: Vec<(usize, Span)>,

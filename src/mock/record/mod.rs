@@ -22,6 +22,7 @@
 //!    Drop the OIDs that no client used ([`oids`]).
 //! 5. Place each housekeeping entry after the last schema change that it saw ([`schema_versions`]).
 //! 6. Collect the other steps into units, and find the any-order groups ([`overlap`]).
+//!    Mark the signs of other concurrency ([`races`]), and what steps need of their connection ([`state`]).
 //! 7. Add the logins that were refused or got a notice ([`logins`]).
 //!
 //! The result is a [`Run`]. It still holds volatile values and secrets: the engine's `volatile`,
@@ -31,7 +32,8 @@
 //!
 //! - The client never sees the answers to the recorder's own look-ups.
 //! - The steps of a transaction are adjacent in the fixture, and units are in the order they started.
-//! - The fixture does not say which connection ran a step, since that is the pool's choice.
+//! - The fixture does not say which connection ran a step, since that is the pool's choice. It says only
+//!   which state the step relied on.
 //! - A problem noted on any connection fails the whole recording.
 //!
 //! # Example
@@ -53,6 +55,7 @@
 
 mod assemble;
 mod catalog;
+pub(crate) mod definitions;
 mod housekeeping;
 mod isolation;
 mod latest;
@@ -63,7 +66,9 @@ mod oids;
 mod overlap;
 mod parts;
 mod proxy;
+mod races;
 mod schema_versions;
+mod state;
 mod tap;
 
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -217,6 +222,11 @@ impl Recording {
         let needs_default = isolation::needs_default(&self.log());
         if needs_default && let Some(level) = self.scratch.default_isolation().await {
             isolation::leave_out_default(&mut self.log(), &level);
+        }
+        let needs_definitions = definitions::are_needed(&self.log());
+        if needs_definitions && let Some(rows) = self.scratch.catalog_rows(definitions::QUERY).await
+        {
+            self.log().definitions = Arc::new(definitions::Definitions::new(rows));
         }
         self.scratch.remove().await
     }

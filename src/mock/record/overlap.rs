@@ -8,14 +8,14 @@ use crate::mock::engine::fixture::Role;
 use crate::mock::engine::statement::Kind;
 
 /// A step that follows a connection's opening or preparing within this time counts as part of the same task.
-const SAME_TASK: Duration = Duration::from_millis(20);
+pub(super) const SAME_TASK: Duration = Duration::from_millis(20);
 
 /// A transaction or lone statement.
 pub(super) struct TimedUnit {
     pub steps: Vec<usize>,
     pub span: Span,
     pub any_order_group: Option<usize>,
-    connection: usize,
+    pub connection: usize,
 }
 
 /// A candidate for an any-order group: a count of adjacent units, and the shapes of their statements.

@@ -27,6 +27,7 @@ pub(super) fn cut(mut log: Log) -> Parts {
         server: log.server.clone(),
         connections: log.connections.clone(),
         types: log.types.clone(),
+        definitions: log.definitions.clone(),
         is_in_suite: true,
         keeps_type_oids,
         declares_types: log.declares_types,

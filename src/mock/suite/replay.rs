@@ -213,11 +213,14 @@ impl Suite {
                 .load(file)
                 .and_then(|fixture| state.oids.give(fixture, file));
             let problem = loaded.as_ref().err().map(Error::to_string);
-            let fixture = loaded.unwrap_or_default();
+            let mut fixture = loaded.unwrap_or_default();
             let labels = Labels {
                 fixture: file.display().to_string(),
                 rerecord: self.rerecord_for(&fixture, file),
             };
+            if let Some(project) = &self.project {
+                project.add_own_options(&mut fixture);
+            }
             Opened {
                 changes: Changes::of(&fixture),
                 replay: Replay::new(fixture, labels, ambient::environment()),

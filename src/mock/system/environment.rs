@@ -22,6 +22,9 @@ const REMOVED: [&str; 8] = [
     "PGSSLROOTCERT",
 ];
 
+/// With these fixed, sets and hashes have the same order in every run.
+const HASH_SEEDS: [&str; 2] = ["PYTHONHASHSEED", "PERL_HASH_SEED"];
+
 const PLACEHOLDERS: [&str; 6] = ["user", "password", "host", "port", "database", "url"];
 
 /// `{{name}}`, which stands for `{name}` itself, or `{name}`. Other braces are plain text, as in JSON.
@@ -120,6 +123,11 @@ pub fn point_at(command: &mut Command, url: &str, templates: &[EnvTemplate]) {
     ];
     for name in REMOVED {
         command.env_remove(name);
+    }
+    for name in HASH_SEEDS {
+        if std::env::var_os(name).is_none_or(|seed| seed.is_empty()) {
+            command.env(name, "0");
+        }
     }
     command
         .envs(iter::zip(names, values))

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use tokio_postgres::types::{Kind as TypeKind, Type};
 
 use super::client::{Client, Extent, Observed};
+use super::labelled_settings::LabelledSettings;
 use crate::mock::engine::fixture::{Failure, Phase, Role, Step, Types};
 use crate::mock::engine::session::{Settings, Status};
 use crate::mock::engine::statement::{Kind, NameSpace, Setting};
@@ -31,6 +32,7 @@ struct Connection {
     prepared: HashMap<String, String>,
     temporary_tables: HashSet<String>,
     cursors: HashSet<String>,
+    settings: LabelledSettings,
     /// Whether its transaction stands for an implicit one that failed.
     will_undo: bool,
 }
@@ -94,6 +96,41 @@ impl Connections {
         Ok(found.succeeds() && found.answer.rows.is_empty())
     }
 
+    /// The rows of a read of ysql's own, or `None` if it fails. A failure leaves an open transaction as it was.
+    pub(super) async fn probe(
+        &mut self,
+        step: &Step,
+        declares_types: bool,
+    ) -> Result<Option<Vec<Vec<Value>>>, String> {
+        let open = self.open.get_mut(&step.context.database);
+        let Some(open) = open.filter(|open| !open.client.is_closed) else {
+            return Ok(None);
+        };
+        let mut declared = Vec::new();
+        for ty in step
+            .description
+            .param_types
+            .iter()
+            .filter(|_| declares_types)
+        {
+            declared.push(open.oid_of(ty).await?);
+        }
+        let in_transaction = open.client.session.status != Status::Idle;
+        if in_transaction {
+            open.client.run("savepoint ysql_probe", &[]).await?;
+        }
+        let answered = open
+            .client
+            .send(step, &declared, Extent::Execute)
+            .await?
+            .step;
+        if in_transaction {
+            open.client.run("rollback to ysql_probe", &[]).await?;
+            open.client.run("release ysql_probe", &[]).await?;
+        }
+        Ok(answered.succeeds().then_some(answered.answer.rows))
+    }
+
     /// Opens a connection as `login` did, and closes it again.
     pub(super) async fn log_in(&self, login: &Step) -> Result<Observed, String> {
         let (database, settings) = (login.context.database.as_deref(), &login.context.settings);
@@ -122,6 +159,7 @@ impl Connections {
                         prepared: HashMap::new(),
                         temporary_tables: HashSet::new(),
                         cursors: HashSet::new(),
+                        settings: LabelledSettings::default(),
                         will_undo: false,
                     }),
                     Err(error) if database.is_none() => return Err(error.field(b'M').into()),
@@ -134,6 +172,7 @@ impl Connections {
         if open.client.session.status != Status::Failed {
             open.adopt(&step.context.settings, &self.housekeeping)
                 .await?;
+            open.settings.provide(&mut open.client, step).await?;
             open.prepare_for(step, &self.housekeeping).await?;
             open.free_cursor_name(step).await?;
             for ty in step
@@ -146,6 +185,7 @@ impl Connections {
             }
         }
         let observed = open.client.send(step, &declared, extent).await?;
+        open.settings.learn(&mut open.client, step).await?;
         if open.will_undo && !step.succeeds() {
             open.undo().await?;
         }

@@ -7,6 +7,9 @@ mod connections;
 mod diff;
 pub(super) mod in_test;
 mod inconclusive;
+mod labelled_settings;
+mod row_order;
+mod sequences;
 mod values;
 mod walk;
 
@@ -144,14 +147,14 @@ impl FixtureOptions {
         let (name, recipe) = (self.store.name(), self.clone().in_place(false).recipe()?);
         let mut fixture = fixture.clone();
         fixture.redactions.extend(recipe.redactions.iter().cloned());
-        let mut findings = find_drift(&recipe, set_up, &fixture, &name).await?;
+        let mut findings = find_drift(&recipe, set_up, &fixture, &name, &[]).await?;
         // A test with a database of its own never saw the set-up beside it.
         if set_up.is_some() && !findings.drifts.is_empty() {
-            let alone = find_drift(&recipe, None, &fixture, &name).await?;
+            let alone = find_drift(&recipe, None, &fixture, &name, &[]).await?;
             findings = if alone.drifts.is_empty() {
                 alone
             } else {
-                findings
+                sequences::search(&recipe, set_up, &fixture, &name, findings).await?
             };
         }
         if let [(place, cause), others @ ..] = &findings.inconclusive[..] {
@@ -180,14 +183,21 @@ async fn find_drift(
     set_up: Option<&Fixture>,
     fixture: &Fixture,
     name: &str,
+    moves: &[sequences::Move],
 ) -> Result<Findings> {
     let recording = recipe.start_recording(0, None).await?;
     let mut walk = Walk::new(recording.clone(), &recipe.set_up_info(recording.started()));
-    let run = async move {
+    let run = async {
         if let Some(set_up) = set_up {
             walk.run(set_up).await?;
         }
-        walk.run(fixture).await
+        sequences::apply(&recording, moves).await?;
+        let mut findings = walk.run(fixture).await?;
+        drop(walk);
+        if let Some(first) = findings.first_drift.as_ref().filter(|_| set_up.is_some()) {
+            findings.guesses = sequences::guesses(&recording, first).await?;
+        }
+        Ok::<_, String>(findings)
     };
     let findings = run.await;
     let refusal = recording.scratch().refusal();

@@ -6,6 +6,8 @@ use super::client::{Extent, Observed};
 use super::connections::Connections;
 use super::diff;
 use super::inconclusive::{Inconclusive, failed_by_circumstance};
+use super::row_order;
+use super::sequences::{FirstDrift, Move};
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
 use crate::mock::engine::rerecord::{Agreement, SetUpInfo, StepComparator};
@@ -38,6 +40,11 @@ pub(super) struct Findings {
     pub drifts: Vec<(String, String)>,
     /// Where an answer differed without proving drift, and why it does not.
     pub inconclusive: Vec<(String, &'static str)>,
+    pub first_drift: Option<FirstDrift>,
+    /// The moves of sequences that may explain the first drift.
+    pub guesses: Vec<Move>,
+    /// How many answers have been compared.
+    answers: usize,
 }
 
 impl Walk {
@@ -175,7 +182,11 @@ impl Walk {
         }
 
         values.learn_secrets(step, &observed.step);
+        let description = observed.step.description.clone();
         let expected = expectation(step, &mut observed, extent, is_withheld, values);
+        self.restore_row_order(fixture, &request, &expected, &mut observed.step)
+            .await?;
+        findings.answers += 1;
         let mut agreement = self.comparator.compare(
             (&expected, &fixture.types),
             (&observed.step, &observed.types),
@@ -197,6 +208,10 @@ impl Walk {
         match excuse {
             Some(cause) => findings.inconclusive.push((place, cause)),
             None => {
+                let steps = (&expected, &observed.step);
+                findings.first_drift.get_or_insert_with(|| {
+                    FirstDrift::new(findings.answers, steps, &description, &agreement)
+                });
                 let diff = diff::of_step(fixture, step, observed, &agreement, values);
                 findings
                     .drifts
@@ -204,6 +219,25 @@ impl Walk {
             }
         }
         Ok(())
+    }
+
+    async fn restore_row_order(
+        &mut self,
+        fixture: &Fixture,
+        request: &Step,
+        expected: &Step,
+        actual: &mut Step,
+    ) -> Result<(), String> {
+        if expected.answer.rows.len() < 2 || expected.answer.rows == actual.answer.rows {
+            return Ok(());
+        }
+        let mut rows = expected.answer.rows.clone();
+        for value in rows.iter_mut().flatten() {
+            if let Value::Text(text) = value {
+                *text = self.comparator.map_to_current(text, &Variables::default());
+            }
+        }
+        row_order::restore(&mut self.connections, fixture, request, &rows, actual).await
     }
 
     /// The diff, if the server no longer refuses a connection for the recorded reason.

@@ -155,7 +155,9 @@ impl Recipe {
         if project.is_some_and(|project| project.name_of(path).is_some()) {
             let stamp = short_digest(fixture.to_json().as_bytes());
             options.splice(..0, [RecordedWith::Project, RecordedWith::Stamp(stamp)]);
-        } else if options.iter().all(|option| matches!(option, RecordedWith::Twice | RecordedWith::SetUpInCode))
+        } else if (options.iter().all(|option| matches!(option, RecordedWith::Twice | RecordedWith::SetUpInCode))
+            // With no variables, nothing else would tell a message that the option is on.
+            && (options != [RecordedWith::Twice] || fixture.was_run_twice()))
             // An unchanged test must leave its file unchanged, even if the file does not have this key yet.
             || old.is_some_and(|old| old.to_json() == fixture.to_json())
         {

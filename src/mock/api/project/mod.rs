@@ -18,6 +18,7 @@ pub(crate) use fingerprint::{Fingerprint, short_digest};
 use lock::Lock;
 pub(crate) use lock::{Mark, Standing};
 
+use crate::mock::engine::fixture::{Fixture, RecordedWith};
 use crate::mock::set_up::{SetUpSource, files_of};
 use crate::mock::system::shell::{absolute, from_here, relative};
 use crate::sync::lock;
@@ -73,6 +74,14 @@ impl Projects {
 }
 
 impl Project {
+    /// Tells a fixture of the options that it leaves to the project's file, so that replay does not suggest them.
+    pub(crate) fn add_own_options(&self, fixture: &mut Fixture) {
+        if self.file.twice {
+            let options = fixture.recorded_with.get_or_insert_default();
+            options.push(RecordedWith::Twice);
+        }
+    }
+
     fn read(root: PathBuf) -> Result<Self> {
         Ok(Self {
             file: ProjectFile::read(&from_here(&root.join(FILE)))?,

@@ -46,6 +46,9 @@ impl FixtureOptions {
             }
             .check(project)?;
         }
+        if let Some(project) = &project {
+            project.add_own_options(&mut fixture);
+        }
         fixture.redactions.extend(self.redactions);
         let labels = Labels {
             fixture: name,

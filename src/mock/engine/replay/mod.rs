@@ -27,7 +27,8 @@
 //! # Invariants
 //!
 //! - A digest only finds candidates. Equality decides, and similarity only picks the step to show.
-//! - No answer depends on which driver asks, or on which connection of a pool it uses.
+//! - No answer depends on which driver asks, or on which connection of a pool it uses, unless a step
+//!   needs state that belongs to one connection.
 //! - A message that has to wait is handled again from its start, so nothing may change before a wait.
 //! - All connections of a replay share one lock, which [`Connection::advance`] holds while it runs.
 //!

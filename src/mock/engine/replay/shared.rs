@@ -6,7 +6,8 @@ use super::matching::index::IndexedFixture;
 use super::matching::progress::Progress;
 use super::reporting::{Labels, Reporter};
 use crate::mock::engine::environment::Environment;
-use crate::mock::engine::fixture::Fixture;
+use crate::mock::engine::fixture::{Fixture, FormatVersion, Step};
+use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::wire::MessageLimit;
 use crate::sync::lock;
 use crate::{Error, ErrorKind, Result};
@@ -17,16 +18,30 @@ pub(crate) struct Replay {
     pub(super) reporter: Reporter,
     pub(super) message_limit: MessageLimit,
     progress: Mutex<Progress>,
+    /// The steps that stand at a row limit with work left, each with its report.
+    pub(super) unfetched: Mutex<Vec<(Arc<Step>, String)>>,
     /// The first limit that a client ran into.
     refusal: OnceLock<String>,
+}
+
+/// The secrets whose environment variables are set. The client must send these very values.
+fn known_secrets(fixture: &IndexedFixture, environment: Environment) -> NewBindings {
+    let variables = fixture.variables.iter();
+    variables
+        .filter(|_| fixture.format != FormatVersion::One)
+        .filter_map(|(id, variable)| Some((id, (environment.variable)(variable.env.as_ref()?)?)))
+        .collect()
 }
 
 impl Replay {
     pub(crate) fn new(mut fixture: Fixture, labels: Labels, environment: Environment) -> Arc<Self> {
         fixture.variables.take_stand_ins_from(environment);
         let fixture = IndexedFixture::new(fixture);
+        let mut progress = Progress::new(&fixture);
+        progress.bind(known_secrets(&fixture, environment));
         Arc::new(Self {
-            progress: Mutex::new(Progress::new(&fixture)),
+            progress: Mutex::new(progress),
+            unfetched: Mutex::default(),
             fixture,
             reporter: Reporter::new(labels, environment),
             message_limit: environment.message_limit,
@@ -49,7 +64,8 @@ impl Replay {
             let message = format!("cannot replay {}: {cause}", self.reporter.labels.fixture);
             return Err(Error::new(ErrorKind::Config, message));
         }
-        match self.reporter.final_report(&self.fixture, &self.progress()) {
+        let report = self.reporter.final_report(&self.fixture, &self.progress());
+        match report.or_else(|| Some(lock(&self.unfetched).first()?.1.clone())) {
             Some(report) => Err(Error::new(ErrorKind::Mismatch, report)),
             None => Ok(()),
         }

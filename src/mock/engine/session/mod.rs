@@ -1,6 +1,7 @@
 //! The state of one connection that its statements change. Recording and replay follow it alike.
 
 mod channels;
+pub(crate) mod holdings;
 mod uncommitted;
 
 use std::collections::BTreeMap;
@@ -57,6 +58,7 @@ struct Snapshot {
 #[derive(Debug)]
 pub(crate) struct Session {
     pub status: Status,
+    pub holdings: holdings::Holdings,
     initial: Snapshot,
     current: Snapshot,
     /// The state at the last commit, explicit or not.
@@ -157,6 +159,7 @@ impl Session {
         };
         Self {
             status: Status::Idle,
+            holdings: holdings::Holdings::default(),
             current: initial.clone(),
             committed: initial.clone(),
             initial,

@@ -1,6 +1,7 @@
 //! What recording and replay need to know of one SQL statement, read from its tokens alone.
 
 mod blocks;
+mod calls;
 mod classify;
 pub(crate) mod columns;
 mod cursor;
@@ -18,6 +19,7 @@ mod vocabulary;
 mod words;
 
 pub(crate) use crate::sql::{first_statement, split};
+pub(crate) use calls::Call;
 pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use swap::SwapGroup;

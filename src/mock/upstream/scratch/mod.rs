@@ -160,6 +160,17 @@ impl Scratch {
         rows.ok()?.pop().map(|[level]| level)
     }
 
+    /// The rows of a query of the main database's catalogs. A prepared transaction may hold a lock on them for ever.
+    pub async fn catalog_rows<const N: usize>(&self, sql: &str) -> Option<Vec<[String; N]>> {
+        let session = Session::open(&self.state.home.server, self.name(), "ysql");
+        let session = session.await.ok()?;
+        let rows = session
+            .rows(&format!("set lock_timeout = '1s'; {sql}"))
+            .await;
+        session.close().await;
+        rows.ok()
+    }
+
     /// Opens a program's connection to the main database, or to one of another name.
     /// `parameters` are the client's startup parameters.
     pub async fn connect(

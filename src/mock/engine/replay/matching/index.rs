@@ -49,6 +49,7 @@ pub(crate) struct IndexedFixture {
     /// For each variable, the steps that refer to it.
     pub uses: IndexVec<VariableId, Vec<StepId>>,
     pub redactions: Vec<Redaction>,
+    pub was_run_twice: bool,
     /// Whether the schema changes in an any-order group, where its versions have no fixed order.
     pub has_unordered_schema: bool,
 }
@@ -214,6 +215,7 @@ impl IndexedFixture {
     fn differ_only_in_answer(&self, left: StepId, right: StepId) -> bool {
         let (first, other) = (&self.steps[left], &self.steps[right]);
         other.identity == first.identity
+            && other.step.state.needs == first.step.state.needs
             && match first.variables[..] {
                 [] => other.step.answer != first.step.answer,
                 _ => {

@@ -22,6 +22,7 @@ impl IndexedFixture {
         let all = fixture.housekeeping.iter().chain(&fixture.steps);
         let mut indexed = Self {
             templates: TemplateIndex::new(all, &fixture.variables),
+            was_run_twice: fixture.was_run_twice(),
             uses: index_vec![Vec::new(); fixture.variables.len()],
             variables: fixture.variables,
             redactions: fixture.redactions,

@@ -10,6 +10,7 @@
 //! - Two requests count as equal: `matcher`, and `templates` if their digests would differ.
 //! - Statements of a transaction may swap: `Statement::swap_group`, which `position` follows.
 //! - Transactions may swap: `fixture::order`.
+//! - A step needs state on its connection: `needs`.
 //! - A request needs no step: `housekeeping`.
 
 pub(super) mod describe;
@@ -18,6 +19,7 @@ pub(super) mod index;
 mod indexer;
 pub(super) mod logins;
 pub(super) mod matcher;
+mod needs;
 pub(super) mod peers;
 pub(super) mod position;
 pub(super) mod progress;

@@ -20,6 +20,8 @@ pub(crate) struct Peer {
     pub waker: Option<Waker>,
     pub database: Option<String>,
     pub channels: Channels,
+    /// The labels of its advisory locks.
+    pub locks: Vec<String>,
     pub inbox: Vec<Notification>,
     is_cancelled: bool,
 }

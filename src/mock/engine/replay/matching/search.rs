@@ -147,7 +147,7 @@ impl<'a> View<'a> {
                 && !used[id]
                 && Some(indexed.statement_id) == request.sql.statement_id
                 && ids_in(&indexed.follows).all(|earlier| used[earlier]);
-            if !is_due {
+            if !is_due || self.unmet_need(indexed).is_some() {
                 return None;
             }
             let bindings = self

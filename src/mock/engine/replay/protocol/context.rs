@@ -191,6 +191,7 @@ impl MessageContext<'_> {
     pub(super) fn follow_effect(&mut self, effect: Effect) {
         let state = &mut *self.state;
         state.position.follow_effect(effect);
+        state.session.holdings.follow_effect(effect);
         state.channels.settle(
             effect,
             state.process_id,

@@ -8,7 +8,7 @@ use super::context::{MessageContext, Stop};
 use super::state::{Held, IncomingCopy, Patience, Resolved};
 use super::{cursors, pool};
 use crate::error::MISMATCH_SQLSTATE;
-use crate::mock::engine::fixture::{Phase, Step};
+use crate::mock::engine::fixture::{FormatVersion, Phase, Step};
 use crate::mock::engine::replay::matching::housekeeping;
 use crate::mock::engine::replay::matching::index::{BlockId, ids_in};
 use crate::mock::engine::replay::matching::rebind::{self, Exchange};
@@ -21,7 +21,7 @@ use crate::mock::engine::wire::{Notice, backend};
 
 /// How long a request that is ahead of its turn waits for other tasks, near an any-order group.
 const PATIENCE_NEAR_GROUP: Duration = Duration::from_secs(2);
-/// How long it waits where the recording shows no overlap, but other connections are open.
+/// How long it waits where the recording shows only signs of a race, and other connections are open.
 const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
 
 impl MessageContext<'_> {
@@ -239,10 +239,14 @@ impl MessageContext<'_> {
         };
         let previous = BlockId::new(self.progress.block.index().saturating_sub(1));
         let around = &self.fixture.blocks[previous..=self.fixture.steps[later].block + 1];
+        let overtaken = self.fixture.blocks[self.progress.block].start + 1;
+        let passed = overtaken..self.fixture.steps_of(self.fixture.steps[later].block).end;
+        let may_race = self.fixture.format == FormatVersion::One
+            || ids_in(&passed).any(|id| self.fixture.steps[id].step.may_race);
         match self.progress.peers.open.len() {
             _ if around.iter().any(|block| block.is_any_order) => self.wait(PATIENCE_NEAR_GROUP),
-            0 | 1 => Ok(()),
-            _ => self.wait(PATIENCE_IN_A_POOL),
+            2.. if may_race => self.wait(PATIENCE_IN_A_POOL),
+            _ => Ok(()),
         }
     }
 
@@ -305,6 +309,7 @@ impl MessageContext<'_> {
             );
         }
         self.follow_closing(statement);
+        self.follow_holdings(request, resolved);
         let state = &mut *self.state;
         state.channels.follow(&statement.kind, step, &state.session);
         if step.answer.disconnect {

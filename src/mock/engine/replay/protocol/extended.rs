@@ -304,6 +304,14 @@ impl MessageContext<'_> {
             // An error in a later row has not happened yet.
             self.state.session.status = before;
         }
+        if delivered.is_ok() || from > 0 {
+            let reached = if portal.is_done {
+                step.answer.rows.len()
+            } else {
+                sent
+            };
+            self.follow_row_limit(&step, from, reached);
+        }
         portal.running = Some((step, sent));
         self.state.grouping.follow(&portal.prepared.sql.statement);
         delivered.map(drop)

@@ -11,7 +11,7 @@
 //! | `execute` | From a request to its step, with any wait, and the step's effect on the session |
 //! | `answer` | From the step to the messages of its answer |
 //!
-//! Each other file has one piece of the state, or one rule of the server, and is handed only what it needs.
+//! `holdings` and `row_limit` each add one method to it. Each other file has one piece of the state, or one rule of the server, and is handed only what it needs.
 
 mod answer;
 mod channels;
@@ -21,8 +21,10 @@ mod cursors;
 mod execute;
 mod extended;
 mod grouping;
+mod holdings;
 mod output;
 mod pool;
+mod row_limit;
 mod simple;
 mod startup;
 mod state;

@@ -52,6 +52,7 @@ pub(super) fn differences(
     if !matcher.context(&step.context, view.context(), new) {
         context_differences(&step.context, view.context(), conceal, lines);
     }
+    lines.extend(super::needs::about_state(view, indexed));
     let (statement, position) = (&request.sql.statement, view.position);
     if indexed.alias != position.alias(statement) {
         let name = statement.name.as_ref().map_or("", |name| &name.text);

@@ -87,6 +87,7 @@ fn about_variables(
             },
         )
     };
+    let line = |id: &VariableId| super::needs::about_environment(view, *id).or_else(|| line(id));
     let lines = in_request.iter().filter_map(line).take(MAX_LISTED);
     let mut lines: Vec<String> = lines.map(|line| conceal.plain(&line)).collect();
     let mut sent = Step::new(request.sql.text.clone(), request.sql.statement.clone());
@@ -98,7 +99,10 @@ fn about_variables(
         .map(String::as_str)
         .collect();
     let recorded: Vec<&str> = step.request_texts().map(String::as_str).collect();
-    if in_request.is_empty() && looks_generated(&actual.join(" "), &recorded.join(" "), view.now) {
+    if !view.fixture.was_run_twice
+        && in_request.is_empty()
+        && looks_generated(&actual.join(" "), &recorded.join(" "), view.now)
+    {
         lines.push("a value looks like a random UUID or the present time: if it changes from run to run, record with --twice, or #[ysql::test(twice)]".into());
     }
     lines
@@ -112,7 +116,7 @@ fn elsewhere(view: View<'_>, request: Request<'_>, expected: Option<StepId>) -> 
         .filter(|_| view.position.last.is_none())
     {
         return Some(format!(
-            "out of order: this is step {}; if tasks really race here, record with --any-order, or set \"any_order\": true",
+            "out of order: this is step {}, and an earlier step was dropped or has yet to come",
             later.number()
         ));
     }

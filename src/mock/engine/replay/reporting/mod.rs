@@ -8,6 +8,8 @@ mod closest;
 mod difference;
 mod excerpt;
 mod mismatch;
+mod needs;
+mod order;
 
 use std::sync::OnceLock;
 
@@ -37,6 +39,8 @@ pub(crate) struct Reporter {
     environment: Environment,
     /// Worked out at the first mismatch, and only for a fixture with secrets.
     public_words: OnceLock<Option<PublicWords>>,
+    /// Set if the first mismatch was a request ahead of its turn.
+    overtaking: OnceLock<order::Overtaking>,
 }
 
 impl Reporter {
@@ -45,12 +49,20 @@ impl Reporter {
             labels,
             environment,
             public_words: OnceLock::new(),
+            overtaking: OnceLock::new(),
         }
     }
 
     /// The message for a request that no step fits.
     pub(super) fn mismatch(&self, view: View<'_>, request: Request<'_>) -> String {
         let expected = closest::expected_step(view, request);
+        if view.progress.mismatches == 0
+            && view.position.last.is_none()
+            && let Some((due, early)) = expected.zip(view.find_later(request))
+        {
+            self.overtaking
+                .get_or_init(|| order::Overtaking { due, early });
+        }
         let steps = &view.fixture.steps;
         let place = match (expected, view.position.last) {
             (Some(id), _) => format!(", step {}", id.number()),
@@ -104,6 +116,10 @@ impl Reporter {
                 "and {} more unused steps",
                 unused.len() - MAX_LISTED
             ));
+        }
+        let overtaking = self.overtaking.get();
+        if overtaking.is_some_and(|overtaking| overtaking.is_only_order(fixture, progress)) {
+            lines.push(order::ADVICE.into());
         }
         let Some(first) = &progress.first_mismatch else {
             let (id, _) = unused.first()?;
