@@ -86,7 +86,7 @@ async fn a_setting_from_set_config_is_needed_in_any_spelling() {
          a select tenant()",
         "a select set_config('app.tenant', 'a'::text, false)
          b select set_config('app.tenant', 'b'::text, false)
-         ? select * from other, mine m right join docs using (id) union all select 0, id, '' from mine",
+         ? select m.id from docs d, mine m where d.id = m.id",
         "a select set_config('app.tenant', 'a'::text, false)
          + reset all
          a table mine",
