@@ -9,7 +9,9 @@ fn judge(tables: &[&str]) {
     let root = env!("CARGO_MANIFEST_DIR");
     let mut judge = Command::new(format!("{root}/tests/clients/python/manage"));
     judge.args(["exec", "python", &format!("{root}/tests/oracle/judge.py")]);
-    judge.args([env!("CARGO_BIN_EXE_ysql"), &server_url()]).args(tables);
+    judge
+        .args([env!("CARGO_BIN_EXE_ysql"), &server_url()])
+        .args(tables);
     println!("{}", run(&mut judge).expect(0, &[]).out);
 }
 

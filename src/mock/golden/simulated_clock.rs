@@ -58,7 +58,15 @@ fn takes(kind: &str, clock: &str, start: &str, later: u64, sent: &str) -> bool {
 
 #[test]
 fn a_distance_counts_from_any_moment_of_the_test() {
-    let takes = |sent| takes("timestamptz", "now + 1 hour", "2030-06-20 10:00:00", 600, sent);
+    let takes = |sent| {
+        takes(
+            "timestamptz",
+            "now + 1 hour",
+            "2030-06-20 10:00:00",
+            600,
+            sent,
+        )
+    };
     assert!(takes("2030-06-20 11:00:00+00") && takes("2030-06-20 13:10:00+02"));
     assert!(!takes("2030-06-20 10:59:00+00") && !takes("2030-06-20 11:11:00+00"));
     assert!(!takes("2030-06-20 09:00:00+00") && !takes("2031-06-20 11:00:00+00"));
@@ -96,7 +104,10 @@ fn a_time_of_the_server_is_made_when_served_and_must_come_back_so() {
         ],
         "server_times": {"at": {"kind": "timestamptz", "clock": "now + 1 day"}},
     });
-    for (sent, is_taken) in [("2030-06-21 10:01:00+00", true), ("2030-06-21 10:01:01+00", false)] {
+    for (sent, is_taken) in [
+        ("2030-06-21 10:01:00+00", true),
+        ("2030-06-21 10:01:01+00", false),
+    ] {
         let mut simulation = simulation(fixture.clone(), "2030-06-20 10:00:00");
         let mut connection = simulation.connect();
         simulation.sleep(Duration::from_secs(60));

@@ -8,6 +8,8 @@ use super::connections::Connections;
 use super::diff;
 use super::format_1::RecordedTimes;
 use super::inconclusive::{Inconclusive, failed_by_circumstance};
+use super::row_order;
+use super::sequences::{FirstDrift, Move};
 use super::server_times::ServerTimes;
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
@@ -51,6 +53,11 @@ pub(super) struct Findings {
     pub drifts: Vec<(String, String)>,
     /// Where an answer differed without proving drift, and why it does not.
     pub inconclusive: Vec<(String, &'static str)>,
+    pub first_drift: Option<FirstDrift>,
+    /// The moves of sequences that may explain the first drift.
+    pub guesses: Vec<Move>,
+    /// How many answers have been compared.
+    answers: usize,
 }
 
 impl Walk {
@@ -234,7 +241,12 @@ impl Walk {
             return Ok(());
         }
 
+        // The server's times are learnt by their place, so the rows must be in order first.
+        self.restore_row_order(fixture, &request, step, values, &mut observed.step)
+            .await?;
         values.learn(step, &mut observed.step);
+        findings.answers += 1;
+        let description = observed.step.description.clone();
         let expected = expectation(step, &mut observed, extent, is_withheld, values);
         if fixture.format == FormatVersion::One {
             self.recorded_times
@@ -260,6 +272,10 @@ impl Walk {
         match excuse {
             Some(cause) => findings.inconclusive.push((place, cause)),
             None => {
+                let steps = (&expected, &observed.step);
+                findings.first_drift.get_or_insert_with(|| {
+                    FirstDrift::new(findings.answers, steps, &description, &agreement)
+                });
                 let diff = diff::of_step(fixture, step, observed, &agreement, values)
                     + &values.unmet_times(step);
                 findings
@@ -268,6 +284,28 @@ impl Walk {
             }
         }
         Ok(())
+    }
+
+    async fn restore_row_order(
+        &mut self,
+        fixture: &Fixture,
+        request: &Step,
+        expected: &Step,
+        values: &Values<'_>,
+        actual: &mut Step,
+    ) -> Result<(), String> {
+        if expected.answer.rows.len() < 2 || expected.answer.rows == actual.answer.rows {
+            return Ok(());
+        }
+        let mut rows = expected.answer.rows.clone();
+        for value in rows.iter_mut().flatten() {
+            if let Value::Text(text) = value {
+                *text = self
+                    .comparator
+                    .map_to_current(&values.fill(text), &Variables::default());
+            }
+        }
+        row_order::restore(&mut self.connections, fixture, request, &rows, actual).await
     }
 
     /// The diff, if the server no longer refuses a connection for the recorded reason.

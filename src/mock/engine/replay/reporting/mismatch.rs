@@ -75,9 +75,8 @@ fn refusal(
     let line = match witness.get()? {
         Refusal::Text => return None,
         &Refusal::Bound(id) => match view.progress.bindings.value(id) {
-            _ if variables[id].is_secret() => {
-                format!("{} is a secret that was sent before", named(id))
-            }
+            _ if variables[id].is_secret() => super::needs::about_environment(view, id)
+                .unwrap_or_else(|| format!("{} is a secret that was sent before", named(id))),
             Some(value) if variables[id].is_server_time => format!(
                 "{} was served as {value:?}, and must be handed back so",
                 named(id)
@@ -162,7 +161,8 @@ fn about_variables(
         .map(String::as_str)
         .collect();
     let recorded: Vec<&str> = step.request_texts().map(String::as_str).collect();
-    if !step.request_texts().any(|text| variables.are_in(text))
+    if !view.fixture.was_run_twice
+        && !step.request_texts().any(|text| variables.are_in(text))
         && looks_generated(&actual.join(" "), &recorded.join(" "), view.now)
     {
         lines.push("a value looks like a random UUID or the present time: if it changes from run to run, record with --twice, or #[ysql::test(twice)]".into());
@@ -178,7 +178,7 @@ fn elsewhere(view: View<'_>, request: Request<'_>, expected: Option<StepId>) -> 
         .filter(|_| view.position.last.is_none())
     {
         return Some(format!(
-            "out of order: this is step {}; if tasks really race here, record with --any-order, or set \"any_order\": true",
+            "out of order: this is step {}, and an earlier step was dropped or has yet to come",
             later.number()
         ));
     }
