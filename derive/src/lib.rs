@@ -89,6 +89,7 @@ fn derive_on_struct(
 /// | `any_order` | lets the steps replay in any order |
 /// | `twice` | records two runs, and lets vary in replay what they sent differently |
 /// | `volatile_param`, `volatile_type`, `volatile_regex` | with `= "…"`, declare values that vary, as in `FixtureOptions` |
+/// | `repeat = "from jobs"` | lets the statements that the pattern matches run any number of times |
 /// | `redact_regex`, `redact_column`, `redact_env` | with `= "…"`, keep secrets out of the fixture, as in `FixtureOptions` |
 ///
 /// Paths start at the package's folder. Options with a value may be repeated, except `fixture`.

@@ -18,7 +18,7 @@ fn judge(tables: &[&str]) {
 #[test]
 #[ignore = "needs PostgreSQL and the clients: run tests/run"]
 fn ordinary_programs_replay_on_any_day_and_in_any_zone() {
-    judge(&["ordinary_time", "ordinary_chance"]);
+    judge(&["ordinary_time", "ordinary_chance", "ordinary_order"]);
 }
 
 #[test]

@@ -76,9 +76,13 @@ class Trial:
             raise Wrong(f"recording warns\n{recorded.stdout}")
         self.expect("does not replay", self.replay())
         midnight = (time.time() // DAY + 2) * DAY
-        past_midnight = self.replay(ahead=midnight - 0.3 - time.time(), START_AT=str(midnight))
+        past_midnight = self.replay(
+            ahead=midnight - 0.3 - time.time(), START_AT=str(midnight)
+        )
         self.expect("does not replay past midnight", past_midnight)
-        self.expect("does not replay in another zone", self.replay(TZ="Pacific/Auckland"))
+        self.expect(
+            "does not replay in another zone", self.replay(TZ="Pacific/Auckland")
+        )
         self.expect("does not replay 40 days later", self.replay(ahead=40 * DAY))
         self.expect("drifts", self.run("verify", "f.json", *self.server))
         return "ordinary, replayed"
@@ -91,7 +95,9 @@ class Trial:
         self.expect("does not replay unchanged", self.replay())
         passes = self.replay("--changed").returncode == 0
         if passes != self.case.unnoticed:
-            fault = "the changed program replays" if passes else "it is noticed after all"
+            fault = (
+                "the changed program replays" if passes else "it is noticed after all"
+            )
             raise Wrong(f"{fault}\n{Path(self.folder, 'f.json').read_text()[:3000]}")
         return "regressions, unnoticed" if passes else "regressions, noticed"
 
@@ -100,7 +106,9 @@ class Trial:
         self.expect("not recorded", self.record())
         self.expect("drifts unchanged", self.run("verify", "f.json", *self.server))
         old = fixture.read_text()
-        Path(self.folder, "schema.sql").write_text(f"{self.case.schema};\n{self.case.migration}")
+        Path(self.folder, "schema.sql").write_text(
+            f"{self.case.schema};\n{self.case.migration}"
+        )
         verified = self.run("verify", "f.json", *self.server)
         if verified.returncode != 1:
             raise Wrong(f"verify finds no drift\n{verified.stdout}{old[:3000]}")

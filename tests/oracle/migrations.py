@@ -6,7 +6,9 @@ import time
 from table import drift
 
 
-@drift("create table t (token varchar(64))", "alter table t alter token type varchar(32)")
+@drift(
+    "create table t (token varchar(64))", "alter table t alter token type varchar(32)"
+)
 def a_column_too_short_for_its_token(db):
     db.run("insert into t values (%s)", secrets.token_hex(20))
 
@@ -40,3 +42,11 @@ def a_dropped_trigger_that_touched_a_row(db):
     db.run("insert into t (n) values (1) returning *")
     time.sleep(0.05)
     db.run("update t set n = 2 returning *")
+
+
+@drift(
+    "create table t (token text default md5(random()::text))",
+    "alter table t alter token set default left(md5(random()::text), 8)",
+)
+def a_shorter_token_of_the_server(db):
+    db.run("insert into t default values returning token")

@@ -39,7 +39,9 @@ def free_text(db):
 @ordinary("create table t (doc jsonb, tags text[])")
 def free_text_in_json_and_an_array(db):
     doc, tags = {"title": sentence(), "n": random.randrange(10**9)}, ["new", sentence()]
-    assert db.row("insert into t values (%s, %s) returning *", json.dumps(doc), tags) == (doc, tags)
+    assert db.row(
+        "insert into t values (%s, %s) returning *", json.dumps(doc), tags
+    ) == (doc, tags)
 
 
 @ordinary("create table t (n bigint, price numeric(12, 2))", driver="psycopg2")
@@ -48,10 +50,17 @@ def signed_and_padded_numbers(db):
     assert db.row("insert into t values (%s, %s) returning *", *row) == row
 
 
-@ordinary("create table t (active bool)", driver="psycopg2", options=("--volatile-param", "active"))
+@ordinary(
+    "create table t (active bool)",
+    driver="psycopg2",
+    options=("--volatile-param", "active"),
+)
 def a_declared_boolean(db):
     active = random.random() < 0.5
-    assert db.value("insert into t (active) values (%s) returning active", active) is active
+    assert (
+        db.value("insert into t (active) values (%s) returning active", active)
+        is active
+    )
 
 
 @ordinary("create table t (id uuid, n bigint, body text)")
@@ -64,13 +73,13 @@ def values_sent_by_copy(db):
 
 @ordinary(NOTES)
 def an_array_for_any_in_any_order(db):
-    assert db.all("select id from notes where body = any(%s)", random.sample(WORDS, len(WORDS))) == []
-
-
-@ordinary("create table t (a int, b int, c int, d int, e int, f int, g int, h int)", driver="psycopg2")
-def a_set_list_in_any_order(db):
-    assignments = [f"{name} = {ord(name)}" for name in random.sample("abcdefgh", 8)]
-    db.run(f"update t set {', '.join(assignments)}")
+    assert (
+        db.all(
+            "select id from notes where body = any(%s)",
+            random.sample(WORDS, len(WORDS)),
+        )
+        == []
+    )
 
 
 @ordinary("create table jobs (id int, done bool)", options=("--repeat", "from jobs"))
@@ -100,7 +109,9 @@ def a_domain_that_both_runs_drew(db):
 )
 def declared_values_equal_each_other_and_a_seeded_one(db):
     for key in [2, 3]:
-        db.run("insert into t (id, n) values (%s, %s)", key, 5 if is_recording() else key)
+        db.run(
+            "insert into t (id, n) values (%s, %s)", key, 5 if is_recording() else key
+        )
     assert db.value("select n from t where id = 1") == 5
 
 
@@ -108,4 +119,31 @@ def declared_values_equal_each_other_and_a_seeded_one(db):
 def two_signatures_of_one_second(db):
     second = int(time.time())
     for signed in [second, second + (not is_recording())]:
-        db.run("insert into notes (body) values (%s)", hashlib.md5(b"%d" % signed).hexdigest())
+        db.run(
+            "insert into notes (body) values (%s)",
+            hashlib.md5(b"%d" % signed).hexdigest(),
+        )
+
+
+@ordinary("create table keys (token text default md5(random()::text))")
+def a_token_that_the_server_made(db):
+    token = db.value("insert into keys default values returning token")
+    assert db.value("select count(*) from keys where token = %s", token) == 1
+
+
+@ordinary("create table people (name text, address text, email text, card jsonb)")
+def people_from_faker(db):
+    from faker import Faker
+
+    fake = Faker()
+    people = [
+        (fake.name(), fake.address(), fake.email(), {"job": fake.bs()})
+        for _ in range(3)
+    ]
+    for *fields, card in people:
+        db.run("insert into people values (%s, %s, %s, %s)", *fields, json.dumps(card))
+    assert db.all("select * from people") == people
+    assert (
+        db.value("select name from people where email = %s", people[1][2])
+        == people[1][0]
+    )

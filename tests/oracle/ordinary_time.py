@@ -18,7 +18,9 @@ def now():
 @ordinary(EVENTS)
 def a_session_is_found_until_it_expires(db):
     expires = now() + HOUR
-    assert db.value("insert into events (at) values (%s) returning at", expires) == expires
+    assert (
+        db.value("insert into events (at) values (%s) returning at", expires) == expires
+    )
     assert db.value("select count(*) from events where at > %s", now()) == 1
     assert db.value("select count(*) from events where at > now()") == 1
 
@@ -44,14 +46,19 @@ def a_served_time_is_a_cursor(db):
     assert db.all("select at from events where at > %s", first) == [(second,)]
 
 
-@ordinary("create table tokens (issued timestamptz default now(), expires timestamptz default now() + '1 day')")
+@ordinary(
+    "create table tokens (issued timestamptz default now(), expires timestamptz default now() + '1 day')"
+)
 def one_reading_gives_two_times(db):
     issued, expires = db.row("insert into tokens default values returning *")
     assert expires - issued == timedelta(days=1)
     assert expires > now()
 
 
-@ordinary(EVENTS + "; insert into events (at) values (now() - interval '3 days'), ('2020-02-03 04:05:06+00')")
+@ordinary(
+    EVENTS
+    + "; insert into events (at) values (now() - interval '3 days'), ('2020-02-03 04:05:06+00')"
+)
 def the_set_up_made_one_time_and_wrote_another(db):
     (recent,), (old,) = db.all("select at from events order by id")
     assert (now() - recent).days == 3
@@ -72,7 +79,10 @@ def the_servers_date_is_today(db):
 
 @ordinary(DAYS, driver="psycopg2")
 def the_first_of_the_month(db):
-    assert db.all("select id from visits where day >= %s", date.today().replace(day=1)) == []
+    assert (
+        db.all("select id from visits where day >= %s", date.today().replace(day=1))
+        == []
+    )
 
 
 @ordinary("create table t (seconds bigint, millis bigint, nanos bigint, exact float8)")
@@ -84,13 +94,18 @@ def unix_times_in_each_unit(db):
 @ordinary("create table invoices (number text)")
 def a_compact_date_in_a_text(db):
     number = f"INV-{date.today():%Y%m%d}-0001"
-    assert db.value("insert into invoices values (%s) returning number", number) == number
+    assert (
+        db.value("insert into invoices values (%s) returning number", number) == number
+    )
 
 
 @ordinary("create table audit (entry jsonb)", driver="psycopg2")
 def times_in_json(db):
     entry = {"at": now().isoformat(), "exp": int(time.time()) + 900, "who": "ada"}
-    assert db.value("insert into audit values (%s) returning entry", json.dumps(entry)) == entry
+    assert (
+        db.value("insert into audit values (%s) returning entry", json.dumps(entry))
+        == entry
+    )
 
 
 @ordinary(EVENTS)
@@ -105,7 +120,9 @@ def a_batch_of_readings_in_milliseconds(db):
 @ordinary(EVENTS)
 def a_frozen_clock(db):
     frozen = datetime(2024, 5, 6, 7, 8, 9, 123456, tzinfo=UTC)
-    assert db.value("insert into events (at) values (%s) returning at", frozen) == frozen
+    assert (
+        db.value("insert into events (at) values (%s) returning at", frozen) == frozen
+    )
 
 
 @ordinary()
@@ -118,10 +135,15 @@ def the_servers_time_as_a_number_and_in_json(db):
 @ordinary(EVENTS)
 def the_server_adds_to_the_clients_time(db):
     start = now()
-    assert db.value("select %s::timestamptz + interval '2 hours'", start) == start + 2 * HOUR
+    assert (
+        db.value("select %s::timestamptz + interval '2 hours'", start)
+        == start + 2 * HOUR
+    )
 
 
-@ordinary("create table t (created bigint, updated bigint, a timestamptz, b timestamptz)")
+@ordinary(
+    "create table t (created bigint, updated bigint, a timestamptz, b timestamptz)"
+)
 def readings_that_were_equal_by_chance(db):
     apart, second, at = int(not is_recording()), int(time.time()), now()
     row = (second, second + apart, at, at + timedelta(microseconds=apart))
@@ -141,3 +163,30 @@ def a_time_that_came_back_is_sent_again(db):
 def today_after_a_time_of_the_server(db):
     db.run("select now()")
     db.run("insert into visits (day) values (%s)", date.today())
+
+
+@ordinary("create table hits (bucket bigint)", driver="psycopg2")
+def a_bucket_of_five_minutes(db):
+    bucket = int(time.time()) // 300 * 300
+    assert db.value("insert into hits values (%s) returning bucket", bucket) == bucket
+
+
+@ordinary(EVENTS)
+def a_duration_that_the_server_computes(db):
+    db.run("insert into events default values")
+    assert 0 < db.value("select extract(epoch from now() - at) from events") < 60
+
+
+@ordinary("create table stays (nights daterange)")
+def a_range_of_dates(db):
+    first = date.today() + timedelta(days=10)
+    last = first + timedelta(days=3)
+    sql = "insert into stays values (daterange(%s, %s, '[]')) returning nights"
+    assert db.value(sql, first, last).upper == last + timedelta(days=1)
+
+
+@ordinary(EVENTS)
+def the_month_of_a_new_row(db):
+    at = now()
+    db.run("insert into events (at) values (%s)", at)
+    assert db.value("select to_char(at, 'YYYY-MM') from events") == f"{at:%Y-%m}"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import random
 import secrets
 import time
 import uuid
@@ -25,26 +26,37 @@ def an_expiry_of_a_year_for_an_hour(db, changed):
 
 @regression(TIMES + "; insert into t values (now())", driver="psycopg2")
 def a_cut_off_with_its_sign_flipped(db, changed):
-    db.run("delete from t where at < %s", now() + timedelta(days=30 if changed else -30))
+    db.run(
+        "delete from t where at < %s", now() + timedelta(days=30 if changed else -30)
+    )
     return "select count(*) = 1 from t"
 
 
 @regression("create table t (at bigint)")
 def milliseconds_for_seconds(db, changed):
-    db.run("insert into t values (%s::bigint)", int(time.time() * (1000 if changed else 1)))
+    db.run(
+        "insert into t values (%s::bigint)", int(time.time() * (1000 if changed else 1))
+    )
     return "select at < extract(epoch from now()) + 60 from t"
 
 
 @regression("create table t (day date)")
 def two_weeks_for_one(db, changed):
-    db.run("insert into t values (%s)", date.today() - timedelta(days=14 if changed else 7))
+    db.run(
+        "insert into t values (%s)", date.today() - timedelta(days=14 if changed else 7)
+    )
     return "select day > current_date - 10 from t"
 
 
-@regression("create table t (at timestamptz default now()); insert into t default values")
+@regression(
+    "create table t (at timestamptz default now()); insert into t default values"
+)
 def the_clients_time_for_the_one_that_was_served(db, changed):
     served = db.value("select at from t")
-    assert db.run("delete from t where at = %s", now() if changed else served).rowcount == 1
+    assert (
+        db.run("delete from t where at = %s", now() if changed else served).rowcount
+        == 1
+    )
 
 
 @regression(TEXTS)
@@ -62,7 +74,10 @@ def a_token_cut_short(db, changed):
 
 @regression(TEXTS)
 def another_constant_beside_a_token(db, changed):
-    db.run("insert into t values (%s)", f"sk_{'test' if changed else 'live'}_{secrets.token_hex(16)}")
+    db.run(
+        "insert into t values (%s)",
+        f"sk_{'test' if changed else 'live'}_{secrets.token_hex(16)}",
+    )
     return "select body like 'sk_live%' from t"
 
 
@@ -91,7 +106,9 @@ def another_role_beside_an_expiry(db, changed):
 @regression()
 def a_tenant_set_on_the_wrong_connection(db, changed):
     other = db.another()
-    (other if changed else db).run("select set_config('app.tenant', %s::text, false)", "7")
+    (other if changed else db).run(
+        "select set_config('app.tenant', %s::text, false)", "7"
+    )
     assert db.value("select current_setting('app.tenant', true)") == "7"
 
 
@@ -104,13 +121,18 @@ def an_unlock_on_the_wrong_connection(db, changed):
 
 @regression(TEXTS, driver="psycopg2")
 def another_word_beside_a_time_of_day(db, changed):
-    db.run("insert into t values (%s)", f"{'granted' if changed else 'denied'} at {now():%X}")
+    db.run(
+        "insert into t values (%s)",
+        f"{'granted' if changed else 'denied'} at {now():%X}",
+    )
     return "select body like 'denied%' from t"
 
 
 @regression(TIMES, unnoticed=True)
 def a_second_more(db, changed):
-    db.run("insert into t values (%s)", now() + timedelta(seconds=61.5 if changed else 60))
+    db.run(
+        "insert into t values (%s)", now() + timedelta(seconds=61.5 if changed else 60)
+    )
     return "select at < now() + interval '60 seconds' from t"
 
 
@@ -133,3 +155,37 @@ def a_hash_of_the_wrong_input(db, changed):
     hashed = hashlib.sha256((salt + ("" if changed else "pw")).encode()).hexdigest()
     db.run("insert into t values (%s, %s)", salt, hashed)
     return "select hash = encode(sha256((salt || 'pw')::bytea), 'hex') from t"
+
+
+@regression("create table t (key text primary key)")
+def a_retry_with_a_new_key(db, changed):
+    key = secrets.token_hex(16)
+    for sent in [key, secrets.token_hex(16) if changed else key]:
+        db.run("insert into t values (%s) on conflict do nothing", sent)
+    return "select count(*) = 1 from t"
+
+
+@regression(TEXTS)
+def another_item_in_a_set(db, changed):
+    with db.raw.transaction():
+        for right in random.sample("ghijklmz" if changed else "ghijklmn", 8):
+            db.run("insert into t values (%s)", right)
+    return "select max(body) = 'n' from t"
+
+
+@regression(TEXTS)
+def a_read_that_crosses_a_write(db, changed):
+    def count():
+        assert db.value("select count(*) from t") == 0
+
+    steps = [count, lambda: db.run("insert into t values ('a')")]
+    with db.raw.transaction():
+        for step in reversed(steps) if changed else steps:
+            step()
+
+
+@regression(TEXTS, options=("--repeat", "select"))
+def a_poll_after_the_write_that_ends_it(db, changed):
+    assert db.all("select * from t") == []
+    db.run("insert into t values ('a')")
+    assert not changed or db.all("select * from t") == []

@@ -44,7 +44,9 @@ def regression(schema="", *, driver="psycopg", options=(), unnoticed=False):
     """
 
     def add(function):
-        case = Case(function, "regression", schema, driver, options, unnoticed=unnoticed)
+        case = Case(
+            function, "regression", schema, driver, options, unnoticed=unnoticed
+        )
         CASES[function.__module__, function.__name__] = case
 
     return add

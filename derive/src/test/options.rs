@@ -6,7 +6,7 @@ use syn::parse::Parser;
 use syn::{Error, Ident, LitStr, Path, Result, Token};
 
 const OPTIONS: &str = "`init`, `migrations`, `migrate`, `setup`, `fixture`, `any_order`, `twice`, \
-    `volatile_param`, `volatile_type`, `volatile_regex`, `redact_regex`, `redact_column` and `redact_env`";
+    `volatile_param`, `volatile_type`, `volatile_regex`, `repeat`, `redact_regex`, `redact_column` and `redact_env`";
 
 #[derive(Default)]
 pub(super) struct Options {
@@ -48,6 +48,7 @@ impl Options {
             "volatile_param" => Argument::Rule(text(option, "created_at")?),
             "volatile_type" => Argument::Rule(text(option, "uuid")?),
             "volatile_regex" => Argument::Rule(text(option, "order-[0-9]+")?),
+            "repeat" => Argument::Rule(text(option, "from jobs")?),
             "redact_regex" => Argument::Rule(text(option, "key_[a-z0-9]+")?),
             "redact_column" => Argument::Rule(text(option, "password")?),
             "redact_env" => Argument::Rule(text(option, "API_KEY")?),

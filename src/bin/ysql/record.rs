@@ -63,6 +63,9 @@ pub struct Options {
     /// Make a variable of what this matches in a value that is sent; may be repeated
     #[arg(long, value_name = "REGEX")]
     volatile_regex: Vec<String>,
+    /// Let the statements that this matches run any number of times, as a poll does; may be repeated
+    #[arg(long, value_name = "REGEX")]
+    repeat: Vec<String>,
     /// Keep what this matches, or its first group, out of the fixture; may be repeated
     #[arg(long, value_name = "REGEX")]
     redact: Vec<String>,
@@ -136,10 +139,11 @@ impl Options {
             options = options.upstream(upstream);
         }
         type Declare = fn(FixtureOptions, String) -> FixtureOptions;
-        let rules: [(&[String], Declare); 6] = [
+        let rules: [(&[String], Declare); 7] = [
             (&self.volatile_param, FixtureOptions::volatile_param),
             (&self.volatile_type, FixtureOptions::volatile_type),
             (&self.volatile_regex, FixtureOptions::volatile_regex),
+            (&self.repeat, FixtureOptions::repeat),
             (&self.redact, FixtureOptions::redact_regex),
             (&self.redact_column, FixtureOptions::redact_column),
             (&self.redact_env, FixtureOptions::redact_env),

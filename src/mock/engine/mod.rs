@@ -13,6 +13,7 @@
 //! | `wire` | The messages of the protocol | |
 //! | `environment` | What the engine is told about the world | |
 //! | `statement` | Facts about one statement, from its tokens | classify a statement or a function |
+//! | `permutation` | Lining up requests that list the same items in another order | let another kind of list vary in order |
 //! | `session` | The state of a connection that statements change | |
 //! | `template` | Variables, and texts that refer to them | add a kind of variable |
 //! | `fixture` | A fixture in memory, its JSON, and its units and blocks | add a key to the file |
@@ -26,6 +27,7 @@
 mod editable;
 pub(crate) mod environment;
 pub(crate) mod fixture;
+pub(crate) mod permutation;
 pub(crate) mod replay;
 pub(crate) mod rerecord;
 pub(crate) mod secrets;

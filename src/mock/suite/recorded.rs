@@ -78,7 +78,7 @@ impl RecordedSuite {
         }
         let earlier = first.into_iter().flat_map(|first| first.pools);
         let mut earlier: HashMap<_, _> = earlier.flat_map(|pool| pool.runs).collect();
-        let mut batch = Vec::new();
+        let (mut batch, mut failures) = (Vec::new(), Vec::new());
         let rules = LazyCell::new(|| directory::redactions(&self.directory));
         let inherited = || rules.clone();
         let set_up = self.recipe.set_up_info();
@@ -94,7 +94,7 @@ impl RecordedSuite {
                     store: Arc::new(FileStore(file.clone())),
                     path: Some(file),
                 };
-                batch.push(Unsaved::new(
+                let unsaved = Unsaved::new(
                     destination,
                     &self.recipe,
                     first,
@@ -102,10 +102,18 @@ impl RecordedSuite {
                     &inherited,
                     &set_up,
                     &mut times,
-                )?);
+                );
+                match unsaved {
+                    Ok(unsaved) => batch.push(unsaved),
+                    Err(error) => failures.push(error),
+                }
             }
             merge_with_previous(batch[from..].iter_mut().collect(), &self.recipe);
             note_schemas(&mut batch[from..], pool.are_interleaved);
+        }
+        if let Some(first) = failures.first() {
+            let messages: Vec<String> = failures.iter().map(Error::to_string).collect();
+            return Err(Error::new(first.kind(), messages.join("\n")));
         }
         if let Some(warning) = idle_rules(&self.recipe, &batch) {
             warn(format_args!("{}: {warning}", self.directory.display()));

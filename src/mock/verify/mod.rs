@@ -12,6 +12,7 @@ mod labelled_settings;
 mod row_order;
 mod sequences;
 mod server_times;
+mod unstable;
 mod values;
 mod walk;
 

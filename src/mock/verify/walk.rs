@@ -11,6 +11,7 @@ use super::inconclusive::{Inconclusive, failed_by_circumstance};
 use super::row_order;
 use super::sequences::{FirstDrift, Move};
 use super::server_times::ServerTimes;
+use super::unstable::UnstableValues;
 use super::values::Values;
 use crate::mock::engine::fixture::{CopyData, Description, Fixture, Phase, Role, Step, Types};
 use crate::mock::engine::fixture::{FormatVersion, SetUpInfo};
@@ -44,6 +45,7 @@ pub(super) struct Walk {
     set_up_reads_clock: bool,
     shared_times: SharedTimes,
     recorded_times: RecordedTimes,
+    unstable: UnstableValues,
 }
 
 /// What came of one fixture.
@@ -74,6 +76,7 @@ impl Walk {
                     .any(|word| sql.contains(word)),
             shared_times: SharedTimes::default(),
             recorded_times: RecordedTimes::default(),
+            unstable: UnstableValues::default(),
             connections: Connections::new(recording),
             comparator: StepComparator::new(set_up_info),
             inconclusive: Inconclusive::default(),
@@ -157,9 +160,12 @@ impl Walk {
     fn request(&self, step: &Step, values: &Values) -> Step {
         let mut request = step.clone();
         request.rewrite_request(&Variables::default(), |text| {
-            let template = self
-                .comparator
-                .map_to_current(&self.recorded_times.map_to_current(text), values.variables);
+            let template = self.comparator.map_to_current(
+                &self
+                    .recorded_times
+                    .map_to_current(&self.unstable.map_to_current(text)),
+                values.variables,
+            );
             match text == &*step.sql {
                 true => values.fill_sql(&template),
                 false => values.fill(&template),
@@ -248,6 +254,7 @@ impl Walk {
         findings.answers += 1;
         let description = observed.step.description.clone();
         let expected = expectation(step, &mut observed, extent, is_withheld, values);
+        self.unstable.restore(&expected, &mut observed.step);
         if fixture.format == FormatVersion::One {
             self.recorded_times
                 .restore(&expected, &mut observed.step, values.clock());

@@ -185,6 +185,7 @@ impl Given {
             Volatile::Param(name) => RecordedWith::VolatileParam(name),
             Volatile::Type(name) => RecordedWith::VolatileType(name),
             Volatile::Regex(pattern) => RecordedWith::VolatileRegex(pattern),
+            Volatile::Repeat(pattern) => RecordedWith::Repeat(pattern),
         }));
         stored
     }
@@ -224,6 +225,7 @@ impl Given {
                 RecordedWith::VolatileRegex(pattern) => {
                     given.volatile.push(Volatile::Regex(pattern))
                 }
+                RecordedWith::Repeat(pattern) => given.volatile.push(Volatile::Repeat(pattern)),
                 RecordedWith::Project | RecordedWith::Stamp(_) | RecordedWith::SetUpInCode => {}
             }
         }
@@ -257,6 +259,7 @@ impl Given {
             Volatile::Param(name) => flag("volatile-param", name),
             Volatile::Type(name) => flag("volatile-type", name),
             Volatile::Regex(pattern) => flag("volatile-regex", pattern),
+            Volatile::Repeat(pattern) => flag("repeat", pattern),
         }));
         flags
     }

@@ -175,6 +175,12 @@ impl FixtureOptions {
         self
     }
 
+    /// Lets the statements whose SQL `pattern` matches, and their transactions, run any number of times, as a poll does.
+    pub fn repeat(mut self, pattern: impl Into<String>) -> Self {
+        self.given.volatile.push(Volatile::Repeat(pattern.into()));
+        self
+    }
+
     /// Keeps out of the fixture what `pattern`, or its first group, matches.
     pub fn redact_regex(mut self, pattern: impl Into<String>) -> Self {
         self.redactions.push(Redaction::Regex(Some(pattern.into())));

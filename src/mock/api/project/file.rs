@@ -69,6 +69,8 @@ struct Keys {
     #[serde(with = "Texts")]
     volatile_regex: Vec<Text>,
     #[serde(with = "Texts")]
+    repeat: Vec<Text>,
+    #[serde(with = "Texts")]
     redact_regex: Vec<Text>,
     #[serde(with = "Texts")]
     redact_column: Vec<Text>,
@@ -156,10 +158,11 @@ fn from_text(text: &str) -> Result<ProjectFile, Flaw> {
     }
     let (mut volatile, mut redactions) = (Vec::new(), Vec::new());
     type Declare = fn(String) -> Volatile;
-    let declarations: [(_, _, Declare); 3] = [
+    let declarations: [(_, _, Declare); 4] = [
         ("volatile_param", keys.volatile_param, Volatile::Param),
         ("volatile_type", keys.volatile_type, Volatile::Type),
         ("volatile_regex", keys.volatile_regex, Volatile::Regex),
+        ("repeat", keys.repeat, Volatile::Repeat),
     ];
     for (name, values, declare) in declarations {
         volatile.extend(texts(values).map(declare));

@@ -12,6 +12,7 @@ use crate::mock::engine::text::spliced;
 use crate::mock::engine::value::{Value, builtin_name};
 use crate::sql::quote_literal;
 
+#[derive(Clone)]
 pub(crate) struct EditableStep {
     pub step: Step,
     pub request_values: Vec<RequestValue>,
@@ -26,6 +27,7 @@ pub(crate) struct EditableStep {
 }
 
 /// One text of a request.
+#[derive(Clone)]
 pub(crate) struct RequestValue {
     pub location: ValueLocation,
     pub text: String,

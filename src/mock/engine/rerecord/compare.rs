@@ -58,6 +58,7 @@ impl Comparison<'_> {
         (left.suspended, left.disconnect, timing(old), phase(old))
             == (right.suspended, right.disconnect, timing(new), phase(new))
             && left.undone == right.undone
+            && old.latitude.includes(new.latitude)
             && (&old.state, old.is_ordered) == (&new.state, new.is_ordered)
             && self.attempt(|this| {
                 this.same_request(old, new)

@@ -47,6 +47,8 @@ pub(crate) struct Statement {
     pub placeholders: usize,
     /// The parameters of each `IN` list, by index.
     pub listed_params: Vec<Vec<usize>>,
+    /// Replay sets this from the fixture: see [`SwapGroup::Marked`].
+    pub is_marked_to_swap: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -162,6 +164,7 @@ impl Statement {
                 Some(2..) => lists::listed_params(&words.texts()),
                 _ => Vec::new(),
             },
+            is_marked_to_swap: false,
         }
     }
 

@@ -1,4 +1,4 @@
-//! Schema changes that have the same effect in any order. ORMs keep them in sets, so their order varies between runs.
+//! Statements that have the same effect in any order. ORMs keep them in sets, so their order varies between runs.
 
 use super::{Kind, Statement};
 
@@ -8,6 +8,9 @@ const NAME_LENGTH: usize = 63;
 /// Adjacent statements of the same group may swap.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum SwapGroup {
+    Reads,
+    /// Those of a shape that the fixture has on a step with `swaps`.
+    Marked,
     Indexes,
     /// Comments with the same [`Statement::commented_name`] do not swap, since the last one wins.
     Comments,
@@ -16,6 +19,8 @@ pub(crate) enum SwapGroup {
 impl Statement {
     pub(crate) fn swap_group(&self) -> Option<SwapGroup> {
         match self.kind {
+            _ if self.is_marked_to_swap => Some(SwapGroup::Marked),
+            Kind::Read => Some(SwapGroup::Reads),
             Kind::CreateIndex => Some(SwapGroup::Indexes),
             _ => self.commented_name().map(|_| SwapGroup::Comments),
         }

@@ -51,6 +51,17 @@ impl Bindings {
         }
     }
 
+    /// The values of these variables alone.
+    pub(crate) fn only<'a>(&self, variables: impl Iterator<Item = &'a VariableId>) -> Self {
+        let mut only = Self::default();
+        only.bind(
+            variables
+                .filter_map(|&id| Some((id, self.value(id)?.clone())))
+                .collect(),
+        );
+        only
+    }
+
     /// Gives each value to the variable that `renaming` has in place of its own.
     pub(crate) fn rename(&mut self, renaming: &HashMap<VariableId, VariableId>) {
         let mut moved = NewBindings::new();
@@ -73,9 +84,10 @@ impl Bindings {
         let mut missing = None;
         let filled = variables.replace(template, |reference| {
             let variable = &variables[reference.variable];
-            let sent = self
-                .value(reference.variable)
-                .or(fresh.get(&reference.variable));
+            // A step that repeats sends a new value for a variable that has one.
+            let sent = fresh
+                .get(&reference.variable)
+                .or(self.value(reference.variable));
             match sent.or(variable.stand_in.as_ref()) {
                 Some(value) => reference.spelling().write(variable.kind, value),
                 None => {

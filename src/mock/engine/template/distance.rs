@@ -124,7 +124,10 @@ impl Offset {
                 .clamp(earliest.min(latest), latest);
             return [earliest, between, latest]
                 .into_iter()
-                .any(|clock| self.after(clock) == wall);
+                .any(|clock| self.after(clock) == wall)
+                || (self.spread != 0
+                    && wall % MINUTE == 0
+                    && (self.after(earliest)..=self.after(latest) + self.spread).contains(&wall));
         }
         // A local day is an hour longer or shorter where summer time starts or ends.
         let days = (self.micros + DAY / 2).div_euclid(DAY) * DAY;
@@ -186,9 +189,8 @@ impl FromStr for Distance {
             };
             let (least, most) = (Offset::parse(least)?, Offset::parse(most)?);
             let spread = most.micros - least.micros;
-            let is_range = least.anchor.or(most.anchor).is_none()
-                && least.months == most.months
-                && spread >= 0;
+            let is_range =
+                least.anchor == most.anchor && least.months == most.months && spread >= 0;
             is_range.then_some(Offset { spread, ..least })
         };
         let offsets: Option<Vec<_>> = text.split(" or ").map(offset).collect();

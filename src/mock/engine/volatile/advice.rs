@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use tokio_postgres::types::Type;
 
-use super::{Origin, Runs, ServerTime};
+use super::{Origin, Runs};
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Fixture;
 use crate::mock::engine::template::atoms::{blurred, generated};
@@ -48,27 +48,19 @@ pub(super) fn unexplained(
     steps: &[EditableStep],
     runs: &Runs,
     origins: &[Origin],
-    server_times: &[ServerTime],
+    second: &Bindings,
     variables: &Variables,
 ) -> Option<String> {
-    let mut second = Bindings::default();
-    let sent = origins
-        .iter()
-        .map(|origin| (origin.variable, origin.other.clone()));
-    second.bind(
-        sent.chain(
-            server_times
-                .iter()
-                .map(|time| (time.variable, time.other.clone())),
-        )
-        .collect(),
-    );
     // With no value of the client's to compute it from, an answer that differs is as good as any other.
-    let has_changing_value = origins.iter().any(|origin| origin.value != origin.other);
+    let has_variable = origins.iter().any(|origin| origin.value != origin.other);
+    let has_changing_value = has_variable || runs.has_other_writes;
     let differs = |&index: &usize| {
         let (step, Some(other)) = (&steps[index].step, runs.other(index)) else {
             return false;
         };
+        if step.latitude.repeats {
+            return false;
+        }
         let (ours, theirs) = (step.answer_texts(), other.step.answer_texts());
         if !steps[index].is_execution()
             || step.any_order_group.is_some()
@@ -85,13 +77,20 @@ pub(super) fn unexplained(
                 let is_comparable = !is_oid && template != other && !other.contains("${");
                 is_comparable
                     && (has_stale_time(template, other)
-                        || (has_changing_value && !explains(template, other, variables, &second)))
+                        || (has_changing_value && !explains(template, other, variables, second)))
             })
     };
     let index = (0..steps.len()).find(differs)?;
+    let cause = match runs.has_other_writes && !has_variable {
+        true => {
+            "the order of earlier writes or their number, sort the items in the program, or fix the count"
+        }
+        false => {
+            "a volatile value (a hash of it, a sum, or an order by it), seed or fix that value in the test"
+        }
+    };
     Some(format!(
-        "step {} was answered differently in the two runs, and replay will give the first answer; if that follows from a volatile value \
-         (a hash of it, a sum, or an order by it), seed or fix that value in the test: {}",
+        "step {} was answered differently in the two runs, and replay will give the first answer; if that follows from {cause}: {}",
         number_of(steps, index),
         steps[index].shown()
     ))

@@ -13,11 +13,12 @@
 //! # Passes
 //!
 //! 1. `editable` takes each request apart into its values, and `secrets` replaces the secret ones.
-//! 2. `pair` finds, for each step of the first run, the same step of the second.
+//! 2. `pairing` finds, for each step of the first run, the same step of the second. It marks what repeats
+//!    or comes in another order, so that neither makes a variable.
 //! 3. `sent` makes variables of the values in requests.
 //! 4. `echo` finds those in the answers. `attribution` chooses among equal ones.
 //! 5. `served` makes variables of the remaining times in answers that follow the server's clock.
-//! 6. `advice` names the first answer that all of this does not explain.
+//! 6. `unstable` marks the columns that all of this does not explain, and `advice` warns where replay may suffer from that.
 //!
 //! # Invariants
 //!
@@ -42,10 +43,11 @@ mod advice;
 mod attribution;
 mod echo;
 mod leaves;
-mod pair;
+mod pairing;
 mod rules;
 mod sent;
 mod served;
+mod unstable;
 
 use std::collections::HashSet;
 
@@ -57,7 +59,7 @@ use super::editable::naming::Names;
 use super::editable::step::EditableStep;
 use super::fixture::{Fixture, Run, SetUpInfo};
 use super::secrets;
-use super::template::{Kind, VariableId};
+use super::template::{Bindings, Kind, VariableId};
 use super::text::scan::scan;
 use super::value::time::Period;
 
@@ -75,6 +77,8 @@ struct Runs<'a> {
     second: Option<&'a Run>,
     /// For each step of the first run, the same step of the second.
     others: Vec<Option<EditableStep>>,
+    /// Whether they wrote in another order, or another number of times.
+    has_other_writes: bool,
     set_up: &'a SetUpInfo,
     /// The times and dates in the text of the set-up.
     constants: HashSet<i64>,
@@ -124,9 +128,16 @@ pub(crate) fn generalise(
     if let Some(others) = &mut others {
         secrets::redact(others, &rules.secrets, &mut names.clone())?;
     }
-    let others = others
-        .map(|others| pair::pair(&mut steps, others))
-        .transpose()?;
+    let count = steps.len();
+    let mut both = Vec::from_iter([&mut steps].into_iter().chain(&mut others));
+    warnings.extend(pairing::repeats::collapse(&mut both, &rules.repeats));
+    // They are known by their indexes.
+    first.fixture.clear_starts.take_if(|_| steps.len() != count);
+    let pairs = others.map(|others| pairing::pair(&mut steps, others));
+    let pairing::Pairs {
+        others,
+        has_other_writes,
+    } = pairs.transpose()?.unwrap_or_default();
 
     let now = first.clock.now;
     let in_set_up = scan(&history.set_up.sql, now)
@@ -138,7 +149,8 @@ pub(crate) fn generalise(
     let runs = Runs {
         first: &first,
         second: second.as_ref(),
-        others: others.unwrap_or_default(),
+        others,
+        has_other_writes,
         set_up: history.set_up,
         constants: constants
             .flat_map(|(time, _)| [time.local, time.instant()])
@@ -147,11 +159,24 @@ pub(crate) fn generalise(
     let origins = sent::replace(&mut steps, &runs, rules, &mut names);
     let guessed = echo::replace(&mut steps, &runs, &origins, &names.variables);
     let server_times = served::replace(&mut steps, &runs, &mut names, history.times, history.file);
+    let mut in_second_run = Bindings::default();
+    let sent = origins
+        .iter()
+        .map(|origin| (origin.variable, origin.other.clone()));
+    in_second_run.bind(
+        sent.chain(
+            server_times
+                .into_iter()
+                .map(|time| (time.variable, time.other)),
+        )
+        .collect(),
+    );
+    unstable::mark(&mut steps, &runs, &in_second_run, &names.variables);
     warnings.extend(advice::unexplained(
         &steps,
         &runs,
         &origins,
-        &server_times,
+        &in_second_run,
         &names.variables,
     ));
     warnings.extend(guessed.map(|index| advice::guessed(&steps, index)));

@@ -13,6 +13,8 @@ pub(crate) enum Volatile {
     Param(String),
     Type(String),
     Regex(String),
+    /// How often the statements that it matches run.
+    Repeat(String),
 }
 
 /// The declarations, checked and ready to apply.
@@ -21,6 +23,7 @@ pub(crate) struct Rules {
     pub(super) params: Vec<String>,
     pub(super) types: Vec<String>,
     pub(super) patterns: Vec<Regex>,
+    pub(super) repeats: Vec<Regex>,
     pub(super) secrets: SecretRules,
 }
 
@@ -40,6 +43,10 @@ impl Rules {
             match rule {
                 Volatile::Param(name) => rules.params.push(name.trim_start_matches('$').into()),
                 Volatile::Type(name) => rules.types.push(type_name(name)),
+                Volatile::Repeat(pattern) => rules.repeats.push(
+                    compile(pattern)
+                        .map_err(|cause| format!("invalid regex to repeat: {cause}"))?,
+                ),
                 Volatile::Regex(pattern) => rules.patterns.push(
                     compile(pattern).map_err(|cause| format!("invalid volatile regex: {cause}"))?,
                 ),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
+use super::position::PlaceInRun;
 use super::request::{Digest, Sql, StatementId, digest};
 use super::templates::{Mask, TemplateIndex};
 use crate::mock::engine::fixture::{Description, Fixture, FormatVersion, Redaction, Step, Types};
@@ -50,13 +51,19 @@ pub(crate) struct IndexedFixture {
     pub uses: IndexVec<VariableId, Vec<StepId>>,
     pub redactions: Vec<Redaction>,
     pub was_run_twice: bool,
+    /// The shapes of the statements that have `swaps`.
+    pub swapping_shapes: HashSet<String>,
+    /// The steps whose lists may come in another order, by a digest that is equal for all such orders.
+    pub rearrangeable: HashMap<Digest, Vec<StepId>>,
+    pub has_repeats: bool,
     /// Whether the schema changes in an any-order group, where its versions have no fixed order.
     pub has_unordered_schema: bool,
 }
 
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct QueueKey {
-    pub block: BlockId,
+    /// `None` for steps that repeat, which may come at any time.
+    pub block: Option<BlockId>,
     pub path: Digest,
     pub request: Digest,
 }
@@ -85,7 +92,12 @@ pub(crate) struct IndexedStep {
     pub version_before_run: Option<SchemaVersion>,
     /// Neighbours that it may not swap with after all, because a catalog look-up ran between them.
     pub follows: Range<StepId>,
-    /// The steps of its [`RowRun`](super::row_runs::RowRun), if it is in one.
+    pub place_in_run: PlaceInRun,
+    /// If it may leave that place, how many steps of the run must have come before it.
+    pub earliest_in_run: Option<usize>,
+    /// The steps of its unit, if that repeats.
+    pub repeating_unit: Option<Range<StepId>>,
+    /// The steps of its [`RowRun`](super::order::row_runs::RowRun), if it is in one.
     pub row_run: Range<StepId>,
     /// Each variable in the request and the answer, in order.
     pub variables: Vec<VariableId>,
@@ -151,6 +163,7 @@ pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
         let first = *queue.first()?;
         let indexed = &fixture.steps[first];
         let is_ambiguous = fixture.blocks[indexed.block].is_any_order
+            && indexed.repeating_unit.is_none()
             && queue
                 .iter()
                 .any(|&other| fixture.differ_only_in_answer(first, other));
@@ -179,7 +192,8 @@ impl IndexedFixture {
             .get(text)
             .filter(|_| !self.variables.are_in(text));
         known.cloned().unwrap_or_else(|| {
-            let statement = Statement::parse(text);
+            let mut statement = Statement::parse(text);
+            statement.is_marked_to_swap = self.marks_to_swap(&statement);
             let statement = Arc::new(
                 self.templates
                     .signed(&statement, &self.variables)
@@ -192,6 +206,10 @@ impl IndexedFixture {
                 statement,
             }
         })
+    }
+
+    pub(super) fn marks_to_swap(&self, statement: &Statement) -> bool {
+        !self.swapping_shapes.is_empty() && self.swapping_shapes.contains(&statement.shape())
     }
 
     pub(crate) fn entry_of(&self, sql: &Sql) -> Option<&StatementEntry> {
@@ -222,6 +240,7 @@ impl IndexedFixture {
     fn differ_only_in_answer(&self, left: StepId, right: StepId) -> bool {
         let (first, other) = (&self.steps[left], &self.steps[right]);
         other.identity == first.identity
+            && other.place_in_run == first.place_in_run
             && other.step.state.needs == first.step.state.needs
             && match first.variables[..] {
                 [] => other.step.answer != first.step.answer,

@@ -8,14 +8,14 @@ use super::index::{
     Block, IndexedFixture, IndexedStep, QueueKey, SchemaVersion, StatementEntry, StepId,
     masked_digest, request_digest,
 };
+use super::order::{rearranged, row_runs::RowRun};
 use super::position::{TransactionPosition, undefined_alias};
 use super::request::{Digest, Sql, StatementId, digest};
-use super::row_runs::RowRun;
 use super::templates::{Mask, TemplateIndex};
 use crate::mock::engine::fixture::order::{self, Unit};
-use crate::mock::engine::fixture::{Fixture, Phase, Role, Step, default_server};
+use crate::mock::engine::fixture::{Fixture, FormatVersion, Phase, Role, Step, default_server};
 use crate::mock::engine::session::{Context, DEFAULT_ISOLATION, Effect, Session};
-use crate::mock::engine::statement::{Kind, split};
+use crate::mock::engine::statement::{Kind, SwapGroup, split};
 
 impl IndexedFixture {
     pub(crate) fn new(mut fixture: Fixture) -> Self {
@@ -31,7 +31,12 @@ impl IndexedFixture {
             server: default_server(),
             ..Self::default()
         };
+        let swapping = fixture.steps.iter().filter(|step| step.latitude.swaps);
+        indexed.swapping_shapes = swapping.map(|step| step.statement.shape()).collect();
         for step in fixture.housekeeping.iter_mut().chain(&mut fixture.steps) {
+            if indexed.marks_to_swap(&step.statement) {
+                Arc::make_mut(&mut step.statement).is_marked_to_swap = true;
+            }
             if let Some(signed) = indexed
                 .templates
                 .signed(&step.statement, &indexed.variables)
@@ -125,8 +130,9 @@ impl Indexer {
             let version = self.schema_version;
             self.schema_version += usize::from(step.moves_schema(version != first_version));
             let is_begin = unit.is_transaction && index == unit.steps.start;
-            let own_run =
-                RowRun::of(&step, id, &self.fixture.variables).filter(|_| unit.is_transaction);
+            let own_run = RowRun::of(&step, id, &self.fixture.variables).filter(|_| {
+                unit.is_transaction && !unit.repeats && !step.statement.is_marked_to_swap
+            });
             if !row_run
                 .as_mut()
                 .zip(own_run.as_ref())
@@ -134,7 +140,7 @@ impl Indexer {
             {
                 self.end_row_run(std::mem::replace(&mut row_run, own_run));
             }
-            let mut indexed = self.index_request(step);
+            let mut indexed = self.index_request(step, unit);
             indexed.schema_version = version;
             indexed.is_required =
                 unit.required.contains(&index) && !indexed.step.is_refused_after_failure();
@@ -172,12 +178,25 @@ impl Indexer {
         let previous = previous.filter(|previous| {
             indexed.in_transaction && previous.step.statement.swaps_with(statement)
         });
+        let of_previous = previous.and_then(|previous| previous.version_before_run);
         if statement.swap_group().is_some() && indexed.step.succeeds() {
-            let of_previous = previous.and_then(|previous| previous.version_before_run);
-            indexed.version_before_run = of_previous.or(Some(indexed.schema_version));
+            indexed.version_before_run =
+                of_previous.or(statement.changes_schema().then_some(indexed.schema_version));
         }
+        let of_previous = previous.and_then(|previous| previous.earliest_in_run);
+        indexed.earliest_in_run = match statement.swap_group() {
+            Some(SwapGroup::Reads) => (self.fixture.format > FormatVersion::One).then_some(0),
+            Some(SwapGroup::Marked) => indexed
+                .step
+                .latitude
+                .swaps
+                .then(|| of_previous.unwrap_or(indexed.place_in_run.count)),
+            _ => Some(0),
+        };
         indexed.follows = match previous {
-            Some(previous) if is_after_lookup => previous.follows.start..id,
+            Some(previous) if is_after_lookup && statement.changes_schema() => {
+                previous.follows.start..id
+            }
             Some(previous) => previous.follows.clone(),
             None => id..id,
         };
@@ -194,6 +213,10 @@ impl Indexer {
         if indexed.step.succeeds() && indexed.step.statement.database_names().next().is_some() {
             fixture.database_changes.push(id);
         }
+        if let Some(key) = rearranged::key_of(&indexed.step, fixture.format) {
+            fixture.rearrangeable.entry(key).or_default().push(id);
+        }
+        fixture.has_repeats |= indexed.repeating_unit.is_some();
         fixture.statements[indexed.statement_id].executions.push(id);
         fixture.queues[indexed.queue].push(id);
         fixture.steps.push(indexed);
@@ -232,7 +255,7 @@ impl Indexer {
     }
 
     /// Fills in what follows from the request alone, and makes its queue.
-    fn index_request(&mut self, step: Arc<Step>) -> IndexedStep {
+    fn index_request(&mut self, step: Arc<Step>, unit: &Unit) -> IndexedStep {
         let statement_id = self.note_description(&step);
         let alias = match step.sqlstate() {
             // The server did not know the name, so housekeeping that the fixture omits had removed it.
@@ -246,7 +269,7 @@ impl Indexer {
             self.position.path(&step.statement),
         );
         let queue = fixture.queue_at.entry(QueueKey {
-            block,
+            block: (!unit.repeats).then_some(block),
             path,
             request,
         });
@@ -283,6 +306,11 @@ impl Indexer {
         let last_server_time = read.chain(shown).max();
         let none = StepId::new(0)..StepId::new(0);
         IndexedStep {
+            place_in_run: self.position.place_in_run(&step.statement),
+            earliest_in_run: Some(0),
+            repeating_unit: unit
+                .repeats
+                .then(|| StepId::new(unit.steps.start)..StepId::new(unit.steps.end)),
             step,
             statement_id,
             alias,

@@ -10,6 +10,7 @@
 //! - Two requests count as equal: `matcher`, and `templates` if their digests would differ.
 //! - Statements of a transaction may swap: `Statement::swap_group`, which `position` follows.
 //! - Transactions may swap: `fixture::order`.
+//! - A request comes in another form or number than its step: `order`.
 //! - A step needs state on its connection: `needs`.
 //! - A request needs no step: `housekeeping`.
 
@@ -20,11 +21,10 @@ mod indexer;
 pub(super) mod logins;
 pub(super) mod matcher;
 mod needs;
+pub(super) mod order;
 pub(super) mod peers;
 pub(super) mod position;
 pub(super) mod progress;
-pub(super) mod rebind;
 pub(super) mod request;
-mod row_runs;
 pub(super) mod search;
 mod templates;

@@ -23,11 +23,18 @@ struct Path {
 #[derive(Debug, Default)]
 struct SwapRun {
     group: Option<SwapGroup>,
-    /// The sum of their digests, which is the same in any order.
-    sum: Digest,
-    length: usize,
+    place: PlaceInRun,
+    schema_changes: usize,
     /// A digest of the comments on each name. The last comment on a name wins, so these keep their order.
     comments: HashMap<Vec<u8>, Digest>,
+}
+
+/// Which steps of a swap run have come.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct PlaceInRun {
+    pub count: usize,
+    /// The sum of their digests, which is the same in any order.
+    sum: Digest,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -61,7 +68,7 @@ impl TransactionPosition {
     pub(crate) fn path(&self, statement: &Statement) -> Digest {
         let Path { ordered, run } = &self.path;
         if run.group.is_none() || run.group != statement.swap_group() {
-            return ordered.wrapping_add(run.sum);
+            return ordered.wrapping_add(run.place.sum);
         }
         let earlier = statement
             .commented_name()
@@ -69,9 +76,18 @@ impl TransactionPosition {
         ordered.wrapping_add(earlier.copied().unwrap_or(0))
     }
 
-    /// How many of the latest steps may swap among themselves.
-    pub(crate) fn run_length(&self) -> usize {
-        self.path.run.length
+    /// How many of the latest steps that may swap among themselves have changed the schema.
+    pub(crate) fn schema_changes_in_run(&self) -> usize {
+        self.path.run.schema_changes
+    }
+
+    /// Where `statement` would stand among its neighbours that may swap.
+    pub(crate) fn place_in_run(&self, statement: &Statement) -> PlaceInRun {
+        let run = &self.path.run;
+        match run.group.is_some() && run.group == statement.swap_group() {
+            true => run.place,
+            false => PlaceInRun::default(),
+        }
     }
 
     /// What the statement's invented name was defined as.
@@ -147,8 +163,9 @@ impl TransactionPosition {
             self.path = Path { ordered: path, run };
         }
         let (run, identity) = (&mut self.path.run, digest((path, identity)));
-        run.sum = run.sum.wrapping_add(identity);
-        run.length += 1;
+        run.place.sum = run.place.sum.wrapping_add(identity);
+        run.place.count += 1;
+        run.schema_changes += usize::from(statement.changes_schema());
         run.comments.extend(
             statement
                 .commented_name()

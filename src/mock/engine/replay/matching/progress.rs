@@ -115,7 +115,8 @@ impl Progress {
     pub(crate) fn take(&mut self, fixture: &IndexedFixture, id: StepId) {
         let indexed = &fixture.steps[id];
         self.used[id] = true;
-        self.taken += 1;
+        // A poller never stops, and must not keep a waiting connection hoping.
+        self.taken += usize::from(indexed.repeating_unit.is_none());
         let (queue, head) = (
             &fixture.queues[indexed.queue],
             &mut self.heads[indexed.queue],

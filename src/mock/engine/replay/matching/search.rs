@@ -46,17 +46,21 @@ impl<'a> View<'a> {
 
     /// The block in which the connection's next step must lie.
     pub(crate) fn block(self) -> BlockId {
-        let last = self.position.last;
-        last.map_or(self.progress.block, |last| self.fixture.steps[last].block)
+        let last = self.position.last.map(|last| &self.fixture.steps[last]);
+        let fixed = last.filter(|last| last.repeating_unit.is_none());
+        fixed.map_or(self.progress.block, |last| last.block)
     }
 
     /// The version of the schema, with the changes of the connection's open transaction.
     pub(crate) fn schema_version(self) -> SchemaVersion {
         match self.position.last.map(|last| &self.fixture.steps[last]) {
-            Some(last) if !self.fixture.blocks[last.block].is_any_order => {
+            Some(last)
+                if !self.fixture.blocks[last.block].is_any_order
+                    && last.repeating_unit.is_none() =>
+            {
                 let in_run = last
                     .version_before_run
-                    .map(|first| first + self.position.run_length());
+                    .map(|first| first + self.position.schema_changes_in_run());
                 in_run.unwrap_or(last.version_after)
             }
             _ => self.progress.schema_version,
@@ -71,7 +75,8 @@ impl<'a> View<'a> {
         // A statement that fails at Parse was recorded with no parameters.
         let without_params = self.fixture.entry_of(request.sql)?.varies.then_some(None);
         let variants = without_params.into_iter().chain([Some(request.params)]);
-        let queues = variants.flat_map(|params| self.queues_for(request, params));
+        let queues =
+            variants.flat_map(|params| self.queues_for(Some(self.block()), request, params));
         let found = queues.filter_map(|(queue, mask)| self.find_in(queue, mask, request));
         let best = found.min_by_key(|found| (found.bindings.len(), found.id))?;
         self.can_run(best.id).then_some(best)
@@ -89,6 +94,7 @@ impl<'a> View<'a> {
         executions[later..].iter().copied().find(|&id| {
             let indexed = &steps[id];
             indexed.path == path
+                && indexed.repeating_unit.is_none()
                 && indexed.alias == alias
                 && self
                     .matcher()
@@ -109,13 +115,14 @@ impl<'a> View<'a> {
     /// The queues in which the step for `request` may stand, each with the mask that found it.
     pub(super) fn queues_for(
         self,
+        block: Option<BlockId>,
         request: Request<'_>,
         params: Option<&[Value]>,
     ) -> Vec<(QueueId, Option<&'a Mask>)> {
         let (Some(id), statement) = (request.sql.statement_id, &request.sql.statement) else {
             return Vec::new();
         };
-        let (block, path) = (self.block(), self.position.path(statement));
+        let path = self.position.path(statement);
         let (alias, context) = (self.position.alias(statement), self.context());
         let plain = (self.fixture.variables.is_empty())
             .then(|| (request_digest(id, alias, context, params), None));
@@ -141,9 +148,17 @@ impl<'a> View<'a> {
 
     fn find_in(self, queue: QueueId, mask: Option<&Mask>, request: Request<'_>) -> Option<Match> {
         let used = &self.progress.used;
-        let fits = |id: StepId| {
+        let place = self.position.place_in_run(&request.sql.statement);
+        let fits = |id: StepId, may_move: bool| {
             let indexed = self.fixture.steps.get(id)?;
+            let is_in_place = match may_move {
+                true => indexed
+                    .earliest_in_run
+                    .is_some_and(|earliest| earliest <= place.count),
+                false => indexed.place_in_run == place,
+            };
             let is_due = indexed.queue == queue
+                && is_in_place
                 && !used[id]
                 && Some(indexed.statement_id) == request.sql.statement_id
                 && ids_in(&indexed.follows).all(|earlier| used[earlier]);
@@ -157,12 +172,20 @@ impl<'a> View<'a> {
         };
         // The next step of the same recorded transaction comes first, so that its answers agree with each other.
         let successor = self.position.last.map(|last| last + 1);
-        let mut likeliest = successor
+        let likeliest = successor
             .into_iter()
             .chain(self.uses_of_values(mask, request).iter().copied());
-        likeliest
-            .find_map(fits)
-            .or_else(|| self.progress.unused(self.fixture, queue).find_map(fits))
+        // A step in its recorded place is this transaction's, where another may be that of a concurrent one.
+        let may_swap = request.sql.statement.swap_group().is_some();
+        [false, true]
+            .into_iter()
+            .take(1 + usize::from(may_swap))
+            .find_map(|may_move| {
+                let mut all = likeliest
+                    .clone()
+                    .chain(self.progress.unused(self.fixture, queue));
+                all.find_map(|id| fits(id, may_move))
+            })
     }
 
     /// The few steps of a variable whose value is in `request`, so that a long queue need not be searched.
@@ -185,7 +208,7 @@ impl<'a> View<'a> {
     }
 
     /// A mismatch fails the transaction although the recorded one went on, so its later steps cannot be served.
-    fn can_run(self, id: StepId) -> bool {
+    pub(super) fn can_run(self, id: StepId) -> bool {
         let step = &self.fixture.steps[id].step;
         match step.statement.kind {
             _ if self.session.status != Status::Failed => true,

@@ -10,8 +10,10 @@ use super::{cursors, pool};
 use crate::error::MISMATCH_SQLSTATE;
 use crate::mock::engine::fixture::{FormatVersion, Phase, Step};
 use crate::mock::engine::replay::matching::housekeeping;
-use crate::mock::engine::replay::matching::index::{BlockId, ids_in};
-use crate::mock::engine::replay::matching::rebind::{self, Exchange};
+use crate::mock::engine::replay::matching::index::{BlockId, StepId, ids_in};
+use crate::mock::engine::replay::matching::order::rearranged::{self, Rearranged};
+use crate::mock::engine::replay::matching::order::rebind::{self, Exchange};
+use crate::mock::engine::replay::matching::order::repeats;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::replay::matching::search::Match;
 use crate::mock::engine::session::{Effect, Status};
@@ -152,17 +154,35 @@ impl MessageContext<'_> {
                 return Err(self.unservable(&indexed.step, &cause));
             }
             self.progress.bind(std::mem::take(&mut resolved.bindings));
+            self.take_shared_opening(id);
             self.progress.take(self.fixture, id);
         }
         Ok(resolved)
     }
 
+    /// A transaction that opened like a repeating one, and goes on with the fixed step `id`, has had that one's opening.
+    fn take_shared_opening(&mut self, id: StepId) {
+        let steps = &self.fixture.steps;
+        let has_repeated = self
+            .state
+            .position
+            .last
+            .is_some_and(|last| steps[last].repeating_unit.is_some());
+        if has_repeated && steps[id].repeating_unit.is_none() {
+            let earlier = (0..id.index()).rev().map(StepId::new);
+            for earlier in earlier.take_while(|&earlier| steps[earlier].in_transaction) {
+                if !self.progress.used[earlier] {
+                    self.progress.take(self.fixture, earlier);
+                }
+            }
+        }
+    }
+
     /// The answer to `request`: from a step, or else from housekeeping. `None` is a mismatch.
     fn resolve(&mut self, request: Request<'_>) -> Result<Option<Resolved>, Stop> {
         if let Some(Match { id, bindings }) = self
-            .view()
-            .find(request)
-            .or_else(|| self.find_by_rebinding(request))
+            .find_step(request)
+            .or_else(|| self.find_rearranged(request))
         {
             let clock_lead = self
                 .progress
@@ -185,6 +205,22 @@ impl MessageContext<'_> {
             bindings: NewBindings::new(),
             clock_lead: Duration::ZERO,
         }))
+    }
+
+    fn find_step(&mut self, request: Request<'_>) -> Option<Match> {
+        let fixed = self
+            .view()
+            .find(request)
+            .or_else(|| self.find_by_rebinding(request));
+        repeats::find(self.view(), request, fixed.as_ref().map(|found| found.id)).or(fixed)
+    }
+
+    fn find_rearranged(&mut self, request: Request<'_>) -> Option<Match> {
+        let candidates = rearranged::candidates(self.view(), request.sql);
+        candidates.into_iter().find_map(|id| {
+            let rearranged = Rearranged::new(self.view(), id, request)?;
+            self.find_step(rearranged.request())
+        })
     }
 
     fn find_by_rebinding(&mut self, request: Request<'_>) -> Option<Match> {
@@ -258,6 +294,7 @@ impl MessageContext<'_> {
             || ids_in(&passed).any(|id| self.fixture.steps[id].step.may_race);
         match self.progress.peers.open.len() {
             _ if around.iter().any(|block| block.is_any_order) => self.wait(PATIENCE_NEAR_GROUP),
+            2.. if self.fixture.has_repeats => self.wait(PATIENCE_NEAR_GROUP),
             2.. if may_race => self.wait(PATIENCE_IN_A_POOL),
             _ => Ok(()),
         }

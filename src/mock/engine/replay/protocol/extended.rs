@@ -10,6 +10,7 @@ use super::context::{MessageContext, Stop};
 use super::state::{Portal, Prepared};
 use super::{cursors, pool};
 use crate::mock::engine::fixture::{Description, Phase, Step, with_row_count};
+use crate::mock::engine::replay::matching::order::rearranged;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::replay::matching::{describe, housekeeping};
 use crate::mock::engine::session::Status;
@@ -97,6 +98,7 @@ impl MessageContext<'_> {
             None => housekeeping::description(&sql.statement, state.client_kind)
                 .or_else(|| TypeLookup::parse(&sql.text).map(|lookup| lookup.description()))
                 .map(Arc::new)
+                .or_else(|| rearranged::description(self.fixture, sql))
                 .or_else(|| {
                     let lent =
                         pool::borrow_description(state.pool.as_deref()?, self.replay, view, sql)?;

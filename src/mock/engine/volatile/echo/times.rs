@@ -9,7 +9,7 @@ use crate::mock::engine::fixture::Column;
 use crate::mock::engine::template::{Kind, Style, ValueFormat};
 use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::text::scan::{Scanned, Span, scan};
-use crate::mock::engine::value::time::{Period, SECOND};
+use crate::mock::engine::value::time::{DAY, Period, SECOND};
 use crate::mock::engine::volatile::Origin;
 use crate::mock::engine::volatile::attribution::Sighting;
 use crate::mock::engine::volatile::sent::clock::{NEAR_TODAY, is_round};
@@ -148,6 +148,15 @@ impl TimeIndex {
             })
         });
         direct
+            .or_else(|| {
+                // The server shows a range of dates with the day after its last one.
+                shown
+                    .column
+                    .filter(|column| column.ty == Type::DATE_RANGE)?;
+                choose(self.by_time.get(&(time.instant() - DAY)), &|origin, _| {
+                    moved(origin)
+                })
+            })
             .or_else(|| {
                 let distance = other?.time()?.0.instant() - time.instant();
                 choose(self.by_distance.get(&distance), &|origin, _| {

@@ -11,6 +11,8 @@ use crate::mock::engine::value::time::{
 
 /// What programs add to the clock is a multiple of one of these, and likelier of an earlier one.
 const ROUND_UNITS: [i64; 6] = [DAY, HOUR, MINUTE, 10 * SECOND, 5 * SECOND, SECOND];
+/// Rate limits and statistics cut the clock to one of these.
+const BUCKETS: [i64; 4] = [30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE];
 /// A value that is sent this soon after its reading counts as read for that request.
 const FRESH: i64 = 300_000;
 /// A date further from today is a constant, unless it is an anniversary of today.
@@ -277,5 +279,13 @@ fn calendar_offsets(wall: i64, clock: i64, notation: Notation) -> Vec<Offset> {
         .filter_map(|(fits, offset)| fits.then_some(offset));
     let mut offsets: Vec<Offset> = fitting.collect();
     offsets.sort_by_key(|offset| offset.micros != 0);
+    let is_start =
+        |size: &i64| notation.period().is_none() && wall == clock - clock.rem_euclid(*size);
+    offsets.extend(BUCKETS.into_iter().find(is_start).map(|size| Offset {
+        anchor: Some(Period::Minute),
+        months: 0,
+        micros: MINUTE - size,
+        spread: size - MINUTE,
+    }));
     offsets
 }

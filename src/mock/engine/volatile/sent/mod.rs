@@ -119,6 +119,14 @@ impl Finder<'_> {
     ) -> Vec<String> {
         let step = inference.step;
         let conflict = conflict_columns(&step.step.statement.tokens().collect::<Vec<_>>());
+        // A conflict depends on a key, and these do not say on which.
+        let has_unknown_key = step.step.sqlstate() == Some("23505")
+            || (conflict.is_empty()
+                && step
+                    .step
+                    .statement
+                    .tokens()
+                    .any(|token| token == "conflict"));
         let mut rows: HashMap<usize, Arc<SentRow>> = HashMap::new();
         let mut texts = Vec::new();
         for (at, sent) in step.request_values.iter().enumerate() {
@@ -143,7 +151,7 @@ impl Finder<'_> {
                         .column
                         .as_ref()
                         .is_some_and(|column| conflict.contains(column))
-                    || (step.step.sqlstate() == Some("23505") && !found.variable.kind.is_time());
+                    || (has_unknown_key && !found.variable.kind.is_time());
                 let Some(id) = self.variable_for(&found, step, sent, destination, is_sought) else {
                     continue;
                 };

@@ -17,7 +17,7 @@ use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Column;
 use crate::mock::engine::template::{
-    Kind, Reading, SharedTimes, Style, ValueFormat, Variable, VariableId, reference,
+    Kind, Reading, SharedTimes, Style, ValueFormat, Variable, VariableId, Variables, reference,
 };
 use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::text::scan::{Scanned, Span, scan};
@@ -94,7 +94,7 @@ pub(super) fn replace(
     file: &str,
 ) -> Vec<ServerTime> {
     let near = runs.first.clock.now;
-    let mut times = find(steps, runs, earlier);
+    let mut times = find(steps, runs, earlier, &names.variables);
     if times.is_empty() {
         return Vec::new();
     }
@@ -214,9 +214,14 @@ pub(super) fn replace(
 }
 
 /// The times that the server made, in the order in which they first appear.
-fn find(steps: &[EditableStep], runs: &Runs, earlier: &EarlierTimes) -> IndexMap<TimeKey, Served> {
+fn find(
+    steps: &[EditableStep],
+    runs: &Runs,
+    earlier: &EarlierTimes,
+    variables: &Variables,
+) -> IndexMap<TimeKey, Served> {
     let near = runs.first.clock.now;
-    let mut timeline = Timeline::new(steps, runs);
+    let mut timeline = Timeline::new(steps, runs, variables);
     let mut times: IndexMap<TimeKey, Served> = IndexMap::new();
     let inherited = |key: TimeKey, shown_in: usize, label: Option<String>| {
         let (from, variable) = earlier.0.get(&key)?;

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Run;
 use crate::mock::engine::statement::Statement;
-use crate::mock::engine::template::{Distance, Kind, Offset, SLACK, Variable};
+use crate::mock::engine::template::{Distance, Kind, Offset, SLACK, Variable, Variables};
 use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::value::time::{
     DAY, HOUR, MINUTE, Period, SECOND, Timestamp, months_between, tick,
@@ -56,6 +56,8 @@ pub(super) struct Timeline<'a> {
     /// The set-up and the changes of the schema, in lower case.
     known_sql: String,
     written_tables: HashSet<String>,
+    /// Whether the client sent a date that may or may not move with the calendar.
+    has_ambiguous_date: bool,
     /// Of the present step.
     may_generate: bool,
     may_count_days: bool,
@@ -81,7 +83,7 @@ fn reads_clock(statement: &Statement) -> bool {
 }
 
 impl<'a> Timeline<'a> {
-    pub(super) fn new(steps: &[EditableStep], runs: &'a Runs<'a>) -> Self {
+    pub(super) fn new(steps: &[EditableStep], runs: &'a Runs<'a>, variables: &Variables) -> Self {
         let work = steps
             .iter()
             .enumerate()
@@ -98,6 +100,7 @@ impl<'a> Timeline<'a> {
             constants: runs.constants.iter().copied().collect(),
             known_sql: runs.set_up.sql.to_lowercase(),
             written_tables: HashSet::new(),
+            has_ambiguous_date: variables.values().any(|each| each.recorded.is_some()),
             may_generate: false,
             may_count_days: false,
         }
@@ -349,15 +352,28 @@ impl<'a> Timeline<'a> {
                 .range(instant - gap + 1..instant + gap)
                 .next()
                 .is_some();
-        let follows = match notation.period() {
-            Some(Period::Year | Period::Month) => {
-                gap == 0 && reads_clock(statement) && self.may_count_days
-            }
-            _ => {
-                (gap == 0 && period == Period::Day && self.may_generate)
-                    || (self.may_count_days && gap <= NEAR_TODAY && !has_nearer_constant)
-            }
-        };
+        // The month or the year of a row that was just made. A date that may be a constant might give it too.
+        let labels_the_present = gap == 0
+            && self.may_generate
+            && !self.has_ambiguous_date
+            && ["to_char", "date_trunc", "extract", "date_part"]
+                .into_iter()
+                .any(is_named)
+            && self
+                .constants
+                .range(instant..)
+                .next()
+                .is_none_or(|&constant| period.start_of(constant) != instant);
+        let follows = labels_the_present
+            || match notation.period() {
+                Some(Period::Year | Period::Month) => {
+                    gap == 0 && reads_clock(statement) && self.may_count_days
+                }
+                _ => {
+                    (gap == 0 && period == Period::Day && self.may_generate)
+                        || (self.may_count_days && gap <= NEAR_TODAY && !has_nearer_constant)
+                }
+            };
         follows.then(|| ClockReading {
             at: own.start,
             precision: 6,

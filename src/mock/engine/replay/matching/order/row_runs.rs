@@ -4,8 +4,8 @@
 
 use std::ops::Range;
 
-use super::index::StepId;
 use crate::mock::engine::fixture::Step;
+use crate::mock::engine::replay::matching::index::StepId;
 use crate::mock::engine::statement::{literal, param_index};
 use crate::mock::engine::template::{Kind, VariableId, Variables};
 use crate::mock::engine::value::Value;

@@ -7,11 +7,11 @@
 
 use foldhash::HashMap;
 
-use super::index::{IndexedFixture, StepId};
-use super::matcher::Matcher;
-use super::progress::Progress;
-use super::request::Request;
-use super::search::View;
+use crate::mock::engine::replay::matching::index::{IndexedFixture, StepId};
+use crate::mock::engine::replay::matching::matcher::Matcher;
+use crate::mock::engine::replay::matching::progress::Progress;
+use crate::mock::engine::replay::matching::request::Request;
+use crate::mock::engine::replay::matching::search::View;
 use crate::mock::engine::template::{Bindings, VariableId, is_unique};
 
 /// How many steps are tried as the one that a request was meant for.
@@ -29,7 +29,9 @@ pub(crate) fn candidates(view: View<'_>, request: Request<'_>) -> Vec<StepId> {
     if view.fixture.variables.is_empty() || !view.fixture.blocks[view.block()].is_any_order {
         return Vec::new();
     }
-    let queues = view.queues_for(request, Some(request.params)).into_iter();
+    let queues = view
+        .queues_for(Some(view.block()), request, Some(request.params))
+        .into_iter();
     let unused = queues.flat_map(|(queue, _)| view.progress.unused(view.fixture, queue));
     unused.take(MAX_TRIED).collect()
 }
