@@ -237,7 +237,7 @@ fn an_answer_that_may_be_either_of_two_equal_times_gets_a_warning() {
         ];
         let ran = folder.psql(&record, &statements).expect(0, &[]);
         ran.err
-            .matches("step 3 gives back one of several times")
+            .matches("step 3 gives back one of several values")
             .count()
     };
     assert_eq!(warnings("select * from t"), 0);

@@ -4,6 +4,7 @@ usage: judge.py YSQL UPSTREAM MODULE[.NAME]...
 
 An ordinary program must replay now, past midnight, in another zone and 40 days later,
 and must verify. A regression must not replay. A migration that changes an answer must be drift.
+YSQL_TEST_RECORDINGS is how often each case is judged, and YSQL_TEST_REPLAYS how often it replays.
 """
 
 import importlib
@@ -74,7 +75,8 @@ class Trial:
         self.expect("not recorded", recorded)
         if "warning" in recorded.stdout:
             raise Wrong(f"recording warns\n{recorded.stdout}")
-        self.expect("does not replay", self.replay())
+        for _ in range(int(os.environ.get("YSQL_TEST_REPLAYS", 1))):
+            self.expect("does not replay", self.replay())
         midnight = (time.time() // DAY + 2) * DAY
         past_midnight = self.replay(
             ahead=midnight - 0.3 - time.time(), START_AT=str(midnight)
@@ -121,6 +123,7 @@ def main(ysql, upstream, *wanted):
     for each in wanted:
         importlib.import_module(each.split(".")[0])
     keys = [key for key in table.CASES if {key[0], ".".join(key)} & set(wanted)]
+    keys *= int(os.environ.get("YSQL_TEST_RECORDINGS", 1))
 
     def judge(key):
         with tempfile.TemporaryDirectory() as folder:

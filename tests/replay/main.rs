@@ -7,7 +7,7 @@ mod connection_state;
 mod copy;
 mod edited_files;
 mod equal_times;
-mod format_1;
+mod frozen;
 mod large_objects;
 mod listening;
 mod mismatches;

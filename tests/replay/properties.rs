@@ -22,7 +22,7 @@ fn holds<S: Strategy>(inputs: S, check: impl Fn(S::Value)) {
 
 #[test]
 fn a_damaged_fixture_loads_or_is_refused_by_name() {
-    let frozen: Vec<&str> = include_str!("../../testdata/format_1.json")
+    let frozen: Vec<&str> = include_str!("../../testdata/format_2.json")
         .split_inclusive([' ', '"', '|', '=', '$'])
         .collect();
     let pieces = frozen.iter().copied().chain([

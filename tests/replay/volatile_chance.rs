@@ -2,8 +2,9 @@
 
 use crate::volatile::{try_twice, twice};
 use crate::{Memory, assert_error, run};
-use chrono::{NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, SubsecRound, Utc};
 use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 use serde_json::json;
 use uuid::Uuid;
 use ysql::ErrorKind::{Mismatch, Record};
@@ -182,4 +183,47 @@ async fn a_variable_takes_only_what_the_server_would_have_read_alike() {
         assert_error(work(&db, wrong).await, Mismatch, &[step]);
         db.discard().unwrap();
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_batch_of_twenty_clock_readings_replays() {
+    let work = async |db: &RecordedHandle| {
+        let times = [(); 20].map(|()| Utc::now().trunc_subsecs(6));
+        let client = crate::connect(&db.url()).await;
+        let insert = client
+            .prepare("insert into t (at) values ($1)")
+            .await
+            .unwrap();
+        join_all(
+            times
+                .iter()
+                .map(async |at| client.execute(&insert, &[at]).await.unwrap()),
+        )
+        .await;
+        let rows = client
+            .query("select id, at from t order by id", &[])
+            .await
+            .unwrap();
+        assert_eq!(
+            Vec::from_iter(rows.iter().map(|row| row.get::<_, DateTime<Utc>>(1))),
+            times
+        );
+    };
+    let recordings = (0..20).map(async |_| {
+        let fixture = Memory::default();
+        let first = fixture
+            .record("create table t (id serial, at timestamptz)")
+            .await;
+        work(&first).await;
+        let second = first.record_again().await.unwrap();
+        work(&second).await;
+        second.finish().await.unwrap();
+        for _ in 0..10 {
+            let db = fixture.replay();
+            work(&db).await;
+            db.finish().await.unwrap();
+        }
+    });
+    stream::iter(recordings).buffer_unordered(5).count().await;
 }

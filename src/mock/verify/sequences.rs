@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use crate::mock::engine::template::atoms::blurred;
 use super::client::Client;
 use super::find_drift;
 use super::walk::Findings;
@@ -66,7 +67,7 @@ impl FirstDrift {
             .into_iter()
             .zip(actual.answer_texts());
         let pairs = texts.flat_map(|((cell, was), (_, is))| {
-            (numbers(was).zip(numbers(is))).map(move |(was, is)| (cell, was, is))
+            (numbers(was).into_iter().zip(numbers(is))).map(move |(was, is)| (cell, was, is))
         });
         let is_agreed = |(row, column)| agreement.cells.contains(&(row, column, column));
         let first = (pairs.enumerate())
@@ -88,13 +89,14 @@ impl FirstDrift {
 }
 
 /// The whole numbers in a text, also after a prefix as in `INV-0007`. Times and UUIDs have none.
-fn numbers(text: &str) -> impl Iterator<Item = i64> {
+fn numbers(text: &str) -> Vec<i64> {
+    let text = blurred(text);
     let words = text.split(|c: char| !c.is_alphanumeric() && !"-:.+".contains(c));
     words.filter_map(|word| {
         word.trim_start_matches(|c: char| !c.is_ascii_digit())
             .parse()
             .ok()
-    })
+    }).collect()
 }
 
 /// The findings under the moves that explain the most.

@@ -106,6 +106,7 @@ fn left_out(rows: usize, limit: usize) -> Option<String> {
 fn ending(step: &Step) -> Vec<String> {
     let (answer, timing) = (&step.answer, step.timing);
     let mut lines: Vec<String> = answer.notices.iter().flat_map(notice).collect();
+    lines.extend(step.latitude.repeats.then(|| "any number of times".into()));
     lines.extend(timing.delay_ms.map(|ms| format!("delayed by {ms} ms")));
     lines.extend((timing.wait_for_cancel_ms).map(|ms| format!("waits up to {ms} ms for a cancel")));
     let only_repeats_the_verb =

@@ -19,6 +19,7 @@ pub(super) fn mark(
     // UUIDs and times have rules of their own, and so has the order of the rows.
     let values = |step: &Step, column: usize| {
         let text = |row: &Vec<Value>| match row.get(column)? {
+            Value::Text(text) if variables.secret_is_in(text) => None,
             Value::Text(text) => Some(blurred(
                 &second.fill(variables, text, &NewBindings::new()).ok()?,
             )),
@@ -38,7 +39,7 @@ pub(super) fn mark(
         if is_comparable && step.answer.rows != other.answer.rows {
             let columns = step.columns().iter().enumerate();
             let unstable = columns.filter(|(at, column)| {
-                column.ty != Type::OID && values(step, *at) != values(other, *at)
+                column.ty != Type::OID && values(step, *at).iter().any(Option::is_some) && values(step, *at) != values(other, *at)
             });
             step.unstable = unstable.map(|(_, column)| column.name.clone()).collect();
         }

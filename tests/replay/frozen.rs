@@ -1,25 +1,71 @@
-//! `testdata/format_1.json` uses every key that format 1 began with. It is frozen: every later release must replay it.
+//! `testdata/format_N.json` uses every key that format N began with. Each is frozen: every later release must replay it.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use futures_util::{SinkExt, TryStreamExt};
 use serde_json::{Value, json};
 use ysql::{ErrorKind, Handle, LiveHandle, RecordedHandle};
 
 use crate::{assert_error, connect, run, value};
 
-/// The keys that came later. Add to it, and change nothing that it has.
+/// The keys that format 1 gained later. Add to it, and change nothing that it has.
 const ADDITIONS: &str = include_str!("../../testdata/format_1_additions.json");
-const FROZEN: &str = include_str!("../../testdata/format_1.json");
+const FORMAT_1: &str = include_str!("../../testdata/format_1.json");
+const FORMAT_2: &str = include_str!("../../testdata/format_2.json");
 const SCHEMA: &str = include_str!("../../docs/fixture.schema.json");
 
+fn shop_url(db: &RecordedHandle) -> String {
+    db.url()
+        .replace("ysql_db", "shop?options=-csearch_path%3Dapp")
+}
+
 #[tokio::test]
-async fn it_replays_with_every_key_in_effect() {
-    let db = RecordedHandle::from_json(FROZEN).unwrap();
-    let url = db
-        .url()
-        .replace("ysql_db", "shop?options=-csearch_path%3Dapp");
+async fn format_1_replays_with_every_key_in_effect() {
+    let db = RecordedHandle::from_json(FORMAT_1).unwrap();
+    run_the_steps_of_format_1(&db).await;
+    db.finish().await.unwrap();
+}
+
+#[tokio::test]
+async fn format_2_replays_with_every_key_in_effect() {
+    let db = RecordedHandle::from_json(FORMAT_2).unwrap();
+    run_the_steps_of_format_1(&db).await;
+    let client = connect(&shop_url(&db)).await;
+    for sql in [
+        "call follow()",
+        "select pg_advisory_lock(1)",
+        "select pg_advisory_unlock(1)",
+    ] {
+        client.batch_execute(sql).await.unwrap();
+    }
+    let before = Utc::now();
+    let expires = before.timestamp() + 3600;
+    let insert =
+        format!("insert into sessions values ('0123456789ab', {expires}, 'Grace') returning *");
+    let row = client.query_one(&insert, &[]).await.unwrap();
+    let [made, ends, seeded] = [0, 1, 2].map(|at| row.get::<_, DateTime<Utc>>(at));
+    assert!((before.trunc_subsecs(6)..=Utc::now()).contains(&made));
+    assert_eq!(
+        (ends - made, (made - seeded).num_days()),
+        (TimeDelta::days(1), 3)
+    );
+    assert_eq!(row.get::<_, &str>(3), "GRACE");
+    for expected in ["new", "done", "done"] {
+        let row = client
+            .query_one("select state from jobs", &[])
+            .await
+            .unwrap();
+        assert_eq!(row.get::<_, &str>(0), expected);
+    }
+    let reordered = "begin; delete from t; update t set b = 2, a = 1; commit";
+    client.batch_execute(reordered).await.unwrap();
+    db.finish().await.unwrap();
+}
+
+async fn run_the_steps_of_format_1(db: &RecordedHandle) {
+    let url = shop_url(db);
     let h = LiveHandle::connect(&url).await.unwrap();
     let mut listener = ysql::listen(&h, &["news"]).await.unwrap();
     assert_eq!(value::<String>(&h, "show timezone").await, "UTC");
@@ -32,7 +78,7 @@ async fn it_replays_with_every_key_in_effect() {
         "positive"
     );
 
-    let at: chrono::DateTime<chrono::Utc> = "2031-01-02T03:04:05.6Z".parse().unwrap();
+    let at: DateTime<Utc> = "2031-01-02T03:04:05.6Z".parse().unwrap();
     let sent = (
         uuid::Uuid::from_u128(0xab),
         "open sesame",
@@ -119,8 +165,7 @@ async fn it_replays_with_every_key_in_effect() {
     )
     .await;
     assert_error(slow, ErrorKind::Timeout, &["cancelled on the server"]);
-    assert_error(run(&db, "truncate c").await, ErrorKind::Closed, &[]);
-    db.finish().await.unwrap();
+    assert_error(run(db, "truncate c").await, ErrorKind::Closed, &[]);
 }
 
 #[tokio::test]
@@ -164,8 +209,7 @@ fn keys(json: &Value, only_under: Option<&str>) -> BTreeSet<String> {
 #[test]
 fn the_schema_has_the_readers_keys_and_the_frozen_fixture_uses_them_all() {
     let in_schema = keys(&serde_json::from_str(SCHEMA).unwrap(), Some("properties"));
-    let used = [FROZEN, ADDITIONS].map(|text| keys(&serde_json::from_str(text).unwrap(), None));
-    let used = &used[0] | &used[1];
+    let used = keys(&serde_json::from_str(FORMAT_2).unwrap(), None);
     let unused = Vec::from_iter(in_schema.difference(&used));
     assert!(unused.is_empty(), "{unused:?}");
 
