@@ -47,6 +47,7 @@ class Trial:
             stderr=subprocess.STDOUT,
             text=True,
             timeout=120,
+            check=False,
         )
 
     def expect(self, fault, ran):
@@ -75,7 +76,7 @@ class Trial:
         self.expect("not recorded", recorded)
         if "warning" in recorded.stdout:
             raise Wrong(f"recording warns\n{recorded.stdout}")
-        for _ in range(int(os.environ.get("YSQL_TEST_REPLAYS", 1))):
+        for _ in range(int(os.environ.get("YSQL_TEST_REPLAYS", "1"))):
             self.expect("does not replay", self.replay())
         midnight = (time.time() // DAY + 2) * DAY
         past_midnight = self.replay(
@@ -123,7 +124,7 @@ def main(ysql, upstream, *wanted):
     for each in wanted:
         importlib.import_module(each.split(".")[0])
     keys = [key for key in table.CASES if {key[0], ".".join(key)} & set(wanted)]
-    keys *= int(os.environ.get("YSQL_TEST_RECORDINGS", 1))
+    keys *= int(os.environ.get("YSQL_TEST_RECORDINGS", "1"))
 
     def judge(key):
         with tempfile.TemporaryDirectory() as folder:

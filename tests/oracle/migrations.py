@@ -1,5 +1,6 @@
 """Changes of the schema that show only through clocks or random values."""
 
+import random
 import secrets
 import time
 
@@ -50,3 +51,12 @@ def a_dropped_trigger_that_touched_a_row(db):
 )
 def a_shorter_token_of_the_server(db):
     db.run("insert into t default values returning token")
+
+
+@drift(
+    "create table t (n int, parity int generated always as (n % 2) stored)",
+    "create unique index on t (parity)",
+)
+def a_constraint_that_a_loop_over_a_set_breaks(db):
+    for n in random.sample(range(8), 8):
+        db.run("insert into t (n) values (%s)", n)

@@ -11,7 +11,23 @@ from decimal import Decimal
 from table import is_recording, ordinary
 
 NOTES = "create table notes (id serial primary key, body text)"
-WORDS = "ant bee cat dog eel fox gnu hen owl pig ram yak O'Hara Zoë 42".split()
+WORDS = [
+    "ant",
+    "bee",
+    "cat",
+    "dog",
+    "eel",
+    "fox",
+    "gnu",
+    "hen",
+    "owl",
+    "pig",
+    "ram",
+    "yak",
+    "O'Hara",
+    "Zoë",
+    "42",
+]
 
 
 def sentence():

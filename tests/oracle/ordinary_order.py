@@ -10,8 +10,17 @@ from datetime import UTC, datetime
 from table import ordinary
 
 WIDE = "create table t (a int, b text, c bool, d int, e text, f int, g int, h date)"
-ROW = dict(a=1, b="two", c=True, d=-4, e=None, f=6, g=7, h="2020-01-08")
-NAMES = "ant bee cat dog eel fox gnu hen".split()
+ROW = {
+    "a": 1,
+    "b": "two",
+    "c": True,
+    "d": -4,
+    "e": None,
+    "f": 6,
+    "g": 7,
+    "h": "2020-01-08",
+}
+NAMES = ["ant", "bee", "cat", "dog", "eel", "fox", "gnu", "hen"]
 TAGS = "create table tags (id uuid, name text)"
 JOBS = "create table jobs (id int, state text default 'new'); create table workers (seen timestamptz)"
 
@@ -151,3 +160,25 @@ def a_worker_that_claims_in_a_transaction(db):
         return job
 
     work(db, claim)
+
+
+@ordinary(TAGS)
+def the_rows_of_a_copy(db):
+    keys = {name: uuid.uuid4() for name in shuffled(NAMES)}
+    with db.raw.cursor().copy("copy tags (name, id) from stdin") as copy:
+        for row in keys.items():
+            copy.write_row(row)
+    assert dict(db.all("select name, id from tags order by name")) == keys
+
+
+@ordinary("create table t (names text[])", driver="psycopg2")
+def a_stored_array(db):
+    db.run("insert into t values (%s)", shuffled(NAMES))
+    assert db.value("select count(*) from t where 'cat' = any(names)") == 1
+
+
+@ordinary(JOBS, options=("--repeat", "select"))
+def a_poll_that_time_ends(db):
+    db.run("insert into workers values (now() + '0.2 seconds')")
+    while not db.all("select 1 from workers where seen < now()"):
+        time.sleep(0.02)

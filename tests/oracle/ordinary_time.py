@@ -190,3 +190,9 @@ def the_month_of_a_new_row(db):
     at = now()
     db.run("insert into events (at) values (%s)", at)
     assert db.value("select to_char(at, 'YYYY-MM') from events") == f"{at:%Y-%m}"
+
+
+@ordinary(DAYS)
+def a_day_of_a_later_month(db):
+    day = (date.today().replace(day=1) + timedelta(days=130)).replace(day=20)
+    assert db.value("insert into visits (day) values (%s) returning day", day) == day

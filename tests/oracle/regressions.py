@@ -189,3 +189,20 @@ def a_poll_after_the_write_that_ends_it(db, changed):
     assert db.all("select * from t") == []
     db.run("insert into t values ('a')")
     assert not changed or db.all("select * from t") == []
+
+
+@regression(TEXTS, unnoticed=True)
+def one_salt_for_two_rows(db, changed):
+    salt = secrets.token_hex(16)
+    for sent in [salt, salt if changed else secrets.token_hex(16)]:
+        db.run("insert into t values (%s)", sent)
+    return "select count(distinct body) = 2 from t"
+
+
+@regression("create table t (rights text[])")
+def another_item_in_a_stored_set(db, changed):
+    db.run(
+        "insert into t values (%s)",
+        random.sample("ghijklmz" if changed else "ghijklmn", 8),
+    )
+    return "select 'n' = any(rights) from t"

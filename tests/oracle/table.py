@@ -5,8 +5,8 @@ import os
 import select
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Callable
 
 CASES = {}
 
@@ -99,7 +99,7 @@ def main(module, name, *flags):
     db = Connection(case.driver)
     # Python's own sleep fails under faketime.
     time.sleep = lambda seconds: select.select([], [], [], seconds)
-    time.sleep(max(0, float(os.environ.get("START_AT", 0)) - time.time()))
+    time.sleep(max(0, float(os.environ.get("START_AT", "0")) - time.time()))
     if case.kind != "regression":
         case.function(db)
         return

@@ -13,10 +13,10 @@
 //! | `wire` | The messages of the protocol | |
 //! | `environment` | What the engine is told about the world | |
 //! | `statement` | Facts about one statement, from its tokens | classify a statement or a function |
-//! | `permutation` | Lining up requests that list the same items in another order | let another kind of list vary in order |
 //! | `session` | The state of a connection that statements change | |
 //! | `template` | Variables, and texts that refer to them | add a kind of variable |
 //! | `fixture` | A fixture in memory, its JSON, and its units and blocks | add a key to the file |
+//! | `permutation` | Lining up requests that list the same items in another order | let another kind of list vary in order |
 //! | `type_lookup` | Answers to the catalog queries that drivers send for custom types | |
 //! | `editable` | A step taken apart, so that a pass can put variables in it | |
 //! | `secrets` | Keeping secrets out of fixtures and messages | audit redaction |

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use tokio_postgres::types::Type;
 
+use super::catalog::oids;
+use super::concurrency::overlap::{self, TimedUnit};
+use super::concurrency::races;
 use super::log::{Log, Observed};
-use super::overlap;
-use super::overlap::TimedUnit;
 use super::schema_versions::SchemaVersions;
-use super::{catalog, definitions, housekeeping, logins, notifications, oids, races, state};
+use super::{catalog, definitions, housekeeping, logins, notifications, state};
 use crate::mock::engine::fixture::{
     Column, Description, Fixture, Role, Step, Types, default_server,
 };

@@ -19,10 +19,10 @@
 //! 2. Mark the steps that an error undid, and end each open transaction with a `ROLLBACK`.
 //! 3. Give each notification to the step that caused it ([`notifications`]).
 //! 4. Separate housekeeping from the test's own work, and keep each entry once ([`housekeeping`]).
-//!    Drop the OIDs that no client used ([`oids`]).
+//!    Drop the OIDs that no client used ([`catalog::oids`]).
 //! 5. Place each housekeeping entry after the last schema change that it saw ([`schema_versions`]).
-//! 6. Collect the other steps into units, and find the any-order groups ([`overlap`]).
-//!    Mark the signs of other concurrency ([`races`]), and what steps need of their connection ([`state`]).
+//! 6. Collect the other steps into units, and find the any-order groups ([`concurrency::overlap`]).
+//!    Mark the signs of other concurrency ([`concurrency::races`]), and what steps need of their connection ([`state`]).
 //! 7. Add the logins that were refused or got a notice ([`logins`]).
 //!
 //! The result is a [`Run`]. It still holds volatile values and secrets: the engine's `volatile`,
@@ -55,6 +55,7 @@
 
 mod assemble;
 mod catalog;
+mod concurrency;
 pub(crate) mod definitions;
 mod housekeeping;
 mod isolation;
@@ -62,11 +63,8 @@ mod latest;
 mod log;
 mod logins;
 mod notifications;
-mod oids;
-mod overlap;
 mod parts;
 mod proxy;
-mod races;
 mod schema_versions;
 mod state;
 mod tap;

@@ -8,6 +8,7 @@ use crate::mock::engine::statement::Kind as StatementKind;
 use crate::mock::engine::template::Kind;
 
 const RACE: &str = "it depends on the timing of work that overlapped";
+const POLL: &str = "it is a poll, whose answer depends on when it comes";
 const MADE_UP: &str = "it depends on a value that the fixture does not hold";
 const OTHER_SESSIONS: &str = "it depends on other sessions";
 
@@ -41,7 +42,11 @@ pub(super) fn failed_by_circumstance(step: &Step) -> bool {
 impl Inconclusive {
     pub(super) fn start(&mut self, fixture: &Fixture) {
         self.groups.clear();
-        for step in fixture.executions().filter(|step| writes(step)) {
+        // Steps that swap came one after another, so they give the same answers in the recorded order.
+        for step in fixture
+            .executions()
+            .filter(|step| writes(step) && !step.latitude.swaps)
+        {
             if let Some(number) = step.any_order_group {
                 let any_order_group = self.groups.entry(number).or_default();
                 any_order_group.writes += 1;
@@ -136,6 +141,7 @@ impl Inconclusive {
             (step.any_order_group.is_some() && statement.kind == StatementKind::Fetch)
                 .then_some(RACE),
             is_unfit.then_some(MADE_UP),
+            (step.latitude.repeats && actual.succeeds()).then_some(POLL),
             statement
                 .tokens()
                 .any(sees_sessions)

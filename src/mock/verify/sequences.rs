@@ -6,7 +6,6 @@
 
 use std::sync::Arc;
 
-use crate::mock::engine::template::atoms::blurred;
 use super::client::Client;
 use super::find_drift;
 use super::walk::Findings;
@@ -15,6 +14,7 @@ use crate::mock::api::options::Recipe;
 use crate::mock::engine::fixture::{Description, Fixture, Step};
 use crate::mock::engine::rerecord::Agreement;
 use crate::mock::engine::session::Settings;
+use crate::mock::engine::template::atoms::blurred;
 use crate::mock::engine::value::Value;
 use crate::mock::record::Recording;
 
@@ -92,11 +92,13 @@ impl FirstDrift {
 fn numbers(text: &str) -> Vec<i64> {
     let text = blurred(text);
     let words = text.split(|c: char| !c.is_alphanumeric() && !"-:.+".contains(c));
-    words.filter_map(|word| {
-        word.trim_start_matches(|c: char| !c.is_ascii_digit())
-            .parse()
-            .ok()
-    }).collect()
+    words
+        .filter_map(|word| {
+            word.trim_start_matches(|c: char| !c.is_ascii_digit())
+                .parse()
+                .ok()
+        })
+        .collect()
 }
 
 /// The findings under the moves that explain the most.

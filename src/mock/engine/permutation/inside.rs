@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::line_up;
+use super::{line_up, sorted};
 use crate::mock::engine::text::spliced;
 
 /// JSON that is nested more deeply keeps its order.
@@ -11,7 +11,10 @@ const MAX_DEPTH: usize = 32;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Container {
     Set,
+    /// Its keys may move.
     Json,
+    /// Any value of a shuffled step. Its keys may move, and so may the items of its arrays.
+    Shuffled,
 }
 
 /// What the value of the token at `at` is, if the order inside it never counts. A parameter must be so in each use.
@@ -44,16 +47,23 @@ impl Container {
         {
             return sent.into();
         }
-        let parts = |text, items: &[Range<usize>]| -> (Vec<&str>, Vec<&str>) {
-            items
-                .iter()
-                .map(|item| {
-                    self.key_and_value(str::get(text, item.clone()).unwrap_or_default(), is_list)
-                })
-                .unzip()
+        let texts = |text, items: &[Range<usize>]| {
+            Vec::from_iter(items.iter().filter_map(|item| str::get(text, item.clone())))
         };
-        let ((our_keys, our_values), (keys, values)) =
-            (parts(recorded, &ours), parts(sent, &theirs));
+        let (own, other) = (texts(recorded, &ours), texts(sent, &theirs));
+        if self == Self::Shuffled && sorted(&own) == sorted(&other) {
+            return spliced(
+                sent,
+                theirs.into_iter().zip(own.into_iter().map(String::from)),
+            );
+        }
+        let [(our_keys, our_values), (keys, values)]: [(Vec<&str>, Vec<&str>); 2] = [own, other]
+            .map(|items| {
+                items
+                    .into_iter()
+                    .map(|item| self.key_and_value(item, is_list))
+                    .unzip()
+            });
         let moved = line_up(&our_keys, &keys)
             .into_iter()
             .zip(our_values)
@@ -70,8 +80,8 @@ impl Container {
         };
         match self {
             Self::Set => (item, ""),
-            Self::Json if is_list => ("", item),
-            Self::Json => colon().map_or(("", item), |(at, _)| {
+            _ if is_list => ("", item),
+            _ => colon().map_or(("", item), |(at, _)| {
                 item.split_at(item.len() - item[at + 1..].trim_start().len())
             }),
         }

@@ -8,8 +8,15 @@ pub(super) struct Sorted<'t, 'a> {
     tokens: &'t [&'a str],
     /// Indexes of tokens.
     pub order: Vec<usize>,
-    /// Neighbouring items that differ only in their values, as ranges of `order`.
-    pub alike_items: Vec<Vec<Range<usize>>>,
+    pub alike_items: Vec<AlikeItems>,
+}
+
+/// Neighbouring items that differ only in their values.
+pub(super) struct AlikeItems {
+    /// Ranges of `order`.
+    pub items: Vec<Range<usize>>,
+    /// Whether their order never counts.
+    pub is_set: bool,
 }
 
 /// One spelling for all literals, and one for all parameters.
@@ -36,13 +43,24 @@ impl<'t, 'a> Sorted<'t, 'a> {
         // An outer list is sorted first, so the lists inside it are found where they stay.
         for at in 1..tokens.len() {
             match (sorted.at(at - 1), sorted.at(at)) {
-                ("any" | "all", "(")
-                    if (sorted.at(at + 1), sorted.at(at + 2)) == ("array", "[") =>
-                {
-                    let items = sorted.items(at + 3, &[]);
+                ("array", "[") => {
+                    let items = sorted.items(at + 1, &[]);
                     let end = items.last().map_or(at, |last| last.end + 1);
-                    if matches!(sorted.at(end), ")" | "::") {
-                        sorted.sort_alike(&items);
+                    let is_set = at >= 3
+                        && matches!(
+                            (sorted.at(at - 3), sorted.at(at - 2), sorted.at(end)),
+                            ("any" | "all", "(", ")" | "::")
+                        );
+                    // The rows around it are lined up as wholes, so its items must stay where they are.
+                    let is_in_row = || {
+                        sorted
+                            .alike_items
+                            .iter()
+                            .flat_map(|alike| &alike.items)
+                            .any(|item| item.contains(&at))
+                    };
+                    if (is_set || is_shuffled) && !is_in_row() {
+                        sorted.sort_alike(&items, is_set);
                     }
                 }
                 _ if !is_shuffled => {}
@@ -119,10 +137,17 @@ impl<'t, 'a> Sorted<'t, 'a> {
         ranges
     }
 
-    fn sort_alike(&mut self, items: &[Range<usize>]) {
+    fn sort_alike(&mut self, items: &[Range<usize>], is_set: bool) {
         let items = self.permute(items, &self.by_shape(items));
         let alike = items.chunk_by(|left, right| self.shape(left) == self.shape(right));
-        let alike = Vec::from_iter(alike.filter(|items| items.len() > 1).map(<[_]>::to_vec));
+        let alike = Vec::from_iter(
+            alike
+                .filter(|items| items.len() > 1)
+                .map(|items| AlikeItems {
+                    items: items.to_vec(),
+                    is_set,
+                }),
+        );
         self.alike_items.extend(alike);
     }
 
@@ -148,6 +173,6 @@ impl<'t, 'a> Sorted<'t, 'a> {
                 self.permute(items, &ranks);
             }
         }
-        self.sort_alike(&rows);
+        self.sort_alike(&rows, false);
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! Programs build lists from hash sets and maps. The order never counts in an array for `ANY` or among the keys
 //! of a `jsonb`. In a *shuffled* step, whose two runs differed so, it also does not count among the rows of `VALUES`,
-//! the columns of an `INSERT`, a `SET` list, the parts of a `CREATE TABLE`, or the keys of any JSON.
+//! the columns of an `INSERT`, a `SET` list, the parts of a `CREATE TABLE`, the rows of a `COPY`,
+//! the items of any array or the keys of any JSON.
 //!
 //! Nothing here decides that two requests are equal. It only moves the items of one to the places that they have
 //! in the other, for recording or replay to compare as usual.
@@ -15,8 +16,9 @@ use std::hash::Hash;
 use std::ops::Range;
 
 pub(crate) use inside::{Container, container_at};
-use lists::{Sorted, blank};
+use lists::{AlikeItems, Sorted, blank};
 
+use super::fixture::{CopyData, copy};
 use super::statement::param_index;
 
 /// A request as its tokens, with a negative number as one.
@@ -54,7 +56,7 @@ pub(crate) fn align(recorded: &Listing, sent: &Listing, is_shuffled: bool) -> Op
         }
     };
     connect(0..ours.order.len(), 0..ours.order.len());
-    for items in &ours.alike_items {
+    for AlikeItems { items, is_set } in &ours.alike_items {
         let values = |listing: &'_ Listing, sorted: &Sorted| -> Vec<Vec<String>> {
             let value = |at: usize| listing.values[sorted.order[at]].clone();
             items
@@ -62,9 +64,13 @@ pub(crate) fn align(recorded: &Listing, sent: &Listing, is_shuffled: bool) -> Op
                 .map(|item| item.clone().map(value).collect())
                 .collect()
         };
-        let (mut own, mut other) = (values(recorded, &ours), values(sent, &theirs));
-        hide_volatile_fields(&mut own, &mut other);
-        for (item, partner) in items.iter().zip(line_up(&own, &other)) {
+        let (own, other) = (values(recorded, &ours), values(sent, &theirs));
+        let partners = if *is_set {
+            line_up(&own, &other)
+        } else {
+            line_up_rows(&own, &other)
+        };
+        for (item, partner) in items.iter().zip(partners) {
             connect(item.clone(), items[partner].clone());
         }
     }
@@ -78,21 +84,52 @@ pub(crate) fn align(recorded: &Listing, sent: &Listing, is_shuffled: bool) -> Op
     Some(Alignment { tokens, params })
 }
 
-/// A field that has other values on the two sides cannot tell which row is which, unless no field can.
-fn hide_volatile_fields(ours: &mut [Vec<String>], theirs: &mut [Vec<String>]) {
-    let sorted = |rows: &[Vec<String>], field: usize| {
-        let mut values = Vec::from_iter(rows.iter().map(|row| row[field].clone()));
-        values.sort_unstable();
-        values
-    };
+/// Lines up equally many rows by the fields that have the same values on both sides. The other fields are volatile.
+pub(crate) fn line_up_rows(ours: &[Vec<String>], theirs: &[Vec<String>]) -> Vec<usize> {
+    let column =
+        |rows, field: usize| Vec::from_iter(<[Vec<String>]>::iter(rows).map(|row| row.get(field)));
     let fields = 0..ours.first().map_or(0, Vec::len);
-    let has_value = |&field: &usize| ours.iter().any(|row| !row[field].is_empty());
-    let (stable, volatile): (Vec<usize>, Vec<usize>) = fields
-        .filter(has_value)
-        .partition(|&field| sorted(ours, field) == sorted(theirs, field));
-    for row in ours.iter_mut().chain(theirs).filter(|_| !stable.is_empty()) {
-        volatile.iter().for_each(|&field| row[field].clear());
+    let stable = Vec::from_iter(
+        fields.filter(|&field| sorted(&column(ours, field)) == sorted(&column(theirs, field))),
+    );
+    let [own, other] = [ours, theirs].map(|rows| {
+        Vec::from_iter(
+            rows.iter()
+                .map(|row| Vec::from_iter(stable.iter().map(|&field| row.get(field)))),
+        )
+    });
+    line_up(&own, &other)
+}
+
+/// The fields of each row of COPY data.
+pub(crate) fn copied_rows(data: &CopyData) -> Vec<Vec<&str>> {
+    match data {
+        CopyData::Lines(lines) => lines
+            .iter()
+            .map(|line| {
+                copy::fields(line)
+                    .into_iter()
+                    .map(|field| &line[field])
+                    .collect()
+            })
+            .collect(),
+        CopyData::Tuples(tuples) => tuples
+            .iter()
+            .map(|tuple| {
+                tuple
+                    .iter()
+                    .map(|field| field.as_deref().unwrap_or_default())
+                    .collect()
+            })
+            .collect(),
+        _ => Vec::new(),
     }
+}
+
+fn sorted<T: Ord + Copy>(items: &[T]) -> Vec<T> {
+    let mut items = items.to_vec();
+    items.sort_unstable();
+    items
 }
 
 /// For each of `ours`, an index of `theirs`, which is as long: that of an equal item, or else the first that is left.

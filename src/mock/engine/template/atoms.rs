@@ -24,7 +24,26 @@ pub(crate) fn looks_generated(actual: &str, recorded: &str, now: Timestamp) -> b
 
 /// `text` with no UUIDs, times or references, which makes it alike in two runs of one request.
 pub(crate) fn blurred(text: &str) -> String {
-    let spans = scan(text, Timestamp::naive(0)).into_iter();
+    blur(text, |_| true)
+}
+
+/// An answer without the UUIDs and times that a server makes. It prints its UUIDs with hyphens, so 32 digits of hex are a hash.
+pub(crate) fn without_own_values(text: &str) -> String {
+    blur(text, |value| {
+        !matches!(
+            value,
+            Scanned::Uuid {
+                has_hyphens: false,
+                ..
+            }
+        )
+    })
+}
+
+fn blur(text: &str, counts: fn(Scanned) -> bool) -> String {
+    let spans = scan(text, Timestamp::naive(0))
+        .into_iter()
+        .filter(|span| counts(span.value));
     let changing = spans.filter(|span| {
         span.time()
             .is_none_or(|(_, notation)| notation.is_iso() || notation.period().is_none())

@@ -7,9 +7,9 @@ use tokio_postgres::types::Type;
 use super::{Origin, Runs};
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::template::atoms::{blurred, generated};
+use crate::mock::engine::template::atoms::{generated, without_own_values};
 use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variables};
-use crate::mock::engine::text::scan::{Scanned, scan};
+use crate::mock::engine::text::scan::scan;
 use crate::mock::engine::value::time::Timestamp;
 
 /// The advice to record twice, if a request has a value that looks generated and that no answer gave.
@@ -116,22 +116,6 @@ fn explains(template: &str, other: &str, variables: &Variables, second: &Binding
     let is_one_uuid = variables.references(template).any(|found| {
         found.range.len() == template.len() && variables[found.variable].kind == Kind::Uuid
     });
-    // The server prints its own UUIDs with hyphens, so 32 digits of hex are a hash.
-    let hashes = |text: &str| {
-        let spans = scan(text, Timestamp::naive(0))
-            .into_iter()
-            .map(|span| span.value);
-        Vec::from_iter(spans.filter(|value| {
-            matches!(
-                value,
-                Scanned::Uuid {
-                    has_hyphens: false,
-                    ..
-                }
-            )
-        }))
-    };
     // The server's own UUIDs differ in any two runs, and so does which of its times are equal.
-    filled == other
-        || (!is_one_uuid && blurred(&filled) == blurred(other) && hashes(&filled) == hashes(other))
+    filled == other || (!is_one_uuid && without_own_values(&filled) == without_own_values(other))
 }

@@ -5,7 +5,7 @@ use tokio_postgres::types::Type;
 use super::Runs;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::{Role, Step};
-use crate::mock::engine::template::atoms::blurred;
+use crate::mock::engine::template::atoms::without_own_values;
 use crate::mock::engine::template::{Bindings, NewBindings, Variables};
 use crate::mock::engine::value::Value;
 
@@ -20,7 +20,7 @@ pub(super) fn mark(
     let values = |step: &Step, column: usize| {
         let text = |row: &Vec<Value>| match row.get(column)? {
             Value::Text(text) if variables.secret_is_in(text) => None,
-            Value::Text(text) => Some(blurred(
+            Value::Text(text) => Some(without_own_values(
                 &second.fill(variables, text, &NewBindings::new()).ok()?,
             )),
             _ => None,
@@ -39,7 +39,9 @@ pub(super) fn mark(
         if is_comparable && step.answer.rows != other.answer.rows {
             let columns = step.columns().iter().enumerate();
             let unstable = columns.filter(|(at, column)| {
-                column.ty != Type::OID && values(step, *at).iter().any(Option::is_some) && values(step, *at) != values(other, *at)
+                column.ty != Type::OID
+                    && values(step, *at).iter().any(Option::is_some)
+                    && values(step, *at) != values(other, *at)
             });
             step.unstable = unstable.map(|(_, column)| column.name.clone()).collect();
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
+use super::order::rearranged;
 use super::position::PlaceInRun;
 use super::request::{Digest, Sql, StatementId, digest};
 use super::templates::{Mask, TemplateIndex};
@@ -52,7 +53,7 @@ pub(crate) struct IndexedFixture {
     pub redactions: Vec<Redaction>,
     pub was_run_twice: bool,
     /// The shapes of the statements that have `swaps`.
-    pub swapping_shapes: HashSet<String>,
+    pub swapping_shapes: HashSet<Digest>,
     /// The steps whose lists may come in another order, by a digest that is equal for all such orders.
     pub rearrangeable: HashMap<Digest, Vec<StepId>>,
     pub has_repeats: bool,
@@ -209,7 +210,8 @@ impl IndexedFixture {
     }
 
     pub(super) fn marks_to_swap(&self, statement: &Statement) -> bool {
-        !self.swapping_shapes.is_empty() && self.swapping_shapes.contains(&statement.shape())
+        !self.swapping_shapes.is_empty()
+            && self.swapping_shapes.contains(&rearranged::key(statement))
     }
 
     pub(crate) fn entry_of(&self, sql: &Sql) -> Option<&StatementEntry> {

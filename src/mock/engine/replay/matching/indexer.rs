@@ -32,7 +32,9 @@ impl IndexedFixture {
             ..Self::default()
         };
         let swapping = fixture.steps.iter().filter(|step| step.latitude.swaps);
-        indexed.swapping_shapes = swapping.map(|step| step.statement.shape()).collect();
+        indexed.swapping_shapes = swapping
+            .map(|step| rearranged::key(&step.statement))
+            .collect();
         for step in fixture.housekeeping.iter_mut().chain(&mut fixture.steps) {
             if indexed.marks_to_swap(&step.statement) {
                 Arc::make_mut(&mut step.statement).is_marked_to_swap = true;

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use bytes::BytesMut;
 
-use super::channels;
-use super::grouping::Grouping;
+use super::state::channels;
+use super::state::grouping::Grouping;
 use super::state::{ConnectionState, IncomingCopy};
 use crate::mock::engine::environment::Now;
 use crate::mock::engine::fixture::CopyData;

@@ -7,8 +7,9 @@ use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
 use super::context::{MessageContext, Stop};
+use super::pool;
+use super::state::cursors;
 use super::state::{Portal, Prepared};
-use super::{cursors, pool};
 use crate::mock::engine::fixture::{Description, Phase, Step, with_row_count};
 use crate::mock::engine::replay::matching::order::rearranged;
 use crate::mock::engine::replay::matching::request::{Request, Sql};

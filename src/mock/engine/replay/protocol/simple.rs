@@ -7,8 +7,8 @@ use tokio_postgres::types::Type;
 
 use super::answer::Delivery;
 use super::context::{MessageContext, Stop};
-use super::grouping::Grouping;
 use super::state::Query;
+use super::state::grouping::Grouping;
 use crate::mock::engine::fixture::Phase;
 use crate::mock::engine::replay::matching::request::{Request, Sql};
 use crate::mock::engine::statement::{function_call_sql, split};

@@ -134,12 +134,18 @@ impl Echoes<'_> {
             .statement
             .tables()
             .all(|table| table == "generate_series");
-        let mut counts: HashMap<(Option<usize>, &str), usize> = HashMap::new();
-        let mut equal_above = Vec::new();
-        for (cell, text) in &texts {
-            let count = counts
-                .entry((cell.map(|(_, column)| column), text))
-                .or_default();
+        let other_at = |at: usize| others.as_ref().map(|others| others[at].1.as_str());
+        // Rows that the second run tells apart are not equal.
+        let key = |at: usize| {
+            (
+                texts[at].0.map(|(_, column)| column),
+                texts[at].1,
+                other_at(at),
+            )
+        };
+        let (mut counts, mut equal_above) = (HashMap::<_, usize>::new(), Vec::new());
+        for at in 0..texts.len() {
+            let count = counts.entry(key(at)).or_default();
             equal_above.push(*count);
             *count += 1;
         }
@@ -147,10 +153,10 @@ impl Echoes<'_> {
         let template = |(at, (cell, text)): (usize, &(Cell, &String))| {
             let column = cell.map(|(_, column)| column);
             let row: &[Value] = cell.map_or(&[], |(row, _)| &step.answer.rows[row]);
-            let (count, above) = (counts[&(column, text.as_str())], equal_above[at]);
+            let (count, above) = (counts[&key(at)], equal_above[at]);
             rewrite(&Shown {
                 text,
-                other: others.as_ref().map(|others| others[at].1.as_str()),
+                other: other_at(at),
                 column: column.map(|column| &step.columns()[column]),
                 // The lines of a COPY are the last texts of its answer.
                 dialect: (at + line_count >= texts.len()).then(|| Dialect::of(&step.statement)),
@@ -229,6 +235,16 @@ impl Echoes<'_> {
             .any(|(origin, _)| self.may_be_crossed(shown, origin));
         if !may_be_crossed && fitting.iter().any(|(_, spelling)| spelling.is_confirmed) {
             fitting.retain(|(_, spelling)| spelling.is_confirmed);
+        }
+        // A neighbouring reading may give this one when it is rounded.
+        let is_exact = |(_, spelling): &(&Origin, Spelling)| {
+            spelling.format.round.or(spelling.format.cut).is_none()
+        };
+        if fitting
+            .iter()
+            .any(|each| is_exact(each) && each.1.is_confirmed)
+        {
+            fitting.retain(is_exact);
         }
         let destinations: Vec<_> = fitting
             .iter()

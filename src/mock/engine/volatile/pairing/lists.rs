@@ -1,9 +1,11 @@
 //! Putting the values of a step's second run in the order of its first, so that another order makes no variable.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
-use crate::mock::engine::permutation::{Container, Listing, align, container_at};
+use crate::mock::engine::permutation::{
+    Container, Listing, align, container_at, copied_rows, line_up_rows,
+};
 use crate::mock::engine::statement::{in_lists, param_index};
 use crate::mock::engine::template::atoms::blurred;
 use crate::mock::engine::template::{Class, Variables, class_of};
@@ -29,6 +31,55 @@ pub(super) fn line_up(ours: &mut EditableStep, theirs: &mut EditableStep) {
         ours.step.latitude.is_shuffled = is_shuffled;
     }
     line_up_in_lists(ours, theirs);
+    line_up_copied_rows(ours, theirs);
+}
+
+fn line_up_copied_rows(ours: &mut EditableStep, theirs: &mut EditableStep) {
+    let [own, other] = [&*ours, &*theirs].map(|each| {
+        let rows = each
+            .step
+            .copy_in()
+            .map(|copy| copied_rows(&copy.data))
+            .unwrap_or_default();
+        let telling = |field| {
+            if matches!(field, "t" | "f") {
+                String::new()
+            } else {
+                blurred(field)
+            }
+        };
+        Vec::from_iter(
+            rows.into_iter()
+                .map(|row| row.into_iter().map(telling).collect()),
+        )
+    });
+    let order = line_up_rows(&own, &other);
+    if own.len() == other.len() && !order.is_sorted() {
+        let is_copied = |value: &RequestValue| {
+            matches!(
+                value.location,
+                ValueLocation::CopyLine | ValueLocation::CopyField
+            )
+        };
+        let copied = theirs
+            .request_values
+            .iter()
+            .filter(|value| is_copied(value));
+        let texts: HashMap<_, _> = copied
+            .map(|value| ((value.usage.row, value.usage.field), value.text.clone()))
+            .collect();
+        for value in theirs
+            .request_values
+            .iter_mut()
+            .filter(|value| is_copied(value))
+        {
+            let partner = order
+                .get(value.usage.row)
+                .and_then(|&row| texts.get(&(row, value.usage.field)));
+            partner.inspect(|text| value.text.clone_from(text));
+        }
+        ours.step.latitude.is_shuffled = true;
+    }
 }
 
 /// What tells a value from the others of its list. Random booleans are often each other's permutation by chance.
@@ -80,7 +131,7 @@ fn in_our_order(ours: &EditableStep, theirs: &EditableStep) -> Option<(Vec<Strin
         );
         let container = container_at(&first.tokens, at);
         let reordered = container
-            .unwrap_or(Container::Json)
+            .unwrap_or(Container::Shuffled)
             .reordered(recorded, sent);
         is_shuffled |= container.is_none() && reordered != *sent;
         *texts.get_mut(own)? = reordered;

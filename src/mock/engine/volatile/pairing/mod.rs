@@ -231,11 +231,13 @@ fn mark_any_order_groups(
             .get(run.end)
             .map_or(editables.len(), |next| next.steps[0]);
         let steps = &mut editables[ours[run.start].steps[0]..end];
-        is_permuted |= !run.clone().any(overlaps)
-            && steps.iter().any(|each| each.step.statement.may_run_code());
-        steps
-            .iter_mut()
-            .for_each(|each| each.step.any_order_group = Some(number));
+        let has_transaction = ours[run.clone()].iter().any(|unit| unit.steps.len() > 1);
+        let is_loop = !run.clone().any(overlaps);
+        for EditableStep { step, .. } in steps {
+            step.any_order_group = Some(number);
+            step.latitude.swaps |= is_loop && !has_transaction && step.statement.may_run_code();
+            is_permuted |= is_loop && step.statement.may_run_code();
+        }
     }
     is_permuted
 }

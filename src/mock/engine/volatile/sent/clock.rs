@@ -11,6 +11,8 @@ use crate::mock::engine::value::time::{
 
 /// What programs add to the clock is a multiple of one of these, and likelier of an earlier one.
 const ROUND_UNITS: [i64; 6] = [DAY, HOUR, MINUTE, 10 * SECOND, 5 * SECOND, SECOND];
+/// A date that is so many days away was counted from today. Any other may be a day of its month, such as the 15th.
+const USUAL_DAYS: [i64; 16] = [0, 1, 2, 3, 5, 7, 10, 14, 15, 21, 28, 30, 60, 90, 180, 365];
 /// Rate limits and statistics cut the clock to one of these.
 const BUCKETS: [i64; 4] = [30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE];
 /// A value that is sent this soon after its reading counts as read for that request.
@@ -175,6 +177,10 @@ fn fit(samples: &[Sample], zone: i64, precision: u32, notation: Notation) -> Opt
         None => return None,
     };
     let (mut first, mut last) = round.into_inner();
+    // Nobody adds years and seconds, so such a fit is chance.
+    if first.abs() > NEAR_TODAY && first % HOUR != 0 {
+        return None;
+    }
     // A reading for this very request would make the distance the next whole second.
     let if_fresh = after(|sample| sample.sent).max()? - unit / 2;
     let whole = if_fresh + (-if_fresh).rem_euclid(SECOND);
@@ -260,7 +266,11 @@ fn calendar_offsets(wall: i64, clock: i64, notation: Notation) -> Vec<Offset> {
                 && (starts(Period::Week, day) || starts(Period::Week, day + DAY)),
             from(Period::Week, 0),
         ),
-        (starts(Period::Month, day), from(Period::Month, months)),
+        (
+            starts(Period::Month, day)
+                || (is_near && !has_time && !USUAL_DAYS.contains(&((day - today).abs() / DAY))),
+            from(Period::Month, months),
+        ),
         (
             starts(Period::Month, day + DAY),
             from(Period::Month, next_month),

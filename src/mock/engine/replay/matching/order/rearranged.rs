@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
-use crate::mock::engine::fixture::{Description, FormatVersion, Step};
+use crate::mock::engine::fixture::{CopyData, Description, FormatVersion, Step};
 use crate::mock::engine::permutation::{
-    Alignment, Container, Listing, align, container_at, may_have_set, orderless,
+    Alignment, Container, Listing, align, container_at, copied_rows, line_up_rows, may_have_set,
+    orderless,
 };
 use crate::mock::engine::replay::matching::index::{IndexedFixture, StepId};
 use crate::mock::engine::replay::matching::request::{Digest, Request, Sql, digest};
@@ -24,6 +25,7 @@ pub(crate) struct Rearranged {
     sql: Sql,
     types: Vec<Type>,
     params: Vec<Value>,
+    copied: Option<CopyData>,
 }
 
 /// The key of `step` in [`IndexedFixture::rearrangeable`], if it belongs there.
@@ -31,10 +33,6 @@ pub(crate) fn key_of(step: &Step, format: FormatVersion) -> Option<Digest> {
     let may_vary = step.latitude.is_shuffled
         || (format > FormatVersion::One && may_have_set(step.statement.tokens()));
     (may_vary && step.statement.name.is_none()).then(|| key(&step.statement))
-}
-
-fn key(statement: &Statement) -> Digest {
-    digest(orderless(&signed(statement).tokens().collect::<Vec<_>>()))
 }
 
 fn signed(statement: &Statement) -> Cow<'_, Statement> {
@@ -129,7 +127,7 @@ impl Rearranged {
         let mut text = String::new();
         for (at, (own, other)) in ours.tokens.iter().zip(tokens).enumerate() {
             let container = container_at(&ours.tokens, at)
-                .or(step.latitude.is_shuffled.then_some(Container::Json));
+                .or(step.latitude.is_shuffled.then_some(Container::Shuffled));
             let reordered = container
                 .map(|container| container.reordered(&ours.values[at], &theirs.values[other]));
             match (
@@ -153,6 +151,9 @@ impl Rearranged {
             sql: view.fixture.sql(&text),
             types,
             params,
+            copied: request
+                .copied
+                .map(|data| in_recorded_order(step, data, filled)),
         })
     }
 
@@ -161,7 +162,37 @@ impl Rearranged {
             sql: &self.sql,
             types: &self.types,
             params: &self.params,
-            copied: None,
+            copied: self.copied.as_ref(),
         }
     }
+}
+
+fn in_recorded_order(step: &Step, sent: &CopyData, filled: impl Fn(&str) -> String) -> CopyData {
+    let recorded = step
+        .copy_in()
+        .filter(|_| step.latitude.is_shuffled)
+        .map(|copy| copied_rows(&copy.data));
+    let ours = Vec::from_iter(
+        recorded
+            .into_iter()
+            .flatten()
+            .map(|row| row.into_iter().map(&filled).collect()),
+    );
+    let theirs = Vec::from_iter(
+        copied_rows(sent)
+            .into_iter()
+            .map(|row| row.into_iter().map(String::from).collect()),
+    );
+    let order = line_up_rows(&ours, &theirs).into_iter();
+    match sent {
+        _ if ours.len() != theirs.len() => sent.clone(),
+        CopyData::Lines(lines) => CopyData::Lines(order.map(|at| lines[at].clone()).collect()),
+        CopyData::Tuples(tuples) => CopyData::Tuples(order.map(|at| tuples[at].clone()).collect()),
+        _ => sent.clone(),
+    }
+}
+
+/// Equal for all statements that a shuffled step may stand for.
+pub(crate) fn key(statement: &Statement) -> Digest {
+    digest(orderless(&signed(statement).tokens().collect::<Vec<_>>()))
 }

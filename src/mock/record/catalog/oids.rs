@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::log::{Log, Observed};
 use crate::mock::engine::fixture::{Role, Step, Types};
 use crate::mock::engine::type_lookup::TypeLookup;
 use crate::mock::engine::value::Value;
+use crate::mock::record::log::{Log, Observed};
 
 /// Drops each column's table and number, unless a client sent that table's OID back.
-pub(super) fn forget_unused_origins(observed: &mut [Observed]) {
+pub(crate) fn forget_unused_origins(observed: &mut [Observed]) {
     let sent: HashSet<u32> = observed
         .iter()
         .flat_map(|each| request_numbers(&each.step))
@@ -26,7 +26,7 @@ pub(super) fn forget_unused_origins(observed: &mut [Observed]) {
 }
 
 /// Drops the look-ups that `types` answers, and then the types' OIDs, unless anything else holds one.
-pub(super) fn forget_unused_type_oids(log: &Log, kept: &mut [bool], types: &mut Types) {
+pub(crate) fn forget_unused_type_oids(log: &Log, kept: &mut [bool], types: &mut Types) {
     if types.definitions.is_empty() || log.keeps_type_oids {
         return;
     }
@@ -71,7 +71,7 @@ pub(super) fn forget_unused_type_oids(log: &Log, kept: &mut [bool], types: &mut 
 fn is_answered_by(step: &Step, log: &Log, types: &Types) -> bool {
     // In replay a composite's relation has the OID of its type.
     let as_in_replay = |value: &Value| {
-        let is_its_relation = |ty: &&super::catalog::CatalogType| {
+        let is_its_relation = |ty: &&super::CatalogType| {
             ty.relation != 0 && *value == Value::Text(ty.relation.to_string())
         };
         log.types

@@ -3,15 +3,15 @@
 use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
-use super::log::{Log, Observed, Span};
 use crate::mock::engine::fixture::Role;
 use crate::mock::engine::statement::Kind;
+use crate::mock::record::log::{Log, Observed, Span};
 
 /// A step that follows a connection's opening or preparing within this time counts as part of the same task.
-pub(super) const SAME_TASK: Duration = Duration::from_millis(20);
+pub(crate) const SAME_TASK: Duration = Duration::from_millis(20);
 
 /// A transaction or lone statement.
-pub(super) struct TimedUnit {
+pub(crate) struct TimedUnit {
     pub steps: Vec<usize>,
     pub span: Span,
     pub any_order_group: Option<usize>,
@@ -25,7 +25,7 @@ struct Cluster {
 }
 
 impl TimedUnit {
-    pub(super) fn new(steps: Vec<usize>, observed: &[Observed]) -> Self {
+    pub(crate) fn new(steps: Vec<usize>, observed: &[Observed]) -> Self {
         let first = &observed[steps[0]];
         let counted = steps
             .iter()
@@ -46,7 +46,7 @@ impl TimedUnit {
 }
 
 /// Numbers the any-order groups among `units`, which are in the order they started.
-pub(super) fn mark(units: &mut [TimedUnit], log: &Log) {
+pub(crate) fn mark(units: &mut [TimedUnit], log: &Log) {
     let mut rest = &*units;
     let mut clusters: Vec<Cluster> = Vec::new();
     for count in cluster_sizes(units, in_flight(units, log)) {
@@ -80,7 +80,7 @@ pub(super) fn mark(units: &mut [TimedUnit], log: &Log) {
 }
 
 /// The executions that start a unit after all earlier units have ended.
-pub(super) fn clear_starts(units: &[TimedUnit]) -> HashSet<usize> {
+pub(crate) fn clear_starts(units: &[TimedUnit]) -> HashSet<usize> {
     let (mut starts, mut executions, mut busy_until) = (HashSet::new(), 0, None);
     for unit in units {
         starts.extend((busy_until <= Some(unit.span.start)).then_some(executions));

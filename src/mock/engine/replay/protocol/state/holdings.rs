@@ -1,13 +1,13 @@
 //! Following the state that a connection makes and ends.
 
-use super::context::MessageContext;
-use super::state::Resolved;
+use super::Resolved;
 use crate::mock::engine::replay::matching::request::Request;
+use crate::mock::engine::replay::protocol::context::MessageContext;
 use crate::mock::engine::session::holdings::LOCK;
 
 impl MessageContext<'_> {
     /// Follows a request that succeeded.
-    pub(super) fn follow_holdings(&mut self, request: Request<'_>, resolved: &Resolved) {
+    pub(crate) fn follow_holdings(&mut self, request: Request<'_>, resolved: &Resolved) {
         let (fixture, labels) = (self.fixture, &resolved.step.state);
         let level = self.state.session.level();
         let holdings = &mut self.state.session.holdings;

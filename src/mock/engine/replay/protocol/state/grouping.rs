@@ -6,7 +6,7 @@ use crate::mock::engine::statement::{Kind, Statement};
 
 /// Whether a request outside an explicit transaction shares an implicit one.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Grouping {
+pub(crate) enum Grouping {
     Alone,
     Together,
     /// It follows a statement that may have committed by itself.
@@ -15,7 +15,7 @@ pub(super) enum Grouping {
 
 impl Grouping {
     /// Follows an Execute message, for what comes after it in the pipeline.
-    pub(super) fn follow(&mut self, statement: &Statement) {
+    pub(crate) fn follow(&mut self, statement: &Statement) {
         *self = match statement.kind {
             Kind::Empty => *self,
             _ if statement.ends_transaction() => Self::Alone,
@@ -25,7 +25,7 @@ impl Grouping {
     }
 
     /// Why no server would let `step` succeed when it is sent like this, if that is so.
-    pub(super) fn objection(self, step: &Step, status: Status) -> Option<&'static str> {
+    pub(crate) fn objection(self, step: &Step, status: Status) -> Option<&'static str> {
         match self {
             _ if status != Status::Idle || !step.succeeds() => None,
             Self::Together if step.statement.refuses_block() => Some(

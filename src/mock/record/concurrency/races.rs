@@ -5,11 +5,11 @@
 
 use std::collections::HashMap;
 
-use super::log::{Log, Span};
 use super::overlap::{SAME_TASK, TimedUnit};
+use crate::mock::record::log::{Log, Span};
 
 /// The first observation of each unit that may have raced with the unit before it.
-pub(super) fn suspects(units: &[TimedUnit], log: &Log) -> Vec<usize> {
+pub(crate) fn suspects(units: &[TimedUnit], log: &Log) -> Vec<usize> {
     let mut activity: HashMap<usize, Vec<&Span>> = HashMap::new();
     for each in &log.observed {
         activity

@@ -1,5 +1,10 @@
 //! What a server keeps for one connection.
 
+pub(super) mod channels;
+pub(super) mod cursors;
+pub(super) mod grouping;
+mod holdings;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,8 +13,6 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use foldhash::HashMap;
 
-use super::channels::ChannelWork;
-use super::grouping::Grouping;
 use super::output::Unflushed;
 use super::pool::Pool;
 use super::startup;
@@ -22,6 +25,8 @@ use crate::mock::engine::session::{ClientKind, Context, Session, Settings};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::{Encoding, Value};
 use crate::mock::engine::wire::{Formats, Message, Notice, Startup, backend};
+use channels::ChannelWork;
+use grouping::Grouping;
 
 /// A connection past its startup.
 pub(super) struct ConnectionState {

@@ -9,7 +9,7 @@ use crate::mock::engine::wire::backend;
 
 /// What a connection has done to channels, and no other can see yet.
 #[derive(Default)]
-pub(super) struct ChannelWork {
+pub(crate) struct ChannelWork {
     subscriptions: Uncommitted<Subscription>,
     /// Channels and payloads. A fixture holds only notifications that were delivered, so no rollback undoes these.
     notifications: Vec<(String, String)>,
@@ -17,7 +17,7 @@ pub(super) struct ChannelWork {
 
 impl ChannelWork {
     /// Follows a request of this `kind` that `step` has answered with success.
-    pub(super) fn follow(&mut self, kind: &Kind, step: &Step, session: &Session) {
+    pub(crate) fn follow(&mut self, kind: &Kind, step: &Step, session: &Session) {
         self.notifications
             .extend_from_slice(&step.answer.notifications);
         for change in Subscription::of(kind)
@@ -29,7 +29,7 @@ impl ChannelWork {
     }
 
     /// Commits or undoes the work.
-    pub(super) fn settle(
+    pub(crate) fn settle(
         &mut self,
         effect: Effect,
         process_id: i32,
@@ -48,7 +48,7 @@ impl ChannelWork {
         self.send(process_id, session, peers);
     }
 
-    pub(super) fn send(&mut self, sender: i32, session: &Session, peers: &mut Peers) {
+    pub(crate) fn send(&mut self, sender: i32, session: &Session, peers: &mut Peers) {
         let database = &session.context().database;
         for (channel, payload) in self.notifications.drain(..) {
             // Every listener gets it, since one that is in a transaction may have other channels when it ends.
@@ -68,7 +68,7 @@ impl ChannelWork {
 }
 
 /// Sends a connection the notifications on its channels. Call it only outside a transaction.
-pub(super) fn deliver(peer: &mut Peer, out: &mut Vec<u8>, encoding: Encoding) {
+pub(crate) fn deliver(peer: &mut Peer, out: &mut Vec<u8>, encoding: Encoding) {
     for Notification {
         sender,
         channel,

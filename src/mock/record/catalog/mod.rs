@@ -1,5 +1,7 @@
 //! Asking the upstream about custom types, and turning its answers into a fixture's `"types"`.
 
+pub(super) mod oids;
+
 use std::collections::{BTreeSet, HashMap};
 
 use bytes::Bytes;

@@ -1,13 +1,13 @@
 //! Cursors that `DECLARE` makes and portals that Bind makes, which share one set of names.
 
-use super::state::ConnectionState;
+use super::ConnectionState;
 use crate::mock::engine::replay::matching::index::IndexedStep;
 use crate::mock::engine::replay::matching::position::TransactionPosition;
 use crate::mock::engine::replay::matching::request::Sql;
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, first_statement};
 use crate::mock::engine::wire::Notice;
 
-pub(super) fn is_name_taken(state: &ConnectionState, name: &[u8]) -> bool {
+pub(crate) fn is_name_taken(state: &ConnectionState, name: &[u8]) -> bool {
     let is_declared = || {
         state
             .position
@@ -17,7 +17,7 @@ pub(super) fn is_name_taken(state: &ConnectionState, name: &[u8]) -> bool {
 }
 
 /// Why the name in a `DECLARE` would give it another outcome than the recorded one, if that is so.
-pub(super) fn name_objection(
+pub(crate) fn name_objection(
     state: &ConnectionState,
     statement: &Statement,
     recorded: &IndexedStep,
@@ -42,7 +42,7 @@ pub(super) fn name_objection(
 }
 
 /// Follows what the failure of `sql` does to the cursor that it reads.
-pub(super) fn follow_failed_fetch(position: &mut TransactionPosition, sql: &Sql, error: &Notice) {
+pub(crate) fn follow_failed_fetch(position: &mut TransactionPosition, sql: &Sql, error: &Notice) {
     // With these errors the statement never ran.
     if matches!(error.code(), "25P02" | "42601") {
         return;
