@@ -24,6 +24,7 @@ pub(crate) use lists::in_lists;
 pub(crate) use set::{Assignment, Setting};
 pub(crate) use swap::SwapGroup;
 pub(crate) use token::{Class, literal, param_index, signs};
+pub(crate) use vocabulary::CLOCK_WORDS;
 pub(crate) use words::{Word, Words};
 
 use super::value::Value;
@@ -280,6 +281,26 @@ impl Statement {
         }
         let oid = rest.next()?.parse().ok()?;
         rest.next().is_none().then_some(oid)
+    }
+
+    /// Whether it may change anything. A `SELECT` that reads the clock is a [`Kind::Write`], since it may not swap.
+    pub(crate) fn may_have_effects(&self) -> bool {
+        let without_clock = |token| {
+            if CLOCK_WORDS.contains(&token) {
+                "coalesce"
+            } else {
+                token
+            }
+        };
+        let sql = || {
+            self.tokens()
+                .map(without_clock)
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        self.may_run_code()
+            && (self.tokens().all(|token| !CLOCK_WORDS.contains(&token))
+                || !Self::parse(&sql()).only_reads())
     }
 
     pub(crate) fn only_reads(&self) -> bool {

@@ -86,3 +86,14 @@ fn is_listed(names: &str, relation: &str) -> bool {
     let name = relation.strip_prefix("pg_");
     name.is_some_and(|name| names.split(' ').any(|listed| listed == name))
 }
+
+/// In lower case. Any of these in SQL reads the clock.
+pub(crate) const CLOCK_WORDS: [&str; 7] = [
+    "now",
+    "current_timestamp",
+    "localtimestamp",
+    "clock_timestamp",
+    "statement_timestamp",
+    "transaction_timestamp",
+    "current_date",
+];

@@ -101,6 +101,8 @@ struct Fit {
     place: PlaceFit,
     /// How many values of the shown row, or by which it was found, were sent with the value.
     shared_values: usize,
+    /// `RETURNING` shows what its own statement stored.
+    is_of_this_step: bool,
     is_confirmed: bool,
 }
 
@@ -253,6 +255,9 @@ impl Sighting<'_> {
         let fit = |&(sent, is_confirmed): &(&Destination, bool)| Fit {
             place: self.place_fit(sent),
             shared_values: self.shared_values(sent),
+            is_of_this_step: sent.step == self.step
+                && sent.row.table.is_some()
+                && sent.row.sought.is_empty(),
             is_confirmed,
         };
         let fits: Vec<Fit> = candidates.iter().map(fit).collect();

@@ -98,7 +98,7 @@ fn requests(runs: &[&mut Vec<EditableStep>], declared: &[Regex]) -> Vec<Request>
                             .unwrap_or(0)
                     })
                     .sum(),
-                only_reads: own().all(|step| !step.statement.may_run_code()),
+                only_reads: own().all(|step| !step.statement.may_have_effects()),
                 unit: unit.clone(),
             };
             by_shape.entry(unit.shapes).or_default()[run]

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Run;
-use crate::mock::engine::statement::Statement;
+use crate::mock::engine::statement::{CLOCK_WORDS, Statement};
 use crate::mock::engine::template::{Distance, Kind, Offset, SLACK, Variable, Variables};
 use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::value::time::{
@@ -16,16 +16,6 @@ use crate::mock::engine::volatile::sent::clock::{NEAR_TODAY, as_months, is_round
 /// How many of the latest steps may have made a time that is not the present.
 const REACH: usize = 256;
 
-/// In lower case. Any of these in SQL reads the clock.
-const CLOCK_WORDS: [&str; 7] = [
-    "now",
-    "current_timestamp",
-    "localtimestamp",
-    "clock_timestamp",
-    "statement_timestamp",
-    "transaction_timestamp",
-    "current_date",
-];
 /// Any of these makes a date or a round time of the clock.
 const CALENDAR_WORDS: [&str; 4] = ["current_date", "now()::date", "date_trunc", "'today'"];
 
