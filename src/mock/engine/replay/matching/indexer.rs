@@ -31,7 +31,15 @@ impl IndexedFixture {
             server: default_server(),
             ..Self::default()
         };
-        let swapping = fixture.steps.iter().filter(|step| step.latitude.swaps);
+        let work: Vec<&Step> = fixture
+            .steps
+            .iter()
+            .filter(|step| step.role == Role::Execution)
+            .collect();
+        let transactions = order::unit_ranges(&work).filter(|unit| unit.len() > 1);
+        let swapping = transactions
+            .flat_map(|unit| &work[unit])
+            .filter(|step| step.latitude.swaps);
         indexed.swapping_shapes = swapping
             .map(|step| rearranged::key(&step.statement))
             .collect();
