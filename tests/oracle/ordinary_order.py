@@ -2,6 +2,7 @@
 
 import json
 import random
+import secrets
 import threading
 import time
 import uuid
@@ -182,3 +183,16 @@ def a_poll_that_time_ends(db):
     db.run("insert into workers values (now() + '0.2 seconds')")
     while not db.all("select 1 from workers where seen < now()"):
         time.sleep(0.02)
+
+
+@ordinary("create table invites (name text, token text)", driver="psycopg2")
+def a_loop_over_a_set_with_a_token_for_each(db):
+    tokens = {name: secrets.token_urlsafe(16) for name in shuffled(NAMES)}
+    for row in tokens.items():
+        db.run("insert into invites values (%s, %s)", *row)
+    assert dict(db.all("select * from invites order by name")) == tokens
+
+
+@ordinary(";".join(f"create table {name} ()" for name in NAMES), driver="psycopg2")
+def the_tables_of_a_truncate(db):
+    db.run(f"truncate {', '.join(shuffled(NAMES))} cascade")

@@ -196,3 +196,23 @@ def the_month_of_a_new_row(db):
 def a_day_of_a_later_month(db):
     day = (date.today().replace(day=1) + timedelta(days=130)).replace(day=20)
     assert db.value("insert into visits (day) values (%s) returning day", day) == day
+
+
+@ordinary(EVENTS, driver="psycopg2")
+def a_time_of_the_client_is_a_cursor(db):
+    times = []
+    for _ in range(3):
+        times.append(now())
+        db.run("insert into events (at) values (%s)", times[-1])
+    assert db.all("select at from events where at > %s", times[1]) == [(times[2],)]
+
+
+@ordinary("create table hooks (id int primary key, at bigint)", driver="psycopg2")
+def a_second_delivery_is_ignored(db):
+    at = int(time.time())
+    for again in [0, int(not is_recording())]:
+        db.run(
+            "insert into hooks (id, at) values (1, %s) on conflict do nothing",
+            at + again,
+        )
+    assert db.value("select at from hooks") == at

@@ -70,6 +70,12 @@ impl<'t, 'a> Sorted<'t, 'a> {
                 (_, "set") if matches!(sorted.at(0), "update" | "insert" | "with") => {
                     sorted.sort(&sorted.items(at + 1, &["from", "where", "returning"]));
                 }
+                ("truncate" | "table" | "exists", name)
+                    if matches!(sorted.at(0), "truncate" | "drop")
+                        && !matches!(name, "table" | "if") =>
+                {
+                    sorted.sort(&sorted.items(at, &["restart", "continue", "cascade", "restrict"]));
+                }
                 ("values", "(") => sorted.sort_rows(at),
                 _ => {}
             }

@@ -1,6 +1,6 @@
 //! Recording again: merging a new run into the old fixture, so that the diff shows only real changes.
 //!
-//! Two recordings of one program differ in OIDs, times, random UUIDs, the names that drivers invent
+//! Two recordings of one program differ in OIDs, random UUIDs, the names that drivers invent
 //! and the order of concurrent work. The merge keeps the old fixture's version of all these.
 //!
 //! # Terms
@@ -22,7 +22,7 @@
 //! 5. [`mod@merge`] copies the unchanged steps from the old fixture. It has [`translate`] put the old
 //!    values into the changed ones, and [`names`] keep the invented names consistent.
 //!
-//! If a class of values (OIDs, times or UUIDs) cannot be translated, the merge starts again and takes
+//! If a class of values (OIDs or UUIDs) cannot be translated, the merge starts again and takes
 //! that class from the new run. `verify` uses the comparison of pass 3 alone, through [`StepComparator`].
 //!
 //! # Invariants

@@ -36,6 +36,8 @@ pub(super) struct SentRow {
     values: HashSet<String>,
     /// The values by which it found the row.
     sought: Vec<String>,
+    /// Whether the write failed, or changed no row.
+    is_lost: bool,
 }
 
 /// What a statement says of one column of its result.
@@ -98,6 +100,8 @@ struct PlaceFit {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Fit {
+    /// A later step cannot show what was never stored.
+    may_be_shown: bool,
     place: PlaceFit,
     /// How many values of the shown row, or by which it was found, were sent with the value.
     shared_values: usize,
@@ -176,6 +180,7 @@ impl SentRow {
                 table,
                 values: values.collect(),
                 sought: Vec::new(),
+                is_lost: false,
             };
         }
         let near = &all[at.saturating_sub(ROW_REACH)..all.len().min(at + ROW_REACH)];
@@ -202,6 +207,8 @@ impl SentRow {
                 .filter(|value| value.usage.is_sought)
                 .map(text)
                 .collect(),
+            is_lost: table.is_some()
+                && (!step.step.succeeds() || step.step.answer.tag.ends_with(" 0")),
             table,
         }
     }
@@ -253,6 +260,7 @@ impl Sighting<'_> {
     /// The likeliest of `candidates`, which come latest first, each with whether the second run agrees.
     pub(super) fn choose(&self, candidates: &[(&Destination, bool)]) -> Option<Choice> {
         let fit = |&(sent, is_confirmed): &(&Destination, bool)| Fit {
+            may_be_shown: !sent.row.is_lost || sent.step == self.step,
             place: self.place_fit(sent),
             shared_values: self.shared_values(sent),
             is_of_this_step: sent.step == self.step
@@ -277,6 +285,7 @@ impl Sighting<'_> {
         }
         let overwrites = |later: usize, earlier: usize| {
             fits[later].place == best.place
+                && fits[later].may_be_shown
                 && self.overwrites(candidates[later].0, candidates[earlier].0)
         };
         let index = (0..top).find(|&at| overwrites(at, top)).unwrap_or(top);

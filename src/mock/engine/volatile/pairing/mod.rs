@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use units::{Unit, units};
 
 use crate::mock::engine::editable::step::EditableStep;
+use crate::mock::engine::permutation::line_up_rows;
 use crate::mock::engine::statement::Kind;
 
 /// How many units of one shape are weighed as a partner.
@@ -111,10 +112,14 @@ fn partners(ours: &[Unit], theirs: &[Unit], is_unordered: bool) -> Vec<Option<us
                 orderless
             };
         }
-        // Equal values are the same step, unless other values differ and so make them equal by chance.
+        // Equal values are the same step, unless others in their place differ and so make them equal by chance.
         let is_free = is_unordered || left.iter().any(|&at| ours[at].any_order_group.is_some());
         if !is_free && left.len() == right.len() && equals.contains(&None) {
-            equals.fill(None);
+            let rows = |units: &[Unit], indexes: &[usize]| {
+                Vec::from_iter(indexes.iter().map(|&at| units[at].values.concat()))
+            };
+            let order = line_up_rows(&rows(ours, &left), &rows(theirs, &right));
+            equals = order.into_iter().map(|at| Some(right[at])).collect();
         }
         let taken: HashSet<usize> = equals.iter().flatten().copied().collect();
         let mut rest: VecDeque<usize> =

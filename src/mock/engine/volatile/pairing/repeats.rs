@@ -11,7 +11,7 @@ use crate::mock::engine::permutation::line_up;
 use crate::mock::engine::template::atoms::blurred;
 
 /// A program that pauses for this many microseconds before it asks the same again is waiting for something.
-const PAUSE: i64 = 4000;
+const PAUSE: i64 = 8000;
 
 /// One time that a unit ran.
 #[derive(Clone)]
@@ -184,7 +184,10 @@ fn looks_like_poll(request: &Request, steps: &[EditableStep]) -> Option<String> 
         let is_adjacent = steps[before.unit.end..after.unit.steps[0]]
             .iter()
             .all(|each| !each.is_execution());
-        before.answer == after.answer && pause >= Some(PAUSE) && is_adjacent
+        (before.only_reads || before.rows == 0)
+            && before.answer == after.answer
+            && pause >= Some(PAUSE)
+            && is_adjacent
     };
     let ours = Vec::from_iter(request.iter().filter(|each| each.run == 0));
     let three = ours

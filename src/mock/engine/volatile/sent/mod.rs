@@ -183,8 +183,22 @@ impl Finder<'_> {
             .rev()
             .take(WEIGHED)
             .map(|&at| &self.origins[at]);
-        let same =
-            equal.filter(|origin| is_same_variable(found, sent, &destination, is_sought, origin));
+        // A later read that compares with the very same microsecond finds its rows by it.
+        let is_cursor = |origin: &Origin| {
+            let time = found.variable.kind.time_of(&found.value);
+            time.is_some_and(|time| time.precision() == 6)
+                && origin.sent.step < destination.step
+                && step.step.statement.only_reads()
+        };
+        let same = equal.filter(|origin| {
+            is_same_variable(
+                found,
+                sent,
+                &destination,
+                is_sought || is_cursor(origin),
+                origin,
+            )
+        });
         let Some(origin) =
             same.min_by_key(|origin| std::cmp::Reverse(destination.likeness(&origin.sent)))
         else {
