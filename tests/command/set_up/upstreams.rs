@@ -15,7 +15,8 @@ fn an_owner_without_superuser_is_told_what_was_left_out() {
         .hba("host all all 127.0.0.1/32 scram-sha-256")
         .start();
     server.sql(
-        "create user owner createdb password 'pw'; create role other; create database shop owner owner;
+        "set password_encryption = 'scram-sha-256';
+         create user owner createdb password 'pw'; create role other; create database shop owner owner;
          alter database shop set log_statement = 'ddl'; alter database shop set work_mem = '7MB';
          alter role other in database shop set statement_timeout = '5s';",
     );

@@ -15,7 +15,17 @@ async fn a_script_runs_statement_by_statement() {
         copy t (note) from stdin\n;\nit's; data\n\\.
         begin; insert into u values (1); end;
         insert into t values ('last') /* no semicolon */";
-    scratch.run_script("init.sql", sql).await.unwrap();
+    // PostgreSQL 13 has no BEGIN ATOMIC.
+    let sql = match ask(&scratch.url(), "show server_version_num")
+        .await
+        .starts_with("13")
+    {
+        true => sql
+            .replace("begin atomic", "language sql as $$")
+            .replace("end; end;", "end $$;"),
+        false => sql.into(),
+    };
+    scratch.run_script("init.sql", &sql).await.unwrap();
     let notes = ask(&scratch.url(), "select note from t where m = 'b'").await;
     assert_eq!(notes, "f,it's; data,r1,r2,last");
     scratch.remove().await.unwrap();
