@@ -43,14 +43,18 @@ pub(in crate::mock::upstream) async fn drop_database_if_unused(
     name: &str,
 ) {
     let quoted = escape_identifier(name);
-    let unmark = format!("alter database {quoted} is_template false");
+    let sql = format!("drop database if exists {quoted}");
     drop(roll_back_prepared(server, session, name).await);
-    drop(session.run(&unmark).await);
-    drop(
-        session
-            .run(&format!("drop database if exists {quoted}"))
-            .await,
-    );
+    // Only a template is altered: the server ends a session that alters a database which another is dropping.
+    if session
+        .run(&sql)
+        .await
+        .is_err_and(|cause| cause.is(&SqlState::WRONG_OBJECT_TYPE))
+    {
+        let unmark = format!("alter database {quoted} is_template false");
+        drop(session.run(&unmark).await);
+        drop(session.run(&sql).await);
+    }
 }
 
 /// Prepared transactions outlast their connections, and block even a forced drop.

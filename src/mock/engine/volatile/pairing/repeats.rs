@@ -35,6 +35,24 @@ pub(crate) fn collapse(runs: &mut [&mut Vec<EditableStep>], declared: &[Regex]) 
     // For each run and each step that starts a repeating unit, which request it is.
     let mut repeating = vec![HashMap::new(); runs.len()];
     let requests = requests(runs, declared);
+    let is_empty_poll = |each: &&Occurrence| {
+        each.rows == 0 && is_declared(&runs[each.run][each.unit.steps[0]..each.unit.end], declared)
+    };
+    let empty_polls = Vec::from_iter(
+        requests
+            .iter()
+            .filter_map(|request| request.iter().find(is_empty_poll)),
+    );
+    // A transaction that finds a job has all the statements of one that finds none, and more.
+    let is_claim = |each: &Occurrence| {
+        let extends = |poll: &&Occurrence| {
+            poll.unit
+                .shapes
+                .iter()
+                .all(|shape| each.unit.shapes.contains(shape))
+        };
+        each.rows > 0 && empty_polls.iter().any(extends)
+    };
     for (number, request) in requests.iter().enumerate() {
         let steps = |each: &Occurrence| &runs[each.run][each.unit.steps[0]..each.unit.end];
         let count = |run: usize| request.iter().filter(|each| each.run == run).count();
@@ -57,7 +75,7 @@ pub(crate) fn collapse(runs: &mut [&mut Vec<EditableStep>], declared: &[Regex]) 
             .map(|(answer, _)| *answer);
         for each in request
             .iter()
-            .filter(|each| each.only_reads || Some(&*each.answer) == idle)
+            .filter(|each| each.only_reads || (Some(&*each.answer) == idle && !is_claim(each)))
         {
             repeating[each.run].insert(each.unit.steps[0], (number, each));
         }
@@ -101,8 +119,14 @@ fn requests(runs: &[&mut Vec<EditableStep>], declared: &[Regex]) -> Vec<Request>
                 only_reads: own().all(|step| !step.statement.may_have_effects()),
                 unit: unit.clone(),
             };
-            by_shape.entry(unit.shapes).or_default()[run]
-                .entry(unit.values)
+            // Statements that swap must not make two requests of one.
+            let shape = unit.shape().into_iter().cloned().collect();
+            let values = unit
+                .requests()
+                .into_iter()
+                .map(|(_, values)| values.into_iter().cloned().collect());
+            by_shape.entry(shape).or_default()[run]
+                .entry(values.collect())
                 .or_default()
                 .push(occurrence);
         }
