@@ -163,3 +163,12 @@ def people_from_faker(db):
         db.value("select name from people where email = %s", people[1][2])
         == people[1][0]
     )
+
+
+@ordinary(NOTES)
+def hashes_that_look_like_uuids_when_recorded(db):
+    digests = [uuid.uuid4().hex] * 2
+    if not is_recording():
+        digests = [secrets.token_hex(16) for _ in digests]
+    for digest in digests:
+        db.run("insert into notes (body) values (%s)", digest)

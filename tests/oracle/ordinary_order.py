@@ -196,3 +196,19 @@ def a_loop_over_a_set_with_a_token_for_each(db):
 @ordinary(";".join(f"create table {name} ()" for name in NAMES), driver="psycopg2")
 def the_tables_of_a_truncate(db):
     db.run(f"truncate {', '.join(shuffled(NAMES))} cascade")
+
+
+@ordinary("create table counters (n int); insert into counters values (0)")
+def a_serialization_failure_is_retried(db):
+    other = db.another()
+    for is_disturbed in [True, False]:
+        db.run("begin isolation level serializable")
+        count = db.value("select n from counters")
+        if is_disturbed:
+            other.run("update counters set n = 5")
+        try:
+            db.run("update counters set n = %s", count + 1)
+            db.run("commit")
+        except db.driver.errors.SerializationFailure:
+            db.run("rollback")
+    assert other.value("select n from counters") == 6

@@ -216,3 +216,29 @@ def a_second_delivery_is_ignored(db):
             at + again,
         )
     assert db.value("select at from hooks") == at
+
+
+@ordinary("create table digests (week text primary key)")
+def a_key_of_the_iso_week(db):
+    week = datetime.now(UTC).strftime("%G-W%V")
+    db.run("insert into digests values (%s)", week)
+    assert db.value("select week from digests where week = %s", week) == week
+
+
+@ordinary("create table usage (year int, month int)", warning="as a plain number")
+def a_year_and_a_month_as_numbers(db):
+    today = datetime.now(UTC)
+    db.run("insert into usage values (%s, %s)", today.year, today.month)
+
+
+@ordinary(
+    "create table plans (id int, starts timestamptz, ends timestamptz)",
+    driver="psycopg2",
+)
+def two_times_of_one_reading_with_no_column_list(db):
+    start = datetime.now(UTC)
+    db.run("insert into plans values (1, %s, %s)", start, start + timedelta(days=30))
+    later = db.value(
+        "update plans set ends = ends + interval '36 hours' returning ends"
+    )
+    assert later == start + timedelta(days=30, hours=36)

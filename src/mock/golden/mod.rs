@@ -102,7 +102,7 @@ fn generalised(
             utc_offset: |_| 0,
         },
         server_skew: Default::default(),
-        param_names: Default::default(),
+        names: Default::default(),
     };
     let history = History {
         set_up: &SetUpInfo::default(),

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use super::catalog::CatalogType;
 use super::definitions::Definitions;
-use crate::mock::engine::fixture::{Answer, Step};
+use crate::mock::engine::fixture::{Answer, Step, ValueNames};
 use crate::mock::engine::session::{ClientKind, Context, Settings};
 use crate::mock::engine::statement::Kind;
 use crate::mock::engine::value::Encoding;
@@ -36,8 +36,7 @@ pub(super) struct Log {
     /// Why the recording cannot be trusted.
     pub problem: Option<String>,
     pub warnings: BTreeSet<String>,
-    /// By SQL text; empty for a numbered parameter.
-    pub param_names: HashMap<Arc<str>, Vec<String>>,
+    pub names: ValueNames,
     /// Whether other fixtures may borrow its look-ups. If so, they are not moved ahead of the schema changes that they
     /// saw.
     pub is_in_suite: bool,

@@ -211,7 +211,7 @@ impl Recording {
     pub(crate) fn note_names(&self, expanded: &Expanded) {
         let mut names = vec![String::new(); expanded.positional_len()];
         names.extend_from_slice(expanded.param_names());
-        self.log().param_names.insert(expanded.sql().into(), names);
+        self.log().names.params.insert(expanded.sql().into(), names);
     }
 
     pub(crate) fn call(&self) -> Call<'_> {
@@ -239,6 +239,12 @@ impl Recording {
         if needs_definitions && let Some(rows) = self.scratch.catalog_rows(definitions::QUERY).await
         {
             self.log().definitions = Arc::new(definitions::Definitions::new(rows));
+        }
+        let query = catalog::columns::query(&self.log());
+        if let Some(query) = query
+            && let Some(rows) = self.scratch.catalog_rows(&query).await
+        {
+            self.log().names.columns = catalog::columns::by_table(rows);
         }
         self.scratch.remove().await
     }
@@ -291,7 +297,7 @@ impl Recording {
             .map_or(self.opened.wall, |at| self.opened.wall_at(at));
         let mut warnings = std::mem::take(&mut log.warnings);
         Ok(Run {
-            param_names: std::mem::take(&mut log.param_names),
+            names: std::mem::take(&mut log.names),
             fixture: assemble::assemble(log, &mut warnings).map_err(failed)?,
             warnings: warnings.into_iter().collect(),
             set_up: (self.started, self.opened.wall),

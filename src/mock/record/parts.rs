@@ -28,6 +28,7 @@ pub(super) fn cut(mut log: Log) -> Parts {
         connections: log.connections.clone(),
         types: log.types.clone(),
         definitions: log.definitions.clone(),
+        names: log.names.clone(),
         is_in_suite: true,
         keeps_type_oids,
         declares_types: log.declares_types,

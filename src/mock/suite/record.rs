@@ -101,7 +101,7 @@ impl Host for Suite {
 
     async fn serve(self: Arc<Self>, socket: TcpStream) {
         let mut client = PendingClient::new(socket);
-        let mut startup = match self.match_template(&mut client).await {
+        let mut startup = match self.admit(&mut client).await {
             Ok(Some(startup)) => startup,
             Ok(None) => return,
             Err(reason) => return client.refuse(reason).await,
@@ -137,7 +137,7 @@ impl Host for Suite {
 
 impl Suite {
     /// Checks the password, before anything is made for the client. `None` if it left, or came to cancel.
-    async fn match_template(&self, client: &mut PendingClient) -> Result<Option<Startup>, Notice> {
+    async fn admit(&self, client: &mut PendingClient) -> Result<Option<Startup>, Notice> {
         match client.log_in(&self.password).await? {
             Some(Arrival::Login(startup)) => return Ok(Some(startup)),
             Some(Arrival::Cancel { process_id, secret }) => {

@@ -43,10 +43,10 @@ impl Candidate<'_> {
         let present = fingerprint(self.given.unwrap_or(&named));
         let cause = match present
             .as_ref()
-            .map(|present| project.unordered_entries(&key, fixture.stamp(), present))
+            .map(|present| project.standing(&key, fixture.stamp(), present))
         {
             Err(cause) => format!("cannot tell whether its set-up has changed: {cause}"),
-            Ok(unordered_entries) => match unordered_entries? {
+            Ok(standing) => match standing? {
                 Standing::Checked => return Ok(()),
                 Standing::Unlisted if stored.is_none() => {
                     // Only a recording has the key `server`.

@@ -121,12 +121,7 @@ impl Lock {
         self.entries.keys().map(String::as_str)
     }
 
-    pub fn unordered_entries(
-        &self,
-        name: &str,
-        stamp: Option<&str>,
-        present: &Fingerprint,
-    ) -> Standing {
+    pub fn standing(&self, name: &str, stamp: Option<&str>, present: &Fingerprint) -> Standing {
         if let Some(line) = self.damaged_line {
             return Standing::Damaged(line);
         }
@@ -246,16 +241,16 @@ mod tests {
         let lock =
             Lock::parse(&text_of(&[("x\ny.json", "s", &then)]).replace('\n', "\r\n")).unwrap();
         assert_eq!(
-            lock.unordered_entries("x\ny.json", Some("s"), &then),
+            lock.standing("x\ny.json", Some("s"), &then),
             Standing::Checked
         );
         let changes = ["changed: a b.sql", "added: d", "removed: c%0A"].map(String::from);
         assert_eq!(
-            lock.unordered_entries("x\ny.json", Some("s"), &now),
+            lock.standing("x\ny.json", Some("s"), &now),
             Standing::Stale(changes.into())
         );
         assert_eq!(
-            lock.unordered_entries("other.json", Some("s"), &then),
+            lock.standing("other.json", Some("s"), &then),
             Standing::Unlisted
         );
     }
@@ -275,11 +270,10 @@ mod tests {
                 .enumerate()
                 .filter(|(index, _)| kept >> index & 1 == 1);
             let text: String = chosen.map(|(_, line)| format!("{line}\n")).collect();
-            let unordered_entries =
-                Lock::parse(&text)
-                    .unwrap()
-                    .unordered_entries("f.json", Some("new"), &migrated);
-            assert_ne!(unordered_entries, Standing::Checked, "{text}");
+            let standing = Lock::parse(&text)
+                .unwrap()
+                .standing("f.json", Some("new"), &migrated);
+            assert_ne!(standing, Standing::Checked, "{text}");
         }
     }
 
@@ -288,7 +282,7 @@ mod tests {
         let present = set_up(&[]);
         let lock = Lock::parse("version 1\n<<<<<<< ours\n").unwrap();
         assert_eq!(
-            lock.unordered_entries("f.json", None, &present),
+            lock.standing("f.json", None, &present),
             Standing::Damaged(2)
         );
         assert!(

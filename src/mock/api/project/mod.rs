@@ -164,13 +164,13 @@ impl Project {
     }
 
     /// How the lock sees a fixture with this name and stamp, under the `present` set-up.
-    pub(crate) fn unordered_entries(
+    pub(crate) fn standing(
         &self,
         name: &str,
         stamp: Option<&str>,
         present: &Fingerprint,
     ) -> Result<Standing> {
-        Ok(self.lock()?.unordered_entries(name, stamp, present))
+        Ok(self.lock()?.standing(name, stamp, present))
     }
 
     /// The fixtures that the lock lists and that exist, from the working directory.

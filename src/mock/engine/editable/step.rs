@@ -1,9 +1,8 @@
 //! A step with its request taken apart into texts, so that each pass can rewrite them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step, copy};
+use crate::mock::engine::fixture::{CopyData, Direction, Fixture, Role, Step, ValueNames, copy};
 use crate::mock::engine::statement::columns;
 use crate::mock::engine::statement::columns::Use;
 use crate::mock::engine::statement::{Words, literal, param_index, signs};
@@ -49,17 +48,12 @@ pub(crate) enum ValueLocation {
 }
 
 impl EditableStep {
-    pub(crate) fn take_all(
-        fixture: &mut Fixture,
-        param_names: &HashMap<Arc<str>, Vec<String>>,
-    ) -> Vec<Self> {
+    pub(crate) fn take_all(fixture: &mut Fixture, names: &ValueNames) -> Vec<Self> {
         let at_start = fixture.housekeeping.drain(..).map(|step| (step, true));
         let steps = at_start.chain(fixture.steps.drain(..).map(|step| (step, false)));
-        let editable = |(step, is_at_start): (Step, bool)| {
-            let names = param_names.get(&step.sql);
-            Self::new(step, names.map_or(&[], |names| names), is_at_start)
-        };
-        steps.map(editable).collect()
+        steps
+            .map(|(step, is_at_start)| Self::new(step, names, is_at_start))
+            .collect()
     }
 
     pub(crate) fn put_back(editables: Vec<Self>, fixture: &mut Fixture) {
@@ -76,12 +70,18 @@ impl EditableStep {
         self.step.role == Role::Execution
     }
 
-    fn new(mut step: Step, param_names: &[String], is_at_start: bool) -> Self {
+    fn new(mut step: Step, names: &ValueNames, is_at_start: bool) -> Self {
+        let param_names: &[String] = names.params.get(&step.sql).map_or(&[], |names| names);
         if let Some(signed) = step.statement.with_signed_numbers() {
             step.statement = Arc::new(signed);
         }
         let tokens: Vec<&str> = step.statement.tokens().collect();
-        let uses = columns::uses(&tokens);
+        let unlisted = step
+            .statement
+            .table_filled_by_position()
+            .and_then(|table| names.columns.get(&table).cloned());
+        let listed = unlisted.unwrap_or_else(|| columns::listed_columns(&tokens));
+        let uses = columns::uses(&tokens, &listed);
         let mut param_uses = vec![Use::default(); step.params.len()];
         let mut request_values = Vec::new();
         for (at, (token, usage)) in tokens.iter().zip(uses).enumerate() {
@@ -125,7 +125,7 @@ impl EditableStep {
             }
         }
         let copy_columns = match step.copy {
-            Some(_) => columns::listed_columns(&tokens),
+            Some(_) => listed,
             None => Vec::new(),
         };
         request_values.extend(

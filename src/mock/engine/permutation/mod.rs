@@ -90,7 +90,7 @@ pub(crate) fn line_up_rows(ours: &[Vec<String>], theirs: &[Vec<String>]) -> Vec<
         |rows, field: usize| Vec::from_iter(<[Vec<String>]>::iter(rows).map(|row| row.get(field)));
     let fields = 0..ours.first().map_or(0, Vec::len);
     let stable = Vec::from_iter(
-        fields.filter(|&field| sorted(&column(ours, field)) == sorted(&column(theirs, field))),
+        fields.filter(|&field| sorted(column(ours, field)) == sorted(column(theirs, field))),
     );
     let [own, other] = [ours, theirs].map(|rows| {
         Vec::from_iter(
@@ -126,8 +126,8 @@ pub(crate) fn copied_rows(data: &CopyData) -> Vec<Vec<&str>> {
     }
 }
 
-fn sorted<T: Ord + Copy>(items: &[T]) -> Vec<T> {
-    let mut items = items.to_vec();
+pub(crate) fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut items = Vec::from_iter(items);
     items.sort_unstable();
     items
 }

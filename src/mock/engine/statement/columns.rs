@@ -13,9 +13,8 @@ pub(crate) struct Use {
     pub is_sought: bool,
 }
 
-/// For each token, how a value at its position would be used.
-pub(crate) fn uses(tokens: &[&str]) -> Vec<Use> {
-    let listed = listed_columns(tokens);
+/// For each token, how a value at its position would be used. `listed` are the columns that a row fills.
+pub(crate) fn uses(tokens: &[&str], listed: &[String]) -> Vec<Use> {
     let (mut depth, mut filters) = (0, false);
     // The current use, and the depth at which a comma ends it.
     let (mut current, mut since) = (Use::default(), 0);

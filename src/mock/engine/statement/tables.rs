@@ -37,4 +37,15 @@ impl Statement {
         }
         Some(unquoted(name))
     }
+
+    /// The table of an `INSERT` or a `COPY` that lists no columns.
+    pub(crate) fn table_filled_by_position(&self) -> Option<String> {
+        let mut head = self.tokens().take_while(|token| *token != "(");
+        let is_positional = match head.next()? {
+            "insert" => head.any(|token| token == "values"),
+            "copy" => head.any(|token| token == "from"),
+            _ => false,
+        };
+        is_positional.then(|| self.written_table())?
+    }
 }

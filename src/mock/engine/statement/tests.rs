@@ -234,7 +234,9 @@ fn parameters_are_traced_to_their_columns() {
     let columns_of = |sql: &str| -> Vec<String> {
         let statement = Statement::parse(sql);
         let tokens: Vec<&str> = statement.tokens().collect();
-        let uses = tokens.iter().zip(columns::uses(&tokens));
+        let uses = tokens
+            .iter()
+            .zip(columns::uses(&tokens, &columns::listed_columns(&tokens)));
         uses.filter(|(token, _)| param_index(token).is_some())
             .map(|(_, usage)| usage.column.unwrap_or_default())
             .collect()

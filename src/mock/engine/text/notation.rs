@@ -29,7 +29,7 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] = ["Sat", "Sun", "Mon", "Tue", "Wed", "Thu", "Fri"];
 
 /// In the syntax of `strftime`, with `%f` for a fraction that may be absent.
-const PATTERNS: [&str; 32] = [
+const PATTERNS: [&str; 34] = [
     "%a, %d %b %Y %H:%M:%S",
     "%a %b %e %H:%M:%S %Y",
     "%Y/%m/%d %H:%M:%S%f",
@@ -55,6 +55,8 @@ const PATTERNS: [&str; 32] = [
     "%d %b %Y",
     "%B %Y",
     "%b %Y",
+    "%G-W%V",
+    "%GW%V",
     "%Y-%m",
     "%Y_%m",
     "%Y/%m",
@@ -113,7 +115,7 @@ impl Notation {
 
     /// Whether it leaves out the date. Such a time is read as one on the first of January 2000.
     pub(crate) fn is_time_of_day(self) -> bool {
-        matches!(self, Self::Pattern(pattern) if !pattern.contains("%Y"))
+        matches!(self, Self::Pattern(pattern) if !pattern.contains(['Y', 'G']))
     }
 
     /// The period that it cuts a time to. `None` if it shows seconds.
@@ -126,6 +128,7 @@ impl Notation {
             ("M", Some(Period::Minute)),
             ("H", Some(Period::Hour)),
             ("d", Some(Period::Day)),
+            ("V", Some(Period::Week)),
             ("mbB", Some(Period::Month)),
         ];
         let finest = fields
@@ -218,7 +221,11 @@ fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
                 .filter(|number| digits_at(digits) == digits && range.contains(number))
         };
         match letter {
-            "Y" => year = number(4, YEARS)?,
+            "Y" | "G" => year = number(4, YEARS)?,
+            "V" => {
+                time = first_week(year)? + (number(2, 1..54)? - 1) * 7 * DAY
+                    - calendar::day_number(year, 1, 1)? * DAY
+            }
             "m" => month = number(2, 1..13)?,
             "d" | "e" => day = number(2, 1..32)?,
             "H" => time += number(2, 0..24)? * HOUR,
@@ -243,16 +250,29 @@ fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
     Some((Timestamp::naive(local), text.len() - rest.len()))
 }
 
+/// The Monday on which ISO 8601 starts `year`: that of the week with the 4th of January.
+fn first_week(year: i64) -> Option<i64> {
+    Some(Period::Week.start_of(calendar::day_number(year, 1, 4)? * DAY))
+}
+
 fn write_pattern(local: i64, pattern: &str) -> String {
     let (days, time) = (local.div_euclid(DAY), local.rem_euclid(DAY));
     let (year, month, day) = calendar::date(days);
     let month_name = MONTHS[month as usize - 1];
+    // A week belongs to the year of its Thursday.
+    let (week_year, ..) = calendar::date(Period::Week.start_of(local).div_euclid(DAY) + 3);
     let mut text = String::new();
     for field in pattern.split('%').skip(1) {
         let (letter, after) = field.split_at(1);
         // Writing to a String cannot fail.
         let _ = match letter {
             "Y" => write!(text, "{year:04}"),
+            "G" => write!(text, "{week_year:04}"),
+            "V" => write!(
+                text,
+                "{:02}",
+                (local - first_week(week_year).unwrap_or(local)) / (7 * DAY) + 1
+            ),
             "m" => write!(text, "{month:02}"),
             "d" => write!(text, "{day:02}"),
             "e" => write!(text, "{day:2}"),
@@ -272,6 +292,18 @@ fn write_pattern(local: i64, pattern: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_week_belongs_to_the_year_of_its_thursday() {
+        for (day, week) in [
+            ("2027-01-03", "2026-W53"),
+            ("2024-12-30", "2025-W01"),
+            ("2030-06-05", "2030-W23"),
+        ] {
+            let written = Notation::Pattern("%G-W%V").write(Timestamp::parse(day).unwrap());
+            assert_eq!(written, week);
+        }
+    }
 
     #[test]
     fn each_notation_reads_what_it_writes_up_to_its_period() {

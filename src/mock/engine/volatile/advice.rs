@@ -5,12 +5,14 @@ use std::collections::HashSet;
 use tokio_postgres::types::Type;
 
 use super::{Origin, Runs};
-use crate::mock::engine::editable::step::EditableStep;
+use crate::mock::engine::editable::step::{EditableStep, RequestValue};
 use crate::mock::engine::fixture::Fixture;
 use crate::mock::engine::template::atoms::{generated, without_own_values};
 use crate::mock::engine::template::{Bindings, Kind, NewBindings, Variables};
+use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::text::scan::scan;
-use crate::mock::engine::value::time::Timestamp;
+use crate::mock::engine::value::calendar;
+use crate::mock::engine::value::time::{DAY, Timestamp};
 
 /// The advice to record twice, if a request has a value that looks generated and that no answer gave.
 pub(super) fn record_twice(fixture: &Fixture, now: Timestamp) -> Option<String> {
@@ -33,6 +35,34 @@ pub(super) fn record_twice(fixture: &Fixture, now: Timestamp) -> Option<String> 
         );
     }
     None
+}
+
+/// A small number cannot be told from a constant. Beside the present year, it probably is the month.
+pub(super) fn month_as_number(
+    steps: &[EditableStep],
+    variables: &Variables,
+    now: Timestamp,
+) -> Option<String> {
+    let (_, month, _) = calendar::date(now.local.div_euclid(DAY));
+    let is_year = |sent: &RequestValue| {
+        let mut references = variables.references(&sent.text);
+        references.any(|found| {
+            found.range.len() == sent.text.len()
+                && variables[found.variable].kind == Kind::Time(Notation::Pattern("%Y"))
+        })
+    };
+    let index = steps.iter().position(|step| {
+        let data = Vec::from_iter(step.request_values.iter().filter(|sent| sent.is_data()));
+        let is_month = |sent: &RequestValue| sent.text.parse() == Ok(month);
+        data.windows(2)
+            .any(|two| is_year(two[0]) && is_month(two[1]) || is_month(two[0]) && is_year(two[1]))
+    })?;
+    Some(format!(
+        "step {} seems to send this month as a plain number, which is taken for a constant; \
+         if it follows the clock, freeze the clock or declare it with --volatile-param: {}",
+        number_of(steps, index),
+        steps[index].shown()
+    ))
 }
 
 pub(super) fn guessed(steps: &[EditableStep], index: usize) -> String {

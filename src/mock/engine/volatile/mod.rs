@@ -120,7 +120,7 @@ pub(crate) fn generalise(
 ) -> Result<(Fixture, Vec<String>), String> {
     let mut warnings = std::mem::take(&mut first.warnings);
     let mut names = Names::avoiding(&first.fixture);
-    let take_apart = |run: &mut Run| EditableStep::take_all(&mut run.fixture, &run.param_names);
+    let take_apart = |run: &mut Run| EditableStep::take_all(&mut run.fixture, &run.names);
     let mut steps = take_apart(&mut first);
     let mut others = second.as_mut().map(take_apart);
     let secrets = secrets::redact(&mut steps, &rules.secrets, &mut names)?;
@@ -179,6 +179,7 @@ pub(crate) fn generalise(
         &in_second_run,
         &names.variables,
     ));
+    warnings.extend(advice::month_as_number(&steps, &names.variables, now));
     warnings.extend(guessed.map(|index| advice::guessed(&steps, index)));
 
     let mut fixture = first.fixture;

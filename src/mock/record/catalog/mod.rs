@@ -1,5 +1,6 @@
 //! Asking the upstream about custom types, and turning its answers into a fixture's `"types"`.
 
+pub(super) mod columns;
 pub(super) mod oids;
 
 use std::collections::{BTreeSet, HashMap};

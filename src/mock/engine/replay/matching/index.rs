@@ -159,16 +159,22 @@ pub(super) fn masked_digest(statement: StatementId, alias: Digest, unmasked: Dig
 
 /// The number and SQL of each step that may replay to another task than it was recorded for.
 pub(crate) fn ambiguous_steps(fixture: &Fixture) -> Vec<(usize, Arc<str>)> {
+    // Of two requests that did not overlap, the first gets the first answer, as it would from a server.
+    let clear_starts = fixture.clear_starts.as_ref();
+    let overlap = |first: StepId, other: StepId| {
+        clear_starts.is_none_or(|starts| {
+            !(first.index() + 1..=other.index()).any(|at| starts.contains(&at))
+        })
+    };
     let fixture = IndexedFixture::new(fixture.clone());
     let ambiguous = |queue: &Vec<StepId>| {
-        let first = *queue.first()?;
-        let indexed = &fixture.steps[first];
-        let is_ambiguous = fixture.blocks[indexed.block].is_any_order
-            && indexed.repeating_unit.is_none()
-            && queue
-                .iter()
-                .any(|&other| fixture.differ_only_in_answer(first, other));
-        is_ambiguous.then(|| (first.number(), indexed.step.sql.clone()))
+        let indexed = &fixture.steps[*queue.first()?];
+        let may_swap =
+            fixture.blocks[indexed.block].is_any_order && indexed.repeating_unit.is_none();
+        let mut pairs = queue.windows(2).filter(|_| may_swap);
+        let pair = pairs
+            .find(|two| fixture.differ_only_in_answer(two[0], two[1]) && overlap(two[0], two[1]))?;
+        Some((pair[0].number(), indexed.step.sql.clone()))
     };
     fixture.queues.iter().filter_map(ambiguous).collect()
 }

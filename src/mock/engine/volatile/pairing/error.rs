@@ -56,11 +56,16 @@ pub(super) fn shape_error<'a>(
     let step = |unit: Option<&Unit>, editables: &'a [EditableStep]| {
         Some(&editables[*unit?.steps.get(same)?])
     };
+    let cause = match ours.zip(theirs) {
+        Some((ours, theirs)) if ours.shape() == theirs.shape() => {
+            "a transaction has the same statements in another order, and savepoints or errors among them keep them from swapping: sort the items of its loop"
+        }
+        _ => likely_cause(step(ours, first), step(theirs, second)),
+    };
     format!(
-        "the two runs differ in shape, and not only in values\n  first run, {}\n  second run, {}\n{}",
+        "the two runs differ in shape, and not only in values\n  first run, {}\n  second run, {}\n{cause}",
         show(ours, first),
         show(theirs, second),
-        likely_cause(step(ours, first), step(theirs, second))
     )
 }
 

@@ -6,7 +6,7 @@ use super::lists::telling;
 use crate::mock::engine::editable::step::{EditableStep, ValueLocation};
 use crate::mock::engine::fixture::Step;
 use crate::mock::engine::fixture::order::unit_ranges;
-use crate::mock::engine::permutation::orderless;
+use crate::mock::engine::permutation::{orderless, sorted};
 use crate::mock::engine::statement::param_index;
 use crate::mock::engine::value::Value;
 
@@ -50,12 +50,6 @@ impl Unit {
         };
         (0..self.steps.len()).map(single).collect()
     }
-}
-
-fn sorted<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
-    let mut items: Vec<T> = items.collect();
-    items.sort_unstable();
-    items
 }
 
 /// The units of work, and those of housekeeping. `others` are the steps of the other run.

@@ -229,6 +229,11 @@ fn calendar_offsets(wall: i64, clock: i64, notation: Notation) -> Vec<Offset> {
         Some(Period::Year) => {
             return Vec::from_iter(Some(from(Period::Year, 0)).filter(|offset| offset.micros == 0));
         }
+        Some(Period::Week) => {
+            return Vec::from_iter(
+                Some(from(Period::Week, 0)).filter(|offset| offset.micros.abs() <= NEAR_TODAY),
+            );
+        }
         Some(Period::Month) => {
             return Vec::from_iter((months.abs() <= 13).then(|| from(Period::Month, months)));
         }

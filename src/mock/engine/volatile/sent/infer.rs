@@ -41,6 +41,8 @@ pub(super) struct Inference<'a> {
     pub variables: &'a Variables,
     /// The times in the text of the set-up.
     pub constants: &'a HashSet<i64>,
+    /// The UUIDs that the first run spells with hyphens somewhere.
+    pub uuids: &'a HashSet<u128>,
     pub step: &'a EditableStep,
     /// One for each run that has the step.
     pub sendings: &'a [Sending],
@@ -130,9 +132,9 @@ impl Inference<'_> {
                 && difference.is_scanned
                 && first.starts_with("\\x");
             let scanned = if is_binary {
-                self.scanned(first, second)
+                self.scanned(sent, first, second)
             } else {
-                self.scanned(a, b)
+                self.scanned(sent, a, b)
             };
             let found = scanned.or_else(|| token(a, b).filter(|_| !is_scalar))?;
             Some(Candidate { range, ..found })
@@ -144,7 +146,7 @@ impl Inference<'_> {
     }
 
     /// Two texts that are each one UUID or one time.
-    fn scanned(&self, first: &str, second: &str) -> Option<Candidate> {
+    fn scanned(&self, sent: &RequestValue, first: &str, second: &str) -> Option<Candidate> {
         let [ours, theirs] = [first, second].map(|text| {
             let only = scan::scan(text, self.near()).pop();
             only.filter(|span| {
@@ -154,12 +156,10 @@ impl Inference<'_> {
         let (ours, theirs) = (ours?, theirs?);
         let mut found = Candidate::of_span(first, &ours)?;
         found.other = Candidate::of_span(second, &theirs)?.value;
-        if let (Scanned::Uuid { value, has_hyphens }, Scanned::Uuid { value: other, .. }) =
-            (ours.value, theirs.value)
-        {
-            // With no hyphens it may as well be a hash.
-            return (has_hyphens || [value, other].into_iter().all(scan::is_random_uuid))
-                .then_some(found);
+        if let (Scanned::Uuid { value, .. }, Scanned::Uuid { .. }) = (ours.value, theirs.value) {
+            // A hash may have the version bits of a UUID by chance, so its digits decide nothing.
+            let has_type = sent.ty.as_ref().is_some_and(|ty| ty.contains("uuid"));
+            return (has_type || self.uuids.contains(&value)).then_some(found);
         }
         let ((time, notation), (other_time, other_notation)) = (ours.time()?, theirs.time()?);
         if notation != other_notation {

@@ -23,7 +23,9 @@ use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocat
 use crate::mock::engine::statement::columns::conflict_columns;
 use crate::mock::engine::template::{Kind, Variable, VariableId, is_unique, reference};
 use crate::mock::engine::text::notation::Notation;
+use crate::mock::engine::text::scan::{Scanned, Span, scan};
 use crate::mock::engine::text::spliced;
+use crate::mock::engine::value::time::Timestamp;
 
 /// How many earlier variables with one value are weighed.
 const WEIGHED: usize = 256;
@@ -46,6 +48,7 @@ pub(super) fn replace(
 ) -> Vec<Origin> {
     let secrets = names.variables.clone();
     let given = Given::new(steps, &runs.first.fixture.types);
+    let uuids = uuids_with_hyphens(steps, runs.first.clock.now);
     let mut finder = Finder {
         names,
         given,
@@ -77,6 +80,7 @@ pub(super) fn replace(
             rules,
             variables: &secrets,
             constants: &runs.constants,
+            uuids: &uuids,
             step,
             sendings: &sendings,
         };
@@ -90,6 +94,21 @@ pub(super) fn replace(
     }
     finder.mark_keys();
     finder.origins
+}
+
+fn uuids_with_hyphens(steps: &[EditableStep], near: Timestamp) -> HashSet<u128> {
+    let texts = steps.iter().flat_map(|each| {
+        let sent = each.request_values.iter().map(|value| &value.text);
+        sent.chain(each.step.answer_texts().into_iter().map(|(_, text)| text))
+    });
+    let uuid = |span: Span| match span.value {
+        Scanned::Uuid { value, has_hyphens } => has_hyphens.then_some(value),
+        _ => None,
+    };
+    let spans = texts
+        .filter(|text| text.len() >= 36)
+        .flat_map(|text| scan(text, near));
+    spans.filter_map(uuid).collect()
 }
 
 /// What two candidates must share to be one variable.

@@ -13,7 +13,7 @@ use crate::mock::engine::permutation::{
 use crate::mock::engine::replay::matching::index::{IndexedFixture, StepId};
 use crate::mock::engine::replay::matching::request::{Digest, Request, Sql, digest};
 use crate::mock::engine::replay::matching::search::View;
-use crate::mock::engine::statement::{Class, Statement, literal, param_index};
+use crate::mock::engine::statement::{Class, Kind, Statement, literal, param_index};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::Value;
 use crate::sql::quote_literal;
@@ -42,7 +42,11 @@ fn signed(statement: &Statement) -> Cow<'_, Statement> {
 }
 
 fn steps_like<'a>(fixture: &'a IndexedFixture, sql: &Sql) -> &'a [StepId] {
-    let key = (!fixture.rearrangeable.is_empty()).then(|| key(&sql.statement));
+    let has_lists = !matches!(
+        sql.statement.kind,
+        Kind::Begin | Kind::Commit | Kind::Rollback | Kind::Ping(_)
+    );
+    let key = (has_lists && !fixture.rearrangeable.is_empty()).then(|| key(&sql.statement));
     key.and_then(|key| fixture.rearrangeable.get(&key))
         .map_or(&[], Vec::as_slice)
 }
