@@ -172,3 +172,13 @@ def hashes_that_look_like_uuids_when_recorded(db):
         digests = [secrets.token_hex(16) for _ in digests]
     for digest in digests:
         db.run("insert into notes (body) values (%s)", digest)
+
+
+@ordinary(NOTES)
+def a_telephone_number_that_was_bare_digits(db):
+    number = str(random.randrange(5 * 10**9, 10**10))
+    number = number if is_recording() else f"+1-{number}x123"
+    assert (
+        db.value("insert into notes (body) values (%s) returning body", number)
+        == number
+    )

@@ -242,3 +242,12 @@ def two_times_of_one_reading_with_no_column_list(db):
         "update plans set ends = ends + interval '36 hours' returning ends"
     )
     assert later == start + timedelta(days=30, hours=36)
+
+
+@ordinary("create table cache (key text, expires timestamptz)")
+def an_entry_expires_while_the_program_waits(db):
+    db.run(
+        "insert into cache values ('a', %s)", datetime.now(UTC) + timedelta(seconds=0.2)
+    )
+    time.sleep(0.25)
+    assert db.all("select key from cache where expires > %s", datetime.now(UTC)) == []

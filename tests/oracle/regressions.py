@@ -206,3 +206,12 @@ def another_item_in_a_stored_set(db, changed):
         random.sample("ghijklmz" if changed else "ghijklmn", 8),
     )
     return "select 'n' = any(rights) from t"
+
+
+@regression("create table sessions (key text primary key)")
+def a_key_is_not_rotated(db, changed):
+    old = secrets.token_hex(16)
+    db.run("insert into sessions values (%s)", old)
+    new = old if changed else secrets.token_hex(16)
+    db.run("update sessions set key = %s where key = %s", new, old)
+    return f"select key <> '{old}' from sessions"

@@ -5,12 +5,18 @@ use std::collections::{HashMap, HashSet};
 use super::values::Values;
 use crate::mock::engine::fixture::{Fixture, Step};
 use crate::mock::engine::statement::Kind as StatementKind;
-use crate::mock::engine::template::Kind;
+use crate::mock::engine::template::{Kind, Variable};
+use crate::mock::engine::value::time::SECOND;
 
 const RACE: &str = "it depends on the timing of work that overlapped";
 const POLL: &str = "it is a poll, whose answer depends on when it comes";
 const MADE_UP: &str = "it depends on a value that the fixture does not hold";
+const PAUSE: &str =
+    "it compares with a time that is seconds away, so it depends on how long the program paused";
 const OTHER_SESSIONS: &str = "it depends on other sessions";
+
+/// A test may wait for a time that is this near.
+const SOON: i64 = 10 * SECOND;
 
 #[derive(Default)]
 pub(super) struct Inconclusive {
@@ -131,6 +137,17 @@ impl Inconclusive {
                         | "pg_cursors"
                 )
         };
+        let is_soon = |variable: &Variable| {
+            let offset = variable.clock.as_ref().map(|clock| clock.likeliest());
+            offset.is_some_and(|offset| {
+                offset.anchor.is_none()
+                    && offset.months == 0
+                    && offset.micros != 0
+                    && offset.micros.abs() <= SOON
+            })
+        };
+        let may_have_waited =
+            compares && actual.succeeds() && values.variables.values().any(is_soon);
         let causes = [
             statement
                 .tables()
@@ -141,6 +158,7 @@ impl Inconclusive {
             (step.any_order_group.is_some() && statement.kind == StatementKind::Fetch)
                 .then_some(RACE),
             is_unfit.then_some(MADE_UP),
+            may_have_waited.then_some(PAUSE),
             (step.latitude.repeats && actual.succeeds()).then_some(POLL),
             statement
                 .tokens()

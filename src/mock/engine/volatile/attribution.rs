@@ -146,6 +146,10 @@ impl Destination {
         self.column.as_deref().or(self.json_key.as_deref())
     }
 
+    pub(super) fn table_column(&self) -> Option<(&str, &str)> {
+        self.row.table.as_deref().zip(self.column.as_deref())
+    }
+
     pub(super) fn is_in_column_of(&self, other: &Self) -> bool {
         (self.column.is_some() || self.field.is_some())
             && self.row.table.is_some()

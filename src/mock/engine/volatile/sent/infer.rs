@@ -136,7 +136,12 @@ impl Inference<'_> {
             } else {
                 self.scanned(sent, a, b)
             };
-            let found = scanned.or_else(|| token(a, b).filter(|_| !is_scalar))?;
+            // Two draws of a telephone number may both be bare digits. A code is shorter, and a key longer.
+            let may_be_written = a == first
+                && (8..align::LONG_TOKEN).contains(&a.len())
+                && [a, b].into_iter().all(|text| Alphabet::Digits.spells(text));
+            let found =
+                scanned.or_else(|| token(a, b).filter(|_| !is_scalar && !may_be_written))?;
             Some(Candidate { range, ..found })
         };
         align::differences(first, second, self.near())?

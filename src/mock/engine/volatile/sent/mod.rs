@@ -251,19 +251,31 @@ impl Finder<'_> {
         variable
     }
 
-    /// Marks the long tokens by which rows are found, and which no other variable equalled.
+    /// Marks the long tokens that no other variable equalled, in the columns by which rows are found.
     fn mark_keys(&mut self) {
+        let sought = self
+            .origins
+            .iter()
+            .filter(|origin| self.sought.contains(&origin.variable));
+        let key_columns: HashSet<_> = sought
+            .filter_map(|origin| origin.sent.table_column())
+            .collect();
         for origins in self.by_values.values() {
             let [only] = origins[..] else { continue };
             let Origin {
                 variable: id,
                 value,
+                sent,
                 ..
             } = &self.origins[only];
+            let is_key = self.sought.contains(id)
+                || sent
+                    .table_column()
+                    .is_some_and(|column| key_columns.contains(&column));
             let variable = &mut self.names.variables[*id];
             variable.unique = matches!(variable.kind, Kind::Token(_))
                 && value.len() >= align::LONG_TOKEN
-                && self.sought.contains(id);
+                && is_key;
         }
     }
 }
