@@ -54,11 +54,13 @@ pub mod __private {
     #[cfg(all(fuzzing, feature = "mock"))]
     pub use crate::mock::fuzz;
     #[cfg(feature = "cli")]
-    pub use crate::mock::suite::SET_UP;
+    pub use crate::mock::suite::update_suite;
     #[cfg(feature = "mock")]
-    pub use crate::mock::suite::{RecordedSuite, SuiteRecording, SuiteReplay, Totals, fixtures_in};
+    pub use crate::mock::suite::{
+        RecordedSuite, SET_UP, SuiteRecording, SuiteReplay, Totals, Urls, fixtures_in, set_up_of,
+    };
     #[cfg(feature = "mock")]
-    pub use crate::mock::{Origin, Rerecord, Test};
+    pub use crate::mock::{Origin, Rerecord, Test, connect};
     #[cfg(feature = "cli")]
     pub use crate::mock::{had_clients, shut_down};
     pub use crate::params::{

@@ -7,7 +7,7 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Ident, ItemFn};
 
-use super::function::Function;
+use super::function::{Function, Parameter};
 use super::options::{Argument, Options};
 
 pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
@@ -35,11 +35,24 @@ pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
         });
     let expected_panic = function.expected_panic.iter();
     let db = Ident::new("db", Span::mixed_site().located_at(sig.inputs.span()));
-    let borrow = (function.borrows_handle).then(|| quote_spanned!(sig.inputs.span()=> &));
+    let Parameter { borrow, owned } = &function.parameter;
+    let argument = options.connect.as_ref().map_or_else(
+        || quote!(#db),
+        |connect| {
+            let module = quote_spanned!(connect.span()=> ::ysql::__private::connect);
+            let called = quote_spanned!(connect.span()=> #connect(#module::FromUrl::from_url(&#db.url())));
+            match sig.asyncness {
+                Some(_) => quote_spanned!(connect.span()=> #module::Connecting::<#owned, _>::connecting(#called).await),
+                None => quote_spanned!(connect.span()=> #module::Connected::<#owned, _>::connected(#called)),
+            }
+        },
+    );
     // A wrong return type is then reported where it is written.
     let run = match sig.asyncness {
-        Some(_) => quote_spanned!(sig.output.span()=> .run(async |#db| #ident(#borrow #db).await)),
-        None => quote_spanned!(sig.output.span()=> .run_blocking(|#db| #ident(#borrow #db))),
+        Some(_) => {
+            quote_spanned!(sig.output.span()=> .run(async |#db| #ident(#borrow #argument).await))
+        }
+        None => quote_spanned!(sig.output.span()=> .run_blocking(|#db| #ident(#borrow #argument))),
     };
     quote! {
         #[::core::prelude::v1::test]

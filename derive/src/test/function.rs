@@ -1,6 +1,8 @@
 //! Parses and validates the function under `#[ysql::test]`.
 
 use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
 use syn::{
     Attribute, Error, Expr, FnArg, ItemFn, LitStr, Meta, Result, ReturnType, Safety, Signature,
     Type,
@@ -8,14 +10,22 @@ use syn::{
 
 pub(super) struct Function {
     pub item: ItemFn,
-    pub borrows_handle: bool,
+    pub parameter: Parameter,
     pub is_ignored: bool,
     /// With `#[should_panic]`, the text that the panic must have.
     pub expected_panic: Option<String>,
 }
 
+/// What the test takes.
+pub(super) struct Parameter {
+    /// `&`, `&mut` or nothing.
+    pub borrow: TokenStream,
+    /// The type without that.
+    pub owned: Type,
+}
+
 impl Function {
-    pub(super) fn parse(tokens: TokenStream) -> Result<Self> {
+    pub(super) fn parse(tokens: TokenStream, has_connect: bool) -> Result<Self> {
         let item: ItemFn = syn::parse2(tokens).map_err(|cause| {
             let message = format!("`#[ysql::test]` goes on a function: {cause}");
             Error::new(cause.span(), message)
@@ -39,7 +49,7 @@ impl Function {
             return Err(Error::new_spanned(output, message));
         }
         Ok(Self {
-            borrows_handle: borrows_handle(&item.sig)?,
+            parameter: parameter(&item.sig, has_connect)?,
             is_ignored: named("ignore").is_some(),
             expected_panic,
             item,
@@ -60,17 +70,30 @@ fn refuse_what_no_test_can_be(signature: &Signature) -> Result<()> {
     Ok(())
 }
 
-fn borrows_handle(signature: &Signature) -> Result<bool> {
-    let message = "a recorded test takes one argument: `db: &RecordedHandle`";
+fn parameter(signature: &Signature, has_connect: bool) -> Result<Parameter> {
+    let message = match has_connect {
+        true => "a test with `connect` takes one argument: what that function gives",
+        false => "a recorded test takes one argument: `db: &RecordedHandle`",
+    };
     let inputs: Vec<_> = signature.inputs.iter().collect();
     match inputs[..] {
         [] => Err(Error::new(signature.paren_token.span.join(), message)),
         [FnArg::Typed(handle)] => match bare(&handle.ty) {
-            Type::Reference(reference) if reference.mutability.is_some() => {
+            Type::Reference(reference) if reference.mutability.is_some() && !has_connect => {
                 let message = "the handle is shared: remove `mut`";
                 Err(Error::new_spanned(reference.mutability, message))
             }
-            other => Ok(matches!(other, Type::Reference(_))),
+            Type::Reference(reference) => {
+                let mutability = reference.mutability;
+                Ok(Parameter {
+                    borrow: quote_spanned!(signature.inputs.span()=> &#mutability),
+                    owned: (*reference.elem).clone(),
+                })
+            }
+            other => Ok(Parameter {
+                borrow: TokenStream::new(),
+                owned: other.clone(),
+            }),
         },
         [wrong] | [_, wrong, ..] => Err(Error::new_spanned(wrong, message)),
     }
@@ -91,5 +114,5 @@ fn expected_panic(attribute: &Attribute) -> Result<String> {
         Meta::NameValue(pair) => pair.value.clone(),
         Meta::List(list) => list.parse_args::<syn::MetaNameValue>()?.value,
     };
-    Ok(syn::parse2::<LitStr>(quote::quote!(#value))?.value())
+    Ok(syn::parse2::<LitStr>(quote!(#value))?.value())
 }

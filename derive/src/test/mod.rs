@@ -12,6 +12,6 @@ use options::Options;
 
 pub(crate) fn expand(options: TokenStream, item: TokenStream) -> Result<TokenStream> {
     let options = Options::parse(options)?;
-    let function = Function::parse(item)?;
+    let function = Function::parse(item, options.connect.is_some())?;
     Ok(expand::expand(&options, &function))
 }

@@ -5,12 +5,14 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Error, Ident, LitStr, Path, Result, Token};
 
-const OPTIONS: &str = "`init`, `migrations`, `migrate`, `setup`, `fixture`, `any_order`, `twice`, \
+const OPTIONS: &str = "`init`, `migrations`, `migrate`, `setup`, `connect`, `fixture`, `any_order`, `twice`, \
     `volatile_param`, `volatile_type`, `volatile_regex`, `repeat`, `redact_regex`, `redact_column` and `redact_env`";
 
 #[derive(Default)]
 pub(super) struct Options {
     pub fixture: Option<LitStr>,
+    /// The function that makes what the test takes in place of the handle.
+    pub connect: Option<Path>,
     /// Calls on the test's builder, in the order written.
     pub calls: Vec<(Ident, Argument)>,
 }
@@ -38,13 +40,17 @@ impl Options {
                 let earlier = self.fixture.replace(text(option, "testdata/name.json")?);
                 return earlier.map_or(Ok(()), |_| Err(repeated()));
             }
+            "connect" => {
+                let earlier = self.connect.replace(function(option, "open_pool")?);
+                return earlier.map_or(Ok(()), |_| Err(repeated()));
+            }
             "init" => Argument::Text(text(option, "schema.sql")?),
             "migrations" => Argument::Text(text(option, "migrations")?),
             "migrate" if self.calls.iter().any(|(earlier, _)| *earlier == name) => {
                 return Err(repeated());
             }
             "migrate" => Argument::Rule(text(option, "diesel migration run")?),
-            "setup" => Argument::Function(function(option)?),
+            "setup" => Argument::Function(function(option, "add_users")?),
             "volatile_param" => Argument::Rule(text(option, "created_at")?),
             "volatile_type" => Argument::Rule(text(option, "uuid")?),
             "volatile_regex" => Argument::Rule(text(option, "order-[0-9]+")?),
@@ -79,8 +85,10 @@ fn text(option: &ParseNestedMeta<'_>, example: &str) -> Result<LitStr> {
     }
 }
 
-fn function(option: &ParseNestedMeta<'_>) -> Result<Path> {
-    let message = "`setup` needs a function's name with no quotes, as in `setup = add_users`";
+fn function(option: &ParseNestedMeta<'_>, example: &str) -> Result<Path> {
+    let name = option.path.require_ident()?;
+    let message =
+        format!("`{name}` needs a function's name with no quotes, as in `{name} = {example}`");
     let path = option.value().and_then(|value| value.parse());
     path.map_err(|_| Error::new_spanned(&option.path, message))
 }

@@ -1,15 +1,18 @@
 //! The user's command: its environment, its signals and its exit.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus};
 
 use clap::{Args, ValueHint};
 use rustix::process::{Pid, kill_process};
-use ysql::__private::{EnvTemplate, point_at, quote};
+use ysql::__private::{EnvTemplate, Urls, point_at, quote};
 
 use crate::outcome::{Failure, Outcome, UNUSABLE};
 use crate::signals::{self, Event, Signals};
+
+/// Tells a plugin of the test runner where to name its tests.
+const CONTROL: &str = "YSQL_CONTROL";
 
 #[derive(Args)]
 pub struct Child {
@@ -21,28 +24,34 @@ pub struct Child {
 impl Child {
     /// Runs it to its end against the server at `url`. A run that was interrupted has failed.
     pub fn run(&self, url: &str, env: &[EnvTemplate], signals: &Signals) -> Outcome {
-        self.run_with(url, env, &[], signals)
+        self.wait_for(self.command(url, env), signals)
     }
 
-    /// The same, with more environment variables.
-    pub fn run_with(
-        &self,
-        url: &str,
-        env: &[EnvTemplate],
-        variables: &[(&str, &OsStr)],
-        signals: &Signals,
-    ) -> Outcome {
+    /// The same for a directory of fixtures.
+    pub fn run_suite(&self, urls: Urls<'_>, env: &[EnvTemplate], signals: &Signals) -> Outcome {
+        self.wait_for(self.suite_command(urls, env), signals)
+    }
+
+    pub fn command(&self, url: &str, env: &[EnvTemplate]) -> Command {
+        let mut command = Command::new(&self.words[0]);
+        // A plugin takes an empty value to mean that ysql runs it, with one fixture for all its tests.
+        point_at(command.args(&self.words[1..]).env(CONTROL, ""), url, env);
+        command
+    }
+
+    pub fn suite_command(&self, urls: Urls<'_>, env: &[EnvTemplate]) -> Command {
+        let mut command = self.command(urls.database, env);
+        command.env(CONTROL, urls.control);
+        command
+    }
+
+    pub fn wait_for(&self, mut command: Command, signals: &Signals) -> Outcome {
         let name = quote(&self.words[0]);
         let failed = |cause| Failure::new(UNUSABLE, format!("cannot run {name}: {cause}"));
-        let mut command = Command::new(&self.words[0]);
-        point_at(command.args(&self.words[1..]), url, env);
-        let mut child = command
-            .envs(variables.iter().copied())
-            .spawn()
-            .map_err(|cause| Failure {
-                never_started: true,
-                ..failed(cause)
-            })?;
+        let mut child = command.spawn().map_err(|cause| Failure {
+            never_started: true,
+            ..failed(cause)
+        })?;
         let mut interruption = None;
         let status = loop {
             if let Event::Signal(signal) = signals.next() {
@@ -57,8 +66,12 @@ impl Child {
                 break status;
             }
         };
-        outcome(&name, status)?;
-        interruption.map_or(Ok(()), |signal| Err(signal.failure()))
+        let ended =
+            outcome(&name, status).and(interruption.map_or(Ok(()), |signal| Err(signal.failure())));
+        ended.map_err(|failure| Failure {
+            was_interrupted: interruption.is_some(),
+            ..failure
+        })
     }
 
     /// As one would type it in a shell.

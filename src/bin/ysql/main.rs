@@ -3,6 +3,7 @@
 mod check;
 mod child;
 mod completions;
+mod live;
 mod outcome;
 mod prune;
 mod record;
@@ -12,6 +13,7 @@ mod show;
 mod signals;
 mod suite;
 mod target;
+mod update;
 mod verify;
 
 use std::process::ExitCode;
@@ -34,8 +36,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Action {
+    Update(update::Update),
     Record(record::Record),
     Replay(replay::Replay),
+    Live(live::Live),
     Serve(serve::Serve),
     Verify(verify::Verify),
     Show(show::Show),
@@ -46,6 +50,8 @@ enum Action {
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().action {
+        Action::Update(update) => update.run(),
+        Action::Live(live) => live.run(),
         Action::Record(record) => record.run(),
         Action::Replay(replay) => replay.run(),
         Action::Serve(serve) => serve.run(),

@@ -19,6 +19,8 @@ pub struct Failure {
     pub message: String,
     /// The user's command could not be started, so its unused steps are no news.
     pub never_started: bool,
+    /// ysql was asked to end while that command ran.
+    pub was_interrupted: bool,
 }
 
 impl Failure {
@@ -28,6 +30,7 @@ impl Failure {
             code,
             message,
             never_started: false,
+            was_interrupted: false,
         }
     }
 }

@@ -69,19 +69,17 @@ impl Prune {
         let log = tempfile::NamedTempFile::new().map_err(failed)?;
         let directory = &target.fixture;
         let rerecord = Rerecord {
-            command: format!("ysql record {} -- {}", quote(directory), self.child.typed()),
+            command: format!("ysql update {} -- {}", quote(directory), self.child.typed()),
             env: self.env.templates.clone(),
         };
         let replay = SuiteReplay::start(directory, rerecord, 0)?;
         // Listed first: a fixture that someone records meanwhile is not this run's to judge.
         let mut fixtures = fixtures_in(directory)?;
-        let variables = [
-            ("YSQL_OPENED_LOG", log.path().as_os_str()),
-            ("YSQL_RECORD", OsStr::new("0")),
-        ];
-        let ran = self
-            .child
-            .run_with(replay.url(), &target.env, &variables, signals);
+        let mut command = self.child.suite_command(replay.urls(), &target.env);
+        command
+            .env("YSQL_OPENED_LOG", log.path())
+            .envs([("YSQL_MODE", "replay"), ("YSQL_RECORD", "0")]);
+        let ran = self.child.wait_for(command, signals);
         suite::end_replay(&replay, directory, ran)?;
 
         let lenders = replay.lenders();

@@ -50,7 +50,7 @@ pub struct Options {
     migrate: Option<String>,
     /// Set a variable for the commands that ysql runs. TEMPLATE may hold {user}, {password}, {host}, {port}, {database} and {url}; may be repeated
     #[arg(long, value_name = "NAME=TEMPLATE")]
-    env: Vec<EnvTemplate>,
+    pub env: Vec<EnvTemplate>,
     /// Let the steps replay in any order, for concurrency that the recorder cannot see
     #[arg(long)]
     any_order: bool,
@@ -99,7 +99,7 @@ impl Record {
     fn record_suite(&self, target: &Target, signals: &Signals) -> Outcome {
         let run = || {
             let recording = self.options.start_suite(&target.fixture, 0, signals)?;
-            let ran = self.child.run(recording.url(), &target.env, signals);
+            let ran = self.child.run_suite(recording.urls(), &target.env, signals);
             suite::end_recording(recording, &target.fixture, ran)
         };
         let first = target.twice.then(run).transpose()?;
@@ -127,7 +127,7 @@ impl Options {
         Ok(signals.interruptible(move || SuiteRecording::start(&directory, options, port))??)
     }
 
-    fn for_fixture(&self, fixture: &Path) -> FixtureOptions {
+    pub fn for_fixture(&self, fixture: &Path) -> FixtureOptions {
         let mut options = options_for(fixture, &self.env).in_place(self.in_place);
         if self.any_order {
             options = options.any_order(true);

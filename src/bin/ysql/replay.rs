@@ -31,7 +31,7 @@ impl Replay {
         let signals = Signals::catch()?;
         let flags = self.env.templates;
         let Target { fixture, env, .. } = Target::find(self.fixture.as_deref(), &flags)?;
-        let command = format!("ysql record {} -- {}", quote(&fixture), self.child.typed());
+        let command = format!("ysql update {} -- {}", quote(&fixture), self.child.typed());
         if suite::is_directory(&fixture, false) {
             let replay = SuiteReplay::start(
                 &fixture,
@@ -41,7 +41,7 @@ impl Replay {
                 },
                 0,
             )?;
-            let ran = self.child.run(replay.url(), &env, &signals);
+            let ran = self.child.run_suite(replay.urls(), &env, &signals);
             return suite::end_replay(&replay, &fixture, ran);
         }
         let db = options_for(&fixture, &flags)

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueHint};
-use ysql::__private::{SET_UP, Verifier, options_for};
+use ysql::__private::{SET_UP, Verifier, options_for, set_up_of};
 use ysql::{ErrorKind, FixtureOptions};
 
 use crate::check::fixtures;
@@ -115,14 +115,4 @@ impl Verify {
         let options = self.migrate.iter().fold(options, FixtureOptions::migrate);
         self.init.iter().fold(options, FixtureOptions::init_file)
     }
-}
-
-/// The nearest set-up fixture: beside `file`, or above it inside `named`.
-fn set_up_of(file: &Path, named: &Path) -> Option<PathBuf> {
-    let folders = file.ancestors().skip(1).enumerate();
-    let inside = folders.take_while(|(up, folder)| *up == 0 || folder.starts_with(named));
-    inside
-        .map(|(_, folder)| folder.join(SET_UP))
-        .find(|set_up| set_up.is_file())
-        .filter(|_| !file.ends_with(SET_UP))
 }

@@ -4,9 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::options::Sharing;
 use super::project::Projects;
+pub use super::update::{Pass, Process, Ran, Summary, update_fixture};
 use crate::Result;
 use crate::mock::FixtureOptions;
 pub use crate::mock::engine::text::escape::escape_controls;
+use crate::mock::suite::any_fixture;
 pub use crate::mock::system::environment::{EnvTemplate, point_at};
 pub use crate::mock::system::shell::quote;
 pub use crate::mock::verify::Verifier;
@@ -41,4 +43,18 @@ pub fn options_for(fixture: &Path, env: &[EnvTemplate]) -> FixtureOptions {
     options.checks_stored_rules_first = true;
     options.given.env = env.into();
     options
+}
+
+/// `options` for a run on a real server that writes no file.
+pub fn live(mut options: FixtureOptions) -> FixtureOptions {
+    options.is_saved = false;
+    options
+}
+
+/// `options`, with those that their fixture names where they have none. In a directory, any fixture tells them.
+pub fn with_stored(mut options: FixtureOptions) -> Result<FixtureOptions> {
+    if let Some((fixture, path)) = options.path.as_deref().and_then(any_fixture) {
+        options.adopt(&fixture, &path)?;
+    }
+    Ok(options)
 }

@@ -3,6 +3,7 @@
 pub(crate) mod attribute;
 #[cfg(feature = "cli")]
 pub mod command;
+mod mode;
 pub(crate) mod options;
 pub(crate) mod project;
 pub(crate) mod recorded_handle;
@@ -10,4 +11,5 @@ pub(crate) mod replaced;
 pub(crate) mod save;
 #[cfg(feature = "cli")]
 pub(crate) mod timeline;
+pub(crate) mod update;
 mod warnings;

@@ -1,13 +1,13 @@
 //! From what was recorded to the stored file.
 
-use std::path::{Path, PathBuf};
+use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::options::Recipe;
+use super::options::{FixtureOptions, Recipe};
 use super::project::Mark;
 use super::replaced::Replaced;
 use crate::mock::engine::fixture::Run;
-use crate::mock::engine::fixture::SetUpInfo;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::engine::replay::ambiguous_steps;
 use crate::mock::engine::rerecord;
@@ -15,47 +15,61 @@ use crate::mock::engine::secrets::SecretRules;
 use crate::mock::engine::template::Variable;
 use crate::mock::engine::volatile;
 use crate::mock::engine::volatile::Rules;
-use crate::mock::engine::volatile::{EarlierTimes, History};
+use crate::mock::engine::volatile::{Earlier, History};
 use crate::mock::system::ambient;
 use crate::mock::system::store::FixtureStore;
 use crate::mock::system::warning::warn;
 use crate::{Error, ErrorKind, Result};
 
 /// Where a fixture goes.
+#[derive(Clone)]
 pub(crate) struct Destination {
     pub store: Arc<dyn FixtureStore>,
     /// `None` for a store of the user's.
     pub path: Option<PathBuf>,
 }
 
-/// A fixture that is ready to be written.
-pub(crate) struct Unsaved {
+impl Destination {
+    pub(crate) fn of(options: &FixtureOptions) -> Self {
+        Self {
+            store: options.store.clone(),
+            path: options.path.clone(),
+        }
+    }
+}
+
+/// A fixture that is not written yet.
+#[derive(Clone)]
+pub(crate) struct Draft {
     pub fixture: Fixture,
-    destination: Destination,
+    pub destination: Destination,
+    /// The one that it replaces.
+    pub old: Option<Fixture>,
+    /// The names that variables took over from the old fixture, by the names that they had.
+    pub renamed: HashMap<String, String>,
+    pub recipe: Arc<Recipe>,
     warnings: Vec<String>,
-    old: Option<Fixture>,
     was_run_twice: bool,
 }
 
-/// Makes the fixture of one run, or of two of the same work, and stores it. Gives its number of steps.
-pub(crate) fn save(
+/// Makes the fixture of a `first` run, and of any `later` ones of the same work.
+pub(crate) fn draft(
     destination: Destination,
-    recipe: &Recipe,
+    recipe: &Arc<Recipe>,
     first: Run,
-    second: Option<Run>,
-) -> Result<usize> {
-    let mut unsaved = Unsaved::new(
-        destination,
-        recipe,
-        first,
-        second,
-        &Vec::new,
-        &recipe.set_up_info(),
-        &mut EarlierTimes::default(),
-    )?;
-    unsaved.warnings.extend(idle_rules(recipe, [&unsaved]));
-    merge_with_previous(vec![&mut unsaved], recipe);
-    write_all(vec![unsaved], recipe)
+    later: Vec<Run>,
+) -> Result<Draft> {
+    let history = History {
+        set_up: &recipe.set_up_info(),
+        earlier: &mut Earlier::default(),
+        file: "",
+        set_ups: &[],
+    };
+    let mut draft = Draft::new(destination, recipe, first, later, &Vec::new, history)?;
+    draft.warnings.extend(idle_rules(recipe, [&draft]));
+    merge_with_previous(vec![&mut draft]);
+    draft.sign();
+    Ok(draft)
 }
 
 /// Fails before a recording, and not after it, if the rules of the file that it replaces cannot be applied.
@@ -75,66 +89,64 @@ pub(crate) fn check_stored_rules(store: &dyn FixtureStore, recipe: &Recipe) -> R
 }
 
 /// Stores the fixtures, and notes them in the project's lock. Gives their number of steps.
-pub(crate) fn write_all(batch: Vec<Unsaved>, recipe: &Recipe) -> Result<usize> {
-    let steps = batch
+pub(crate) fn write_all(batch: &[&Draft]) -> Result<usize> {
+    let marks: Result<Vec<_>> = batch.iter().map(|draft| draft.write()).collect();
+    if let Some(first) = batch.first() {
+        first
+            .recipe
+            .write_marks(marks?.into_iter().flatten().collect())?;
+    }
+    Ok(batch
         .iter()
-        .map(|unsaved| unsaved.fixture.executions().count())
-        .sum();
-    let marks: Result<Vec<_>> = batch
-        .into_iter()
-        .map(|unsaved| unsaved.write(recipe))
-        .collect();
-    recipe.write_marks(marks?.into_iter().flatten().collect())?;
-    Ok(steps)
+        .map(|draft| draft.fixture.executions().count())
+        .sum())
 }
 
 /// Merges the new fixtures of one database with the old ones that they replace.
-pub(crate) fn merge_with_previous(batch: Vec<&mut Unsaved>, recipe: &Recipe) {
-    if !batch.iter().any(|unsaved| unsaved.old.is_some()) {
+pub(crate) fn merge_with_previous(batch: Vec<&mut Draft>) {
+    let Some(any) = batch.iter().find(|draft| draft.old.is_some()) else {
         return;
-    }
+    };
     let pairs: Vec<_> = batch
         .iter()
-        .map(|unsaved| (unsaved.old.as_ref(), &unsaved.fixture))
+        .map(|draft| (draft.old.as_ref(), &draft.fixture))
         .collect();
-    let Some(merged) = rerecord::merge_with_previous(&pairs, &recipe.set_up_info()) else {
+    let Some(merged) = rerecord::merge_with_previous(&pairs, &any.recipe.set_up_info()) else {
         return;
     };
     let loaded = merged
-        .iter()
-        .map(|fixture| Fixture::from_json(&fixture.to_json(), ""));
+        .into_iter()
+        .map(|each| Ok((Fixture::from_json(&each.fixture.to_json(), "")?, each.names)));
     if let Ok(loaded) = loaded.collect::<Result<Vec<_>>>() {
-        batch
-            .into_iter()
-            .zip(loaded)
-            .for_each(|(unsaved, fixture)| unsaved.fixture = fixture);
+        for (draft, merged) in batch.into_iter().zip(loaded) {
+            (draft.fixture, draft.renamed) = merged;
+        }
     }
 }
 
 /// A warning if rules of redaction were given and found nothing.
 pub(crate) fn idle_rules<'a>(
     recipe: &Recipe,
-    batch: impl IntoIterator<Item = &'a Unsaved>,
+    batch: impl IntoIterator<Item = &'a Draft>,
 ) -> Option<String> {
     let mut variables = batch
         .into_iter()
-        .flat_map(|unsaved| unsaved.fixture.variables.values());
+        .flat_map(|draft| draft.fixture.variables.values());
     let is_idle = recipe.expects_secrets && !variables.any(Variable::is_secret);
     is_idle.then(|| "the rules of redaction found no secret: check their spelling".into())
 }
 
-impl Unsaved {
+impl Draft {
     /// A fixture that replaces none gets the `inherited` rules of redaction.
     pub(crate) fn new(
         destination: Destination,
-        recipe: &Recipe,
+        recipe: &Arc<Recipe>,
         first: Run,
-        second: Option<Run>,
+        later: Vec<Run>,
         inherited: &dyn Fn() -> Vec<Redaction>,
-        set_up: &SetUpInfo,
-        times: &mut EarlierTimes,
+        history: History,
     ) -> Result<Self> {
-        let (store, was_run_twice) = (&*destination.store, second.is_some());
+        let (store, was_run_twice) = (&*destination.store, !later.is_empty());
         let name = store.name();
         let unrecordable =
             |cause| Error::new(ErrorKind::Record, format!("cannot record {name}: {cause}"));
@@ -149,23 +161,9 @@ impl Unsaved {
             ambient::environment(),
         )
         .map_err(unrecordable)?;
-        let file = destination
-            .path
-            .as_deref()
-            .map(file_name)
-            .unwrap_or_default();
         let groups = joins(&first.fixture);
-        let (mut fixture, mut warnings) = volatile::generalise(
-            first,
-            second,
-            &rules,
-            History {
-                set_up,
-                times,
-                file: &file,
-            },
-        )
-        .map_err(unrecordable)?;
+        let (mut fixture, mut warnings) =
+            volatile::generalise(first, later, &rules, history).map_err(unrecordable)?;
         fixture.any_order = recipe.any_order;
         let json = fixture.to_json();
         // A file that would not load must never replace one that does.
@@ -185,23 +183,40 @@ impl Unsaved {
             destination,
             warnings,
             old,
+            renamed: HashMap::new(),
+            recipe: recipe.clone(),
             was_run_twice,
         })
     }
 
-    fn write(self, recipe: &Recipe) -> Result<Option<Mark>> {
+    /// Notes in the fixture how it was recorded. Nothing may change it after that.
+    pub(crate) fn sign(&mut self) {
+        if let Some(path) = &self.destination.path {
+            self.recipe.sign(
+                &mut self.fixture,
+                path,
+                self.was_run_twice,
+                self.old.as_ref(),
+            );
+        }
+    }
+
+    pub(crate) fn is_changed(&self) -> bool {
+        self.old
+            .as_ref()
+            .is_none_or(|old| old.to_json() != self.fixture.to_json())
+    }
+
+    fn write(&self) -> Result<Option<Mark>> {
         let Self {
-            mut fixture,
+            fixture,
+            recipe,
             destination: Destination { store, path },
             warnings,
-            old,
             ..
         } = self;
-        if let Some(path) = &path {
-            recipe.sign(&mut fixture, path, self.was_run_twice, old.as_ref());
-        }
         let (name, json) = (store.name(), fixture.to_json());
-        if old.is_none_or(|old| old.to_json() != json) {
+        if self.is_changed() {
             store.save(json.as_bytes()).map_err(|cause| {
                 let message = format!(
                     "cannot write the fixture {name}: {cause}; any earlier one is unchanged"
@@ -209,10 +224,10 @@ impl Unsaved {
                 Error::new(ErrorKind::Fixture, message)
             })?;
         }
-        for warning in super::warnings::condensed(&warnings) {
+        for warning in super::warnings::condensed(warnings) {
             warn(format_args!("{name}: {warning}"));
         }
-        Ok(path.and_then(|path| recipe.mark(&fixture, &path)))
+        Ok(path.as_ref().and_then(|path| recipe.mark(fixture, path)))
     }
 }
 
@@ -224,12 +239,4 @@ fn joins(fixture: &Fixture) -> Vec<bool> {
             step.any_order_group.is_some() && step.any_order_group == next.any_order_group
         })
         .collect()
-}
-
-/// What the other fixtures of a suite call the one at `path`.
-pub(crate) fn file_name(path: &Path) -> String {
-    path.file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into()
 }

@@ -106,15 +106,16 @@ fn generalised(
     };
     let history = History {
         set_up: &SetUpInfo::default(),
-        times: &mut Default::default(),
+        earlier: &mut Default::default(),
         file: "",
+        set_ups: &[],
     };
     let first = Fixture {
         format: FormatVersion::Two,
         ..first
     };
     let outcome = Rules::new(volatile, redactions, &[], ambient::environment())
-        .and_then(|rules| generalise(run(first), second.map(run), &rules, history));
+        .and_then(|rules| generalise(run(first), Vec::from_iter(second.map(run)), &rules, history));
     match outcome {
         Ok((fixture, warnings)) => {
             let mut text = loadable_json(&fixture);
@@ -141,7 +142,7 @@ fn merged(cases: &[&str]) -> String {
         return "nothing old can be kept".into();
     };
     let mut text = String::new();
-    for ((old, new), fixture) in fixtures.iter().zip(&merged) {
+    for ((old, new), fixture) in fixtures.iter().zip(merged.iter().map(|each| &each.fixture)) {
         assert_ne!(
             old.to_json(),
             new.to_json(),

@@ -1,6 +1,6 @@
 //! From the log to a fixture.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -26,7 +26,7 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
         .iter_mut()
         .for_each(|observed| decode(observed, &types));
     mark_undone(&mut log.observed);
-    close_transactions(&mut log.observed);
+    close_transactions(&mut log.observed, &log.continued);
     notifications::attribute(&mut log);
     oids::forget_unused_origins(&mut log.observed);
 
@@ -219,8 +219,9 @@ fn mark_undone(observed: &mut [Observed]) {
     }
 }
 
-/// Ends with a ROLLBACK each transaction that its connection left open, as the server did.
-fn close_transactions(observed: &mut Vec<Observed>) {
+/// Ends with a ROLLBACK each transaction that its connection left open, as the server did. Those that are
+/// `continued` in another fixture get one too, marked as such.
+fn close_transactions(observed: &mut Vec<Observed>, continued: &HashSet<usize>) {
     let mut last_of: IndexMap<usize, usize> = IndexMap::new();
     for (index, each) in observed
         .iter()
@@ -234,6 +235,7 @@ fn close_transactions(observed: &mut Vec<Observed>) {
         if !last.step.ends_transaction() {
             let mut step = Step::new("ROLLBACK".into(), Arc::new(Statement::parse("ROLLBACK")));
             (step.context, step.answer.tag) = (last.step.context.clone(), step.default_tag());
+            step.is_continued = continued.contains(&transaction);
             let (raw, span) = (last.raw.clone(), last.span.clone());
             observed.push(Observed {
                 step,

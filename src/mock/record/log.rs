@@ -1,6 +1,6 @@
 //! What the recorder has seen, still in wire form: the types to read it by may come later.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -45,6 +45,8 @@ pub(super) struct Log {
     pub declares_types: bool,
     /// In a suite, when its test was first named.
     pub test_started: Option<Instant>,
+    /// In a set-up, the transactions that go on in a later part.
+    pub continued: HashSet<usize>,
     /// By database, once known: whether code in it may run LISTEN or UNLISTEN.
     pub has_listening_code: HashMap<Option<String>, bool>,
 }

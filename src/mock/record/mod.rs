@@ -12,7 +12,7 @@
 //!
 //! # Passes
 //!
-//! While clients run, the taps only log. When the recording is closed, [`parts`] cuts a suite's log
+//! While clients run, the taps only log. When the recording is closed, [`suite`] cuts a suite's log
 //! by test, and [`assemble`] runs these passes over each log:
 //!
 //! 1. Decode the values, now that [`catalog`] knows all custom types.
@@ -63,10 +63,10 @@ mod latest;
 mod log;
 mod logins;
 mod notifications;
-mod parts;
 mod proxy;
 mod schema_versions;
 mod state;
+mod suite;
 mod tap;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
@@ -74,6 +74,7 @@ use std::time::Instant;
 
 use log::Log;
 pub(crate) use proxy::{Login, check_password};
+pub(crate) use suite::{Schedule, TestRuns};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
@@ -100,22 +101,9 @@ pub(crate) struct Recording {
     opened: Now,
     /// Known once it is closed.
     server_skew: OnceLock<Skew>,
+    sequences: tokio::sync::Mutex<suite::sequences::Sequences>,
     /// Turns true at the end. Each connection holds a receiver, so it also counts them.
     stop: watch::Sender<bool>,
-}
-
-/// The recording of a suite's database, cut by test.
-pub(crate) struct TestRuns {
-    /// The set-up first, and then the tests in the order in which they started.
-    pub runs: Vec<TestRun>,
-    /// Whether a test went on after another had started.
-    pub are_interleaved: bool,
-}
-
-pub(crate) struct TestRun {
-    /// The name of the test, or `None` for the set-up.
-    pub test: Option<String>,
-    pub run: Run,
 }
 
 /// Marks a call on the handle as in flight, until dropped.
@@ -131,6 +119,7 @@ impl Recording {
             started,
             opened: ambient::now(),
             server_skew: OnceLock::new(),
+            sequences: Default::default(),
             stop: watch::Sender::new(false),
         }))
     }
@@ -257,19 +246,6 @@ impl Recording {
     /// What was recorded, and warnings about it. Call it once, after [`Self::close`].
     pub(crate) fn fixture(&self) -> Result<Run> {
         self.run_from(std::mem::take(&mut *self.log()))
-    }
-
-    /// Like [`Self::fixture`], for a suite: one run for its set-up and one for each test.
-    pub(crate) fn fixtures_by_test(&self) -> Result<TestRuns> {
-        let parts = parts::cut(std::mem::take(&mut *self.log()));
-        let fixtures = parts
-            .logs
-            .into_iter()
-            .map(|(test, log)| self.run_from(log).map(|run| TestRun { test, run }));
-        Ok(TestRuns {
-            runs: fixtures.collect::<Result<_>>()?,
-            are_interleaved: parts.are_interleaved,
-        })
     }
 
     fn log(&self) -> MutexGuard<'_, Log> {

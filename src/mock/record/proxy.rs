@@ -17,6 +17,7 @@ use crate::mock::engine::session;
 use crate::mock::engine::session::{ClientKind, Context, Session, Settings, USER};
 use crate::mock::engine::value::Encoding;
 use crate::mock::engine::wire::{Frame, Malformed, Message, Notice, Opening, Startup, backend};
+use crate::mock::net::namers::Namer;
 use crate::mock::net::server::exchange;
 use crate::mock::system::ambient;
 use crate::mock::upstream::{Link, Refusal};
@@ -33,6 +34,8 @@ pub(crate) struct Login {
     /// What it has sent since.
     pub input: BytesMut,
     pub accepted: Instant,
+    /// `None` where a plugin names the tests.
+    pub namer: Option<Namer>,
 }
 
 pub(super) async fn serve(
@@ -40,9 +43,10 @@ pub(super) async fn serve(
     mut client: impl Transport,
     client_kind: ClientKind,
     accepted: Instant,
-    login: Option<Login>,
+    mut login: Option<Login>,
     mut stop: watch::Receiver<bool>,
 ) {
+    let namer = login.as_mut().and_then(|login| login.namer.take());
     let (startup, input) = login.map(|login| (login.startup, login.input)).unzip();
     let mut input = input.unwrap_or_default();
     let opened = tokio::select! {
@@ -60,6 +64,7 @@ pub(super) async fn serve(
                 input,
                 upstream,
                 &mut stop,
+                namer,
             )
             .await;
             last_words = tap.to_client;
@@ -258,6 +263,7 @@ async fn relay(
     mut from_client: BytesMut,
     upstream: Box<dyn Transport>,
     stop: &mut watch::Receiver<bool>,
+    namer: Option<Namer>,
 ) -> Result<(), Malformed> {
     let (mut client_reader, mut client_writer) = tokio::io::split(client);
     let (mut upstream_reader, mut upstream_writer) = tokio::io::split(upstream);
@@ -276,6 +282,19 @@ async fn relay(
                 deadline = Some(tokio::time::Instant::now() + GRACE);
             }
             _ => break,
+        }
+        if let Some(namer) = &namer
+            && let Some(named) = tap.take_named_test()
+        {
+            if let Err(cause) = namer.name(&named.test) {
+                recording.note_problem(&cause);
+                tap.to_client.clear();
+                outcome = Err(Fault::Client(Malformed::new(cause)));
+                break;
+            }
+            if !named.has_begun {
+                recording.rewind_sequences().await;
+            }
         }
         to_client.fill(&mut tap.to_client);
         to_upstream.fill(&mut tap.to_upstream);

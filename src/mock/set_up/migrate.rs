@@ -1,5 +1,7 @@
 //! Runs a team's own migrator.
 
+use std::env;
+use std::ffi::OsString;
 use std::io::{self, Read, Seek};
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
@@ -18,6 +20,8 @@ pub(crate) struct Migrator {
     pub command: String,
     pub folder: PathBuf,
     pub env: Vec<EnvTemplate>,
+    /// The files that it reads, where a plugin knows them.
+    pub watch: Vec<String>,
 }
 
 impl Migrator {
@@ -58,10 +62,26 @@ impl Migrator {
             .stdin(Stdio::null())
             .stdout(log.try_clone()?)
             .stderr(log.try_clone()?);
+        shell.envs(path_with_own_environment().map(|path| ("PATH", path)));
         point_at(&mut shell, url, &self.env);
         let (status, mut output) = (shell.status()?, Vec::new());
         log.rewind()?;
         log.read_to_end(&mut output)?;
         Ok((status, String::from_utf8_lossy(&output).into_owned()))
     }
+}
+
+/// If ysql is installed in a virtual environment of Python, the migrator is too, whether or not that is active.
+fn path_with_own_environment() -> Option<OsString> {
+    let folder = env::current_exe().ok()?.parent()?.to_owned();
+    folder
+        .with_file_name("pyvenv.cfg")
+        .is_file()
+        .then_some(())?;
+    env::join_paths(
+        [folder]
+            .into_iter()
+            .chain(env::split_paths(&env::var_os("PATH")?)),
+    )
+    .ok()
 }

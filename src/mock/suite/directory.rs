@@ -4,6 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use super::SET_UP;
+use crate::mock::api::project::short_digest;
 use crate::mock::api::replaced::Replaced;
 use crate::mock::engine::fixture::{Fixture, Redaction};
 use crate::mock::system::text_file;
@@ -37,6 +39,35 @@ pub(super) fn json_files(directory: &Path) -> io::Result<Vec<PathBuf>> {
     }
     files.sort();
     Ok(files)
+}
+
+/// The fixture at `path`, or the first one below it.
+pub(crate) fn any_fixture(path: &Path) -> Option<(Fixture, PathBuf)> {
+    let files = json_files(path).unwrap_or_else(|_| vec![path.into()]);
+    files
+        .into_iter()
+        .find_map(|file| Some((read_quietly(&file)?, file)))
+}
+
+/// The nearest set-up fixture: beside `file`, or above it inside `named`.
+pub fn set_up_of(file: &Path, named: &Path) -> Option<PathBuf> {
+    let folders = file.ancestors().skip(1).enumerate();
+    let inside = folders.take_while(|(up, folder)| *up == 0 || folder.starts_with(named));
+    inside
+        .map(|(_, folder)| folder.join(SET_UP))
+        .find(|set_up| set_up.is_file())
+        .filter(|_| !file.ends_with(SET_UP))
+}
+
+/// What tells one recording of a set-up from another. `None` if it has no steps, and so leaves nothing to rely on.
+pub(super) fn digest_of_steps(fixture: &Fixture) -> Option<String> {
+    let steps = Fixture {
+        types: fixture.types.clone(),
+        variables: fixture.variables.clone(),
+        steps: fixture.executions().cloned().collect(),
+        ..Fixture::default()
+    };
+    (!steps.steps.is_empty()).then(|| short_digest(steps.to_json().as_bytes()))
 }
 
 /// Every rule of redaction that the fixtures of `directory` hold. This does not count as opening them.

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
+use super::part::Kind;
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::wire::Startup;
 
@@ -27,6 +28,19 @@ pub(super) fn file_of(test: &str) -> PathBuf {
         path.replace_range(..1, "%5F");
     }
     path.into()
+}
+
+/// The path of a part that a plugin names. No test's name gives a `~` before a word.
+pub(super) fn file_of_part(kind: Kind, name: &str) -> PathBuf {
+    let word = match kind {
+        Kind::Test => return file_of(name),
+        Kind::SetUp => "setup",
+        Kind::Teardown => "teardown",
+    };
+    match name {
+        "" => format!("_{word}.json").into(),
+        _ => format!("{}~{word}.json", file_of(name).with_extension("").display()).into(),
+    }
 }
 
 fn segment(name: &str) -> String {

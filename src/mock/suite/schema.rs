@@ -59,6 +59,11 @@ impl Changes {
         self.digests.len()
     }
 
+    /// The schema after all changes.
+    pub(super) fn after(&self, start: Schema) -> Schema {
+        self.apply(start, self.count())
+    }
+
     /// The schema after the first `schema_version` changes.
     pub(super) fn apply(&self, start: Schema, schema_version: usize) -> Schema {
         let is_known = self.is_ordered || schema_version == 0 || schema_version == self.count();

@@ -100,6 +100,21 @@ impl fmt::Display for EnvTemplate {
 
 /// Points `command` at ysql's socket with this `url`. Of two templates with one name, the later wins.
 pub fn point_at(command: &mut Command, url: &str, templates: &[EnvTemplate]) {
+    for name in REMOVED {
+        command.env_remove(name);
+    }
+    for name in HASH_SEEDS {
+        if std::env::var_os(name).is_none_or(|seed| seed.is_empty()) {
+            command.env(name, "0");
+        }
+    }
+    command
+        .env("PGSSLMODE", "disable")
+        .envs(variables_for(url, templates));
+}
+
+/// The variables that lead to `url`, in the order in which they are to be set.
+pub(crate) fn variables_for(url: &str, templates: &[EnvTemplate]) -> Vec<(String, String)> {
     let parts: Config = url.parse().unwrap_or_default();
     let port = parts
         .get_ports()
@@ -121,18 +136,14 @@ pub fn point_at(command: &mut Command, url: &str, templates: &[EnvTemplate]) {
         "PGDATABASE",
         "DATABASE_URL",
     ];
-    for name in REMOVED {
-        command.env_remove(name);
-    }
-    for name in HASH_SEEDS {
-        if std::env::var_os(name).is_none_or(|seed| seed.is_empty()) {
-            command.env(name, "0");
-        }
-    }
-    command
-        .envs(iter::zip(names, values))
-        .env("PGSSLMODE", "disable");
-    command.envs(templates.iter().map(|each| (&each.name, each.fill(values))));
+    let usual = iter::zip(names, values).map(|(name, value)| (name.into(), value.into()));
+    usual
+        .chain(
+            templates
+                .iter()
+                .map(|each| (each.name.clone(), each.fill(values))),
+        )
+        .collect()
 }
 
 #[cfg(test)]

@@ -41,10 +41,9 @@ impl Verifier {
     pub fn verify(&self, mut options: FixtureOptions, set_up: Option<&Path>) -> Result<()> {
         options.sharing = Sharing::Within(self.templates.clone());
         options.projects = Some(self.projects.clone());
-        let set_up = set_up.map(|file| read_fixture(&*FixtureOptions::new(file).store, None));
-        let (set_up, fixture) = (set_up.transpose()?, read_fixture(&*options.store, None)?);
+        let fixture = read_fixture(&*options.store, None)?;
         let named = options.as_named_in(&fixture)?;
-        let verify = || background::on_own_thread(options.verify_after(set_up.as_ref(), &fixture));
+        let verify = || background::on_own_thread(options.verify_after(set_up, &fixture));
         if named.given.test.is_some() && !options.knows_set_up() {
             // Outside a project, an upstream may hold all that the function would make.
             let may_hold_all = options.upstream_url(None).is_some() && options.project()?.is_none();

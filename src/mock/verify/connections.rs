@@ -22,6 +22,8 @@ const IDENTITIES: [&str; 2] = ["session_authorization", "role"];
 pub(super) struct Connections {
     recording: Arc<Recording>,
     open: HashMap<Option<String>, Connection>,
+    /// The connections on which a set-up has left its transaction open.
+    parked: HashMap<Option<String>, Connection>,
     /// The recorded `SET`s and `PREPARE`s, which are sent when a step needs them.
     pub housekeeping: Vec<Step>,
 }
@@ -42,8 +44,21 @@ impl Connections {
         Self {
             recording,
             open: HashMap::new(),
+            parked: HashMap::new(),
             housekeeping: Vec::new(),
         }
+    }
+
+    /// Sets a transaction aside at the end of a set-up, or takes it up again. `false` if `step` must be sent after all.
+    pub(super) fn follow_continued(&mut self, step: &Step) -> bool {
+        let (from, to) = match step.statement.kind {
+            Kind::Begin => (&mut self.parked, &mut self.open),
+            _ => (&mut self.open, &mut self.parked),
+        };
+        let moved = from.remove_entry(&step.context.database);
+        moved
+            .map(|(database, connection)| to.insert(database, connection))
+            .is_some()
     }
 
     pub(super) fn has_failed(&self, step: &Step) -> bool {

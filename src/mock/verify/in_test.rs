@@ -10,10 +10,6 @@ const PASSED: &str = "passed";
 const DRIFTED: &str = "drifted";
 const FAILED: &str = "failed";
 
-pub(crate) fn is_asked_to_verify() -> bool {
-    env::var_os("YSQL_MODE").is_some_and(|mode| mode == "verify")
-}
-
 /// Tells the outcome to a `ysql verify` that waits for it. If that fails, the command finds no verdict and says so.
 pub(crate) fn report(outcome: &Result<()>) {
     let text = match outcome {

@@ -17,6 +17,7 @@ mod values;
 mod walk;
 
 use std::fmt::Write;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[cfg(feature = "cli")]
@@ -29,7 +30,8 @@ use super::api::project::{Mark, Project};
 use super::engine::fixture::{Fixture, RecordedWith};
 use super::system::background;
 use super::system::warning::{warn, warn_once};
-use crate::mock::suite::SET_UP;
+use crate::mock::system::shell::{folder_of, from_here};
+use crate::mock::system::store::FileStore;
 use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 
@@ -40,6 +42,12 @@ const MAX_SHOWN: usize = 10;
 struct Verified {
     /// What a project's lock is to say of it.
     mark: Option<(Arc<Project>, Mark)>,
+}
+
+/// A fixture and its path, from which its references to other fixtures start.
+struct Placed {
+    fixture: Fixture,
+    path: PathBuf,
 }
 
 impl FixtureOptions {
@@ -80,15 +88,35 @@ impl FixtureOptions {
         Ok(named)
     }
 
-    /// `set_up` is the fixture that a suite ran before this one.
-    async fn verify_after(&self, set_up: Option<&Fixture>, fixture: &Fixture) -> Result<Verified> {
+    /// The shared set-ups that `fixture` lists, or else the one of its suite at `usual`.
+    fn set_ups_of(&self, fixture: &Fixture, usual: Option<&Path>) -> Result<Vec<Placed>> {
+        let folder = folder_of(self.path.as_deref().unwrap_or(Path::new("")));
+        let listed = fixture
+            .set_ups
+            .keys()
+            .map(|file| from_here(&folder.join(file)));
+        let usual = usual
+            .filter(|_| fixture.set_ups.is_empty())
+            .map(Path::to_owned);
+        let read = |path: PathBuf| {
+            Ok(Placed {
+                fixture: read_fixture(&FileStore(path.clone()), None)?,
+                path,
+            })
+        };
+        listed.chain(usual).map(read).collect()
+    }
+
+    /// `set_up` is the fixture that a suite ran before this one, unless this one lists its own.
+    async fn verify_after(&self, set_up: Option<&Path>, fixture: &Fixture) -> Result<Verified> {
+        let set_ups = &self.set_ups_of(fixture, set_up)?;
         if self.knows_set_up() {
-            return self.verify_as_given(set_up, fixture).await;
+            return self.verify_as_given(set_ups, fixture).await;
         }
         let named = self.as_named_in(fixture)?;
         let by_name = async || {
             named
-                .verify_as_given(set_up, fixture)
+                .verify_as_given(set_ups, fixture)
                 .await
                 .map_err(|error| self.explain(error, fixture))
         };
@@ -99,7 +127,7 @@ impl FixtureOptions {
             return by_name().await;
         }
         // Outside a project, an upstream is as likely to hold the schema as to wait for the set-up.
-        let as_it_is = self.verify_as_given(set_up, fixture).await;
+        let as_it_is = self.verify_as_given(set_ups, fixture).await;
         if as_it_is
             .as_ref()
             .err()
@@ -143,22 +171,22 @@ impl FixtureOptions {
         }
     }
 
-    async fn verify_as_given(
-        &self,
-        set_up: Option<&Fixture>,
-        fixture: &Fixture,
-    ) -> Result<Verified> {
+    async fn verify_as_given(&self, set_ups: &[Placed], fixture: &Fixture) -> Result<Verified> {
         let (name, recipe) = (self.store.name(), self.clone().in_place(false).recipe()?);
         let mut fixture = fixture.clone();
         fixture.redactions.extend(recipe.redactions.iter().cloned());
-        let mut findings = find_drift(&recipe, set_up, &fixture, &name, &[]).await?;
+        let fixture = Placed {
+            fixture,
+            path: self.path.clone().unwrap_or_default(),
+        };
+        let mut findings = find_drift(&recipe, set_ups, &fixture, &name, &[]).await?;
         // A test with a database of its own never saw the set-up beside it.
-        if set_up.is_some() && !findings.drifts.is_empty() {
-            let alone = find_drift(&recipe, None, &fixture, &name, &[]).await?;
+        if !set_ups.is_empty() && !findings.drifts.is_empty() {
+            let alone = find_drift(&recipe, &[], &fixture, &name, &[]).await?;
             findings = if alone.drifts.is_empty() {
                 alone
             } else {
-                sequences::search(&recipe, set_up, &fixture, &name, findings).await?
+                sequences::search(&recipe, set_ups, &fixture, &name, findings).await?
             };
         }
         if let [(place, cause), others @ ..] = &findings.inconclusive[..] {
@@ -175,7 +203,7 @@ impl FixtureOptions {
         let mark = self
             .path
             .as_ref()
-            .and_then(|path| recipe.mark(&fixture, path));
+            .and_then(|path| recipe.mark(&fixture.fixture, path));
         Ok(Verified {
             mark: recipe.project.clone().zip(mark),
         })
@@ -184,21 +212,25 @@ impl FixtureOptions {
 
 async fn find_drift(
     recipe: &Recipe,
-    set_up: Option<&Fixture>,
-    fixture: &Fixture,
+    set_ups: &[Placed],
+    fixture: &Placed,
     name: &str,
     moves: &[sequences::Move],
 ) -> Result<Findings> {
     let recording = recipe.start_recording(0, None).await?;
     let mut walk = Walk::new(recording.clone(), &recipe.set_up_info()).await;
     let run = async {
-        if let Some(set_up) = set_up {
-            walk.run(set_up, SET_UP).await?;
+        for set_up in set_ups {
+            walk.run(set_up).await?;
         }
         sequences::apply(&recording, moves).await?;
-        let mut findings = walk.run(fixture, "").await?;
+        let mut findings = walk.run(fixture).await?;
         drop(walk);
-        if let Some(first) = findings.first_drift.as_ref().filter(|_| set_up.is_some()) {
+        if let Some(first) = findings
+            .first_drift
+            .as_ref()
+            .filter(|_| !set_ups.is_empty())
+        {
             findings.guesses = sequences::guesses(&recording, first).await?;
         }
         Ok::<_, String>(findings)

@@ -7,11 +7,11 @@
 use std::sync::Arc;
 
 use super::client::Client;
-use super::find_drift;
 use super::walk::Findings;
+use super::{Placed, find_drift};
 use crate::Result;
 use crate::mock::api::options::Recipe;
-use crate::mock::engine::fixture::{Description, Fixture, Step};
+use crate::mock::engine::fixture::{Description, Step};
 use crate::mock::engine::rerecord::Agreement;
 use crate::mock::engine::session::Settings;
 use crate::mock::engine::template::atoms::blurred;
@@ -104,8 +104,8 @@ fn numbers(text: &str) -> Vec<i64> {
 /// The findings under the moves that explain the most.
 pub(super) async fn search(
     recipe: &Recipe,
-    set_up: Option<&Fixture>,
-    fixture: &Fixture,
+    set_ups: &[Placed],
+    fixture: &Placed,
     name: &str,
     mut best: Findings,
 ) -> Result<Findings> {
@@ -122,7 +122,7 @@ pub(super) async fn search(
             continue;
         }
         moves.push(guess);
-        let tried = find_drift(recipe, set_up, fixture, name, &moves).await?;
+        let tried = find_drift(recipe, set_ups, fixture, name, &moves).await?;
         if place(&tried).is_none() || place(&tried) > place(&best) {
             best = tried;
         } else {

@@ -4,9 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::mock::engine::environment::Clock;
 use crate::mock::engine::fixture::Fixture;
-use crate::mock::engine::template::{
-    Bindings, NewBindings, Reading, SLACK, SharedTimes, VariableId, Variables,
-};
+use crate::mock::engine::template::{Bindings, NewBindings, Reading, SLACK, VariableId, Variables};
 use crate::mock::engine::value::time::tick;
 
 /// How far apart two sightings of a coarse time may be that were equal by chance when recorded.
@@ -17,11 +15,10 @@ pub(super) struct ServerTimes {
     readings: BTreeMap<VariableId, i64>,
     /// Work that overlapped is sent one after another, so its readings may come in another order.
     has_fixed_order: bool,
-    shared: SharedTimes,
 }
 
 impl ServerTimes {
-    pub(super) fn new(fixture: &Fixture, shared: SharedTimes) -> Self {
+    pub(super) fn new(fixture: &Fixture) -> Self {
         let has_fixed_order = !fixture.any_order
             && fixture
                 .steps
@@ -30,16 +27,7 @@ impl ServerTimes {
         Self {
             readings: BTreeMap::new(),
             has_fixed_order,
-            shared,
         }
-    }
-
-    /// The values of the times that an earlier fixture has seen.
-    pub(super) fn inherited(&self, variables: &Variables) -> NewBindings {
-        let times = variables.server_times();
-        times
-            .filter_map(|(id, variable)| Some((id, self.shared.get(variable.from.as_ref()?)?)))
-            .collect()
     }
 
     /// Notes the first value of a time, unless it breaks the recorded order.
@@ -75,11 +63,6 @@ impl ServerTimes {
             }
             self.readings.insert(id, reading);
         }
-        let first = variables
-            .server_times()
-            .next()
-            .map_or(id, |(first, _)| first);
-        self.shared.publish((id - first).index(), value);
         true
     }
 

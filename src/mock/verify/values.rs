@@ -7,7 +7,7 @@ use crate::mock::engine::environment::Clock;
 use crate::mock::engine::fixture::{Cell, Step};
 use crate::mock::engine::statement::literal;
 use crate::mock::engine::template::{
-    Alphabet, Bindings, Kind, NewBindings, Variable, VariableId, Variables,
+    Alphabet, Bindings, Kind, NewBindings, Sharing, Variable, VariableId, Variables,
 };
 use crate::mock::engine::text::scan::print_uuid;
 use crate::mock::engine::value::time::{Timestamp, tick};
@@ -37,6 +37,7 @@ impl<'a> Values<'a> {
         skew: i64,
         moves_dates: bool,
         server_times: ServerTimes,
+        inherited: NewBindings,
     ) -> Self {
         let from_environment = |(id, variable): (VariableId, &Variable)| {
             Some((
@@ -46,13 +47,7 @@ impl<'a> Values<'a> {
         };
         let secrets: Vec<_> = variables.iter().filter_map(from_environment).collect();
         let mut bindings = Bindings::default();
-        bindings.bind(
-            secrets
-                .iter()
-                .cloned()
-                .chain(server_times.inherited(variables))
-                .collect(),
-        );
+        bindings.bind(secrets.iter().cloned().chain(inherited).collect());
         let started = Timestamp::naive(started.local + skew);
         let clock = Clock {
             program_started: started,
@@ -69,6 +64,15 @@ impl<'a> Values<'a> {
             moves_dates,
             server_times,
             latest_reading: 0,
+        }
+    }
+
+    /// Hands its values to the fixtures that follow.
+    pub(super) fn publish(&self, sharing: &Sharing) {
+        for (id, _) in self.variables.iter() {
+            self.bindings
+                .value(id)
+                .inspect(|value| sharing.publish(id, value));
         }
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Placed;
 use super::client::{Extent, Observed};
 use super::connections::Connections;
 use super::diff;
@@ -19,11 +20,12 @@ use crate::mock::engine::rerecord::{Agreement, StepComparator};
 use crate::mock::engine::session::DATABASE;
 use crate::mock::engine::statement::{Kind, Subject};
 use crate::mock::engine::template::Variables;
-use crate::mock::engine::template::{SharedTimes, Variable};
+use crate::mock::engine::template::{SharedValues, Variable};
 use crate::mock::engine::value::Value;
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::record::Recording;
 use crate::mock::system::background;
+use crate::mock::system::shell::absolute;
 
 const PORTAL: &str = "it depends on the position of a driver's portal";
 const BLOCK: &str = "it needs the transaction of the statements that it was sent with";
@@ -43,7 +45,7 @@ pub(super) struct Walk {
     skew: i64,
     /// Whether the set-up may have read the clock, or made defaults that do.
     set_up_reads_clock: bool,
-    shared_times: SharedTimes,
+    shared_values: SharedValues,
     recorded_times: RecordedTimes,
     unstable: UnstableValues,
 }
@@ -74,7 +76,7 @@ impl Walk {
                 || ["now()", "current_date", "current_timestamp"]
                     .iter()
                     .any(|word| sql.contains(word)),
-            shared_times: SharedTimes::default(),
+            shared_values: SharedValues::default(),
             recorded_times: RecordedTimes::default(),
             unstable: UnstableValues::default(),
             connections: Connections::new(recording),
@@ -85,8 +87,10 @@ impl Walk {
         }
     }
 
-    /// `file` is what later fixtures call this one.
-    pub(super) async fn run(&mut self, fixture: &Fixture, file: &str) -> Result<Findings, String> {
+    pub(super) async fn run(
+        &mut self,
+        Placed { fixture, path }: &Placed,
+    ) -> Result<Findings, String> {
         self.comparator.start(fixture);
         self.inconclusive.start(fixture);
         // Where nothing else follows the clock, the recorded dates give exactly the recorded answers.
@@ -100,13 +104,16 @@ impl Walk {
         let moves_dates = self.set_up_reads_clock
             || fixture.variables.values().any(is_clock_value)
             || fixture.steps.iter().any(reads_clock);
-        let server_times = ServerTimes::new(fixture, self.shared_times.for_file(file.into()));
+        let mut sharing = self
+            .shared_values
+            .for_fixture(&absolute(path).to_string_lossy(), &fixture.variables);
         let mut values = Values::new(
             &fixture.variables,
             self.started,
             self.skew,
             moves_dates,
-            server_times,
+            ServerTimes::new(fixture),
+            sharing.take_inherited(),
         );
         let mut findings = Findings::default();
         let entries: Vec<&Step> = fixture.housekeeping.iter().chain(&fixture.steps).collect();
@@ -153,6 +160,7 @@ impl Walk {
                 .drifts
                 .extend(drift.map(|diff| (format!("type {name}"), diff)));
         }
+        values.publish(&sharing);
         Ok(findings)
     }
 
@@ -182,6 +190,9 @@ impl Walk {
         values: &mut Values<'_>,
         findings: &mut Findings,
     ) -> Result<(), String> {
+        if step.is_continued && self.connections.follow_continued(step) {
+            return Ok(());
+        }
         values.generate_for(step)?;
         let request = self.request(step, values);
         if step.is_login() {

@@ -1,9 +1,11 @@
 //! What `#[ysql::test]` expands to.
 
 mod claim;
+pub mod connect;
 mod origin;
 mod run;
 mod setup;
+mod tally;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -13,14 +15,13 @@ pub use origin::Origin;
 use run::Outcome;
 use setup::Setup;
 
+use super::mode::Mode;
 use super::options::{Init, Sharing};
 use super::project::{InitKey, Project, Projects};
-use super::recorded_handle::is_asked_to_record;
 use crate::mock::FixtureOptions;
 use crate::mock::set_up::Templates;
 use crate::mock::system::shell::relative;
 use crate::mock::system::store::{FileStore, FixtureStore};
-use crate::mock::verify::in_test::is_asked_to_verify;
 
 /// The files of a project do not change while its tests run, so each is read once.
 static PROJECTS: LazyLock<Arc<Projects>> = LazyLock::new(Arc::default);
@@ -53,7 +54,7 @@ impl Test {
         options.projects = Some(PROJECTS.clone());
         options.given.test = Some(origin.arguments());
         options.given.folder = Some(folder);
-        if is_asked_to_record() || is_asked_to_verify() {
+        if Mode::of_environment().is_ok_and(|mode| mode != Mode::Replay) {
             options.sharing = Sharing::Within(Templates::of_process());
         }
         Self {

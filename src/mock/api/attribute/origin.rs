@@ -66,7 +66,7 @@ impl Origin {
     }
 
     pub(super) fn record_command(&self) -> String {
-        format!("YSQL_RECORD=1 cargo test {}", self.arguments())
+        format!("YSQL_MODE=update cargo test {}", self.arguments())
     }
 
     fn target(&self) -> String {
@@ -151,7 +151,7 @@ pub(super) mod tests {
                 is_ignored,
                 ..origin(file, module)
             };
-            (origin.record_command()).replace("YSQL_RECORD=1 cargo test -p shop ", "")
+            (origin.record_command()).replace("YSQL_MODE=update cargo test -p shop ", "")
         };
         assert_eq!(
             [

@@ -6,8 +6,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use tokio::runtime::{Builder, Runtime};
 
-use super::{Test, claim};
+use super::{Test, claim, tally};
 use crate::RecordedHandle;
+use crate::mock::api::mode::Mode;
+use crate::mock::api::update::{Pass, Process, Summary, update_fixture};
 use crate::mock::verify::in_test;
 
 type Panic = Box<dyn Any + Send>;
@@ -74,18 +76,18 @@ impl Test {
     fn drive(&self, body: &Body<'_>) -> Result<(), Exit> {
         claim::claim(&self.origin, &self.fixture).map_err(Exit::Fail)?;
         let mut runtime = new_runtime().map_err(Exit::Fail)?;
-        if in_test::is_asked_to_verify() {
+        let mode = Mode::of_environment()?;
+        if mode == Mode::Update {
+            return self.update(body);
+        }
+        if mode == Mode::Verify {
             let outcome = runtime.block_on(self.options.clone().verify());
             in_test::report(&outcome);
             outcome?;
-            // The harness takes a test that should panic as passed only if it does.
-            let panic = self
-                .expected_panic
-                .map(|expected| Box::new(expected) as Panic);
-            return panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)));
+            return self.pass();
         }
         let mut db = runtime.block_on(self.options.clone().open())?;
-        if self.is_twice && db.is_recording() {
+        if self.is_twice && mode == Mode::Record {
             self.attempt(&runtime, &db, body)?;
             db = runtime.block_on(db.record_again())?;
             // No task of the first run may survive into the second.
@@ -96,22 +98,51 @@ impl Test {
         expected_panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)))
     }
 
-    /// Runs the body once, and gives its panic if that was expected. If it fails, `db` is ended with nothing saved.
-    fn attempt(
+    fn update(&self, body: &Body<'_>) -> Result<(), Exit> {
+        let mut run = |db: &RecordedHandle, _: Pass| {
+            // No task of one run may survive into the next.
+            let runtime = new_runtime().map_err(Exit::Fail)?;
+            Ok(self.judge(&runtime, db, body).map(drop))
+        };
+        let mut summary = Summary::default();
+        let updated = update_fixture(&self.options, Process::Own, &mut summary, &mut run);
+        tally::add(summary);
+        updated.and_then(|()| self.pass())
+    }
+
+    /// The harness takes a test that should panic as passed only if it does.
+    fn pass(&self) -> Result<(), Exit> {
+        self.expected_panic
+            .map_or(Ok(()), |expected| Err(Exit::Panic(Box::new(expected))))
+    }
+
+    /// Runs the body once, and gives its panic if that was expected.
+    fn judge(
         &self,
         runtime: &Runtime,
         db: &RecordedHandle,
         body: &Body<'_>,
     ) -> Result<Option<Panic>, Exit> {
         let ran = catch_unwind(AssertUnwindSafe(|| body(runtime, db.clone())));
-        let exit = match (ran, self.expected_panic) {
-            (Ok(Ok(())), None) => return Ok(None),
-            (Ok(Ok(())), Some(_)) => Exit::Fail("the test did not panic".into()),
-            (Ok(Err(error)), _) => Exit::Fail(error),
-            (Err(panic), Some(expected)) if text_of(&panic).contains(expected) => {
-                return Ok(Some(panic));
-            }
-            (Err(panic), _) => Exit::Panic(panic),
+        match (ran, self.expected_panic) {
+            (Ok(Ok(())), None) => Ok(None),
+            (Ok(Ok(())), Some(_)) => Err(Exit::Fail("the test did not panic".into())),
+            (Ok(Err(error)), _) => Err(Exit::Fail(error)),
+            (Err(panic), Some(expected)) if text_of(&panic).contains(expected) => Ok(Some(panic)),
+            (Err(panic), _) => Err(Exit::Panic(panic)),
+        }
+    }
+
+    /// Like [`Self::judge`]. If the body fails, `db` is ended with nothing saved.
+    fn attempt(
+        &self,
+        runtime: &Runtime,
+        db: &RecordedHandle,
+        body: &Body<'_>,
+    ) -> Result<Option<Panic>, Exit> {
+        let exit = match self.judge(runtime, db, body) {
+            Ok(expected_panic) => return Ok(expected_panic),
+            Err(exit) => exit,
         };
         let said = match &exit {
             Exit::Fail(message) => message,

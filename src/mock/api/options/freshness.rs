@@ -39,8 +39,7 @@ impl Candidate<'_> {
             return Ok(());
         };
         let named = Given::from_stored(stored.unwrap_or_default(), path, Some(project));
-        let fingerprint = |given: &Given| project.fingerprint(&given.sources(Some(project)));
-        let present = fingerprint(self.given.unwrap_or(&named));
+        let present = project.fingerprint(&self.given.unwrap_or(&named).sources(Some(project)));
         let cause = match present
             .as_ref()
             .map(|present| project.standing(&key, fixture.stamp(), present))
@@ -69,22 +68,27 @@ impl Candidate<'_> {
                 ),
             },
         };
-        // The command would verify with the options that the fixture names, and the test now has others.
-        let has_other_options = present.ok() != fingerprint(&named).ok();
         let verify = match self.given.and_then(|given| given.test.as_ref()) {
-            Some(selector) if has_other_options => {
-                format!("YSQL_MODE=verify cargo test {selector}")
-            }
-            None if has_other_options => "call `verify` on the test's FixtureOptions".into(),
-            _ => format!("ysql verify {}", quote(from_here(path))),
+            _ if !self.has_other_options(project) => format!(
+                "\nto check it with no test: ysql verify {}\nto check all fixtures: ysql verify",
+                quote(from_here(path))
+            ),
+            Some(selector) => format!("\nto only check it: YSQL_MODE=verify cargo test {selector}"),
+            None => String::new(),
         };
         let message = format!(
-            "cannot replay {name}: {cause}\n\
-             to check it against the present set-up: {verify}\n\
-             to check all fixtures: ysql verify\n\
-             to record it again: {rerecord}"
+            "cannot replay {name}: {cause}\nto check it, and record it again if it has drifted: {rerecord}{verify}"
         );
         Err(Error::new(ErrorKind::Fixture, message))
+    }
+
+    /// Whether the test now has another set-up than the one that the fixture names, which `ysql verify` would use.
+    pub(crate) fn has_other_options(&self, project: &Project) -> bool {
+        let stored = self.fixture.recorded_with.as_deref().unwrap_or_default();
+        let named = Given::from_stored(stored, self.path, Some(project));
+        let fingerprint = |given: &Given| project.fingerprint(&given.sources(Some(project))).ok();
+        self.given
+            .is_some_and(|given| fingerprint(given) != fingerprint(&named))
     }
 }
 

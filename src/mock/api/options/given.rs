@@ -19,6 +19,8 @@ use crate::{Error, ErrorKind, Result};
 pub(crate) struct Given {
     pub init: Vec<Init>,
     pub migrate: Option<String>,
+    /// The files that `migrate` reads. Only a plugin gives these.
+    pub watch: Vec<String>,
     pub env: Vec<EnvTemplate>,
     pub volatile: Vec<Volatile>,
     pub is_twice: bool,
@@ -130,6 +132,7 @@ impl Given {
                     command,
                     folder,
                     env,
+                    watch: self.watch.clone(),
                 }),
             );
         }
@@ -166,6 +169,7 @@ impl Given {
             InitKey::Migrations => RecordedWith::Migrations(from_fixture(path)),
         }));
         stored.extend(self.migrate.clone().map(RecordedWith::Migrate));
+        stored.extend(self.watch.iter().cloned().map(RecordedWith::Watch));
         let test = self.test.clone().filter(|_| self.has_code());
         if self.migrate.is_some()
             || test.is_some()
@@ -216,6 +220,7 @@ impl Given {
                     .init
                     .push(Init::Path(InitKey::Migrations, path(&folder))),
                 RecordedWith::Migrate(command) => given.migrate = Some(command),
+                RecordedWith::Watch(pattern) => given.watch.push(pattern),
                 RecordedWith::Folder(folder) => given.folder = Some(path(&folder)),
                 RecordedWith::Env(template) => given.env.extend(template.parse().ok()),
                 RecordedWith::Test(selector) => given.test = Some(selector),
@@ -243,8 +248,10 @@ impl Given {
                 .map(|(_, path)| flag("init", &path.to_string_lossy())),
         );
         flags.extend(
+            // A plugin gives its migrator again by itself.
             self.migrate
                 .iter()
+                .filter(|_| self.watch.is_empty())
                 .map(|command| match from_here(&self.folder()) {
                     folder if folder == Path::new(".") => flag("migrate", command),
                     folder => flag("migrate", &format!("cd {} && {command}", quote(folder))),

@@ -51,6 +51,8 @@ pub struct FixtureOptions {
     pub(crate) sharing: Sharing,
     /// The command fails before a long run. The library promises the error from `finish`.
     pub(crate) checks_stored_rules_first: bool,
+    /// `false` for a run on a real server that writes no fixture.
+    pub(crate) is_saved: bool,
     /// The projects that the run has read. With `None`, each use reads its project anew.
     pub(crate) projects: Option<Arc<Projects>>,
     /// Why an option cannot be used. A builder has no way to tell at once.
@@ -90,6 +92,7 @@ impl FixtureOptions {
             pool: PoolOptions::new(),
             sharing: Sharing::WhereSafe,
             checks_stored_rules_first: false,
+            is_saved: true,
             projects: None,
             problem: None,
         }
@@ -211,6 +214,37 @@ impl FixtureOptions {
     pub fn pool(mut self, options: PoolOptions) -> Self {
         self.pool = options;
         self
+    }
+
+    /// The same options for the fixture in another file.
+    #[cfg(feature = "cli")]
+    pub(crate) fn for_file(&self, path: &Path) -> Self {
+        Self {
+            store: Arc::new(FileStore(path.into())),
+            path: Some(path.into()),
+            ..self.clone()
+        }
+    }
+
+    /// Takes over the options that `fixture`, at `path`, was recorded with, where none of their kind are given.
+    #[cfg(feature = "cli")]
+    pub(crate) fn adopt(&mut self, fixture: &Fixture, path: &Path) -> Result<()> {
+        let stored = fixture.recorded_with.as_deref().unwrap_or_default();
+        let (mut stored, given) = (
+            Given::from_stored(stored, path, self.project()?.as_deref()),
+            &mut self.given,
+        );
+        // A plugin gives its migrator again by itself.
+        stored.migrate.take_if(|_| !stored.watch.is_empty());
+        if !given.has_set_up() && stored.has_set_up() {
+            (given.init, given.migrate, given.folder) =
+                (stored.init, stored.migrate, stored.folder);
+        }
+        if given.volatile.is_empty() {
+            given.volatile = stored.volatile;
+        }
+        self.any_order = self.any_order.or(fixture.any_order.then_some(true));
+        Ok(())
     }
 
     /// The project that the fixture belongs to, if the options are sound.

@@ -74,7 +74,7 @@ impl FixtureOptions {
         if file.is_some_and(|file| file.watch.is_empty())
             && sources
                 .iter()
-                .any(|source| matches!(source, SetUpSource::Migrate(_)))
+                .any(|source| matches!(source, SetUpSource::Migrate(migrator) if migrator.watch.is_empty()))
         {
             warn_once(
                 "ysql cannot tell which files `migrate` reads, so a new migration would go unnoticed: list them under `watch` in ysql.toml",

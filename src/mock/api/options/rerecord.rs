@@ -10,7 +10,7 @@ use crate::mock::system::environment::EnvTemplate;
 /// A command as the replay knows it. If it is one of ysql's own, the fixture tells its flags.
 #[derive(Debug, Clone)]
 pub struct Rerecord {
-    /// Such as `ysql record testdata -- pytest`.
+    /// Such as `ysql update testdata -- pytest`.
     pub command: String,
     /// The variables that the replay was given.
     pub env: Vec<EnvTemplate>,
@@ -23,7 +23,7 @@ impl Rerecord {
         model: Option<(&Fixture, &Path)>,
         project: Option<&Project>,
     ) -> String {
-        let mut starts = ["ysql record ", "ysql serve "].into_iter();
+        let mut starts = ["ysql update ", "ysql serve "].into_iter();
         let Some((start, rest)) =
             starts.find_map(|start| Some((start, self.command.strip_prefix(start)?)))
         else {
@@ -42,21 +42,10 @@ impl Rerecord {
             .retain(|stored| self.env.iter().all(|newer| newer.name != stored.name));
         given.env.extend_from_slice(&self.env);
         let (file, mut flags) = (project.map(|project| &project.file), given.flags());
-        if let Some((fixture, _)) = model {
-            if fixture.any_order && !file.is_some_and(|file| file.any_order) {
-                flags.insert(0, "--any-order".into());
-            }
-            // A variable that no rule declared came from a second run.
-            let is_inferred = given.all_volatile(project).is_empty()
-                && fixture.variables.by_name.values().any(|variable| {
-                    !variable.is_secret() && !variable.is_server_time && variable.recorded.is_none()
-                });
-            if start == "ysql record "
-                && (given.is_twice || is_inferred)
-                && !file.is_some_and(|file| file.twice)
-            {
-                flags.insert(0, "--twice".into());
-            }
+        if model.is_some_and(|(fixture, _)| fixture.any_order)
+            && !file.is_some_and(|file| file.any_order)
+        {
+            flags.insert(0, "--any-order".into());
         }
         let flags: String = flags.iter().map(|flag| format!("{flag} ")).collect();
         let is_regex = |rule: &Redaction| matches!(rule, Redaction::Regex(_));

@@ -111,19 +111,20 @@ impl Project {
 
     /// What the schema follows from now, given the `sources` of a set-up.
     pub(crate) fn fingerprint(&self, sources: &[SetUpSource]) -> Result<Fingerprint> {
-        let mut items = Vec::new();
+        let (mut items, mut watched) = (Vec::new(), Vec::from_iter(&self.file.watch));
         for source in sources {
             match source {
                 SetUpSource::Files { path, base } => {
                     items.extend_from_slice(&self.digests_of(path, base, || files_of(path, base))?);
                 }
                 SetUpSource::Migrate(migrator) => {
-                    items.push(fingerprint::setting("migrate", &migrator.command))
+                    items.push(fingerprint::setting("migrate", &migrator.command));
+                    watched.extend(&migrator.watch);
                 }
                 SetUpSource::Sql(_) | SetUpSource::Function(_) => {}
             }
         }
-        for pattern in &self.file.watch {
+        for pattern in watched {
             let files = || watch::files(&self.root, pattern);
             items.extend_from_slice(&self.digests_of(
                 Path::new(pattern),

@@ -1,6 +1,6 @@
 //! The live handle, with its socket replaced by a pipe into a replay or a recording.
 
-pub(crate) mod mode;
+pub(crate) mod backend;
 mod open;
 
 use std::fmt;
@@ -9,12 +9,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use async_trait::async_trait;
-pub(crate) use open::is_asked_to_record;
 use tokio_postgres::config::SslMode;
 
 use crate::handle::{Transport, forward};
 use crate::mock::FixtureOptions;
-use crate::mock::engine::fixture::Fixture;
+use crate::mock::api::options::Recipe;
+use crate::mock::engine::fixture::{Fixture, Run};
 use crate::mock::engine::replay::{Labels, Replay};
 use crate::mock::engine::session::{ClientKind, DATABASE, USER};
 use crate::mock::net::pipe::Pipe;
@@ -29,7 +29,7 @@ use crate::{
     Connection, Error, ErrorKind, Expanded, Handle, LiveHandle, Params, PoolOptions,
     PoolStatistics, Result, Row, Rows, Transaction,
 };
-use mode::Mode;
+use backend::Backend;
 
 /// A [`Handle`] that records to a fixture or replays one. Clones share it.
 ///
@@ -53,7 +53,7 @@ pub struct RecordedHandle(Arc<Shared>);
 
 struct Shared {
     live: LiveHandle,
-    mode: Mode,
+    backend: Backend,
     server: Mutex<Option<Server>>,
     is_finished: AtomicBool,
 }
@@ -72,7 +72,7 @@ impl RecordedHandle {
             .await
     }
 
-    /// Records if `YSQL_RECORD` is set, and else replays. [`FixtureOptions`] has more choices.
+    /// Replays, or does what `YSQL_MODE` asks: see [`FixtureOptions::open`].
     pub async fn open(path: impl AsRef<Path>) -> Result<Self> {
         FixtureOptions::new(path).open().await
     }
@@ -98,7 +98,7 @@ impl RecordedHandle {
         // The alternate form has lines, which errors can point to.
         let fixture = Fixture::from_json(&format!("{fixture:#}"), &labels.fixture)?;
         Self::new(
-            Mode::Replay(Replay::new(
+            Backend::Replay(Replay::new(
                 fixture,
                 labels,
                 ambient::environment(),
@@ -110,7 +110,7 @@ impl RecordedHandle {
 
     /// Whether a real server is answering.
     pub fn is_recording(&self) -> bool {
-        matches!(self.0.mode, Mode::Record(_))
+        matches!(self.0.backend, Backend::Record(_))
     }
 
     /// A URL through which any other driver shares this fixture, until the last clone is dropped.
@@ -135,7 +135,7 @@ impl RecordedHandle {
                 Err(Error::new(ErrorKind::Usage, message))
             }
             None => Ok(server
-                .insert(Server::start(Arc::new(self.0.mode.clone()), port)?)
+                .insert(Server::start(Arc::new(self.0.backend.clone()), port)?)
                 .url
                 .clone()),
         }
@@ -161,18 +161,18 @@ impl RecordedHandle {
     /// Saves a recording; or checks that a replay had no mismatch and used every step.
     pub async fn finish(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
-        match &self.0.mode {
-            Mode::Replay(replay) if !self.is_listening() => replay.check(),
-            mode => background::run(mode.clone().finish()).await,
+        match &self.0.backend {
+            Backend::Replay(replay) if !self.is_listening() => replay.check(),
+            backend => background::run(backend.clone().finish()).await,
         }
     }
 
     /// [`Self::finish`], for code with no runtime.
     pub fn finish_blocking(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
-        match &self.0.mode {
-            Mode::Replay(replay) if !self.is_listening() => replay.check(),
-            mode => background::block_on(mode.clone().finish()),
+        match &self.0.backend {
+            Backend::Replay(replay) if !self.is_listening() => replay.check(),
+            backend => background::block_on(backend.clone().finish()),
         }
     }
 
@@ -181,7 +181,7 @@ impl RecordedHandle {
     /// That handle's [`finish`](Self::finish) saves the fixture, with a variable for whatever was sent differently.
     /// It takes at least a second, so that clocks move on.
     pub async fn record_again(&self) -> Result<Self> {
-        let Mode::Record(recorder) = &self.0.mode else {
+        let Backend::Record(recorder) = &self.0.backend else {
             let message = "only a recording can be made again: ask `is_recording` first";
             return Err(Error::new(ErrorKind::Usage, message));
         };
@@ -198,17 +198,17 @@ impl RecordedHandle {
     /// Ends with no check and no saving, as after a run that failed. It blocks while a recording cleans up.
     pub fn discard(&self) -> Result<()> {
         self.0.is_finished.store(true, Ordering::Relaxed);
-        match &self.0.mode {
-            Mode::Replay(_) => Ok(()),
-            Mode::Record(recorder) => background::block_on(recorder.clone().discard()),
+        match &self.0.backend {
+            Backend::Replay(_) => Ok(()),
+            Backend::Record(recorder) => background::block_on(recorder.clone().discard()),
         }
     }
 
     /// How many steps the fixture has. A recording has none until it is finished.
     pub fn step_count(&self) -> usize {
-        match &self.0.mode {
-            Mode::Replay(replay) => replay.steps(),
-            Mode::Record(recorder) => recorder
+        match &self.0.backend {
+            Backend::Replay(replay) => replay.steps(),
+            Backend::Record(recorder) => recorder
                 .outcome
                 .get()
                 .and_then(|outcome| outcome.clone().ok())
@@ -216,44 +216,56 @@ impl RecordedHandle {
         }
     }
 
-    fn new(mode: Mode, pool: PoolOptions) -> Result<Self> {
+    fn new(backend: Backend, pool: PoolOptions) -> Result<Self> {
         MESSAGE_MIB.get()?;
         let mut config = tokio_postgres::Config::new();
         config
             .user(USER)
             .dbname(DATABASE)
             .ssl_mode(SslMode::Disable);
-        let behind = mode.clone();
+        let behind = backend.clone();
         let open = move || -> Result<Box<dyn Transport>> {
             match &behind {
-                Mode::Replay(replay) => {
+                Backend::Replay(replay) => {
                     Ok(Box::new(Pipe::new(replay.clone(), ClientKind::InProcess)))
                 }
-                Mode::Record(recorder) => {
+                Backend::Record(recorder) => {
                     let (ours, theirs) = tokio::io::duplex(64 << 10);
                     recorder.recording.accept(theirs, ClientKind::InProcess)?;
                     Ok(Box::new(ours))
                 }
             }
         };
-        let observer = match &mode {
-            Mode::Replay(_) => None,
-            Mode::Record(recorder) => {
+        let observer = match &backend {
+            Backend::Replay(_) => None,
+            Backend::Record(recorder) => {
                 let recording = recorder.recording.clone();
                 Some(Arc::new(move |expanded: &Expanded| recording.note_names(expanded)) as _)
             }
         };
         Ok(Self(Arc::new(Shared {
             live: LiveHandle::with_transport(config, open, observer, pool)?,
-            mode,
+            backend,
             server: Mutex::new(None),
             is_finished: AtomicBool::new(false),
         })))
     }
 
+    /// Ends a recording, and gives it with its recipe in place of saving it.
+    pub(crate) fn end_run(&self) -> Result<(Run, Arc<Recipe>)> {
+        let Backend::Record(recorder) = &self.0.backend else {
+            return Err(Error::new(ErrorKind::Usage, "a replay has no run to give"));
+        };
+        self.0.is_finished.store(true, Ordering::Relaxed);
+        Ok((
+            background::block_on(recorder.clone().end_run())?,
+            recorder.recipe.clone(),
+        ))
+    }
+
     /// Whether replay has refused a request, which is more than leaving steps unused.
     pub(crate) fn had_mismatch(&self) -> bool {
-        matches!(&self.0.mode, Mode::Replay(replay) if replay.had_mismatch())
+        matches!(&self.0.backend, Backend::Replay(replay) if replay.had_mismatch())
     }
 
     fn is_listening(&self) -> bool {
@@ -263,9 +275,9 @@ impl RecordedHandle {
 
     /// Tells a recording of a call, which overlaps others even while it only waits for the pool.
     fn call(&self) -> Option<Call<'_>> {
-        match &self.0.mode {
-            Mode::Replay(_) => None,
-            Mode::Record(recorder) => Some(recorder.recording.call()),
+        match &self.0.backend {
+            Backend::Replay(_) => None,
+            Backend::Record(recorder) => Some(recorder.recording.call()),
         }
     }
 }
@@ -273,7 +285,7 @@ impl RecordedHandle {
 /// Whether any client has connected to a recording, or has been refused.
 #[cfg(feature = "cli")]
 pub fn had_clients(db: &RecordedHandle) -> bool {
-    matches!(&db.0.mode, Mode::Record(recorder) if recorder.recording.had_clients())
+    matches!(&db.0.backend, Backend::Record(recorder) if recorder.recording.had_clients())
 }
 
 impl Drop for Shared {
@@ -282,10 +294,10 @@ impl Drop for Shared {
             return;
         }
         let is_panicking = std::thread::panicking();
-        match &self.mode {
-            Mode::Replay(_) if is_panicking => {}
-            Mode::Replay(replay) => replay.check().unwrap_or_else(|report| panic!("{report}")),
-            Mode::Record(recorder) => {
+        match &self.backend {
+            Backend::Replay(_) if is_panicking => {}
+            Backend::Replay(replay) => replay.check().unwrap_or_else(|report| panic!("{report}")),
+            Backend::Record(recorder) => {
                 if !is_panicking {
                     let name = recorder.options.store.name();
                     warn(format_args!(

@@ -7,7 +7,7 @@ use super::matching::progress::Progress;
 use super::reporting::{Labels, Reporter};
 use crate::mock::engine::environment::{Clock, Environment};
 use crate::mock::engine::fixture::{Fixture, FormatVersion, Step};
-use crate::mock::engine::template::{NewBindings, SharedTimes};
+use crate::mock::engine::template::{NewBindings, Sharing};
 use crate::mock::engine::value::time::Timestamp;
 use crate::mock::engine::wire::MessageLimit;
 use crate::sync::lock;
@@ -44,17 +44,17 @@ impl Replay {
         Self::in_suite(fixture, labels, environment, now, None)
     }
 
-    /// A replay that shares the server's times with the other fixtures of its suite.
+    /// A replay that shares values with the other fixtures of its suite.
     pub(crate) fn in_suite(
         mut fixture: Fixture,
         labels: Labels,
         environment: Environment,
         now: Timestamp,
-        times: Option<SharedTimes>,
+        sharing: Option<Sharing>,
     ) -> Arc<Self> {
         fixture.variables.take_stand_ins_from(environment);
         let fixture = IndexedFixture::new(fixture);
-        let mut progress = Progress::new(&fixture, Clock::start(environment, now), times);
+        let mut progress = Progress::new(&fixture, Clock::start(environment, now), sharing);
         progress.bind(known_secrets(&fixture, environment));
         Arc::new(Self {
             progress: Mutex::new(progress),
@@ -91,6 +91,15 @@ impl Replay {
     /// Follows a CancelRequest.
     pub(crate) fn cancel(&self, process_id: i32, secret: i32) {
         self.progress().peers.cancel(process_id, secret);
+    }
+
+    /// Has idle connections follow their pool to another fixture, where they may hear notifications.
+    pub(crate) fn wake_connections(&self) {
+        self.progress()
+            .peers
+            .open
+            .values()
+            .for_each(|peer| peer.wake());
     }
 
     pub(crate) fn had_mismatch(&self) -> bool {

@@ -59,7 +59,8 @@ impl Comparison<'_> {
             == (right.suspended, right.disconnect, timing(new), phase(new))
             && left.undone == right.undone
             && old.latitude.includes(new.latitude)
-            && (&old.state, old.is_ordered) == (&new.state, new.is_ordered)
+            && (&old.state, old.is_ordered, old.is_continued)
+                == (&new.state, new.is_ordered, new.is_continued)
             && self.attempt(|this| {
                 this.same_request(old, new)
                     && this.same_description(old, new)

@@ -23,11 +23,18 @@ pub(super) enum Obstacle {
     Everything,
 }
 
+#[derive(Clone, Default)]
+pub(crate) struct Merged {
+    pub fixture: Fixture,
+    /// What it calls each variable of the new run.
+    pub names: HashMap<String, String>,
+}
+
 pub(super) fn merge(
     old: &Fixture,
     new: &Fixture,
     renaming: &mut Renaming,
-) -> Result<Fixture, Obstacle> {
+) -> Result<Merged, Obstacle> {
     renaming.start_file(old);
     renaming.pair_types(&old.types, &new.types);
     let any_order = old.any_order && new.any_order;
@@ -101,14 +108,21 @@ pub(super) fn merge(
         repair_names(&mut steps, &slots, new, &translator);
     }
     let later = steps.split_off(at_start);
-    Ok(Fixture {
+    for (name, variable) in names.iter().zip(new.variables.values()) {
+        if let Some(merged) = variables.by_name.get_mut(name) {
+            merged.from.clone_from(&variable.from);
+        }
+    }
+    let fixture = Fixture {
         server: server(old, new),
         types,
         variables,
         housekeeping: steps,
         steps: later,
         ..new.clone()
-    })
+    };
+    let names = new.variables.by_name.keys().cloned().zip(names).collect();
+    Ok(Merged { fixture, names })
 }
 
 /// A new or changed step, with the old fixture's values in place of the new run's.

@@ -61,7 +61,7 @@ mod translate;
 
 pub(crate) use comparator::{Agreement, StepComparator};
 use generated::ServerGenerated;
-use merge::{Obstacle, merge};
+use merge::{Merged, Obstacle, merge};
 use pieces::Class;
 use renaming::Renaming;
 
@@ -73,7 +73,7 @@ use super::fixture::{Fixture, SetUpInfo};
 pub(crate) fn merge_with_previous(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
-) -> Option<Vec<Fixture>> {
+) -> Option<Vec<Merged>> {
     let mut given_up: Vec<Class> = Vec::new();
     loop {
         match attempt(fixtures, set_up_info, &given_up) {
@@ -88,7 +88,7 @@ fn attempt(
     fixtures: &[(Option<&Fixture>, &Fixture)],
     set_up_info: &SetUpInfo,
     given_up: &[Class],
-) -> Result<Vec<Fixture>, Obstacle> {
+) -> Result<Vec<Merged>, Obstacle> {
     let mut generated = ServerGenerated::new(set_up_info);
     fixtures
         .iter()
@@ -103,7 +103,7 @@ fn attempt(
     };
     let mut order: Vec<usize> = (0..fixtures.len()).collect();
     order.sort_by_key(|at| usable(*at).is_none());
-    let mut merged = vec![Fixture::default(); fixtures.len()];
+    let mut merged = vec![Merged::default(); fixtures.len()];
     for at in order {
         let new = fixtures[at].1;
         let blank = Fixture {

@@ -231,7 +231,7 @@ fn are_alike(old: &Variable, new: &Variable) -> bool {
         (was, is) => was.is_none() && is.is_none(),
     };
     fixed(old) == fixed(new)
-        && (&old.env, &old.from) == (&new.env, &new.from)
+        && (&old.env, old.from.is_some()) == (&new.env, new.from.is_some())
         && same_time
         && (old.read_early || !new.read_early || old.is_server_time)
         && old.length.is_some() == new.length.is_some()

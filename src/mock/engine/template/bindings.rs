@@ -62,8 +62,11 @@ impl Bindings {
         only
     }
 
-    /// Gives each value to the variable that `renaming` has in place of its own.
-    pub(crate) fn rename(&mut self, renaming: &HashMap<VariableId, VariableId>) {
+    /// Removes the values that `renaming` moves, and gives them under their new variables.
+    pub(crate) fn take_renamed(
+        &mut self,
+        renaming: &HashMap<VariableId, VariableId>,
+    ) -> NewBindings {
         let mut moved = NewBindings::new();
         for (from, to) in renaming {
             if let Some(value) = self.values.remove(from) {
@@ -71,7 +74,7 @@ impl Bindings {
                 moved.insert(*to, value);
             }
         }
-        self.bind(moved);
+        moved
     }
 
     /// `template` with values for references; or a variable that has none yet.

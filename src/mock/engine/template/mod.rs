@@ -10,6 +10,7 @@ mod distance;
 mod format;
 mod quoting;
 mod server_clock;
+mod shared;
 mod tokens;
 mod variable;
 
@@ -19,7 +20,8 @@ pub(crate) use bindings::{Bindings, NewBindings, Refusal};
 pub(crate) use distance::{Distance, Offset, SLACK};
 pub(crate) use format::{Style, ValueFormat, with_places};
 pub(crate) use quoting::{Quoting, json_escaped};
-pub(crate) use server_clock::{ServerClock, SharedTimes};
+pub(crate) use server_clock::ServerClock;
+pub(crate) use shared::{SharedValues, Sharing};
 pub(crate) use tokens::{Class, class_of, lists_with_variables};
 pub(crate) use variable::{Alphabet, Kind, Reading, Variable};
 

@@ -4,41 +4,8 @@
 //! When replay reaches that step, all times up to that one get their values. So they keep their order and
 //! their equalities, and each lies between the readings that the client takes before and after the step.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
-
 use super::{Kind, NewBindings, Reading, VariableId, Variables};
 use crate::mock::engine::value::time::{Timestamp, tick};
-use crate::sync::lock;
-
-/// The server's times in all fixtures of a suite, and the file of the one that holds this.
-#[derive(Clone, Default)]
-pub(crate) struct SharedTimes {
-    values: Arc<Mutex<HashMap<String, String>>>,
-    file: String,
-}
-
-impl SharedTimes {
-    /// How other fixtures call the time at `index` of `file`.
-    pub(crate) fn key(file: &str, index: usize) -> String {
-        format!("{file}#{}", index + 1)
-    }
-
-    pub(crate) fn for_file(&self, file: String) -> Self {
-        Self {
-            file,
-            values: self.values.clone(),
-        }
-    }
-
-    pub(crate) fn get(&self, key: &str) -> Option<String> {
-        lock(&self.values).get(key).cloned()
-    }
-
-    pub(crate) fn publish(&self, index: usize, value: &str) {
-        lock(&self.values).insert(Self::key(&self.file, index), value.into());
-    }
-}
 
 pub(crate) struct ServerClock {
     /// In the order of their readings.
@@ -46,17 +13,15 @@ pub(crate) struct ServerClock {
     /// How many of them have values.
     passed: usize,
     latest_reading: i64,
-    shared: Option<SharedTimes>,
 }
 
 impl ServerClock {
-    pub(crate) fn new(variables: &Variables, shared: Option<SharedTimes>) -> Self {
+    pub(crate) fn new(variables: &Variables) -> Self {
         let times = variables.server_times().map(|(id, _)| id).collect();
         Self {
             times,
             passed: 0,
             latest_reading: 0,
-            shared,
         }
     }
 
@@ -127,15 +92,6 @@ impl ServerClock {
                 .likeliest()
                 .after(self.latest_reading),
         );
-        let earlier = variable
-            .from
-            .as_ref()
-            .and_then(|key| self.shared.as_ref()?.get(key));
-        let value = earlier
-            .unwrap_or_else(|| notation.write(time.truncated(variable.precision.unwrap_or(6))));
-        self.shared
-            .iter()
-            .for_each(|shared| shared.publish(index, &value));
-        Some(value)
+        Some(notation.write(time.truncated(variable.precision.unwrap_or(6))))
     }
 }

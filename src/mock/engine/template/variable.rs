@@ -87,7 +87,7 @@ pub(crate) struct Variable {
     pub is_server_time: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reading: Option<Reading>,
-    /// In a suite, the time of an earlier fixture that it equals, as `file#number`.
+    /// In a suite, the variable of an earlier fixture that it equals, as `file#name`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub from: Option<String>,
     /// How long a token was when recorded.

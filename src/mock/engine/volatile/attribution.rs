@@ -16,6 +16,7 @@ use crate::mock::engine::value::Value;
 const ROW_REACH: usize = 256;
 
 /// Where a request put a value.
+#[derive(Clone)]
 pub(super) struct Destination {
     /// The index of the step.
     pub step: usize,
@@ -138,6 +139,15 @@ impl Destination {
             },
             json_key: json_key(&sent.text[..offset]).map(String::from),
             row,
+        }
+    }
+
+    /// The same for a later fixture, in which it counts as sent before all steps.
+    pub(super) fn inherited(&self) -> Self {
+        Self {
+            step: 0,
+            param: None,
+            ..self.clone()
         }
     }
 

@@ -15,7 +15,7 @@
 //! 1. `editable` takes each request apart into its values, and `secrets` replaces the secret ones.
 //! 2. `pairing` finds, for each step of the first run, the same step of the second. It marks what repeats
 //!    or comes in another order, so that neither makes a variable.
-//! 3. `sent` makes variables of the values in requests.
+//! 3. `sent` makes variables of the values in requests. In a suite it starts from those of `earlier` fixtures.
 //! 4. `echo` finds those in the answers. `attribution` chooses among equal ones.
 //! 5. `served` makes variables of the remaining times in answers that follow the server's clock.
 //! 6. `unstable` marks the columns that all of this does not explain, and `advice` warns where replay may suffer from that.
@@ -41,6 +41,7 @@
 
 mod advice;
 mod attribution;
+mod earlier;
 mod echo;
 mod leaves;
 mod pairing;
@@ -52,8 +53,8 @@ mod unstable;
 use std::collections::HashSet;
 
 use attribution::Destination;
+pub(crate) use earlier::Earlier;
 pub(crate) use rules::{Rules, Volatile};
-pub(crate) use served::EarlierTimes;
 
 use super::editable::naming::Names;
 use super::editable::step::EditableStep;
@@ -66,9 +67,11 @@ use super::value::time::Period;
 /// What came before a fixture on its database.
 pub(crate) struct History<'a> {
     pub set_up: &'a SetUpInfo,
-    pub times: &'a mut EarlierTimes,
+    pub earlier: &'a mut Earlier,
     /// What later fixtures of the suite call this one.
     pub file: &'a str,
+    /// What they call the shared set-ups that ran before it.
+    pub set_ups: &'a [String],
 }
 
 /// What the passes read of the runs, besides the steps that they edit.
@@ -77,6 +80,8 @@ struct Runs<'a> {
     second: Option<&'a Run>,
     /// For each step of the first run, the same step of the second.
     others: Vec<Option<EditableStep>>,
+    /// The runs beyond two, each with its steps in the same way. They only show more values to vary.
+    further: Vec<(&'a Run, Vec<Option<EditableStep>>)>,
     /// Whether they wrote in another order, or another number of times.
     has_other_writes: bool,
     set_up: &'a SetUpInfo,
@@ -85,6 +90,7 @@ struct Runs<'a> {
 }
 
 /// Where a variable was first sent, and its values.
+#[derive(Clone)]
 struct Origin {
     variable: VariableId,
     value: String,
@@ -114,7 +120,7 @@ fn is_distinctive(kind: Kind, value: &str) -> bool {
 /// The first run's fixture with its variables, and what to tell the user.
 pub(crate) fn generalise(
     mut first: Run,
-    mut second: Option<Run>,
+    mut later: Vec<Run>,
     rules: &Rules,
     history: History,
 ) -> Result<(Fixture, Vec<String>), String> {
@@ -122,12 +128,16 @@ pub(crate) fn generalise(
     let mut names = Names::avoiding(&first.fixture);
     let take_apart = |run: &mut Run| EditableStep::take_all(&mut run.fixture, &run.names);
     let mut steps = take_apart(&mut first);
-    let mut others = second.as_mut().map(take_apart);
+    // A run of another length shows what repeats, so it is the best second one.
+    later
+        .sort_by_key(|run| run.fixture.steps.len() + run.fixture.housekeeping.len() != steps.len());
+    let mut further: Vec<_> = later.iter_mut().map(take_apart).collect();
     let secrets = secrets::redact(&mut steps, &rules.secrets, &mut names)?;
     warnings.extend(secrets::warn_unattributed_value(&steps, &rules.secrets));
-    if let Some(others) = &mut others {
+    for others in &mut further {
         secrets::redact(others, &rules.secrets, &mut names.clone())?;
     }
+    let (second, mut others) = (later.pop(), further.pop());
     let count = steps.len();
     let mut both = Vec::from_iter([&mut steps].into_iter().chain(&mut others));
     warnings.extend(pairing::repeats::collapse(&mut both, &rules.repeats));
@@ -138,6 +148,11 @@ pub(crate) fn generalise(
         others,
         has_other_writes,
     } = pairs.transpose()?.unwrap_or_default();
+    let further = later.iter().zip(further).filter_map(|(run, mut others)| {
+        pairing::repeats::collapse(&mut [&mut others], &rules.repeats);
+        Some((run, pairing::pair(&mut steps, others).ok()?.others))
+    });
+    let further = further.collect();
 
     let now = first.clock.now;
     let in_set_up = scan(&history.set_up.sql, now)
@@ -150,15 +165,21 @@ pub(crate) fn generalise(
         first: &first,
         second: second.as_ref(),
         others,
+        further,
         has_other_writes,
         set_up: history.set_up,
         constants: constants
             .flat_map(|(time, _)| [time.local, time.instant()])
             .collect(),
     };
-    let origins = sent::replace(&mut steps, &runs, rules, &mut names);
+    let inherited = history.earlier.values_for(&steps, history.set_ups);
+    let origins = sent::replace(&mut steps, &runs, rules, &inherited, &mut names);
+    let own_origins = &origins[inherited.len()..];
+    history
+        .earlier
+        .add(history.file, own_origins, &names.variables);
     let guessed = echo::replace(&mut steps, &runs, &origins, &names.variables);
-    let server_times = served::replace(&mut steps, &runs, &mut names, history.times, history.file);
+    let server_times = served::replace(&mut steps, &runs, &mut names, history);
     let mut in_second_run = Bindings::default();
     let sent = origins
         .iter()
@@ -175,7 +196,7 @@ pub(crate) fn generalise(
     warnings.extend(advice::unexplained(
         &steps,
         &runs,
-        &origins,
+        own_origins,
         &in_second_run,
         &names.variables,
     ));
@@ -186,9 +207,29 @@ pub(crate) fn generalise(
     fixture.redactions = secrets.rules_to_store(&rules.secrets);
     fixture.variables = names.variables;
     EditableStep::put_back(steps, &mut fixture);
+    drop_unused_inherited(&mut fixture);
     secrets.check_gone(&fixture)?;
     if second.is_none() {
         warnings.extend(advice::record_twice(&fixture, now));
     }
     Ok((fixture, warnings))
+}
+
+fn drop_unused_inherited(fixture: &mut Fixture) {
+    let Fixture {
+        housekeeping,
+        steps,
+        variables,
+        ..
+    } = fixture;
+    let texts = housekeeping
+        .iter()
+        .chain(&*steps)
+        .flat_map(|step| step.texts());
+    let references = texts.flat_map(|text| variables.references(text));
+    let used: HashSet<usize> = references.map(|found| found.variable.index()).collect();
+    let mut indexes = 0..;
+    variables.by_name.retain(|_, variable| {
+        indexes.next().is_some_and(|at| used.contains(&at)) || variable.from.is_none()
+    });
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use tokio_postgres::types::Type;
 
-use super::{Expected, Prepared, Sql, Tap};
+use super::{Expected, NamedTest, Prepared, Sql, Tap};
 use crate::mock::engine::fixture::{CopyData, Direction, Role, Step};
 use crate::mock::engine::session::Effect;
 use crate::mock::engine::statement::{Kind, describe_cursor_sql, function_call_sql};
@@ -13,6 +13,7 @@ use crate::mock::engine::value::{Format, Value};
 use crate::mock::engine::wire::backend::Field;
 use crate::mock::engine::wire::{Bind, Formats, Malformed, Notice, Target};
 use crate::mock::record::log::{Log, Observed, Raw};
+use crate::mock::record::suite::parts::named_test;
 
 impl Tap {
     /// The log index of the execution that the server is answering, which starts here if need be.
@@ -104,6 +105,9 @@ impl Tap {
             .front()
             .map_or((now, self.group), |head| (head.sent, head.group));
         if role == Role::Execution {
+            self.named_test
+                .iter_mut()
+                .for_each(|named| named.has_begun = true);
             if self.latest.0 != group {
                 self.latest = (group, Vec::new());
             }
@@ -189,6 +193,12 @@ impl Tap {
         self.follow_effect(effect, log);
         self.uncommitted.push(index, self.session.level());
         let observed = &mut log.observed[index];
+        if let Some(test) = named_test(observed) {
+            self.named_test = Some(NamedTest {
+                test,
+                has_begun: false,
+            });
+        }
         self.portals.retain(|name, portal| {
             self.session
                 .keeps_portal(&statement, name, &mut portal.depth)

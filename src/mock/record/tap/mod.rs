@@ -57,6 +57,14 @@ pub(super) struct Tap {
     may_look_up_inside: bool,
     /// Whether the connection has ended with a FATAL error.
     was_terminated: bool,
+    named_test: Option<NamedTest>,
+}
+
+/// A test that the client has named.
+pub(super) struct NamedTest {
+    pub test: String,
+    /// Whether its first statement came in the same breath.
+    pub has_begun: bool,
 }
 
 struct Pending {
@@ -154,11 +162,17 @@ impl Tap {
             unknown_types: BTreeSet::new(),
             may_look_up_inside: false,
             was_terminated: false,
+            named_test: None,
         }
     }
 
     pub(super) fn awaits_answer(&self) -> bool {
         !self.pending.is_empty() && self.upload.is_none()
+    }
+
+    /// The test that was named since the last call, once all that came with its name is answered.
+    pub(super) fn take_named_test(&mut self) -> Option<NamedTest> {
+        self.named_test.take_if(|_| self.pending.is_empty())
     }
 
     fn is_idle(&self) -> bool {

@@ -144,6 +144,11 @@ impl Scratch {
         self.state.home.server.url(self.name())
     }
 
+    /// Whether the main database is the upstream's own.
+    pub fn is_in_place(&self) -> bool {
+        self.state.home.kind == Kind::InPlace
+    }
+
     /// The upstream's user.
     pub fn user(&self) -> &str {
         &self.state.home.server.endpoint.settings.user

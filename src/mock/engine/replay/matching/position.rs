@@ -9,6 +9,7 @@ use super::index::StepId;
 use super::request::{Digest, digest};
 use crate::mock::engine::session::{Effect, Uncommitted};
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, SwapGroup};
+use crate::sql::quote_identifier;
 
 /// A digest of the requests of a transaction so far; zero outside one.
 ///
@@ -47,10 +48,23 @@ struct Definition {
     writes: usize,
 }
 
+/// How far a transaction had come in a fixture that its connection has left.
+#[derive(Debug)]
+pub(crate) struct Bookmark {
+    path: Path,
+    savepoints: Vec<(String, Digest)>,
+    has_work: bool,
+    last: Option<StepId>,
+}
+
 /// The indexer moves one through the fixture and each connection moves its own, so equal requests give equal paths.
 #[derive(Debug, Default)]
 pub(crate) struct TransactionPosition {
     path: Path,
+    /// The path after the transaction's `BEGIN`.
+    opening: Digest,
+    /// Whether the transaction has sent anything since its connection came to this fixture.
+    has_moved: bool,
     savepoints: Vec<(String, Digest)>,
     /// Whether the transaction has done more than make and end savepoints.
     has_work: bool,
@@ -137,15 +151,55 @@ impl TransactionPosition {
     }
 
     pub(crate) fn begin(&mut self, begin: &Statement) {
+        (self.opening, self.has_moved) = (digest(&begin.key), true);
         self.path = Path {
-            ordered: digest(&begin.key),
+            ordered: self.opening,
             run: SwapRun::default(),
         };
+    }
+
+    /// Takes an open transaction to another fixture, and gives the bookmark for the one that it leaves.
+    ///
+    /// With no `bookmark` from there, it starts again from its `BEGIN` and its open savepoints, as the recorder wrote it.
+    pub(crate) fn change_fixture(&mut self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
+        let opened = Path {
+            ordered: self.opening,
+            run: SwapRun::default(),
+        };
+        let left = Bookmark {
+            path: std::mem::replace(&mut self.path, opened),
+            savepoints: std::mem::take(&mut self.savepoints),
+            has_work: std::mem::take(&mut self.has_work),
+            last: self.last.take(),
+        };
+        let (had_moved, has_moved) = (self.has_moved, bookmark.is_some());
+        match bookmark {
+            Some(Bookmark {
+                path,
+                savepoints,
+                has_work,
+                last,
+            }) => {
+                (self.path, self.savepoints) = (path, savepoints);
+                (self.has_work, self.last) = (has_work, last);
+            }
+            None => {
+                for (name, _) in &left.savepoints {
+                    let savepoint =
+                        Statement::parse(&format!("savepoint {}", quote_identifier(name)));
+                    self.follow_names(&savepoint, 0);
+                    self.pass(&savepoint, 0);
+                }
+            }
+        }
+        self.has_moved = has_moved;
+        had_moved.then_some(left)
     }
 
     /// Moves past a step of the transaction, known by its `identity`.
     pub(crate) fn pass(&mut self, statement: &Statement, identity: Digest) {
         let identity = self.identity(statement, identity);
+        self.has_moved = true;
         self.has_work |= !statement.is_about_savepoint();
         let (group, path) = (statement.swap_group(), self.path(statement));
         if group.is_none() {

@@ -9,7 +9,9 @@ use super::index::{BlockId, IndexedFixture, QueueId, SchemaVersion, StepId};
 use super::matcher::Matcher;
 use super::peers::Peers;
 use crate::mock::engine::environment::Clock;
-use crate::mock::engine::template::{Bindings, NewBindings, SLACK, ServerClock, SharedTimes};
+use crate::mock::engine::template::{
+    Bindings, NewBindings, SLACK, ServerClock, Sharing, VariableId,
+};
 use crate::mock::engine::value::time::Timestamp;
 
 pub(crate) struct Progress {
@@ -26,6 +28,8 @@ pub(crate) struct Progress {
     pub peers: Peers,
     clock: Clock,
     server_clock: ServerClock,
+    /// `None` outside a suite.
+    sharing: Option<Sharing>,
     remaining_in_block: usize,
     /// For each queue, how many steps at its start are used.
     heads: IndexVec<QueueId, usize>,
@@ -34,7 +38,7 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    pub(crate) fn new(fixture: &IndexedFixture, clock: Clock, shared: Option<SharedTimes>) -> Self {
+    pub(crate) fn new(fixture: &IndexedFixture, clock: Clock, sharing: Option<Sharing>) -> Self {
         let block = BlockId::new(0);
         let mut progress = Self {
             used: index_vec![false; fixture.steps.len()],
@@ -46,14 +50,14 @@ impl Progress {
             mismatches: 0,
             peers: Peers::default(),
             clock,
-            server_clock: ServerClock::new(&fixture.variables, shared),
+            server_clock: ServerClock::new(&fixture.variables),
+            sharing,
             remaining_in_block: fixture.blocks[block].required,
             heads: index_vec![0; fixture.queues.len()],
             waiting: Vec::new(),
         };
-        progress
-            .bindings
-            .bind(progress.server_clock.start(&fixture.variables, clock.now));
+        let early = progress.server_clock.start(&fixture.variables, clock.now);
+        progress.bind(early);
         progress.leave_finished_blocks(fixture);
         progress
     }
@@ -105,9 +109,27 @@ impl Progress {
     }
 
     pub(crate) fn bind(&mut self, new: NewBindings) {
-        if !new.is_empty() {
-            self.bindings.bind(new);
-            self.wake_waiting();
+        if new.is_empty() {
+            return;
+        }
+        if let Some(sharing) = &self.sharing {
+            new.iter()
+                .for_each(|(id, value)| sharing.publish(*id, value));
+        }
+        self.bindings.bind(new);
+        self.wake_waiting();
+    }
+
+    /// Gives each value to the variable that `renaming` has in place of its own.
+    pub(super) fn rename(&mut self, renaming: &foldhash::HashMap<VariableId, VariableId>) {
+        let moved = self.bindings.take_renamed(renaming);
+        self.bind(moved);
+    }
+
+    /// Takes over the values of other fixtures. A shared set-up may run after its test has begun.
+    pub(crate) fn inherit(&mut self) {
+        if let Some(inherited) = self.sharing.as_mut().map(Sharing::take_inherited) {
+            self.bind(inherited);
         }
     }
 

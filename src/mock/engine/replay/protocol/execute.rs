@@ -224,7 +224,10 @@ impl MessageContext<'_> {
         let (steps, position) = (&self.fixture.steps, &mut self.state.position);
         match resolved.id {
             _ if self.state.session.status == Status::Idle => position.end_transaction(),
-            _ if was_idle => position.begin(statement),
+            _ if was_idle => {
+                self.state.bookmarks.clear();
+                position.begin(statement);
+            }
             Some(id) if !resolved.step.is_refused_after_failure() => {
                 // A row run moves the path once, when the last of its steps is used.
                 let mut run = ids_in(&steps[id].row_run);

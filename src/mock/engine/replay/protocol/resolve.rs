@@ -25,6 +25,7 @@ const PATIENCE_IN_A_POOL: Duration = Duration::from_millis(500);
 impl MessageContext<'_> {
     /// The answer to `request`: from a step, or else from housekeeping. `None` is a mismatch.
     pub(super) fn resolve(&mut self, request: Request<'_>) -> Result<Option<Resolved>, Stop> {
+        self.progress.inherit();
         if let Some(Match { id, bindings }) = self
             .find_step(request)
             .or_else(|| self.find_rearranged(request))

@@ -28,7 +28,7 @@ pub(super) fn line_up(ours: &mut EditableStep, theirs: &mut EditableStep) {
             ..own.clone()
         };
         theirs.request_values = ours.request_values.iter().zip(texts).map(value).collect();
-        ours.step.latitude.is_shuffled = is_shuffled;
+        ours.step.latitude.is_shuffled |= is_shuffled;
     }
     line_up_in_lists(ours, theirs);
     line_up_copied_rows(ours, theirs);

@@ -157,7 +157,12 @@ fn written_ends(first: &str, second: &str) -> (usize, usize) {
         let letters = shared[..length]
             .iter()
             .filter(|byte| byte.is_ascii_alphabetic());
-        if letters.count() >= 2 { length } else { 0 }
+        // Compressed or encoded data often starts alike, and now and then does not.
+        if letters.count() >= 2 && changes(&shared[..length]) < 3 {
+            length
+        } else {
+            0
+        }
     }
     let same = |(a, b): (u8, u8)| (a == b).then_some(a);
     let mut before = written(first.bytes().zip(second.bytes()).map_while(same));
@@ -180,16 +185,17 @@ fn written_ends(first: &str, second: &str) -> (usize, usize) {
     (before, after)
 }
 
-fn weigh(first: &str, second: &str) -> Evidence {
-    // Words and names seldom go from a digit to a letter and back, or from a small letter to a capital.
-    let changes = |word: &str| {
-        let is_change = |two: &&[u8]| {
-            two.iter().all(u8::is_ascii_alphanumeric)
-                && (two[0].is_ascii_digit() != two[1].is_ascii_digit()
-                    || (two[0].is_ascii_lowercase() && two[1].is_ascii_uppercase()))
-        };
-        word.as_bytes().windows(2).filter(is_change).count()
+/// How often `word` goes from a digit to a letter and back, or from a small letter to a capital. Names seldom do.
+fn changes(word: &[u8]) -> usize {
+    let is_change = |two: &&[u8]| {
+        two.iter().all(u8::is_ascii_alphanumeric)
+            && (two[0].is_ascii_digit() != two[1].is_ascii_digit()
+                || (two[0].is_ascii_lowercase() && two[1].is_ascii_uppercase()))
     };
+    word.windows(2).filter(is_change).count()
+}
+
+fn weigh(first: &str, second: &str) -> Evidence {
     let both = |test: &dyn Fn(&str) -> bool| test(first) && test(second);
     let (length, is_same_length) = (first.len().min(second.len()), first.len() == second.len());
     let is_hex = both(&|word| Alphabet::Hex.spells(word))
@@ -197,10 +203,12 @@ fn weigh(first: &str, second: &str) -> Evidence {
             .concat()
             .contains(|c: char| c.is_ascii_digit());
     match length {
-        LONG_TOKEN.. if is_hex || both(&|word| changes(word) * 6 >= word.len()) => {
+        LONG_TOKEN.. if is_hex || both(&|word| changes(word.as_bytes()) * 6 >= word.len()) => {
             Evidence::LongToken
         }
-        8.. if is_hex || (is_same_length && both(&|word| changes(word) >= 2)) => Evidence::Token,
+        8.. if is_hex || (is_same_length && both(&|word| changes(word.as_bytes()) >= 2)) => {
+            Evidence::Token
+        }
         6.. if is_hex && is_same_length => Evidence::Token,
         _ if (is_hex && is_same_length)
             || both(&|word| word.parse::<f64>().is_ok_and(f64::is_finite)) =>
@@ -233,6 +241,11 @@ mod tests {
                 "user-a1b2@example.com",
                 "user-a1c3@example.com",
                 "user-<>@example.com",
+            ),
+            (
+                ".eJxVjEEOwiAQRe_a9Qk2Lm0Pz7Rt4Yb8",
+                ".eJxVjEEOwiAQRe_b3Wq1Zs6VuE0cX5n2",
+                "<>",
             ),
             ("user12", "user345", "user<>"),
             (

@@ -8,6 +8,7 @@ use super::clock::{Sample, following_the_calendar, following_the_clock};
 use super::declared::declared;
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
 use crate::mock::engine::environment::Clock;
+use crate::mock::engine::fixture::Run;
 use crate::mock::engine::template::{
     Alphabet, Kind, Offset, Style, ValueFormat, Variable, Variables,
 };
@@ -35,6 +36,17 @@ pub(super) struct Sending {
     pub clock: Clock,
 }
 
+impl Sending {
+    pub(super) fn of((run, step): (&Run, &EditableStep)) -> Self {
+        let span = step.step.timing.recorded_span;
+        let (sent, answered) = span.unwrap_or((run.clock.now, run.clock.now));
+        Self {
+            sent,
+            clock: run.clock.at(answered),
+        }
+    }
+}
+
 pub(super) struct Inference<'a> {
     pub rules: &'a Rules,
     /// The secrets, which are variables already.
@@ -45,7 +57,7 @@ pub(super) struct Inference<'a> {
     pub uuids: &'a HashSet<u128>,
     pub step: &'a EditableStep,
     /// One for each run that has the step.
-    pub sendings: &'a [Sending],
+    pub sendings: Vec<Sending>,
 }
 
 impl Inference<'_> {
@@ -317,6 +329,22 @@ fn token(first: &str, second: &str) -> Option<Candidate> {
     };
     found.other = second.into();
     Some(found)
+}
+
+/// Adds to `all` what a further run shows: values that the first two drew alike, and tokens that are free text after all.
+pub(super) fn widen(all: &mut Vec<Candidate>, mut more: Vec<Candidate>) {
+    for each in &mut more {
+        let same = all.iter().find(|known| known.range == each.range);
+        each.other = same.map_or(&each.value, |known| &known.other).clone();
+    }
+    let is_free = |each: &Candidate| each.variable.kind == Kind::Text;
+    all.retain(|known| {
+        is_free(known)
+            || !more
+                .iter()
+                .any(|each| is_free(each) && each.range.contains(&known.range.start))
+    });
+    add_disjoint(all, more);
 }
 
 /// Adds those of `more` that overlap none of `all`. Both are in order, and `all` stays so.

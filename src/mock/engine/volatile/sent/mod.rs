@@ -13,13 +13,15 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use given::Given;
-use infer::{Candidate, Inference, Sending};
+use infer::{Candidate, Inference, Sending, widen};
 
 use super::attribution::{Destination, SentRow};
+use super::earlier::Handed;
 use super::rules::Rules;
 use super::{Origin, Runs, is_distinctive};
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::{EditableStep, RequestValue, ValueLocation};
+use crate::mock::engine::fixture::Run;
 use crate::mock::engine::statement::columns::conflict_columns;
 use crate::mock::engine::template::{Kind, Variable, VariableId, is_unique, reference};
 use crate::mock::engine::text::notation::Notation;
@@ -39,11 +41,12 @@ struct Finder<'a> {
     sought: HashSet<VariableId>,
 }
 
-/// Puts variables into the requests of `steps`, and gives their origins.
+/// Puts variables into the requests of `steps`, and gives their origins. Those of `inherited` come first.
 pub(super) fn replace(
     steps: &mut [EditableStep],
     runs: &Runs,
     rules: &Rules,
+    inherited: &[&(Handed, Origin)],
     names: &mut Names,
 ) -> Vec<Origin> {
     let secrets = names.variables.clone();
@@ -56,35 +59,39 @@ pub(super) fn replace(
         by_values: HashMap::new(),
         sought: HashSet::new(),
     };
+    for (handed, origin) in inherited {
+        let variable = finder
+            .names
+            .declare(handed.inherited(), Some(&handed.name), "value");
+        finder.add(Origin {
+            variable,
+            sent: origin.sent.inherited(),
+            ..origin.clone()
+        });
+    }
     // Housekeeping is unordered. Its requests are rewritten last, once the steps have declared their variables.
     let (work, unordered): (Vec<usize>, Vec<usize>) =
         (0..steps.len()).partition(|&index| steps[index].is_execution());
     for index in work.into_iter().chain(unordered) {
         let (step, other) = (&steps[index], runs.other(index));
-        let sendings = [Some((runs.first, step)), runs.second.zip(other)]
-            .into_iter()
-            .flatten()
-            .map(|(run, step)| {
-                let (sent, answered) = step
-                    .step
-                    .timing
-                    .recorded_span
-                    .unwrap_or((run.clock.now, run.clock.now));
-                Sending {
-                    sent,
-                    clock: run.clock.at(answered),
-                }
-            });
-        let sendings: Vec<Sending> = sendings.collect();
-        let inference = Inference {
+        let against = |later: Option<(&Run, &EditableStep)>| Inference {
             rules,
             variables: &secrets,
             constants: &runs.constants,
             uuids: &uuids,
             step,
-            sendings: &sendings,
+            sendings: [(runs.first, step)]
+                .into_iter()
+                .chain(later)
+                .map(Sending::of)
+                .collect(),
         };
-        let texts = finder.rewrite(index, &inference, other);
+        let further = runs.further.iter().filter_map(|(run, others)| {
+            let other = others.get(index)?.as_ref()?;
+            Some((against(Some((run, other))), other))
+        });
+        let further: Vec<_> = further.collect();
+        let texts = finder.rewrite(index, &against(runs.second.zip(other)), other, &further);
         for (sent, text) in steps[index].request_values.iter_mut().zip(texts) {
             sent.text = text;
         }
@@ -112,20 +119,13 @@ fn uuids_with_hyphens(steps: &[EditableStep], near: Timestamp) -> HashSet<u128> 
 }
 
 /// What two candidates must share to be one variable.
-fn key(found: &Candidate) -> (String, String) {
+fn key(kind: Kind, value: &str, other: &str) -> (String, String) {
     // Concurrent tasks may be paired crosswise, so a value that is never equal by chance needs no second one.
-    let is_enough = match found.variable.kind.time_of(&found.value) {
+    let is_enough = match kind.time_of(value) {
         Some(time) => time.precision() == 6,
-        None => is_unique(&found.value),
+        None => is_unique(value),
     };
-    (
-        found.value.clone(),
-        if is_enough {
-            String::new()
-        } else {
-            found.other.clone()
-        },
-    )
+    (value.into(), if is_enough { "" } else { other }.into())
 }
 
 impl Finder<'_> {
@@ -135,6 +135,7 @@ impl Finder<'_> {
         index: usize,
         inference: &Inference,
         other: Option<&EditableStep>,
+        further: &[(Inference, &EditableStep)],
     ) -> Vec<String> {
         let step = inference.step;
         let conflict = conflict_columns(&step.step.statement.tokens().collect::<Vec<_>>());
@@ -153,7 +154,12 @@ impl Finder<'_> {
                 .and_then(|other| other.request_values.get(at))
                 .unwrap_or(sent);
             let mut references = Vec::new();
-            for found in inference.candidates(sent, &other.text) {
+            let mut candidates = inference.candidates(sent, &other.text);
+            for (inference, other) in further {
+                let other = other.request_values.get(at).unwrap_or(sent);
+                widen(&mut candidates, inference.candidates(sent, &other.text));
+            }
+            for found in candidates {
                 let row = rows
                     .entry(sent.usage.row)
                     .or_insert_with(|| Arc::new(SentRow::around(step, at)));
@@ -193,7 +199,10 @@ impl Finder<'_> {
         destination: Destination,
         is_sought: bool,
     ) -> Option<VariableId> {
-        let Some(equal) = self.by_values.get(&key(found)) else {
+        let Some(equal) = self
+            .by_values
+            .get(&key(found.variable.kind, &found.value, &found.other))
+        else {
             return (!self.given.explains(found, step, is_sought))
                 .then(|| self.declare(found, destination));
         };
@@ -238,17 +247,26 @@ impl Finder<'_> {
         let variable = self
             .names
             .declare(found.variable.clone(), sent.name(), fallback);
-        self.by_values
-            .entry(key(found))
-            .or_default()
-            .push(self.origins.len());
-        self.origins.push(Origin {
+        self.add(Origin {
             variable,
             value: found.value.clone(),
             other: found.other.clone(),
             sent,
         });
         variable
+    }
+
+    fn add(&mut self, origin: Origin) {
+        let key = key(
+            self.names.variables[origin.variable].kind,
+            &origin.value,
+            &origin.other,
+        );
+        self.by_values
+            .entry(key)
+            .or_default()
+            .push(self.origins.len());
+        self.origins.push(origin);
     }
 
     /// Marks the long tokens that no other variable equalled, in the columns by which rows are found.
@@ -273,7 +291,7 @@ impl Finder<'_> {
                     .table_column()
                     .is_some_and(|column| key_columns.contains(&column));
             let variable = &mut self.names.variables[*id];
-            variable.unique = matches!(variable.kind, Kind::Token(_))
+            variable.unique |= matches!(variable.kind, Kind::Token(_))
                 && value.len() >= align::LONG_TOKEN
                 && is_key;
         }

@@ -11,13 +11,14 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexMap;
 use reading::{ClockReading, Timeline};
 
+use super::earlier::Handed;
 use super::echo::times::formats;
-use super::{Runs, ServerTime};
+use super::{History, Runs, ServerTime};
 use crate::mock::engine::editable::naming::Names;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::fixture::Column;
 use crate::mock::engine::template::{
-    Kind, Reading, SharedTimes, Style, ValueFormat, Variable, VariableId, Variables, reference,
+    Kind, Reading, Style, ValueFormat, Variable, VariableId, Variables, reference,
 };
 use crate::mock::engine::text::notation::Notation;
 use crate::mock::engine::text::scan::{Scanned, Span, scan};
@@ -27,13 +28,9 @@ use crate::mock::engine::value::time::{SECOND, Timestamp, tick};
 /// Two readings with milliseconds that are this close may be equal in another run.
 const NEAR: i64 = 10_000;
 
-/// The server's times in the fixtures that were recorded before this one on the same database.
-#[derive(Default)]
-pub(crate) struct EarlierTimes(HashMap<TimeKey, (String, Variable)>);
-
 /// One time in one notation. ISO times that differ only in their offset or in a `T` are one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct TimeKey {
+pub(super) struct TimeKey {
     instant: i64,
     notation: Notation,
 }
@@ -85,22 +82,21 @@ impl TimeKey {
     }
 }
 
-/// Puts variables for the server's times into `steps`. `file` is how later fixtures of a suite call this one.
+/// Puts variables for the server's times into `steps`.
 pub(super) fn replace(
     steps: &mut [EditableStep],
     runs: &Runs,
     names: &mut Names,
-    earlier: &mut EarlierTimes,
-    file: &str,
+    history: History,
 ) -> Vec<ServerTime> {
     let near = runs.first.clock.now;
-    let mut times = find(steps, runs, earlier, &names.variables);
+    let mut times = find(steps, runs, &history, &names.variables);
     if times.is_empty() {
         return Vec::new();
     }
     times.sort_by_key(|_, served| (served.reading.step.is_some(), served.reading.at));
     let mut previous: Option<(i64, u32)> = None;
-    for (index, (key, served)) in times.iter_mut().enumerate() {
+    for (key, served) in &mut times {
         let ClockReading {
             at,
             precision,
@@ -129,10 +125,17 @@ pub(super) fn replace(
                 .reads_clock
                 .push(names.variables.name(id).into());
         }
-        earlier
-            .0
-            .entry(*key)
-            .or_insert((SharedTimes::key(file, index), variable));
+        if served.from.is_none() {
+            let (file, name) = (history.file.into(), names.variables.name(id).into());
+            history.earlier.times.insert(
+                *key,
+                Handed {
+                    file,
+                    name,
+                    variable,
+                },
+            );
+        }
         served.id = Some(id);
         previous = Some((at, precision));
     }
@@ -217,14 +220,18 @@ pub(super) fn replace(
 fn find(
     steps: &[EditableStep],
     runs: &Runs,
-    earlier: &EarlierTimes,
+    history: &History,
     variables: &Variables,
 ) -> IndexMap<TimeKey, Served> {
     let near = runs.first.clock.now;
     let mut timeline = Timeline::new(steps, runs, variables);
     let mut times: IndexMap<TimeKey, Served> = IndexMap::new();
     let inherited = |key: TimeKey, shown_in: usize, label: Option<String>| {
-        let (from, variable) = earlier.0.get(&key)?;
+        let handed = history.earlier.times.get(&key)?;
+        // Two tests often meet the same second or day by chance, and neither may then need the other.
+        let is_exact = key.notation.period().is_none() && handed.variable.precision != Some(0);
+        (is_exact || history.set_ups.contains(&handed.file)).then_some(())?;
+        let variable = handed.inherited();
         let at = key.instant - variable.clock.as_ref()?.likeliest().micros;
         let reading = ClockReading {
             at,
@@ -237,13 +244,14 @@ fn find(
             shown_in,
             label,
             other: None,
-            from: Some(from.clone()),
+            from: variable.from,
             id: None,
         })
     };
     let mut earlier_by_instant: HashMap<i64, TimeKey> = HashMap::new();
-    for key in earlier
-        .0
+    for key in history
+        .earlier
+        .times
         .keys()
         .filter(|key| key.notation.period().is_none())
     {

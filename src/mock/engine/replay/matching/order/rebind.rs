@@ -85,7 +85,7 @@ impl Exchange {
     }
 
     pub(crate) fn apply(&self, fixture: &IndexedFixture, progress: &mut Progress) {
-        progress.bindings.rename(&self.variables);
+        progress.rename(&self.variables);
         for (&one, &other) in self.steps.iter().filter(|(one, other)| one < other) {
             progress.exchange(fixture, one, other);
         }

@@ -7,7 +7,7 @@ mod holdings;
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -16,12 +16,12 @@ use foldhash::HashMap;
 use super::output::Unflushed;
 use super::pool::Pool;
 use super::startup;
-use crate::mock::engine::fixture::{CopyData, Description, Reading, Step};
+use crate::mock::engine::fixture::{CopyData, Description, FormatVersion, Reading, Step};
 use crate::mock::engine::replay::matching::index::{SchemaVersion, StepId};
-use crate::mock::engine::replay::matching::position::TransactionPosition;
+use crate::mock::engine::replay::matching::position::{Bookmark, TransactionPosition};
 use crate::mock::engine::replay::matching::request::Sql;
 use crate::mock::engine::replay::shared::Replay;
-use crate::mock::engine::session::{ClientKind, Context, Session, Settings};
+use crate::mock::engine::session::{ClientKind, Context, Session, Settings, Status};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::{Encoding, Value};
 use crate::mock::engine::wire::{Formats, Message, Notice, Startup, backend};
@@ -36,6 +36,8 @@ pub(super) struct ConnectionState {
     pub pool: Option<Arc<dyn Pool>>,
     pub session: Session,
     pub position: TransactionPosition,
+    /// Where its open transaction stands in the fixtures that it has left.
+    pub bookmarks: Vec<(Weak<Replay>, Bookmark)>,
     pub encoding: Encoding,
     pub statements: HashMap<Bytes, Arc<Prepared>>,
     pub portals: HashMap<Bytes, Portal>,
@@ -139,6 +141,7 @@ impl ConnectionState {
             pool: None,
             session: Session::new(Context::at_startup(startup), reported.clone()),
             position: TransactionPosition::default(),
+            bookmarks: Vec::new(),
             encoding,
             statements: HashMap::default(),
             portals: HashMap::default(),
@@ -181,9 +184,10 @@ impl ConnectionState {
         }
     }
 
-    /// The replay to move to, if the pool has gone on to another test. Work ends in the fixture in which it began.
+    /// The replay to move to, if the pool has gone on to another test.
     pub(super) fn destination(&self, from: &Replay) -> Option<Arc<Replay>> {
-        let is_free = self.position.last.is_none()
+        // Format 1 has all of a transaction in the fixture where its work began.
+        let is_free = (self.position.last.is_none() || from.fixture.format > FormatVersion::One)
             && self.held.is_none()
             && self.interrupted.is_none()
             && self.copy.is_none();
@@ -192,7 +196,21 @@ impl ConnectionState {
     }
 
     /// Takes the session, with its statements and channels, to another replay.
-    pub(super) fn carry_over(&mut self, from: &Replay, to: &Replay) {
+    pub(super) fn carry_over(&mut self, from: &Arc<Replay>, to: &Arc<Replay>) {
+        if self.session.status != Status::Idle {
+            let is_there =
+                |(replay, _): &(Weak<Replay>, Bookmark)| replay.as_ptr() == Arc::as_ptr(to);
+            let at = self.bookmarks.iter().rposition(is_there);
+            let left = self
+                .position
+                .change_fixture(at.map(|at| self.bookmarks.remove(at).1));
+            self.bookmarks
+                .extend(left.map(|left| (Arc::downgrade(from), left)));
+            // A mismatch fails its own test, and not those that share its transaction.
+            if from.had_mismatch() {
+                self.session.status = Status::InTransaction;
+            }
+        }
         let peer = from.progress().peers.open.remove_entry(&self.process_id);
         to.progress().peers.open.extend(peer);
         self.patience = None;

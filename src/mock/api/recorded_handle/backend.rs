@@ -8,7 +8,7 @@ use tokio::sync::OnceCell;
 
 use crate::mock::FixtureOptions;
 use crate::mock::api::options::Recipe;
-use crate::mock::api::save::{Destination, save};
+use crate::mock::api::save::{Destination, draft, write_all};
 use crate::mock::engine::fixture::Run;
 use crate::mock::engine::replay::Replay;
 use crate::mock::engine::session::{ClientKind, USER};
@@ -23,7 +23,7 @@ use crate::{Error, ErrorKind, Result};
 pub const CLOCK_TICK: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
-pub(crate) enum Mode {
+pub(crate) enum Backend {
     Replay(Arc<Replay>),
     Record(Arc<Recorder>),
 }
@@ -39,7 +39,7 @@ pub(crate) struct Recorder {
     pub outcome: OnceCell<Result<usize, (ErrorKind, String)>>,
 }
 
-impl Mode {
+impl Backend {
     /// Checks the replay or saves the recording, on the background runtime.
     pub(crate) async fn finish(self) -> Result<()> {
         background::catch_up().await;
@@ -50,7 +50,7 @@ impl Mode {
     }
 }
 
-impl Host for Mode {
+impl Host for Backend {
     fn password(&self) -> &str {
         match self {
             Self::Replay(_) => USER,
@@ -117,6 +117,13 @@ impl Recorder {
 
     /// Ends the recording, and gives it for a second run to be compared with.
     pub(crate) async fn end_first_run(self: Arc<Self>) -> Result<Run> {
+        let run = self.end_run().await?;
+        tokio::time::sleep(CLOCK_TICK).await;
+        Ok(run)
+    }
+
+    /// Ends the recording, and gives it in place of saving it.
+    pub(crate) async fn end_run(self: Arc<Self>) -> Result<Run> {
         let is_first = lock(&self.first_run).is_none();
         let superseded = (
             ErrorKind::Usage,
@@ -130,19 +137,23 @@ impl Recorder {
         background::catch_up().await;
         self.recording.close().await?;
         self.options.check_twice()?;
-        tokio::time::sleep(CLOCK_TICK).await;
         self.recording.fixture()
     }
 
     fn save(&self) -> Result<usize> {
         let (options, run) = (&self.options, self.recording.fixture()?);
-        let destination = Destination {
-            store: options.store.clone(),
-            path: options.path.clone(),
-        };
-        match lock(&self.first_run).take() {
-            Some(first) => save(destination, &self.recipe, first, Some(run)),
-            None => save(destination, &self.recipe, run, None),
+        if !options.is_saved {
+            return Ok(run.fixture.executions().count());
         }
+        let (first, later) = match lock(&self.first_run).take() {
+            Some(first) => (first, vec![run]),
+            None => (run, Vec::new()),
+        };
+        write_all(&[&draft(
+            Destination::of(options),
+            &self.recipe,
+            first,
+            later,
+        )?])
     }
 }

@@ -1,0 +1,2 @@
+/** Has no exports. Load it before the tests: `node --import @ysql/node/node-test --test`. */
+export {};

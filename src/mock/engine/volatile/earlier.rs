@@ -1,0 +1,76 @@
+//! What the earlier fixtures of a suite left in the database: the server's times, and the values that the client sent.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use indexmap::IndexSet;
+
+use super::Origin;
+use super::served::TimeKey;
+use crate::mock::engine::editable::step::EditableStep;
+use crate::mock::engine::template::{Variable, Variables, is_unique, separates_words};
+
+/// The variables of the fixtures that were recorded before this one on the same database.
+#[derive(Default)]
+pub(crate) struct Earlier {
+    pub(super) times: HashMap<TimeKey, Handed>,
+    values: Vec<(Handed, Origin)>,
+    /// Indexes of `values`.
+    by_file: HashMap<String, Range<usize>>,
+    by_unique_value: HashMap<String, usize>,
+}
+
+/// A variable of an earlier fixture.
+pub(super) struct Handed {
+    pub file: String,
+    pub name: String,
+    pub variable: Variable,
+}
+
+impl Handed {
+    /// The variable by which a later fixture refers to it.
+    pub(super) fn inherited(&self) -> Variable {
+        Variable {
+            from: Some(format!("{}#{}", self.file, self.name)),
+            ..self.variable.clone()
+        }
+    }
+}
+
+impl Earlier {
+    pub(super) fn add(&mut self, file: &str, origins: &[Origin], variables: &Variables) {
+        let start = self.values.len();
+        for origin in origins {
+            if is_unique(&origin.value) {
+                self.by_unique_value
+                    .insert(origin.value.clone(), self.values.len());
+            }
+            let handed = Handed {
+                file: file.into(),
+                name: variables.name(origin.variable).into(),
+                variable: variables[origin.variable].clone(),
+            };
+            self.values.push((handed, origin.clone()));
+        }
+        self.by_file.insert(file.into(), start..self.values.len());
+    }
+
+    /// The values that `steps` may meet: all of their set-ups, and of other tests those that are never equal by chance.
+    pub(super) fn values_for(
+        &self,
+        steps: &[EditableStep],
+        set_ups: &[String],
+    ) -> Vec<&(Handed, Origin)> {
+        let of_set_ups = set_ups
+            .iter()
+            .filter_map(|file| self.by_file.get(file).cloned());
+        let mut found: IndexSet<usize> = of_set_ups.flatten().collect();
+        for step in steps.iter().filter(|_| !self.by_unique_value.is_empty()) {
+            let sent = step.request_values.iter().map(|value| &value.text);
+            let texts = sent.chain(step.step.answer_texts().into_iter().map(|(_, text)| text));
+            let words = texts.flat_map(|text| text.split(separates_words).chain([&**text]));
+            found.extend(words.filter_map(|word| self.by_unique_value.get(word)));
+        }
+        found.into_iter().map(|at| &self.values[at]).collect()
+    }
+}
