@@ -1,7 +1,7 @@
 //! Cutting the log of a suite's database into one log for each *part*: a test, or a shared set-up.
 //!
 //! A statement belongs to the part whose turn it was. A transaction that goes on in another part is cut there:
-//! its piece in that part opens with a copy of the `BEGIN` and of the savepoints that were open.
+//! its piece in that part opens with a copy of the `BEGIN`.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Instant;
@@ -27,8 +27,7 @@ pub(crate) struct Schedule {
 /// A transaction of the whole log.
 #[derive(Default)]
 struct Transaction {
-    /// Its `BEGIN`, and then its open savepoints.
-    opening: Vec<Observed>,
+    begin: Option<Observed>,
     /// For each part that has a piece of it, the index of that piece's `BEGIN` in the part's log.
     pieces: HashMap<usize, usize>,
     /// The set-ups that worked in it.
@@ -144,39 +143,20 @@ impl Transaction {
         }
         let observed = &mut logs[part].observed;
         let begin = observed.len();
-        observed.extend(
-            self.opening
-                .iter()
-                .map(|each| copy_before(each, next, Some(begin))),
-        );
-        if let Some(copy) = observed.get_mut(begin) {
+        if let Some(original) = &self.begin {
+            let mut copy = copy_before(original, next, Some(begin));
             copy.step.is_continued = !self.set_ups.is_empty();
+            observed.push(copy);
         }
         self.pieces.insert(part, begin);
         begin
     }
 
     fn follow(&mut self, each: &Observed, set_up: Option<usize>) {
-        let statement = &each.step.statement;
-        let is_it = |open: &Observed| open.step.statement.name == statement.name;
-        let savepoint = || {
-            self.opening
-                .iter()
-                .rposition(is_it)
-                .unwrap_or(self.opening.len())
-        };
-        match statement.kind {
-            _ if self.opening.is_empty() => self.opening.push(each.clone()),
-            _ if each.step.role != Role::Execution || !each.step.succeeds() => {}
-            Kind::Savepoint => self.opening.push(each.clone()),
-            Kind::Release => self.opening.truncate(savepoint()),
-            Kind::RollbackTo => self.opening.truncate(savepoint() + 1),
-            Kind::Chain { .. } => self.opening.truncate(1),
-            Kind::Write | Kind::Schema | Kind::CreateIndex | Kind::SetLocal => {
-                self.set_ups
-                    .extend(set_up.filter(|part| !self.set_ups.contains(part)));
-            }
-            _ => {}
+        self.begin.get_or_insert_with(|| each.clone());
+        let leaves_something = matches!(each.step.statement.kind, Kind::Write | Kind::Schema | Kind::CreateIndex | Kind::SetLocal);
+        if leaves_something && each.step.role == Role::Execution && each.step.succeeds() {
+            self.set_ups.extend(set_up.filter(|part| !self.set_ups.contains(part)));
         }
     }
 }

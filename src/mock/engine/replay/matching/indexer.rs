@@ -9,7 +9,7 @@ use super::index::{
     masked_digest, request_digest,
 };
 use super::order::{rearranged, row_runs::RowRun};
-use super::position::{TransactionPosition, undefined_alias};
+use super::position::{INHERITED, TransactionPosition, undefined_alias};
 use super::request::{Digest, Sql, StatementId, digest};
 use super::templates::{Mask, TemplateIndex};
 use crate::mock::engine::fixture::order::{self, Unit};
@@ -270,6 +270,9 @@ impl Indexer {
         let alias = match step.sqlstate() {
             // The server did not know the name, so housekeeping that the fixture omits had removed it.
             Some("26000" | "34000") => undefined_alias(&step.statement),
+            None if matches!(step.statement.kind, Kind::Release | Kind::RollbackTo) && self.fixture.format > FormatVersion::One => {
+                self.position.definition(&step.statement).unwrap_or(INHERITED)
+            }
             _ => self.position.alias(&step.statement),
         };
         let request = self.request_digest(&step, statement_id, alias);

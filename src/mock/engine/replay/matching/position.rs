@@ -9,7 +9,9 @@ use super::index::StepId;
 use super::request::{Digest, digest};
 use crate::mock::engine::session::{Effect, Uncommitted};
 use crate::mock::engine::statement::{Kind, NameSpace, Statement, SwapGroup};
-use crate::sql::quote_identifier;
+
+/// The alias of every savepoint that was made in another fixture. Which of those are open depends on the earlier tests.
+pub(super) const INHERITED: Digest = 1;
 
 /// A digest of the requests of a transaction so far; zero outside one.
 ///
@@ -160,7 +162,7 @@ impl TransactionPosition {
 
     /// Takes an open transaction to another fixture, and gives the bookmark for the one that it leaves.
     ///
-    /// With no `bookmark` from there, it starts again from its `BEGIN` and its open savepoints, as the recorder wrote it.
+    /// With no `bookmark` from there, it starts again from its `BEGIN`, as the recorder wrote it.
     pub(crate) fn change_fixture(&mut self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
         let opened = Path {
             ordered: self.opening,
@@ -184,12 +186,8 @@ impl TransactionPosition {
                 (self.has_work, self.last) = (has_work, last);
             }
             None => {
-                for (name, _) in &left.savepoints {
-                    let savepoint =
-                        Statement::parse(&format!("savepoint {}", quote_identifier(name)));
-                    self.follow_names(&savepoint, 0);
-                    self.pass(&savepoint, 0);
-                }
+                let names = left.savepoints.iter().map(|(name, _)| (name.clone(), INHERITED));
+                self.savepoints.extend(names);
             }
         }
         self.has_moved = has_moved;
@@ -276,11 +274,12 @@ impl TransactionPosition {
         let key = (name.space, name.text.clone());
         let alias = digest((self.path(statement), self.identity(statement, identity)));
         // This is lazy, because the search for a new name would pass every open savepoint.
-        let savepoint = || self.savepoint(&name.text).unwrap_or(self.savepoints.len());
+        let savepoint = || self.savepoint(&name.text);
         match statement.kind {
             Kind::Savepoint => self.savepoints.push((key.1, alias)),
-            Kind::Release => self.savepoints.truncate(savepoint()),
-            Kind::RollbackTo => self.savepoints.truncate(savepoint() + 1),
+            // One that is not known here was made before all that are.
+            Kind::Release => self.savepoints.truncate(savepoint().unwrap_or(0)),
+            Kind::RollbackTo => self.savepoints.truncate(savepoint().map_or(0, |at| at + 1)),
             Kind::Declare => {
                 let options = statement.cursor_options();
                 self.declared.push(key.1.clone(), self.savepoints.len() + 1);
@@ -316,7 +315,8 @@ impl TransactionPosition {
     /// What a statement adds to the path. A savepoint ahead of any work uses no step, so its depth stands in for one.
     fn identity(&self, statement: &Statement, of_step: Digest) -> Digest {
         if statement.is_about_savepoint() && !self.has_work {
-            return digest((&statement.key, self.savepoints.len()));
+            let inherited = self.savepoints.partition_point(|(_, alias)| *alias == INHERITED);
+            return digest((&statement.key, self.savepoints.len() - inherited));
         }
         of_step
     }
