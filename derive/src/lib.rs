@@ -72,7 +72,7 @@ fn derive_on_struct(
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
-/// Makes a test that replays its fixture, or records it if `YSQL_RECORD` is set.
+/// Makes a test that replays its fixture, or updates it under `YSQL_MODE=update`.
 ///
 /// The function is async or blocking, takes `&RecordedHandle` or `RecordedHandle`, and returns `()` or
 /// `Result<(), E>`. It needs no other test attribute, and works with `#[should_panic]` and `#[ignore]`.
@@ -85,6 +85,7 @@ fn derive_on_struct(
 /// | `init = "schema.sql"` | runs this SQL before a recording |
 /// | `migrations = "migrations"` | runs the up migrations there, laid out as for sqlx or Diesel |
 /// | `setup = function` | runs an `async fn(&LiveHandle)`, or an `async fn(&str)` or `fn(&str)` with a URL |
+/// | `connect = function` | calls it with the URL, and gives the test its result, such as another driver's pool |
 /// | `fixture = "path.json"` | uses this file instead |
 /// | `any_order` | lets the steps replay in any order |
 /// | `twice` | records two runs, and lets vary in replay what they sent differently |

@@ -1,4 +1,4 @@
-//! These need no database. `YSQL_RECORD=1 cargo test --example tasks` records them again.
+//! These need no database. `YSQL_MODE=update cargo test --example tasks` records them again.
 
 use serde_json::json;
 use ysql::RecordedHandle;

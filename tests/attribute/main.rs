@@ -1,6 +1,7 @@
 //! `#[ysql::test]`. To see a test fail, this program runs itself with another folder for its package.
 
 mod forms;
+mod modes;
 mod project;
 mod subjects;
 #[path = "../support/mod.rs"]
@@ -36,14 +37,24 @@ impl Package {
     }
 
     /// Runs the tests that `filter` selects, and checks that the output has each of `parts`.
+    /// `record` is the value of `YSQL_RECORD`, or else of `YSQL_MODE`.
     #[track_caller]
     fn run(&self, filter: &str, record: &str, fault: &str, parts: &[&str]) -> String {
         let output = Command::new(std::env::current_exe().unwrap())
             .args([filter, "--include-ignored"])
+            .env_remove("YSQL_MODE")
+            .current_dir(self.0.path())
             .env("CARGO_MANIFEST_DIR", self.0.path())
             .envs([
                 ("CARGO_PKG_NAME", "ysql"),
-                ("YSQL_RECORD", record),
+                (
+                    if record.len() == 1 {
+                        "YSQL_RECORD"
+                    } else {
+                        "YSQL_MODE"
+                    },
+                    record,
+                ),
                 ("FAULT", fault),
             ])
             .env("CARGO_PKG_LICENSE", env!("CARGO_PKG_LICENSE"))
@@ -70,8 +81,9 @@ fn a_missing_fixture_fails_with_the_command_that_records_it() {
     let package = Package::with(&[]);
     for (test, flag) in [("plain", ""), ("panicking", ""), ("ignored", " --ignored")] {
         let test = format!("subjects::{test}");
-        let command =
-            format!("YSQL_RECORD=1 cargo test -p ysql --test attribute -- --exact {test}{flag}\n");
+        let command = format!(
+            "YSQL_MODE=update cargo test -p ysql --test attribute -- --exact {test}{flag}\n"
+        );
         package.run(&test, "0", "", &[FAILED, "no fixture testdata/", &command]);
     }
 }

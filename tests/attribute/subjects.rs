@@ -12,7 +12,7 @@ async fn set_up(_: &LiveHandle) {
     assert!(!has_fault("set-up"), "boom in set-up");
 }
 
-async fn double(db: &RecordedHandle) -> ysql::Result<i32> {
+async fn double(db: &impl ysql::Handle) -> ysql::Result<i32> {
     let number = if has_fault("mismatch") { 4 } else { 3 };
     let row = ysql::query_row(db, "select 2 * $1", &(number,)).await?;
     row.scan_into()
@@ -52,4 +52,30 @@ async fn repeated(db: &RecordedHandle) {
     assert_eq!(double(db).await.unwrap(), 6);
     let is_second = HAS_RUN.swap(true, Ordering::Relaxed);
     assert!(!(is_second && has_fault("second")), "boom");
+}
+
+#[tokio::test]
+async fn opened() -> ysql::Result<()> {
+    let db = RecordedHandle::open("testdata/tests/attribute/opened.json").await?;
+    double(&db).await?;
+    db.finish().await
+}
+
+#[ysql::test(connect = LiveHandle::connect)]
+async fn connected(pool: LiveHandle) {
+    assert!(double(&pool).await.is_ok() || has_fault("mismatch"));
+}
+
+fn runtime_and_pool(url: &str) -> (tokio::runtime::Runtime, LiveHandle) {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap();
+    let pool = runtime.block_on(LiveHandle::connect(url)).unwrap();
+    (runtime, pool)
+}
+
+#[ysql::test(connect = runtime_and_pool)]
+fn connected_and_blocking(both: &(tokio::runtime::Runtime, LiveHandle)) {
+    assert_eq!(both.0.block_on(double(&both.1)).unwrap(), 6);
 }

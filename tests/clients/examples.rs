@@ -1,4 +1,4 @@
-//! The example suites: a fixture a test, with pytest and with node:test.
+//! The example suites: a fixture a test, with pytest, node:test, Go and ActiveRecord.
 
 use std::process::Command;
 
@@ -174,6 +174,48 @@ fn the_examples_have_no_drift_and_recording_them_again_changes_only_the_servers_
         let changed = example.commit();
         assert_eq!(changed.is_empty(), diff.is_empty(), "{changed}");
     }
+}
+
+/// The committed fixtures replay, and an update after `change` records only `fixture`.
+fn check_recipe(example: &Example, tests: &[&str], change: [&str; 3], fixture: &str) {
+    example.replay(tests).expect(0, &["replayed"]);
+    example.edit(change[0], change[1], change[2]);
+    example.replay(tests).expect(1, &["mismatch in", fixture]);
+    example
+        .run(&["update"], tests)
+        .expect(0, &["1 recorded, 0 failed"]);
+    let changed = format!("M  {}\nM  {fixture}\nM  ysql.lock\n", change[0]);
+    assert_eq!(example.commit(), changed);
+    example.replay(tests).expect(0, &["replayed"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and the clients: run tests/run"]
+fn the_go_recipe_replays_and_updates() {
+    check_recipe(
+        &Example::copy("go", "go"),
+        &[
+            "go",
+            "test",
+            "-count=1",
+            "-vet=off",
+            "-parallel=4",
+            "-shuffle=on",
+        ],
+        ["notes_test.go", r#""tea""#, r#""ink""#],
+        "testdata/notes/TestEachNoteCounts/two.json",
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and the clients: run tests/run"]
+fn the_rails_recipe_replays_and_updates() {
+    check_recipe(
+        &Example::copy("rails", "ruby"),
+        &["ruby", "notes_test.rb"],
+        ["notes_test.rb", "'tea'", "'ink'"],
+        "testdata/NotesTest/test_a_title_is_taken_once.json",
+    );
 }
 
 #[test]

@@ -18,6 +18,7 @@ mod signals;
 mod suite;
 #[path = "../support/mod.rs"]
 mod support;
+mod update;
 mod usage;
 mod verify;
 

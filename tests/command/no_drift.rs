@@ -14,12 +14,12 @@ fn sequences_that_earlier_tests_moved_are_no_drift() {
         "begin",
         "insert into a select from generate_series(1, 3)",
         "insert into b (a) values (1)",
-        "rollback",
+        "commit",
         "set ysql.test = 'two'",
         "begin",
         "insert into a default values",
-        "insert into b (a) select id from a returning json_build_object('at', now(), 'a', a)",
-        "select b.id, n from b, a where a.id = 4",
+        "insert into b (a) select max(id) from a returning json_build_object('at', now(), 'a', a)",
+        "select b.id, n from b, a where a.id = 4 and b.a = 4",
         "rollback",
     ];
     folder

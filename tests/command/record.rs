@@ -241,6 +241,6 @@ fn an_answer_that_may_be_either_of_two_equal_times_gets_a_warning() {
             .count()
     };
     assert_eq!(warnings("select * from t"), 0);
-    assert_eq!(warnings("select b from t"), 1);
+    assert_eq!(warnings("select b from t"), 0);
     assert_eq!(warnings("select array[a, b] from t"), 1);
 }

@@ -94,7 +94,7 @@ fn a_command_that_cannot_start_is_no_reason_to_record_again() {
     let folder = Folder::new();
     folder.write("f.json", ONE_STEP);
     let ran = folder.ysql(&["replay", "f.json", "--", "./nothing"]);
-    assert!(!ran.expect(2, &["cannot run"]).err.contains("ysql record"));
+    assert!(!ran.expect(2, &["cannot run"]).err.contains("ysql update"));
 }
 
 const ONE_STEP: &str = r#"{"ysql": 1, "steps": [{"sql": "delete from t", "tag": "DELETE 0"}]}"#;

@@ -30,7 +30,7 @@ fn a_read_moved_across_a_write_exits_1() {
             "step 2",
             "out of order",
             "--any-order",
-            "ysql record f.json -- sh",
+            "ysql update f.json -- sh",
         ],
     );
 }

@@ -22,7 +22,7 @@ fn an_unusable_fixture_exits_2_before_the_command_runs() {
         2,
         &[
             "no fixture my f.json",
-            r"ysql record 'my f.json' -- touch 'it'\''s'",
+            r"ysql update 'my f.json' -- touch 'it'\''s'",
         ],
     );
     folder.write("my f.json", "{\"ysql\": 1,\n \"stepz\": []}");

@@ -8,7 +8,7 @@ use crate::assert_error;
 fn a_missing_fixture_gives_the_command_that_records_it() {
     let parts = [
         "there is no fixture testdata/none.json",
-        "YSQL_RECORD=1 cargo test bad_fixtures::a_missing",
+        "YSQL_MODE=update cargo test bad_fixtures::a_missing",
     ];
     assert_error(RecordedHandle::load("testdata/none.json"), Fixture, &parts);
     assert_error(

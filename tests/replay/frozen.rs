@@ -61,6 +61,8 @@ async fn format_2_replays_with_every_key_in_effect() {
     }
     let reordered = "begin; delete from t; update t set b = 2, a = 1; commit";
     client.batch_execute(reordered).await.unwrap();
+    let left_open = "begin; delete from left_open";
+    client.batch_execute(left_open).await.unwrap();
     db.finish().await.unwrap();
 }
 

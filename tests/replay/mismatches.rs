@@ -54,7 +54,7 @@ async fn a_changed_value_fails_and_uses_no_step() {
 replay mismatch in testdata/hand_written.json, step 1
   select id, name from users where id = $1
   $1: recorded 7, got 8
-if the change is intended: YSQL_RECORD=1 cargo test mismatches::a_changed_value_fails_and_uses_no_step";
+if the change is intended: YSQL_MODE=update cargo test mismatches::a_changed_value_fails_and_uses_no_step";
     assert_eq!(error.to_string(), expected);
     find(&db, 7).await.unwrap();
     rest(&db).await;
@@ -81,7 +81,7 @@ async fn an_unused_step_fails_at_the_end() {
         "hand_written.json, step 2",
         "step 2 was never used: delete from users",
         "step 3 was never used",
-        "YSQL_RECORD=1",
+        "YSQL_MODE=update",
     ];
     assert_error(db.finish().await, Mismatch, &parts);
 }

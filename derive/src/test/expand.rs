@@ -40,7 +40,7 @@ pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
         || quote!(#db),
         |connect| {
             let module = quote_spanned!(connect.span()=> ::ysql::__private::connect);
-            let called = quote_spanned!(connect.span()=> #connect(#module::FromUrl::from_url(&#db.url())));
+            let called = quote_spanned!(connect.span()=> #connect(#db.url().as_str()));
             match sig.asyncness {
                 Some(_) => quote_spanned!(connect.span()=> #module::Connecting::<#owned, _>::connecting(#called).await),
                 None => quote_spanned!(connect.span()=> #module::Connected::<#owned, _>::connected(#called)),

@@ -22,7 +22,8 @@ class Control {
     lines.on("error", () => {});
     this.#socket.on("close", () => {
       this.#hasEnded = true;
-      for (const answer of this.#waiting.splice(0)) answer({ error: "the ysql that YSQL_CONTROL names has ended" });
+      for (const answer of this.#waiting.splice(0))
+        answer({ error: "the ysql that YSQL_CONTROL names has ended" });
     });
   }
 

@@ -36,7 +36,8 @@ function relaunch() {
     throw new Error(`ysql: YSQL_MODE is "${mode}": use ${MODES.join(", ")}`);
   }
   if (!projectRoot() && (mode === "update" || mode === "record")) {
-    const note = "# With this file, the tests replay their fixtures and need no database. Commit it.\n";
+    const note =
+      "# With this file, the tests replay their fixtures and need no database. Commit it.\n";
     fs.writeFileSync(PROJECT_FILE, note);
     process.stderr.write(`ysql: created ${path.resolve(PROJECT_FILE)}\n`);
   }
@@ -45,8 +46,14 @@ function relaunch() {
   const options = mode === "record" ? ["--twice"] : [];
   // An update runs the tests several times, so no run may wait for keys or for changed files.
   const input = mode === "replay" ? "inherit" : "ignore";
-  const ran = spawnSync(ysql, [mode, ...options, "--", ...program], { stdio: [input, "inherit", "inherit"] });
-  if (ran.error) throw new Error(`ysql: cannot run ${ysql}: install the package again on this system, or set YSQL_BIN`, { cause: ran.error });
+  const ran = spawnSync(ysql, [mode, ...options, "--", ...program], {
+    stdio: [input, "inherit", "inherit"],
+  });
+  if (ran.error)
+    throw new Error(
+      `ysql: cannot run ${ysql}: install the package again on this system, or set YSQL_BIN`,
+      { cause: ran.error },
+    );
   process.exit(ran.status ?? 1);
 }
 
@@ -57,7 +64,10 @@ function relaunch() {
  */
 function nameOfFile(file) {
   const relative = path.relative(projectRoot() ?? process.cwd(), file);
-  return relative.split(path.sep).join("/").replace(/\.[cm]?[jt]sx?$/, "");
+  return relative
+    .split(path.sep)
+    .join("/")
+    .replace(/\.[cm]?[jt]sx?$/, "");
 }
 
 module.exports = { isActive, nameOfFile, relaunch };

@@ -23,7 +23,8 @@ async function attach() {
   const runner = createRequire(import.meta.url)("node:test");
   const nesting = { depth: 0 };
   followTests(runner, parts, nesting);
-  for (const name of ["describe", "suite"]) runner[name] = withHooks(runner[name], runner, parts, nesting);
+  for (const name of ["describe", "suite"])
+    runner[name] = withHooks(runner[name], runner, parts, nesting);
   syncBuiltinESMExports();
 }
 
@@ -40,7 +41,10 @@ function followTests(runner, parts, nesting) {
   let running;
   beforeEach(async (/** @type {Context} */ test) => {
     if (running && test.fullName.startsWith(`${running.name} > `)) return;
-    if (running) throw new Error(`ysql: "${test.fullName}" began while "${running.name}" ran: turn concurrency off in this file`);
+    if (running)
+      throw new Error(
+        `ysql: "${test.fullName}" began while "${running.name}" ran: turn concurrency off in this file`,
+      );
     running = { name: test.fullName };
     await parts.startTest(test.name);
   });
@@ -84,10 +88,15 @@ function withHooks(describe, runner, parts, nesting) {
     nesting.depth += 1;
     const declared = body(suite);
     nesting.depth -= 1;
-    return declared instanceof Promise ? declared.then(() => runner.after(leave)) : runner.after(leave);
+    return declared instanceof Promise
+      ? declared.then(() => runner.after(leave))
+      : runner.after(leave);
   };
   /** @type {(declare: Declare) => Declare} */
-  const wrap = (declare) => (...parameters) => declare(...parameters.map((each) => (typeof each === "function" ? enclose(each) : each)));
+  const wrap =
+    (declare) =>
+    (...parameters) =>
+      declare(...parameters.map((each) => (typeof each === "function" ? enclose(each) : each)));
   const variants = Object.entries(describe).map(([name, variant]) => [name, wrap(variant)]);
   return Object.assign(wrap(describe), Object.fromEntries(variants));
 }

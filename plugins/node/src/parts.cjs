@@ -36,7 +36,11 @@ class Parts {
    * @returns {Promise<Record<string, string>>}
    */
   async open(runner) {
-    const fields = { token: this.#control.token, name: this.#file, update: `YSQL_MODE=update ${runner}` };
+    const fields = {
+      token: this.#control.token,
+      name: this.#file,
+      update: `YSQL_MODE=update ${runner}`,
+    };
     const { env = {} } = await this.#control.ask("open", fields);
     Object.assign(process.env, env);
     return env;
@@ -69,9 +73,13 @@ class Parts {
    */
   async leaveSuite(hasFailed) {
     await this.endTest("skipped");
-    const [depth, outcome] = [this.#suites.length - 1, /** @type {Outcome} */ (hasFailed ? "failed" : "passed")];
+    const [depth, outcome] = [
+      this.#suites.length - 1,
+      /** @type {Outcome} */ (hasFailed ? "failed" : "passed"),
+    ];
     const ofSetUp = await this.#endSetUp(depth, outcome);
-    const ofTeardown = this.#suites.pop()?.stage === "teardown" ? await this.#end(outcome, depth) : undefined;
+    const ofTeardown =
+      this.#suites.pop()?.stage === "teardown" ? await this.#end(outcome, depth) : undefined;
     return ofSetUp ?? ofTeardown;
   }
 

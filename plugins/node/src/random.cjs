@@ -10,7 +10,8 @@ const { createHash } = require("node:crypto");
 function seeded(name) {
   let [block, offset] = [Buffer.from(name), Infinity];
   return () => {
-    if (offset + 6 > block.length) [block, offset] = [createHash("sha512").update(block).digest(), 0];
+    if (offset + 6 > block.length)
+      [block, offset] = [createHash("sha512").update(block).digest(), 0];
     offset += 6;
     return block.readUIntBE(offset - 6, 6) / 2 ** 48;
   };

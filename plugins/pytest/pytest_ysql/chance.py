@@ -52,7 +52,10 @@ class Chance:
 
 def take_over_libraries() -> None:
     """They are imported here, or the first test to import one would find it unseeded."""
-    takers: list[tuple[str, Callable[[], None]]] = [("faker", _take_over_faker), ("factory", _take_over_factory_boy)]
+    takers: list[tuple[str, Callable[[], None]]] = [
+        ("faker", _take_over_faker),
+        ("factory", _take_over_factory_boy),
+    ]
     for module, take_over in takers:
         if importlib.util.find_spec(module):
             take_over()
@@ -74,7 +77,10 @@ def _take_over_faker() -> None:
 
 def _take_over_factory_boy() -> None:
     try:
-        base, declarations, source = [importlib.import_module(f"factory.{name}") for name in ("base", "declarations", "random")]
+        base, declarations, source = [
+            importlib.import_module(f"factory.{name}")
+            for name in ("base", "declarations", "random")
+        ]
     except ImportError:
         # A project may have a module of its own by that name.
         return
@@ -83,13 +89,17 @@ def _take_over_factory_boy() -> None:
     def next_sequence(options: Any) -> int:
         chance, root = Chance.current, options.counter_reference
         if root not in chance.sequences:
-            chance.sequences[root] = root.factory._setup_next_sequence() + chance.first_number
+            chance.sequences[root] = (
+                root.factory._setup_next_sequence() + chance.first_number
+            )
         chance.sequences[root] += 1
         return chance.sequences[root] - 1
 
     reset_original = base.FactoryOptions.reset_sequence
 
-    def reset_sequence(options: Any, value: int | None = None, force: bool = False) -> None:
+    def reset_sequence(
+        options: Any, value: int | None = None, force: bool = False
+    ) -> None:
         reset_original(options, value, force)
         Chance.current.sequences[options.counter_reference] = options._counter.seq
 

@@ -20,7 +20,9 @@ class Control:
         try:
             self._socket = socket.create_connection((url.hostname, url.port or 0))
         except OSError as cause:
-            raise YsqlError(f"cannot reach the ysql that YSQL_CONTROL names ({cause}): unset that variable") from cause
+            raise YsqlError(
+                f"cannot reach the ysql that YSQL_CONTROL names ({cause}): unset that variable"
+            ) from cause
         # The first part of a recording waits for the migrations, however long they take.
         self._socket.settimeout(None)
         self._replies = self._socket.makefile(encoding="utf-8")
@@ -36,7 +38,9 @@ class Control:
     def ask(self, op: str, **fields: object) -> dict[str, Any]:
         self._socket.sendall(json.dumps({"op": op, **fields}).encode() + b"\n")
         line = self._replies.readline()
-        reply: dict[str, Any] = json.loads(line) if line else {"error": "ysql has ended"}
+        reply: dict[str, Any] = (
+            json.loads(line) if line else {"error": "ysql has ended"}
+        )
         if "error" in reply:
             raise YsqlError(reply["error"])
         return reply

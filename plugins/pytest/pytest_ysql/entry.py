@@ -43,4 +43,8 @@ def _take_part(config: pytest.Config, mode: str) -> None:
         arguments = list(config.invocation_params.args)
         # A program that calls `pytest.main` may have more to do, and is not replaced.
         is_program = arguments == sys.argv[1:]
-        relaunch(mode, config.rootpath, None if is_program else [sys.executable, "-m", "pytest", *arguments])
+        relaunch(
+            mode,
+            config.rootpath,
+            None if is_program else [sys.executable, "-m", "pytest", *arguments],
+        )

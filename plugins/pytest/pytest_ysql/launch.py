@@ -42,7 +42,9 @@ def relaunch(mode: str, root: Path, command: Sequence[str] | None = None) -> NoR
     A new process is needed even to replay, since the order of Python's sets is fixed when it starts.
     """
     ysql = [find_ysql(), mode, *(["--twice"] if mode == "record" else []), "--"]
-    project = project_root(root) or (root if mode == "live" else create_project(mode, root))
+    project = project_root(root) or (
+        root if mode == "live" else create_project(mode, root)
+    )
     program = list(command or [sys.executable, *sys.orig_argv[1:]])
     if not Path.cwd().is_relative_to(project):
         # ysql looks for its project from its working directory.
@@ -60,7 +62,9 @@ def relaunch(mode: str, root: Path, command: Sequence[str] | None = None) -> NoR
 
 def create_project(mode: str, root: Path) -> Path:
     if mode == "replay":
-        raise YsqlError(f"there is no {PROJECT_FILE} in {root} or above it: run with --ysql=update first")
+        raise YsqlError(
+            f"there is no {PROJECT_FILE} in {root} or above it: run with --ysql=update first"
+        )
     note = "# With this file, the tests replay their fixtures and need no database. Commit it.\n"
     (root / PROJECT_FILE).write_text(note)
     print(f"ysql: created {root / PROJECT_FILE}", file=sys.stderr)
@@ -74,5 +78,7 @@ def find_ysql() -> str:
     path = os.pathsep.join([*folders, os.environ.get("PATH", "")])
     found = shutil.which(os.environ.get("YSQL_BIN") or "ysql", path=path)
     if not found:
-        raise YsqlError("the ysql command was not found: install pytest-ysql again, or set YSQL_BIN")
+        raise YsqlError(
+            "the ysql command was not found: install pytest-ysql again, or set YSQL_BIN"
+        )
     return os.path.abspath(found)

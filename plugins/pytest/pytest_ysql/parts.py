@@ -33,7 +33,9 @@ class Parts:
     def start(self, kind: Kind, name: str, set_ups: Iterable[Part] = ()) -> Part:
         self.control.ask("start", kind=kind, name=name)
         self._suspend()
-        self._open.append(Part(kind, name, Chance(f"{kind} {name}", is_test=kind == "test")))
+        self._open.append(
+            Part(kind, name, Chance(f"{kind} {name}", is_test=kind == "test"))
+        )
         self._resume(set_ups)
         return self._open[-1]
 
@@ -42,7 +44,9 @@ class Parts:
         part = self._open.pop()
         self._resume([part] if part.kind == "setup" else [])
         names = [each.name for each in set_ups]
-        reply = self.control.ask("end", kind=part.kind, name=part.name, outcome=outcome, set_ups=names)
+        reply = self.control.ask(
+            "end", kind=part.kind, name=part.name, outcome=outcome, set_ups=names
+        )
         part.mismatch = reply.get("mismatch")
         return part
 

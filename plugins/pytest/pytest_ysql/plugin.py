@@ -53,14 +53,18 @@ class Plugin:
                 raise pytest.UsageError(f"ysql: {error}") from None
 
     @pytest.hookimpl(trylast=True)
-    def pytest_collection_modifyitems(self, config: pytest.Config, items: list[pytest.Item]) -> None:
+    def pytest_collection_modifyitems(
+        self, config: pytest.Config, items: list[pytest.Item]
+    ) -> None:
         wants = self._parts.control.wants
         others = [item for item in items if not wants(name_of(item.nodeid))]
         if others:
             items[:] = [item for item in items if wants(name_of(item.nodeid))]
             config.hook.pytest_deselected(items=others)
 
-    def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool | None:
+    def pytest_runtest_protocol(
+        self, item: pytest.Item, nextitem: pytest.Item | None
+    ) -> bool | None:
         """A step is known to be unused only after the teardown, so the report of the call waits until then."""
         hooks = item.config.hook.pytest_runtest_protocol.get_hookimpls()
         if sum(not (hook.wrapper or hook.hookwrapper) for hook in hooks) > 2:
@@ -79,7 +83,9 @@ class Plugin:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         try:
-            self._parts.start("test", name_of(item.nodeid), self._parts_of(fixtures_of(item)))
+            self._parts.start(
+                "test", name_of(item.nodeid), self._parts_of(fixtures_of(item))
+            )
         except YsqlError as error:
             pytest.exit(f"ysql: {error}", returncode=2)
         self._outcome = "passed"
@@ -91,16 +97,24 @@ class Plugin:
         return (yield)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    def pytest_runtest_makereport(
+        self, item: pytest.Item
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if self._outcome and report.failed:
             self._outcome = "failed"
-        elif self._outcome == "passed" and report.skipped and not hasattr(report, "wasxfail"):
+        elif (
+            self._outcome == "passed"
+            and report.skipped
+            and not hasattr(report, "wasxfail")
+        ):
             self._outcome = "skipped"
         if self._outcome and report.when == "teardown":
             ended = self._parts.end(self._outcome, self._used)
             self._outcome = None
-            mismatch = next((each.mismatch for each in [*self._used, ended] if each.mismatch), "")
+            mismatch = next(
+                (each.mismatch for each in [*self._used, ended] if each.mismatch), ""
+            )
             if MISMATCH in item.stash:
                 item.stash[MISMATCH] = mismatch
             elif mismatch:
@@ -108,7 +122,9 @@ class Plugin:
         return report
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_fixture_setup(self, fixturedef: "pytest.FixtureDef[Any]", request: Any) -> Generator[None, object, object]:
+    def pytest_fixture_setup(
+        self, fixturedef: "pytest.FixtureDef[Any]", request: Any
+    ) -> Generator[None, object, object]:
         if request.scope == "function":
             return (yield)
         before = set(request._fixture_defs)
@@ -129,7 +145,9 @@ class Plugin:
             set_up.asked = set(request._fixture_defs) - before
             self._parts.end(outcome, self._parts_of(request._fixture_defs))
             self._set_ups.append(set_up)
-            fixturedef.addfinalizer(lambda: self._parts.start("teardown", part.name, [part]))
+            fixturedef.addfinalizer(
+                lambda: self._parts.start("teardown", part.name, [part])
+            )
 
     def _end_teardown(self, set_up: SetUp) -> None:
         self._set_ups.remove(set_up)
@@ -146,7 +164,9 @@ class Plugin:
         return [each.part for each in self._set_ups if each.fixture in names]
 
     def _free_name(self, fixturedef: "pytest.FixtureDef[Any]", request: Any) -> str:
-        owner = name_of(fixturedef.baseid if request.scope == "session" else request.node.nodeid)
+        owner = name_of(
+            fixturedef.baseid if request.scope == "session" else request.node.nodeid
+        )
         name = f"{owner}/{fixturedef.argname}".removeprefix(".").removeprefix("/")
         if hasattr(request, "param"):
             # Its place in one list of parameters may be another's in the next, so a plain value is the better name.
@@ -173,7 +193,9 @@ def name_of(nodeid: str) -> str:
     # xdist's `--dist loadgroup` puts the group after the name.
     names = [name.partition("@")[0] for name in names]
     parameters = parameters.rpartition("]")[0].replace("/", "\N{DIVISION SLASH}")
-    return "/".join([file.removesuffix(".py"), *names]) + (f"[{parameters}]" if bracket else "")
+    return "/".join([file.removesuffix(".py"), *names]) + (
+        f"[{parameters}]" if bracket else ""
+    )
 
 
 def fixtures_of(item: pytest.Item) -> set[str]:
@@ -188,6 +210,8 @@ def fail(report: pytest.TestReport, mismatch: str) -> None:
     if report.failed and add_section:
         add_section("ysql", mismatch)
     else:
-        report.longrepr = f"{report.longrepr}\n{mismatch}" if report.failed else mismatch
+        report.longrepr = (
+            f"{report.longrepr}\n{mismatch}" if report.failed else mismatch
+        )
     report.outcome = "failed"
     vars(report).pop("wasxfail", None)

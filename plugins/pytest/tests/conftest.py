@@ -28,10 +28,17 @@ class Project:
 
     def fixtures(self):
         folder = self.root / "testdata"
-        return {str(file.relative_to(folder)): file.read_text() for file in folder.rglob("*.json")}
+        return {
+            str(file.relative_to(folder)): file.read_text()
+            for file in folder.rglob("*.json")
+        }
 
     def run(self, program, *arguments, code=0, says=(), env=None):
-        ours = {name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "YSQL_UPSTREAM"))}
+        ours = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("PYTEST_", "YSQL_UPSTREAM"))
+        }
         ran = subprocess.run(
             [BIN / program, *arguments],
             cwd=self.root,

@@ -62,7 +62,9 @@ def shop(project):
         execute_from_command_line()
         """,
     )
-    project.write("pytest.ini", "[pytest]\nDJANGO_SETTINGS_MODULE = settings\npythonpath = .")
+    project.write(
+        "pytest.ini", "[pytest]\nDJANGO_SETTINGS_MODULE = settings\npythonpath = ."
+    )
     project.write("shop/__init__.py", "")
     project.write("shop/models.py", MODELS)
     project.write("shop/test_items.py", TESTS)
@@ -72,7 +74,12 @@ def shop(project):
 
 RUNNERS = {
     "pytest": (["pytest"], "-k=reads", "1 failed, 3 passed"),
-    "manage": (["python", "manage.py", "test", "--shuffle", "--no-input"], "-kreads", "FAILED (errors=1)"),
+    # The test fails, and so does the check of constraints after it.
+    "manage": (
+        ["python", "manage.py", "test", "--shuffle", "--no-input"],
+        "-kreads",
+        "FAILED (errors=2)",
+    ),
 }
 
 
@@ -86,12 +93,24 @@ def test_migrations_are_set_up_and_each_test_stands_alone(shop, runner):
     shop.run(*command, env=NO_SERVER)
     shop.run(*command, one_test, env=NO_SERVER)
 
-    shop.write("shop/models.py", MODELS + "\n    class Till(models.Model):\n        pass\n")
+    shop.write(
+        "shop/models.py", MODELS + "\n    class Till(models.Model):\n        pass\n"
+    )
     shop.run("python", "manage.py", "makemigrations", "shop")
-    shop.run(*command, one_test, env=NO_SERVER, code=1, says=["added: shop/migrations/0002_till.py"])
+    shop.run(
+        *command,
+        one_test,
+        env=NO_SERVER,
+        code=1,
+        says=["added: shop/migrations/0002_till.py"],
+    )
     shop.run(*command, "--ysql=update", says=["verifying", "1 recorded, 0 failed"])
     # Only the flush of the test that commits has one more table.
-    assert [name for name, text in shop.fixtures().items() if text != recorded[name]] == ["shop/test_items/Commits/test_adds.json"]
+    assert [
+        name for name, text in shop.fixtures().items() if text != recorded[name]
+    ] == ["shop/test_items/Commits/test_adds.json"]
 
     shop.change("shop/test_items.py", '"ink"', '"nib"')
-    shop.run(*command, env=NO_SERVER, code=1, says=[one_failure, "'nib'", "--ysql=update"])
+    shop.run(
+        *command, env=NO_SERVER, code=1, says=[one_failure, "'nib'", "--ysql=update"]
+    )

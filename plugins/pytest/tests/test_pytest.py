@@ -67,7 +67,11 @@ def shop(project):
 def test_tests_stand_alone_in_any_order_and_on_any_worker(shop):
     shop.update("-n", "2", says=["6 passed", "0 kept, 8 recorded, 0 failed"])
     recorded = shop.fixtures()
-    assert {"connection~setup.json", "test_users/admin~teardown.json", "test_users/test_finds.json"} < set(recorded)
+    assert {
+        "connection~setup.json",
+        "test_users/admin~teardown.json",
+        "test_users/test_finds.json",
+    } < set(recorded)
     assert '"volatile"' not in recorded["test_users/test_adds%5B3%5D.json"]
     for arguments in [[], ["-n", "2"], ["-k", "finds"], ["-k", "adds and 3"]]:
         shop.replay(*arguments)
@@ -81,37 +85,68 @@ def test_tests_stand_alone_in_any_order_and_on_any_worker(shop):
 def test_the_test_that_mismatched_fails_and_only_it_is_recorded(shop):
     shop.update()
     recorded = shop.fixtures()
-    shop.change("test_users.py", 'db.execute("select count(*) from users")', '[db.execute("select max(id) from users") for _ in "abc"]')
-    report = shop.replay(code=1, says=["1 failed, 5 passed", "+ select max(id) from users", "pytest --ysql=update"])
+    shop.change(
+        "test_users.py",
+        'db.execute("select count(*) from users")',
+        '[db.execute("select max(id) from users") for _ in "abc"]',
+    )
+    report = shop.replay(
+        code=1,
+        says=[
+            "1 failed, 5 passed",
+            "+ select max(id) from users",
+            "pytest --ysql=update",
+        ],
+    )
     assert "FAILED test_users.py::test_counts" in report
     shop.update(says=["test_counts.json: 5 statements (+2)", "7 kept, 1 recorded"])
-    assert [name for name, text in shop.fixtures().items() if text != recorded[name]] == ["test_users/test_counts.json"]
+    assert [
+        name for name, text in shop.fixtures().items() if text != recorded[name]
+    ] == ["test_users/test_counts.json"]
 
     shop.change("test_users.py", '"abc"', '"ab"')
     shop.replay(code=1, says=["1 failed, 5 passed", "was never used"])
 
 
-def test_a_test_that_fails_on_the_database_keeps_its_file_and_the_others_are_recorded(shop):
+def test_a_test_that_fails_on_the_database_keeps_its_file_and_the_others_are_recorded(
+    shop,
+):
     shop.update()
     recorded = shop.fixtures()
     shop.change("test_users.py", "select key from", "select name from")
     shop.change("test_users.py", "count(*)", "min(id)")
-    shop.update(code=1, says=["FAILED test_users.py::test_finds", "6 kept, 1 recorded, 1 failed"])
-    assert [name for name, text in shop.fixtures().items() if text != recorded[name]] == ["test_users/test_counts.json"]
+    shop.update(
+        code=1,
+        says=["FAILED test_users.py::test_finds", "6 kept, 1 recorded, 1 failed"],
+    )
+    assert [
+        name for name, text in shop.fixtures().items() if text != recorded[name]
+    ] == ["test_users/test_counts.json"]
 
 
 def test_a_changed_set_up_leaves_no_test_on_its_old_rows(shop):
     shop.update()
     shop.change("conftest.py", "'admin'", "'root'")
     shop.update("-k", "finds")
-    shop.replay("-k", "counts", code=1, says=["admin~setup.json has changed since it was recorded"])
+    shop.replay(
+        "-k",
+        "counts",
+        code=1,
+        says=["admin~setup.json has changed since it was recorded"],
+    )
     shop.update(says=["6 passed"])
 
 
 def test_async_tests_share_a_pool(project):
     project.write("ysql.toml", 'init = "schema.sql"')
-    project.write("schema.sql", "create type mood as enum ('good'); create table notes (id serial, moods mood[], at timestamptz)")
-    project.write("pytest.ini", "[pytest]\nasyncio_mode = auto\nasyncio_default_fixture_loop_scope = session\nasyncio_default_test_loop_scope = session")
+    project.write(
+        "schema.sql",
+        "create type mood as enum ('good'); create table notes (id serial, moods mood[], at timestamptz)",
+    )
+    project.write(
+        "pytest.ini",
+        "[pytest]\nasyncio_mode = auto\nasyncio_default_fixture_loop_scope = session\nasyncio_default_test_loop_scope = session",
+    )
     project.write(
         "test_notes.py",
         """
@@ -137,9 +172,14 @@ def test_async_tests_share_a_pool(project):
 
 
 def test_it_stays_out_of_a_project_that_has_not_asked_for_it(project):
-    project.write("test_plain.py", "import os\ndef test_plain(): assert 'YSQL_CONTROL' not in os.environ")
+    project.write(
+        "test_plain.py",
+        "import os\ndef test_plain(): assert 'YSQL_CONTROL' not in os.environ",
+    )
     project.run("pytest", says=["1 passed"])
-    project.run("pytest", "--ysql=fast", code=4, says=["use replay, update, record, live, off"])
+    project.run(
+        "pytest", "--ysql=fast", code=4, says=["use replay, update, record, live, off"]
+    )
     project.run("pytest", "--ysql=replay", code=4, says=["--ysql=update first"])
     project.write("ysql.toml", "")
     project.run("pytest", "--ysql=off", says=["1 passed"])

@@ -34,7 +34,7 @@ fn a_migration_stops_replay_until_verify_clears_it() {
         .shell(&["replay"], SUITE)
         .expect(2, &["testdata/users.json", "added: db/2_posts.sql"]);
     folder
-        .paste(&refused.err, "present set-up: ")
+        .paste(&refused.err, "with no test: ")
         .expect(0, &["no drift in 1 "]);
     folder
         .shell(&["replay"], SUITE)
@@ -60,7 +60,7 @@ fn a_migration_that_changes_an_answer_stays_refused_until_that_test_is_recorded(
         .shell(&["replay"], SUITE)
         .expect(2, &["cannot replay testdata/users.json"]);
     folder
-        .paste(&refused.err, "record it again: ")
+        .paste(&refused.err, "if it has drifted: ")
         .expect(0, &[]);
     assert_eq!(
         folder.shell(&["replay"], SUITE).expect(0, &[]).out,

@@ -102,8 +102,8 @@ fn a_suggested_command_works_when_pasted_and_verify_needs_no_flags() {
             .expect(1, &["--any-order", "--volatile-regex='-"]);
         assert!(!refused.err.contains("constant-secret"));
         let command = format!(
-            "\nysql record {}",
-            refused.err.split_once("ysql record ").unwrap().1
+            "\nysql update {}",
+            refused.err.split_once("ysql update ").unwrap().1
         );
         folder.paste(&command, "\n").expect(0, &[]);
         assert_eq!(
@@ -142,9 +142,11 @@ fn a_regex_that_the_fixture_must_not_store_is_asked_for_before_anything_runs() {
     let refused = folder
         .shell(&["replay", "f.json"], "echo ran")
         .expect(1, &["# add the --redact regex"]);
+    // An update replays first, which needs no regex.
+    let record = refused.err.replace("ysql update", "ysql record");
     assert_eq!(
         folder
-            .paste(&refused.err, "is intended: ")
+            .paste(&record, "is intended: ")
             .expect(2, &["give the regex again"])
             .out,
         ""

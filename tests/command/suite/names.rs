@@ -129,10 +129,10 @@ fn every_opened_fixture_is_checked_and_no_other() {
 #[test]
 fn a_missing_fixture_fails_with_the_command_that_records_it() {
     let folder = Folder::new();
-    let advice = "to record it: ysql record d -- sh -c";
+    let advice = "to record it: ysql update d -- sh -c";
     folder
         .ysql(&["replay", "d/", "--", "true"])
-        .expect(2, &["no directory d/", "ysql record d/ -- true"]);
+        .expect(2, &["no directory d/", "ysql update d/ -- true"]);
     folder.write_fixture("_setup", json!([]));
     for script in ["\\c ysql-new\n", "set ysql.test = 'new';"] {
         let told = ["ysql: there is no fixture d/new.json", advice];

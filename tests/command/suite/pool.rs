@@ -154,14 +154,13 @@ fn a_test_may_be_named_in_a_new_transaction_or_amid_a_query() {
 
 #[test]
 #[ignore = "needs PostgreSQL: run tests/run"]
-fn a_transaction_with_work_stays_in_its_fixture_with_a_warning() {
+fn a_transaction_that_goes_on_in_a_test_is_cut_there() {
     let folder = Folder::new();
     let script =
         "begin; table t; set ysql.test = 'a'; delete from t; commit; select count(*) from t;";
-    folder
-        .record_script(script)
-        .expect(0, &["_setup.json: a transaction went on"]);
-    assert!(folder.read("d/_setup.json").contains("delete from t"));
+    folder.record_script(script).expect(0, &[]);
+    assert!(!folder.read("d/_setup.json").contains("delete from t"));
+    assert!(folder.read("d/a.json").contains("delete from t"));
     assert_eq!(folder.replay_script(script).expect(0, &[]).out, "1\n0\n");
 }
 
@@ -181,4 +180,40 @@ fn a_setting_that_an_earlier_test_left_still_counts() {
     folder.record_script(&both).expect(0, &[]);
     folder.replay_script(&both).expect(0, &[]);
     folder.replay_script(b).expect(1, &["search_path"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL: run tests/run"]
+fn tests_in_the_transaction_of_their_set_up_stand_alone_with_its_values_and_their_own_ids() {
+    let folder = Folder::new();
+    folder.write(
+        "init.sql",
+        "create table u (id serial, key text, made uuid default gen_random_uuid())",
+    );
+    let set_up = "\\set key `od -An -N16 -tx1 /dev/urandom | tr -d ' '`
+        begin; insert into u (key) values (:'key') returning made \\gset\n";
+    let test = |name| {
+        format!(
+            "set ysql.test = '{name}'; savepoint s; insert into u default values returning id;
+        select key from u where made = :'made' \\gset got_
+        \\echo :key :got_key
+        rollback to s;\n"
+        )
+    };
+    let record = ["record", "d", "--init", "init.sql", "--twice"];
+    folder
+        .script(&record, &[set_up, &test("a"), &test("b")].concat())
+        .expect(0, &[]);
+    let b = folder.read("d/b.json");
+    // The server made that UUID, so no other may take its place.
+    assert!(!b.contains("${made}"), "{b}");
+    let alone = [set_up, &test("b")].concat();
+    let out = folder.replay_script(&alone).expect(0, &[]).out;
+    let [id, sent, got] = out.split_whitespace().collect::<Vec<_>>()[..] else {
+        panic!("{out}")
+    };
+    assert_eq!((id, sent), ("2", got));
+    folder.ysql(&["verify", "d"]).expect(0, &[]);
+    folder.script(&record, &alone).expect(0, &[]);
+    assert_eq!(folder.read("d/b.json"), b);
 }

@@ -42,7 +42,8 @@ module.exports = class extends TestEnvironment {
     switch (event.name) {
       case "run_describe_start":
         // Statements of tests that run at once could not be told apart.
-        for (const child of event.describeBlock.children) if (child.type === "test") child.concurrent = false;
+        for (const child of event.describeBlock.children)
+          if (child.type === "test") child.concurrent = false;
         if (event.describeBlock.parent) await this.#parts.enterSuite(event.describeBlock.name);
         break;
       case "hook_start":
@@ -59,7 +60,9 @@ module.exports = class extends TestEnvironment {
         this.#parts.skipTest(event.test.name);
         break;
       case "test_done": {
-        const mismatch = await this.#parts.endTest(event.test.errors.length > 0 ? "failed" : "passed");
+        const mismatch = await this.#parts.endTest(
+          event.test.errors.length > 0 ? "failed" : "passed",
+        );
         if (mismatch) event.test.errors.push(new Error(mismatch));
         break;
       }

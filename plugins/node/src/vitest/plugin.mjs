@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 
 import { isActive, relaunch } from "../launch.cjs";
 
-/** @type {typeof import("./plugin.d.mts").default} */
+/** @type {typeof import("../../types/vitest.d.mts").default} */
 const ysql = () => ({
   name: "ysql",
   config() {

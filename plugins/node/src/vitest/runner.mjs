@@ -9,7 +9,8 @@ import { Parts } from "../parts.cjs";
 // Before version 4.1 it has a module of its own.
 const olderModule = "vitest/runners";
 /** @type {typeof vitest.TestRunner} */
-const TestRunner = vitest.TestRunner ?? (await import(/* @vite-ignore */ olderModule)).VitestTestRunner;
+const TestRunner =
+  vitest.TestRunner ?? (await import(/* @vite-ignore */ olderModule)).VitestTestRunner;
 
 /**
  * @param {Suite | Test} task
@@ -58,7 +59,8 @@ export default class extends TestRunner {
 
   /** @param {Suite} suite */
   async onAfterRunSuite(suite) {
-    if (this.#entered.delete(suite)) fail(suite, await this.#parts?.leaveSuite(Boolean(suite.result?.errors?.length)));
+    if (this.#entered.delete(suite))
+      fail(suite, await this.#parts?.leaveSuite(Boolean(suite.result?.errors?.length)));
     await super.onAfterRunSuite(suite);
   }
 
@@ -72,7 +74,12 @@ export default class extends TestRunner {
   /** @param {Test} test */
   async onAfterRunTask(test) {
     const state = test.result?.state;
-    fail(test, await this.#parts?.endTest(state === "pass" ? "passed" : state === "fail" ? "failed" : "skipped"));
+    fail(
+      test,
+      await this.#parts?.endTest(
+        state === "pass" ? "passed" : state === "fail" ? "failed" : "skipped",
+      ),
+    );
     await super.onAfterRunTask(test);
   }
 }

@@ -18,21 +18,53 @@ from ..launch import PROJECT_FILE, project_root
 from ..parts import Parts
 
 # These would lead the driver to another server, or have it demand what ysql's socket lacks.
-DROPPED_OPTIONS = ("service", "passfile", "host", "hostaddr", "port", "user", "password", "dbname", "channel_binding")
+DROPPED_OPTIONS = (
+    "service",
+    "passfile",
+    "host",
+    "hostaddr",
+    "port",
+    "user",
+    "password",
+    "dbname",
+    "channel_binding",
+)
 
 
 def point_at_ysql() -> list[str]:
     """Gives the aliases of the PostgreSQL databases. Aliases of one database stay so."""
-    aliases = [alias for alias in connections if connections[alias].vendor == "postgresql"]
+    aliases = [
+        alias for alias in connections if connections[alias].vendor == "postgresql"
+    ]
     names: dict[object, str] = {}
     for alias in sorted(aliases, key=lambda alias: alias != "default"):
         database = connections[alias].settings_dict
         name = f"test_{alias}" if names else os.environ["PGDATABASE"]
-        name = names.setdefault((database["HOST"], database["PORT"], database["NAME"], database["TEST"]["NAME"]), name)
-        database.update(NAME=name, HOST=os.environ["PGHOST"], PORT=os.environ["PGPORT"], USER=os.environ["PGUSER"], PASSWORD=os.environ["PGPASSWORD"])
+        name = names.setdefault(
+            (
+                database["HOST"],
+                database["PORT"],
+                database["NAME"],
+                database["TEST"]["NAME"],
+            ),
+            name,
+        )
+        database.update(
+            NAME=name,
+            HOST=os.environ["PGHOST"],
+            PORT=os.environ["PGPORT"],
+            USER=os.environ["PGUSER"],
+            PASSWORD=os.environ["PGPASSWORD"],
+        )
         options = database["OPTIONS"].items()
-        database["OPTIONS"] = {key: value for key, value in options if key not in DROPPED_OPTIONS and not key.startswith("ssl")}
-        _creation(alias)._get_test_db_name = lambda creation: creation.connection.settings_dict["NAME"]
+        database["OPTIONS"] = {
+            key: value
+            for key, value in options
+            if key not in DROPPED_OPTIONS and not key.startswith("ssl")
+        }
+        _creation(alias)._get_test_db_name = lambda creation: (
+            creation.connection.settings_dict["NAME"]
+        )
     return aliases
 
 
@@ -43,24 +75,38 @@ def migrate() -> None:
         if connections[alias].settings_dict["NAME"] == os.environ["PGDATABASE"]:
             creation: Any = connections[alias].creation
             creation._create_test_db = lambda *_, **__: None
-    setup_databases(0, False, keepdb=True, aliases=dict.fromkeys(aliases, False), serialized_aliases=set())
+    setup_databases(
+        0,
+        False,
+        keepdb=True,
+        aliases=dict.fromkeys(aliases, False),
+        serialized_aliases=set(),
+    )
     connections.close_all()
 
 
-def attach(parts: Parts, migrator: Sequence[str], folder: Path, *, uses_migrations: bool = True) -> None:
+def attach(
+    parts: Parts, migrator: Sequence[str], folder: Path, *, uses_migrations: bool = True
+) -> None:
     """From here on, Django finds its test databases migrated. `migrator` is the command that calls `migrate`, in `folder`."""
     aliases = point_at_ysql()
     if not aliases:
         return
     watch = _schema_files(project_root(folder) or folder, uses_migrations)
-    parts.control.ask("migrate", command=shlex.join(migrator), folder=str(folder), watch=watch)
+    parts.control.ask(
+        "migrate", command=shlex.join(migrator), folder=str(folder), watch=watch
+    )
     for backend in {type(connections[alias]) for alias in aliases}:
         _skip_creation(backend.creation_class, parts)
         _restart_ids_after_flush(backend.creation_class, backend.ops_class)
     if apps.is_installed("django.contrib.contenttypes"):
-        parts.caches.append(lambda: apps.get_model("contenttypes.ContentType").objects._cache)
+        parts.caches.append(
+            lambda: apps.get_model("contenttypes.ContentType").objects._cache
+        )
     if apps.is_installed("django.contrib.sites"):
-        parts.caches.append(lambda: importlib.import_module("django.contrib.sites.models").SITE_CACHE)
+        parts.caches.append(
+            lambda: importlib.import_module("django.contrib.sites.models").SITE_CACHE
+        )
 
 
 def _creation(alias: str) -> Any:
@@ -70,11 +116,15 @@ def _creation(alias: str) -> Any:
 def _skip_creation(creation_class: Any, parts: Parts) -> None:
     serialize_original = creation_class.serialize_db_to_string
 
-    def create_test_db(creation: Any, *_: object, serialize: bool | None = False, **__: object) -> str:
+    def create_test_db(
+        creation: Any, *_: object, serialize: bool | None = False, **__: object
+    ) -> str:
         # What the driver looks up on its first connection then lands in no test's fixture.
         creation.connection.ensure_connection()
         if serialize:
-            creation.connection._test_serialized_contents = creation.serialize_db_to_string()
+            creation.connection._test_serialized_contents = (
+                creation.serialize_db_to_string()
+            )
         return str(creation.connection.settings_dict["NAME"])
 
     def serialize_db_to_string(creation: Any) -> object:
@@ -87,7 +137,9 @@ def _skip_creation(creation_class: Any, parts: Parts) -> None:
 
     creation_class.create_test_db = create_test_db
     creation_class.serialize_db_to_string = serialize_db_to_string
-    creation_class.destroy_test_db = lambda creation, *_, **__: creation.connection.close()
+    creation_class.destroy_test_db = lambda creation, *_, **__: (
+        creation.connection.close()
+    )
 
 
 def _restart_ids_after_flush(creation_class: Any, operations_class: Any) -> None:
@@ -101,7 +153,11 @@ def _restart_ids_after_flush(creation_class: Any, operations_class: Any) -> None
         load(creation, data)
         connection = creation.connection
         tables = set(connection.introspection.table_names())
-        models = [model for model in apps.get_models(include_auto_created=True) if model._meta.db_table in tables]
+        models = [
+            model
+            for model in apps.get_models(include_auto_created=True)
+            if model._meta.db_table in tables
+        ]
         with connection.cursor() as cursor:
             for statement in connection.ops.sequence_reset_sql(no_style(), models):
                 cursor.execute(statement)
@@ -117,14 +173,22 @@ def _schema_files(root: Path, uses_migrations: bool) -> list[str]:
         migrations = _migrations_of(app) if uses_migrations else None
         models = getattr(app.models_module, "__file__", None)
         source = migrations or models and Path(models)
-        if not source or not source.is_relative_to(root) or "site-packages" in source.parts:
+        if (
+            not source
+            or not source.is_relative_to(root)
+            or "site-packages" in source.parts
+        ):
             continue
         source = source.relative_to(root)
         if source.name == "__init__.py":
             source = source.parent / "*.py"
         # With the app's name left open, a new app changes no fixture.
         open_from = -2 if source.name == "*.py" else -1
-        patterns.add("/".join(["*"] * len(source.parts[:open_from]) + list(source.parts[open_from:])))
+        patterns.add(
+            "/".join(
+                ["*"] * len(source.parts[:open_from]) + list(source.parts[open_from:])
+            )
+        )
     return sorted(patterns) or [PROJECT_FILE]
 
 

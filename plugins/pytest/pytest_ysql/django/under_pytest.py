@@ -46,7 +46,9 @@ class Migrator:
         plugin: Any = config.pluginmanager.getplugin("django")
         django.setup()
         if config.getoption("nomigrations"):
-            settings.MIGRATION_MODULES = dict.fromkeys(app.label for app in apps.get_app_configs())
+            settings.MIGRATION_MODULES = dict.fromkeys(
+                app.label for app in apps.get_app_configs()
+            )
         with config.stash[plugin.blocking_manager_key].unblock():
             databases.migrate()
         pytest.exit("migrated", returncode=0)

@@ -2,28 +2,7 @@
 
 use std::fmt::Debug;
 
-/// What such a function takes: the URL, as `&str` or as `String`.
-#[diagnostic::on_unimplemented(
-    message = "a `connect` function takes the URL, as `&str` or `String`"
-)]
-pub trait FromUrl<'a> {
-    /// The argument for `url`.
-    fn from_url(url: &'a str) -> Self;
-}
-
-impl<'a> FromUrl<'a> for &'a str {
-    fn from_url(url: &'a str) -> Self {
-        url
-    }
-}
-
-impl FromUrl<'_> for String {
-    fn from_url(url: &str) -> Self {
-        url.into()
-    }
-}
-
-/// What it gives for a test that takes a `T`.
+/// What such a function gives for a test that takes a `T`.
 #[diagnostic::on_unimplemented(
     message = "the `connect` function gives `{Self}`, and the test takes `{T}`",
     label = "return that type, or a `Result` of it; only an async test can have an async function"

@@ -9,6 +9,8 @@ use super::Origin;
 use super::served::TimeKey;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::template::{Variable, Variables, is_unique, separates_words};
+use crate::mock::engine::text::scan::{Scanned, Span, print_uuid, scan};
+use crate::mock::engine::value::time::Timestamp;
 
 /// The variables of the fixtures that were recorded before this one on the same database.
 #[derive(Default)]
@@ -18,6 +20,8 @@ pub(crate) struct Earlier {
     /// Indexes of `values`.
     by_file: HashMap<String, Range<usize>>,
     by_unique_value: HashMap<String, usize>,
+    /// By file, the UUIDs in its answers.
+    answered: HashMap<String, Vec<String>>,
 }
 
 /// A variable of an earlier fixture.
@@ -25,6 +29,13 @@ pub(super) struct Handed {
     pub file: String,
     pub name: String,
     pub variable: Variable,
+}
+
+/// What a fixture takes from earlier ones.
+pub(super) struct Inheritance<'a> {
+    pub variables: Vec<&'a (Handed, Origin)>,
+    /// Those that the server gave to its set-ups.
+    pub uuids: Vec<&'a String>,
 }
 
 impl Handed {
@@ -55,12 +66,34 @@ impl Earlier {
         self.by_file.insert(file.into(), start..self.values.len());
     }
 
-    /// The values that `steps` may meet: all of their set-ups, and of other tests those that are never equal by chance.
-    pub(super) fn values_for(
+    pub(super) fn add_answers(&mut self, file: &str, steps: &[EditableStep], near: Timestamp) {
+        let texts = steps.iter().flat_map(|each| each.step.answer_texts());
+        let spans = texts
+            .filter(|(_, text)| text.len() >= 32)
+            .flat_map(|(_, text)| scan(text, near));
+        let uuid = |span: Span| match span.value {
+            Scanned::Uuid { value, .. } => Some(print_uuid(value)),
+            _ => None,
+        };
+        self.answered
+            .insert(file.into(), spans.filter_map(uuid).collect());
+    }
+
+    /// What a test gets from its `set_ups`. Other random values of the server cannot be carried from one worker's set-up to another's.
+    pub(super) fn inheritance(
         &self,
         steps: &[EditableStep],
         set_ups: &[String],
-    ) -> Vec<&(Handed, Origin)> {
+    ) -> Inheritance<'_> {
+        let answered = set_ups.iter().filter_map(|file| self.answered.get(file));
+        Inheritance {
+            variables: self.values_for(steps, set_ups),
+            uuids: answered.flatten().collect(),
+        }
+    }
+
+    /// The values that `steps` may meet: all of their set-ups, and of other tests those that are never equal by chance.
+    fn values_for(&self, steps: &[EditableStep], set_ups: &[String]) -> Vec<&(Handed, Origin)> {
         let of_set_ups = set_ups
             .iter()
             .filter_map(|file| self.by_file.get(file).cloned());

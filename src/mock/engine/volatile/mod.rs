@@ -172,9 +172,10 @@ pub(crate) fn generalise(
             .flat_map(|(time, _)| [time.local, time.instant()])
             .collect(),
     };
-    let inherited = history.earlier.values_for(&steps, history.set_ups);
+    let inherited = history.earlier.inheritance(&steps, history.set_ups);
     let origins = sent::replace(&mut steps, &runs, rules, &inherited, &mut names);
-    let own_origins = &origins[inherited.len()..];
+    let own_origins = &origins[inherited.variables.len()..];
+    history.earlier.add_answers(history.file, &steps, now);
     history
         .earlier
         .add(history.file, own_origins, &names.variables);

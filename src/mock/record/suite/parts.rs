@@ -154,9 +154,13 @@ impl Transaction {
 
     fn follow(&mut self, each: &Observed, set_up: Option<usize>) {
         self.begin.get_or_insert_with(|| each.clone());
-        let leaves_something = matches!(each.step.statement.kind, Kind::Write | Kind::Schema | Kind::CreateIndex | Kind::SetLocal);
+        let leaves_something = matches!(
+            each.step.statement.kind,
+            Kind::Write | Kind::Schema | Kind::CreateIndex | Kind::SetLocal
+        );
         if leaves_something && each.step.role == Role::Execution && each.step.succeeds() {
-            self.set_ups.extend(set_up.filter(|part| !self.set_ups.contains(part)));
+            self.set_ups
+                .extend(set_up.filter(|part| !self.set_ups.contains(part)));
         }
     }
 }

@@ -270,8 +270,12 @@ impl Indexer {
         let alias = match step.sqlstate() {
             // The server did not know the name, so housekeeping that the fixture omits had removed it.
             Some("26000" | "34000") => undefined_alias(&step.statement),
-            None if matches!(step.statement.kind, Kind::Release | Kind::RollbackTo) && self.fixture.format > FormatVersion::One => {
-                self.position.definition(&step.statement).unwrap_or(INHERITED)
+            None if matches!(step.statement.kind, Kind::Release | Kind::RollbackTo)
+                && self.fixture.format > FormatVersion::One =>
+            {
+                self.position
+                    .definition(&step.statement)
+                    .unwrap_or(INHERITED)
             }
             _ => self.position.alias(&step.statement),
         };

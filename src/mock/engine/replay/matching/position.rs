@@ -186,7 +186,10 @@ impl TransactionPosition {
                 (self.has_work, self.last) = (has_work, last);
             }
             None => {
-                let names = left.savepoints.iter().map(|(name, _)| (name.clone(), INHERITED));
+                let names = left
+                    .savepoints
+                    .iter()
+                    .map(|(name, _)| (name.clone(), INHERITED));
                 self.savepoints.extend(names);
             }
         }
@@ -315,7 +318,9 @@ impl TransactionPosition {
     /// What a statement adds to the path. A savepoint ahead of any work uses no step, so its depth stands in for one.
     fn identity(&self, statement: &Statement, of_step: Digest) -> Digest {
         if statement.is_about_savepoint() && !self.has_work {
-            let inherited = self.savepoints.partition_point(|(_, alias)| *alias == INHERITED);
+            let inherited = self
+                .savepoints
+                .partition_point(|(_, alias)| *alias == INHERITED);
             return digest((&statement.key, self.savepoints.len() - inherited));
         }
         of_step

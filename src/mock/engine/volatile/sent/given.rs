@@ -31,8 +31,8 @@ struct Answer {
 }
 
 impl Given {
-    /// Housekeeping is unordered, so the OIDs in it count as given from the start.
-    pub(super) fn new(steps: &[EditableStep], types: &Types) -> Self {
+    /// Housekeeping is unordered, so the OIDs in it count as given from the start, like the `uuids` of the set-ups.
+    pub(super) fn new(steps: &[EditableStep], types: &Types, uuids: &[&String]) -> Self {
         let of_types = types
             .definitions
             .values()
@@ -52,6 +52,10 @@ impl Given {
             .chain(numbers.filter(|oid| *oid >= FIRST_OID));
         Self {
             oids: oids.map(|oid| oid.to_string()).collect(),
+            values: uuids
+                .iter()
+                .map(|&uuid| (uuid.clone(), Answer { racing_in: None }))
+                .collect(),
             ..Self::default()
         }
     }

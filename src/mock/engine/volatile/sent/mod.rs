@@ -16,7 +16,7 @@ use given::Given;
 use infer::{Candidate, Inference, Sending, widen};
 
 use super::attribution::{Destination, SentRow};
-use super::earlier::Handed;
+use super::earlier::Inheritance;
 use super::rules::Rules;
 use super::{Origin, Runs, is_distinctive};
 use crate::mock::engine::editable::naming::Names;
@@ -46,11 +46,11 @@ pub(super) fn replace(
     steps: &mut [EditableStep],
     runs: &Runs,
     rules: &Rules,
-    inherited: &[&(Handed, Origin)],
+    inherited: &Inheritance,
     names: &mut Names,
 ) -> Vec<Origin> {
     let secrets = names.variables.clone();
-    let given = Given::new(steps, &runs.first.fixture.types);
+    let given = Given::new(steps, &runs.first.fixture.types, &inherited.uuids);
     let uuids = uuids_with_hyphens(steps, runs.first.clock.now);
     let mut finder = Finder {
         names,
@@ -59,7 +59,7 @@ pub(super) fn replace(
         by_values: HashMap::new(),
         sought: HashSet::new(),
     };
-    for (handed, origin) in inherited {
+    for (handed, origin) in &inherited.variables {
         let variable = finder
             .names
             .declare(handed.inherited(), Some(&handed.name), "value");
