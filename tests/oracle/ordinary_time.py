@@ -225,6 +225,24 @@ def a_key_of_the_iso_week(db):
     assert db.value("select week from digests where week = %s", week) == week
 
 
+@ordinary("create table history (comment text)")
+def a_date_and_a_time_written_for_people(db):
+    now = datetime.now(UTC)
+    half = "a.m." if now.hour < 12 else "p.m."
+    comment = f"saved on {now:%b}. {now.day}, {now.year}, {now.hour % 12 or 12}:{now:%M} {half}"
+    assert (
+        db.value("insert into history values (%s) returning comment", comment)
+        == comment
+    )
+
+
+@ordinary("create table visits (day int)")
+def today_as_a_count_of_days(db):
+    day = int(datetime.now(UTC).timestamp()) // 86400
+    db.run("insert into visits values (%s)", day)
+    assert db.value("select day from visits") == day
+
+
 @ordinary("create table usage (year int, month int)", warning="as a plain number")
 def a_year_and_a_month_as_numbers(db):
     today = datetime.now(UTC)

@@ -111,16 +111,6 @@ class Suite:
         }
 
     def measure(self):
-        if "npm" in self.settings:
-            install = [
-                "npm",
-                "install",
-                "--silent",
-                "--no-save",
-                "--ignore-scripts",
-                *WORK.glob("ysql-node-*.tgz"),
-            ]
-            subprocess.run(install, cwd=self.folder, check=True)
         shutil.rmtree(self.folder / "testdata", ignore_errors=True)
         live = [self.live() for _ in range(LIVE_RUNS)]
         tests = live[0][0]

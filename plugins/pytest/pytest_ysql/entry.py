@@ -38,13 +38,9 @@ def _take_part(config: pytest.Config, mode: str) -> None:
         config.pluginmanager.register(Plugin(config), "ysql-parts")
     elif mode != "off" and not is_under_ysql():
         capture = config.pluginmanager.getplugin("capturemanager")
-        if capture:
-            capture.stop_global_capturing()
+        stop_capturing = capture.stop_global_capturing if capture else lambda: None
         arguments = list(config.invocation_params.args)
         # A program that calls `pytest.main` may have more to do, and is not replaced.
         is_program = arguments == sys.argv[1:]
-        relaunch(
-            mode,
-            config.rootpath,
-            None if is_program else [sys.executable, "-m", "pytest", *arguments],
-        )
+        command = None if is_program else [sys.executable, "-m", "pytest", *arguments]
+        relaunch(mode, config.rootpath, command, on_leaving=stop_capturing)

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -36,7 +36,13 @@ def chosen_mode(option: str | None, root: Path) -> str:
     return mode
 
 
-def relaunch(mode: str, root: Path, command: Sequence[str] | None = None) -> NoReturn:
+def relaunch(
+    mode: str,
+    root: Path,
+    command: Sequence[str] | None = None,
+    *,
+    on_leaving: Callable[[], None] = lambda: None,
+) -> NoReturn:
     """Runs `command` under ysql. With none, this very program is replaced by such a run of itself.
 
     A new process is needed even to replay, since the order of Python's sets is fixed when it starts.
@@ -50,6 +56,7 @@ def relaunch(mode: str, root: Path, command: Sequence[str] | None = None) -> NoR
         # ysql looks for its project from its working directory.
         program = ["sh", "-c", 'cd "$0" && exec "$@"', os.getcwd(), *program]
         ysql = ["sh", "-c", 'cd "$0" && exec "$@"', str(project), *ysql]
+    on_leaving()
     if sys.stdout.isatty():
         # An update shows the output afterwards, so the runner sees no terminal.
         os.environ.setdefault("PY_COLORS", "1")

@@ -1,6 +1,8 @@
 """Tells ysql of each test, and of each fixture of a wider scope, and fails the test that mismatched."""
 
+import os
 import sys
+from collections import defaultdict
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -192,6 +194,9 @@ def name_of(nodeid: str) -> str:
     file, *names = path.split("::")
     # xdist's `--dist loadgroup` puts the group after the name.
     names = [name.partition("@")[0] for name in names]
+    # A test may have the database's URL as a parameter, whose password and port are new in each run.
+    address = ":{PGPASSWORD}@{PGHOST}:{PGPORT}".format_map(defaultdict(str, os.environ))
+    parameters = parameters.replace(address, "")
     parameters = parameters.rpartition("]")[0].replace("/", "\N{DIVISION SLASH}")
     return "/".join([file.removesuffix(".py"), *names]) + (
         f"[{parameters}]" if bracket else ""

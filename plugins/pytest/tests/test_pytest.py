@@ -150,7 +150,7 @@ def test_async_tests_share_a_pool(project):
     project.write(
         "test_notes.py",
         """
-        import datetime
+        import datetime, os
         import asyncpg, pytest
 
         @pytest.fixture(scope="session")
@@ -164,9 +164,15 @@ def test_async_tests_share_a_pool(project):
             row = await pool.fetchrow("insert into notes (moods, at) values ($1, $2) returning *", ["good"], now)
             assert tuple(row) == (1, ["good"], now)
             await pool.execute("delete from notes")
+
+        @pytest.mark.parametrize("url", [os.environ["DATABASE_URL"]])
+        async def test_is_named_after_the_url(url):
+            connection = await asyncpg.connect(url)
+            assert await connection.fetchval("select count(*) from notes") == 0
+            await connection.close()
         """,
     )
-    project.update(says=["3 passed"])
+    project.update(says=["4 passed"])
     for name in "abc":
         project.replay(f"test_notes.py::test_adds[{name}]")
 

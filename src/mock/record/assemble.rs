@@ -22,6 +22,8 @@ use crate::mock::engine::wire::backend::Field;
 pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<Fixture, String> {
     let used = log.observed.iter().flat_map(|each| each.raw.type_oids());
     let mut types = catalog::types(&log.types, used)?;
+    let declares_types =
+        (log.observed.iter()).any(|each| log.typed_statements.contains(&each.step.statement.key));
     log.observed
         .iter_mut()
         .for_each(|observed| decode(observed, &types));
@@ -95,7 +97,7 @@ pub(super) fn assemble(mut log: Log, warnings: &mut BTreeSet<String>) -> Result<
         .retain(|name, value| defaults.get(name) != Some(value));
     Ok(Fixture {
         server: log.server,
-        declares_types: log.declares_types,
+        declares_types,
         types,
         housekeeping: after.remove(&None).unwrap_or_default(),
         steps,

@@ -42,7 +42,8 @@ pub(super) struct Log {
     pub is_in_suite: bool,
     /// Whether the client learnt the OIDs of types, perhaps in another test.
     pub keeps_type_oids: bool,
-    pub declares_types: bool,
+    /// The keys of the statements for which the client stated the type of a parameter.
+    pub typed_statements: Arc<HashSet<String>>,
     /// In a suite, when its test was first named.
     pub test_started: Option<Instant>,
     /// In a set-up, the transactions that go on in a later part.

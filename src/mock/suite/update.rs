@@ -28,12 +28,13 @@ struct Update<'a, E> {
     rerecord: Rerecord,
     run: &'a mut dyn FnMut(Urls<'_>, Pass) -> Ran<E>,
     summary: &'a mut Summary,
-    /// The fixtures that have replayed as they are.
+    /// The fixtures that have replayed as they now are.
     kept: BTreeSet<PathBuf>,
     /// Each with what its latest trial said.
     stale: BTreeMap<PathBuf, String>,
-    /// The parts that have been written, given up, or found to need no file.
-    settled: HashSet<PathBuf>,
+    /// The parts that have been written, or found to need no file. A later round may change their set-up, and so them.
+    written: HashSet<PathBuf>,
+    given_up: HashSet<PathBuf>,
     /// The drafts that have failed a trial, as JSON.
     rejected: HashSet<(PathBuf, String)>,
     /// How the program ended when a test failed on the real database.
@@ -49,7 +50,7 @@ pub fn update_suite<E: From<Error>>(
     run: &mut dyn FnMut(Urls<'_>, Pass) -> Ran<E>,
 ) -> Result<(), E> {
     options.check_twice()?;
-    let (kept, stale, settled, rejected, live_failure) = Default::default();
+    let (kept, stale, written, given_up, rejected, live_failure) = Default::default();
     let mut update = Update {
         directory,
         options,
@@ -58,12 +59,14 @@ pub fn update_suite<E: From<Error>>(
         summary,
         kept,
         stale,
-        settled,
+        written,
+        given_up,
         rejected,
         live_failure,
     };
     let updated = update.run();
-    update.summary.kept += update.kept.len();
+    let is_untouched = |file: &&PathBuf| !update.written.contains(*file);
+    update.summary.kept += update.kept.iter().filter(is_untouched).count();
     updated
 }
 
@@ -292,11 +295,12 @@ impl<E: From<Error>> Update<'_, E> {
                 self.rejected
                     .insert((file.clone(), each.draft.fixture.to_json()));
             }
-            self.stale.entry(file.clone()).or_default();
+            let cause = "the trial failed in its set-up, or outside any test";
+            self.stale.insert(file.clone(), cause.into());
         }
         for (file, verdict) in wrong
             .into_iter()
-            .filter(|(file, _)| !self.settled.contains(*file))
+            .filter(|(file, _)| !self.given_up.contains(*file))
         {
             self.kept.remove(file);
             let cause = verdict.error.as_ref().map_or(
@@ -308,7 +312,10 @@ impl<E: From<Error>> Update<'_, E> {
         drafts::write(self.directory, &passed)?;
         for each in passed {
             self.stale.remove(&each.part.file);
-            self.settled.insert(each.part.file.clone());
+            self.kept.insert(each.part.file.clone());
+            if !self.written.insert(each.part.file.clone()) {
+                continue;
+            }
             if each.is_obsolete() {
                 self.summary.recorded.push(format!(
                     "deleted {}: it sends nothing any more",
@@ -324,7 +331,7 @@ impl<E: From<Error>> Update<'_, E> {
     /// The drafts of stale and of new fixtures. These fit the set-ups of this recording, so where one of those has changed,
     /// it and all that relies on it are wanted too.
     fn wanted<'d>(&self, all: impl Iterator<Item = &'d PartDraft> + Clone) -> Vec<&'d PartDraft> {
-        let all = all.filter(|each| !self.settled.contains(&each.part.file));
+        let all = all.filter(|each| !self.given_up.contains(&each.part.file));
         let is_due = |each: &&PartDraft| {
             self.stale.contains_key(&each.part.file)
                 || !self.kept.contains(&each.part.file) && !each.is_empty()
@@ -354,7 +361,7 @@ impl<E: From<Error>> Update<'_, E> {
     fn give_up(&mut self, file: &Path, cause: impl std::fmt::Display) {
         self.stale.remove(file);
         self.kept.remove(file);
-        if self.settled.insert(file.into()) {
+        if self.given_up.insert(file.into()) {
             self.summary.note_failed(file.display(), cause);
         }
     }

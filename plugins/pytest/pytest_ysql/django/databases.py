@@ -4,14 +4,18 @@ import importlib.util
 import os
 import shlex
 from collections.abc import Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.core.management.color import no_style
 from django.db import connections
 from django.db.migrations.loader import MigrationLoader
+from django.db.models import QuerySet
+from django.db.models.signals import post_migrate
 from django.test.utils import setup_databases
 
 from ..launch import PROJECT_FILE, project_root
@@ -65,6 +69,7 @@ def point_at_ysql() -> list[str]:
         _creation(alias)._get_test_db_name = lambda creation: (
             creation.connection.settings_dict["NAME"]
         )
+    _sort_rows_of_post_migrate()
     return aliases
 
 
@@ -140,6 +145,31 @@ def _skip_creation(creation_class: Any, parts: Parts) -> None:
     creation_class.destroy_test_db = lambda creation, *_, **__: (
         creation.connection.close()
     )
+
+
+def _sort_rows_of_post_migrate() -> None:
+    """Django makes content types and permissions in one order after migrations, and in another after a flush."""
+    signal: Any = post_migrate
+    send, create = signal.send, QuerySet.bulk_create
+    keys = {
+        "contenttypes.ContentType": ("model",),
+        "auth.Permission": ("content_type_id", "codename"),
+    }
+
+    def bulk_create(rows: Any, objs: Any, *arguments: Any, **options: Any) -> object:
+        key = keys.get(rows.model._meta.label)
+        return create(
+            rows,
+            sorted(objs, key=attrgetter(*key)) if key else objs,
+            *arguments,
+            **options,
+        )
+
+    def send_sorted(*arguments: object, **options: object) -> object:
+        with patch.object(QuerySet, "bulk_create", bulk_create):
+            return send(*arguments, **options)
+
+    signal.send = send_sorted
 
 
 def _restart_ids_after_flush(creation_class: Any, operations_class: Any) -> None:

@@ -28,8 +28,12 @@ const MONTHS: [&str; 12] = [
 /// In the order of the days from the first of January 2000.
 const WEEKDAYS: [&str; 7] = ["Sat", "Sun", "Mon", "Tue", "Wed", "Thu", "Fri"];
 
-/// In the syntax of `strftime`, with `%f` for a fraction that may be absent.
-const PATTERNS: [&str; 34] = [
+/// In the syntax of `strftime`, with `%f` for a fraction that may be absent, `%P` for a time such as `6:05 p.m.`,
+/// and `%J` for the days since 1970.
+///
+/// One day's date does not show how a program writes another's. So a month's name is read in any of its forms,
+/// and the day beside it with or without its zero.
+const PATTERNS: [&str; 36] = [
     "%a, %d %b %Y %H:%M:%S",
     "%a %b %e %H:%M:%S %Y",
     "%Y/%m/%d %H:%M:%S%f",
@@ -62,8 +66,10 @@ const PATTERNS: [&str; 34] = [
     "%Y/%m",
     "%Y%m",
     "%Y",
+    "%J",
     "%H:%M:%S%f",
     "%H:%M",
+    "%P",
 ];
 
 const NAMED: [(&str, Notation); 7] = [
@@ -91,6 +97,9 @@ pub(crate) enum Notation {
 }
 
 impl Notation {
+    /// Many a plain number reads as such a date, so only today's counts, and only if the client sent it.
+    pub(crate) const DAY_COUNT: Self = Self::Pattern("%J");
+
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         NAMED
             .into_iter()
@@ -115,7 +124,7 @@ impl Notation {
 
     /// Whether it leaves out the date. Such a time is read as one on the first of January 2000.
     pub(crate) fn is_time_of_day(self) -> bool {
-        matches!(self, Self::Pattern(pattern) if !pattern.contains(['Y', 'G']))
+        matches!(self, Self::Pattern(pattern) if !pattern.contains(['Y', 'G', 'J']))
     }
 
     /// The period that it cuts a time to. `None` if it shows seconds.
@@ -125,9 +134,9 @@ impl Notation {
         };
         let fields = [
             ("S", None),
-            ("M", Some(Period::Minute)),
+            ("MP", Some(Period::Minute)),
             ("H", Some(Period::Hour)),
-            ("d", Some(Period::Day)),
+            ("dJ", Some(Period::Day)),
             ("V", Some(Period::Week)),
             ("mbB", Some(Period::Month)),
         ];
@@ -207,6 +216,7 @@ fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
     let mut rest = text;
     for field in pattern.split('%').skip(1) {
         let (letter, after) = field.split_at(1);
+        let has_no_zero = digits_at(rest).len() == 1;
         let mut number = |width: usize, range: Range<i64>| {
             let (digits, tail) = rest.split_at_checked(width)?;
             let digits = if letter == "e" {
@@ -226,7 +236,9 @@ fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
                 time = first_week(year)? + (number(2, 1..54)? - 1) * 7 * DAY
                     - calendar::day_number(year, 1, 1)? * DAY
             }
+            "J" => time = number(5, 10_000..47_000)? * DAY + Timestamp::from_unix_micros(0).local,
             "m" => month = number(2, 1..13)?,
+            "d" if has_no_zero && pattern.contains(['b', 'B']) => day = number(1, 1..10)?,
             "d" | "e" => day = number(2, 1..32)?,
             "H" => time += number(2, 0..24)? * HOUR,
             "M" => time += number(2, 0..60)? * MINUTE,
@@ -237,17 +249,58 @@ fn read_pattern(text: &str, pattern: &str) -> Option<(Timestamp, usize)> {
                 rest = &rest[length..];
             }
             "a" => rest = WEEKDAYS.iter().find_map(|name| rest.strip_prefix(name))?,
-            _ => {
-                let mut names =
-                    (1..).zip(MONTHS.map(|name| if letter == "b" { &name[..3] } else { name }));
-                (month, rest) =
-                    names.find_map(|(month, name)| Some((month, rest.strip_prefix(name)?)))?;
-            }
+            "P" => (time, rest) = read_twelve_hours(rest)?,
+            _ => (month, rest) = read_month(rest)?,
         }
         rest = rest.strip_prefix(after)?;
     }
     let local = calendar::day_number(year, month, day)? * DAY + time;
     Some((Timestamp::naive(local), text.len() - rest.len()))
+}
+
+/// The number of the month whose name `text` starts with, and what follows it.
+fn read_month(text: &str) -> Option<(i64, &str)> {
+    let (month, name) = (1..)
+        .zip(MONTHS)
+        .find(|(_, name)| text.starts_with(&name[..3]))?;
+    let shortened = text.strip_prefix("Sept").unwrap_or(&text[3..]);
+    let rest = text.strip_prefix(name).or(shortened.strip_prefix('.'));
+    Some((month, rest.unwrap_or(shortened)))
+}
+
+/// The time of day that `text` starts with, and what follows it.
+fn read_twelve_hours(text: &str) -> Option<(i64, &str)> {
+    let starts = |words: &[(&str, i64)], text| {
+        let read =
+            |&(word, hour): &(&str, i64)| Some((hour * HOUR, str::strip_prefix(text, word)?));
+        words.iter().find_map(read)
+    };
+    let hour = digits_at(text);
+    if hour.is_empty() {
+        return starts(&[("midnight", 0), ("noon", 12)], text);
+    }
+    let after = &text[hour.len()..];
+    let minute = after
+        .strip_prefix(':')
+        .map(digits_at)
+        .filter(|digits| digits.len() == 2);
+    let after = after[minute.map_or(0, |_| 3)..].trim_start_matches([' ', '\u{202f}']);
+    let halves = [
+        ("a.m.", 0),
+        ("AM", 0),
+        ("am", 0),
+        ("p.m.", 12),
+        ("PM", 12),
+        ("pm", 12),
+    ];
+    let (half, rest) = starts(&halves, after)?;
+    let hour: i64 = hour.parse().ok().filter(|hour| (1..=12).contains(hour))?;
+    let minute: i64 = minute
+        .unwrap_or("0")
+        .parse()
+        .ok()
+        .filter(|minute| *minute < 60)?;
+    Some((half + hour % 12 * HOUR + minute * MINUTE, rest))
 }
 
 /// The Monday on which ISO 8601 starts `year`: that of the week with the 4th of January.
@@ -273,6 +326,11 @@ fn write_pattern(local: i64, pattern: &str) -> String {
                 "{:02}",
                 (local - first_week(week_year).unwrap_or(local)) / (7 * DAY) + 1
             ),
+            "J" => write!(
+                text,
+                "{}",
+                Timestamp::naive(local).unix_micros().div_euclid(DAY)
+            ),
             "m" => write!(text, "{month:02}"),
             "d" => write!(text, "{day:02}"),
             "e" => write!(text, "{day:2}"),
@@ -280,6 +338,13 @@ fn write_pattern(local: i64, pattern: &str) -> String {
             "M" => write!(text, "{:02}", time / MINUTE % 60),
             "S" => write!(text, "{:02}", time / SECOND % 60),
             "f" => text.write_str(format!(".{:06}", time % SECOND).trim_end_matches(['0', '.'])),
+            "P" => {
+                let (hour, half) = (
+                    (time / HOUR + 11) % 12 + 1,
+                    if time < 12 * HOUR { "AM" } else { "PM" },
+                );
+                write!(text, "{hour}:{:02} {half}", time / MINUTE % 60)
+            }
             "a" => text.write_str(WEEKDAYS[days.rem_euclid(7) as usize]),
             "b" => text.write_str(&month_name[..3]),
             _ => text.write_str(month_name),
@@ -302,6 +367,35 @@ mod tests {
         ] {
             let written = Notation::Pattern("%G-W%V").write(Timestamp::parse(day).unwrap());
             assert_eq!(written, week);
+        }
+    }
+
+    #[test]
+    fn a_date_or_a_time_for_people_is_read_in_all_its_forms() {
+        let dates = [
+            "September 05, 2030",
+            "Sept. 5, 2030",
+            "Sep 5, 2030",
+            "Sep. 05, 2030",
+        ];
+        for (pattern, texts, expected) in [
+            ("%B %d, %Y", &dates[..], "2030-09-05"),
+            ("%b %d, %Y", &dates, "2030-09-05"),
+            (
+                "%P",
+                &["6:05 p.m.", "06:05 PM", "6:05pm"],
+                "2000-01-01 18:05",
+            ),
+            ("%P", &["midnight", "12 a.m."], "2000-01-01 00:00"),
+            ("%P", &["noon", "12:00 PM"], "2000-01-01 12:00"),
+        ] {
+            for text in texts {
+                assert_eq!(
+                    Notation::Pattern(pattern).parse(text),
+                    Some(Timestamp::parse(expected).unwrap()),
+                    "{text}"
+                );
+            }
         }
     }
 

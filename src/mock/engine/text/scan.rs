@@ -87,14 +87,23 @@ pub(crate) fn read(text: &str, near: Timestamp) -> Option<(Scanned, usize)> {
         let (time, length) = notation.read(text)?;
         // The digits before a decimal point are no year.
         let is_whole = word_length(&text[length..]) == 0 && decimal_length(text) <= length;
-        is_whole.then_some((time, notation, length))
+        let is_likely =
+            notation != Notation::DAY_COUNT || time.local.abs_diff(near.local) < 2 * DAY as u64;
+        (is_whole && is_likely).then_some((time, notation, length))
     };
     let iso = [Notation::Timestamptz, Notation::Timestamp]
         .into_iter()
         .find_map(reading);
     let best = iso.or_else(|| {
         let readings = Notation::all().filter_map(reading);
-        readings.min_by_key(|(time, _, length)| (Reverse(*length), time.local.abs_diff(near.local)))
+        readings.min_by_key(|&(time, notation, length)| {
+            let is_spelled_otherwise = notation.write(time) != text[..length];
+            (
+                Reverse(length),
+                time.local.abs_diff(near.local),
+                is_spelled_otherwise,
+            )
+        })
     });
     best.map(|(time, notation, length)| (Scanned::Time(time, notation), length))
 }

@@ -71,7 +71,7 @@ pub(super) fn cut(mut log: Log, schedule: &Schedule) -> Vec<Log> {
         names: log.names.clone(),
         is_in_suite: true,
         keeps_type_oids,
-        declares_types: log.declares_types,
+        typed_statements: log.typed_statements.clone(),
         ..Log::default()
     };
     let mut logs: Vec<Log> = schedule.set_ups.iter().map(blank).collect();

@@ -41,7 +41,9 @@ impl Tap {
             } => {
                 let sql = Sql::new(&self.encoding.decode(&bytes));
                 let is_work = !matches!(sql.statement.kind, Kind::Lookup(_) | Kind::Set(_));
-                log.declares_types |= is_work && types.iter().any(|oid| *oid != 0);
+                if is_work && types.iter().any(|oid| *oid != 0) {
+                    Arc::make_mut(&mut log.typed_statements).insert(sql.statement.key.clone());
+                }
                 message.encode(&mut self.to_upstream);
                 let leads_in = self.pending.is_empty() && self.is_idle();
                 (

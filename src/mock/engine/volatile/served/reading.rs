@@ -163,7 +163,7 @@ impl<'a> Timeline<'a> {
         if notation.is_time_of_day() {
             instant += Period::Day.start_of(end);
         }
-        if self.constants.contains(&instant) {
+        if self.constants.contains(&instant) || notation == Notation::DAY_COUNT {
             return None;
         }
         let is_coarse =
