@@ -212,3 +212,21 @@ def a_serialization_failure_is_retried(db):
         except db.driver.errors.SerializationFailure:
             db.run("rollback")
     assert other.value("select n from counters") == 6
+
+
+@ordinary("create table a (id int, at bigint); create table b (like a)")
+def tasks_that_read_a_time_and_write_it_back(db):
+    for table in "ab":
+        db.run(f"insert into {table} values (1, %s)", int(time.time() * 1000))
+        time.sleep(0.01)
+
+    def copy(own, table, pause):
+        at = own.value(f"select at from {table}, pg_sleep({pause})")
+        own.run(f"delete from {table}")
+        own.run(f"insert into {table} values (1, %s)", at)
+        own.run(f"select pg_sleep({0.3 - pause})")
+
+    thread = threading.Thread(target=copy, args=[db.another(), "b", 0.2])
+    thread.start()
+    copy(db, "a", 0.1)
+    thread.join()

@@ -32,6 +32,8 @@ struct Echoes<'a> {
     variables: &'a Variables,
     /// The any-order group of each step. Housekeeping has `None`, as it may come at any time.
     groups: Vec<Option<Option<usize>>>,
+    /// For each step, when it was sent and answered.
+    spans: Vec<Option<(Timestamp, Timestamp)>>,
     now: Timestamp,
 }
 
@@ -77,6 +79,10 @@ pub(super) fn replace(
         origins,
         variables,
         groups: groups.collect(),
+        spans: steps
+            .iter()
+            .map(|each| each.step.timing.recorded_span)
+            .collect(),
         now: runs.first.clock.now,
     };
     let (times, texts) = (TimeIndex::new(&echoes), TextIndex::new(&echoes));
@@ -217,9 +223,15 @@ impl Echoes<'_> {
             ..shown.sighting
         };
         let group = self.groups[sighting.step];
+        // A step that stands later in the group may have won a race, but not if it was sent after this answer.
+        let has_raced = |step: usize| {
+            let spans = self.spans[step].zip(self.spans[sighting.step]);
+            group == self.groups[step]
+                && spans.is_none_or(|((sent, _), (_, answered))| sent.local <= answered.local)
+        };
         let was_sent = |origin: &&Origin| {
             origin.sent.step <= sighting.step
-                || group.is_none_or(|own| own.is_some() && group == self.groups[origin.sent.step])
+                || group.is_none_or(|own| own.is_some() && has_raced(origin.sent.step))
         };
         let origins = candidates
             .iter()
