@@ -25,6 +25,7 @@ mod update;
 
 use crate::sync::lock;
 
+#[cfg(feature = "cli")]
 pub(crate) use directory::any_fixture;
 pub use directory::{fixtures_in, set_up_of};
 pub use drafts::RecordedSuite;
