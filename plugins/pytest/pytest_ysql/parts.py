@@ -25,6 +25,8 @@ class Parts:
         self.control = Control(update_command)
         # Each gives a dictionary in which a framework remembers rows. A test would otherwise query less after others.
         self.caches: list[Callable[[], dict[Any, Any]]] = []
+        # Each empties a cache whose entries cannot be saved.
+        self.resets: list[Callable[[], None]] = []
         self._open = [Part("setup", "", Chance("", is_test=False))]
         self._open[0].chance.resume()
         take_over_libraries()
@@ -60,10 +62,21 @@ class Parts:
         part.chance.resume()
         for set_up in set_ups:
             part.chance.absorb(set_up.chance)
+        for reset in self.resets:
+            reset()
         for at, cache in enumerate(self.caches):
-            cache().clear()
+            _empty(cache())
             for each in [part, *set_ups]:
                 _merge(cache(), each.cached.get(at, {}))
+
+
+def _empty(cache: dict[Any, Any]) -> None:
+    """Inner dictionaries stay in place, since their owners hold them."""
+    for key, value in list(cache.items()):
+        if isinstance(value, dict):
+            _empty(value)
+        else:
+            del cache[key]
 
 
 def _copy(cache: dict[Any, Any]) -> dict[Any, Any]:

@@ -19,10 +19,23 @@ MODELS = """
         added = models.DateTimeField(auto_now_add=True)
 """
 TESTS = """
+    from functools import cache
+
     from django.contrib.auth.models import User
     from django.contrib.contenttypes.models import ContentType
+    from django.core.cache import cache as shared
     from django.test import TestCase, TransactionTestCase
     from shop.models import Item
+
+    @cache
+    def count_users():
+        return User.objects.count()
+
+    class Stock:
+        @staticmethod
+        @cache
+        def has_pens():
+            return Item.objects.filter(name="pen").exists()
 
     class Items(TestCase):
         databases = {"default", "archive"}
@@ -31,6 +44,11 @@ TESTS = """
         def setUpTestData(cls):
             cls.user = User.objects.create_user("ada", password="right")
             cls.item = Item.objects.create(name="pen")
+
+        def setUp(self):
+            # With no help, only the first test to run would send these.
+            self.assertEqual((count_users(), Stock.has_pens()), (1, True))
+            self.assertEqual(shared.get_or_set("items", Item.objects.count), 1)
 
         def test_logs_in(self):
             self.assertTrue(self.client.login(username="ada", password="right"))
@@ -92,6 +110,8 @@ def test_migrations_are_set_up_and_each_test_stands_alone(shop, runner):
     assert not any("CREATE TABLE" in text for text in recorded.values())
     shop.run(*command, env=NO_SERVER)
     shop.run(*command, one_test, env=NO_SERVER)
+    cached = [text.count("COUNT(*)") for name, text in recorded.items() if "/test_" in name.partition("Items")[2]]
+    assert sorted(cached) == [2, 2, 3]
 
     shop.write(
         "shop/models.py", MODELS + "\n    class Till(models.Model):\n        pass\n"

@@ -63,6 +63,7 @@ pub(crate) fn draft(
         set_up: &recipe.set_up_info(),
         earlier: &mut Earlier::default(),
         file: "",
+        is_set_up: false,
         set_ups: &[],
     };
     let mut draft = Draft::new(destination, recipe, first, later, &Vec::new, history)?;

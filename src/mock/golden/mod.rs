@@ -13,6 +13,7 @@ mod merge;
 mod mismatch;
 mod schema_digest;
 mod secrets;
+mod server_times;
 mod simulated_clock;
 mod simulation;
 mod volatile;
@@ -108,6 +109,7 @@ fn generalised(
         set_up: &SetUpInfo::default(),
         earlier: &mut Default::default(),
         file: "",
+        is_set_up: false,
         set_ups: &[],
     };
     let first = Fixture {

@@ -20,6 +20,7 @@ from django.test.utils import setup_databases
 
 from ..launch import PROJECT_FILE, project_root
 from ..parts import Parts
+from . import caches
 
 # These would lead the driver to another server, or have it demand what ysql's socket lacks.
 DROPPED_OPTIONS = (
@@ -104,14 +105,7 @@ def attach(
     for backend in {type(connections[alias]) for alias in aliases}:
         _skip_creation(backend.creation_class, parts)
         _restart_ids_after_flush(backend.creation_class, backend.ops_class)
-    if apps.is_installed("django.contrib.contenttypes"):
-        parts.caches.append(
-            lambda: apps.get_model("contenttypes.ContentType").objects._cache
-        )
-    if apps.is_installed("django.contrib.sites"):
-        parts.caches.append(
-            lambda: importlib.import_module("django.contrib.sites.models").SITE_CACHE
-        )
+    caches.attach(parts, aliases)
 
 
 def _creation(alias: str) -> Any:

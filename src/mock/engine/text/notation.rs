@@ -98,7 +98,9 @@ pub(crate) enum Notation {
 
 impl Notation {
     /// Many a plain number reads as such a date, so only today's counts, and only if the client sent it.
-    pub(crate) const DAY_COUNT: Self = Self::Pattern("%J");
+    pub(crate) fn is_day_count(self) -> bool {
+        self == Self::Pattern("%J")
+    }
 
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         NAMED

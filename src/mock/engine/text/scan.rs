@@ -67,6 +67,18 @@ pub(crate) fn scan(text: &str, near: Timestamp) -> Vec<Span> {
     spans
 }
 
+/// The UUIDs in `text`, each with whether it has hyphens.
+pub(crate) fn uuids(text: &str) -> impl Iterator<Item = (u128, bool)> + use<> {
+    let spans = (text.len() >= 32).then(|| scan(text, Timestamp::naive(0)));
+    spans
+        .into_iter()
+        .flatten()
+        .filter_map(|span| match span.value {
+            Scanned::Uuid { value, has_hyphens } => Some((value, has_hyphens)),
+            _ => None,
+        })
+}
+
 /// The UUID or time that `text` starts with, and its length.
 pub(crate) fn read(text: &str, near: Timestamp) -> Option<(Scanned, usize)> {
     if let Some((value, length)) = read_uuid(text) {
@@ -88,7 +100,7 @@ pub(crate) fn read(text: &str, near: Timestamp) -> Option<(Scanned, usize)> {
         // The digits before a decimal point are no year.
         let is_whole = word_length(&text[length..]) == 0 && decimal_length(text) <= length;
         let is_likely =
-            notation != Notation::DAY_COUNT || time.local.abs_diff(near.local) < 2 * DAY as u64;
+            !notation.is_day_count() || time.local.abs_diff(near.local) < 2 * DAY as u64;
         (is_whole && is_likely).then_some((time, notation, length))
     };
     let iso = [Notation::Timestamptz, Notation::Timestamp]

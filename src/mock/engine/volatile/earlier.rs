@@ -9,8 +9,7 @@ use super::Origin;
 use super::served::TimeKey;
 use crate::mock::engine::editable::step::EditableStep;
 use crate::mock::engine::template::{Variable, Variables, is_unique, separates_words};
-use crate::mock::engine::text::scan::{Scanned, Span, print_uuid, scan};
-use crate::mock::engine::value::time::Timestamp;
+use crate::mock::engine::text::scan::{print_uuid, uuids};
 
 /// The variables of the fixtures that were recorded before this one on the same database.
 #[derive(Default)]
@@ -20,7 +19,7 @@ pub(crate) struct Earlier {
     /// Indexes of `values`.
     by_file: HashMap<String, Range<usize>>,
     by_unique_value: HashMap<String, usize>,
-    /// By file, the UUIDs in its answers.
+    /// For each set-up, the UUIDs in its answers.
     answered: HashMap<String, Vec<String>>,
 }
 
@@ -66,17 +65,11 @@ impl Earlier {
         self.by_file.insert(file.into(), start..self.values.len());
     }
 
-    pub(super) fn add_answers(&mut self, file: &str, steps: &[EditableStep], near: Timestamp) {
+    pub(super) fn add_answers(&mut self, set_up: &str, steps: &[EditableStep]) {
         let texts = steps.iter().flat_map(|each| each.step.answer_texts());
-        let spans = texts
-            .filter(|(_, text)| text.len() >= 32)
-            .flat_map(|(_, text)| scan(text, near));
-        let uuid = |span: Span| match span.value {
-            Scanned::Uuid { value, .. } => Some(print_uuid(value)),
-            _ => None,
-        };
-        self.answered
-            .insert(file.into(), spans.filter_map(uuid).collect());
+        let answered = texts.flat_map(|(_, text)| uuids(text));
+        let answered = answered.map(|(value, _)| print_uuid(value));
+        self.answered.insert(set_up.into(), answered.collect());
     }
 
     /// What a test gets from its `set_ups`. Other random values of the server cannot be carried from one worker's set-up to another's.

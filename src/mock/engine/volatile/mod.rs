@@ -70,6 +70,8 @@ pub(crate) struct History<'a> {
     pub earlier: &'a mut Earlier,
     /// What later fixtures of the suite call this one.
     pub file: &'a str,
+    /// Whether later fixtures start from what this one leaves.
+    pub is_set_up: bool,
     /// What they call the shared set-ups that ran before it.
     pub set_ups: &'a [String],
 }
@@ -175,7 +177,9 @@ pub(crate) fn generalise(
     let inherited = history.earlier.inheritance(&steps, history.set_ups);
     let origins = sent::replace(&mut steps, &runs, rules, &inherited, &mut names);
     let own_origins = &origins[inherited.variables.len()..];
-    history.earlier.add_answers(history.file, &steps, now);
+    if history.is_set_up {
+        history.earlier.add_answers(history.file, &steps);
+    }
     history
         .earlier
         .add(history.file, own_origins, &names.variables);

@@ -68,7 +68,7 @@ impl<W: Worker> Stack<W> {
         }
     }
 
-    /// Parts that are still open have failed, since their runner has gone.
+    /// Parts that are still open keep the outcome that [`Self::push`] gave them.
     pub(super) async fn close(self, server: Server) {
         background::catch_up().await;
         drop(server);
@@ -79,10 +79,11 @@ impl<W: Worker> Stack<W> {
         let part = Part {
             file: self.file(kind, &name),
             kind,
-            // The worker's own parts have no end at which the plugin could report.
-            // A runner leaves out the set-up of a file in which no test is to run.
+            // This stands if the worker goes away before the part ends.
             outcome: match self.started {
+                // The worker's own set-up may have stopped short, since no test was to run.
                 0 => Outcome::Skipped,
+                // Its own teardown always ends in that way.
                 1 => Outcome::Passed,
                 _ => Outcome::Failed,
             },

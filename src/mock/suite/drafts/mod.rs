@@ -162,6 +162,7 @@ impl RecordedSuite {
                     set_up: &set_up,
                     earlier: &mut earlier,
                     file: &part.file.to_string_lossy(),
+                    is_set_up: part.kind == Kind::SetUp,
                     set_ups: &Vec::from_iter(
                         part.set_ups
                             .iter()

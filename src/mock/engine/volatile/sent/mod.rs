@@ -25,9 +25,8 @@ use crate::mock::engine::fixture::Run;
 use crate::mock::engine::statement::columns::conflict_columns;
 use crate::mock::engine::template::{Kind, Variable, VariableId, is_unique, reference};
 use crate::mock::engine::text::notation::Notation;
-use crate::mock::engine::text::scan::{Scanned, Span, scan};
+use crate::mock::engine::text::scan::uuids;
 use crate::mock::engine::text::spliced;
-use crate::mock::engine::value::time::Timestamp;
 
 /// How many earlier variables with one value are weighed.
 const WEIGHED: usize = 256;
@@ -51,7 +50,7 @@ pub(super) fn replace(
 ) -> Vec<Origin> {
     let secrets = names.variables.clone();
     let given = Given::new(steps, &runs.first.fixture.types, &inherited.uuids);
-    let uuids = uuids_with_hyphens(steps, runs.first.clock.now);
+    let uuids = uuids_with_hyphens(steps);
     let mut finder = Finder {
         names,
         given,
@@ -103,19 +102,15 @@ pub(super) fn replace(
     finder.origins
 }
 
-fn uuids_with_hyphens(steps: &[EditableStep], near: Timestamp) -> HashSet<u128> {
+fn uuids_with_hyphens(steps: &[EditableStep]) -> HashSet<u128> {
     let texts = steps.iter().flat_map(|each| {
         let sent = each.request_values.iter().map(|value| &value.text);
         sent.chain(each.step.answer_texts().into_iter().map(|(_, text)| text))
     });
-    let uuid = |span: Span| match span.value {
-        Scanned::Uuid { value, has_hyphens } => has_hyphens.then_some(value),
-        _ => None,
-    };
-    let spans = texts
-        .filter(|text| text.len() >= 36)
-        .flat_map(|text| scan(text, near));
-    spans.filter_map(uuid).collect()
+    let found = texts.flat_map(|text| uuids(text));
+    found
+        .filter_map(|(value, has_hyphens)| has_hyphens.then_some(value))
+        .collect()
 }
 
 /// What two candidates must share to be one variable.

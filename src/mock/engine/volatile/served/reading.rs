@@ -74,10 +74,12 @@ fn reads_clock(statement: &Statement) -> bool {
 
 impl<'a> Timeline<'a> {
     pub(super) fn new(steps: &[EditableStep], runs: &'a Runs<'a>, variables: &Variables) -> Self {
+        // A step that the recorder added, such as a closing ROLLBACK, took no time and read no clock.
+        let has_run = |each: &EditableStep| each.step.timing.recorded_span.is_some();
         let work = steps
             .iter()
             .enumerate()
-            .filter(|(_, each)| each.is_execution())
+            .filter(|(_, each)| each.is_execution() && has_run(each))
             .map(|(step, each)| {
                 let (start, end) = span_of(each, runs.first);
                 Work { step, start, end }
@@ -163,7 +165,7 @@ impl<'a> Timeline<'a> {
         if notation.is_time_of_day() {
             instant += Period::Day.start_of(end);
         }
-        if self.constants.contains(&instant) || notation == Notation::DAY_COUNT {
+        if self.constants.contains(&instant) || notation.is_day_count() {
             return None;
         }
         let is_coarse =
@@ -194,7 +196,7 @@ impl<'a> Timeline<'a> {
                 ours.0.max(theirs.0) <= ours.1.min(theirs.1)
             });
         let (distance, reader) = self
-            .by_clock(own, instant, tick(precision), is_confirmed)
+            .by_clock(own, instant, other, tick(precision), is_confirmed)
             .filter(|(distance, _)| {
                 *distance == 0
                     || (!notation.is_time_of_day()
@@ -222,6 +224,7 @@ impl<'a> Timeline<'a> {
         &self,
         own: Work,
         instant: i64,
+        other: Option<Timestamp>,
         unit: i64,
         is_confirmed: bool,
     ) -> Option<(i64, Option<usize>)> {
@@ -262,6 +265,17 @@ impl<'a> Timeline<'a> {
             |&(rank, ..): &(usize, i64, Option<usize>)| rank <= 3,
             |&(rank, ..): &(usize, i64, Option<usize>)| rank <= 2,
         );
+        // In a long suite, some step does run whole minutes after the set-up stored a time. Not so in both runs.
+        let is_chance = |&(_, distance, step): &(usize, i64, Option<usize>)| {
+            let in_second_run = step.and_then(|step| self.runs.other(step));
+            let both = other.zip(in_second_run).zip(self.runs.second);
+            both.is_some_and(|((other, step), run)| {
+                let (start, end) = span_of(step, run);
+                !(start - unit..=end + unit).contains(&(other.instant() - distance))
+            })
+        };
+        let is_stored_by_set_up = matches!(in_set_up, Some((0, ..)));
+        let at_step = at_step.filter(|found| !(is_stored_by_set_up && is_chance(found)));
         let likeliest = [
             at_step.filter(by_minute),
             in_set_up.filter(by_hour),
