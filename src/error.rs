@@ -138,9 +138,30 @@ impl Error {
 
     /// Whether the connection is gone or about to go.
     pub(crate) fn ends_connection(&self) -> bool {
-        let severity = self.as_db_error().and_then(DbError::parsed_severity);
-        self.kind() == ErrorKind::Closed
-            || matches!(severity, Some(Severity::Fatal | Severity::Panic))
+        // PgBouncer sends only the severity that may be translated.
+        let is_fatal = |server: &DbError| match server.parsed_severity() {
+            Some(severity) => matches!(severity, Severity::Fatal | Severity::Panic),
+            None => matches!(server.severity(), "FATAL" | "PANIC"),
+        };
+        self.kind() == ErrorKind::Closed || self.as_db_error().is_some_and(is_fatal)
+    }
+
+    /// Whether the user, password or database was refused, so that trying again would not help.
+    pub(crate) fn is_wrong_login(&self) -> bool {
+        self.as_db_error()
+            .is_some_and(|server| match server.code().code() {
+                "28000" | "28P01" | "3D000" | "42501" => true,
+                // PgBouncer gives this code to all its errors, and only the text tells them apart.
+                "08P01" => [
+                    "authentication failed",
+                    "no such user",
+                    "no such database",
+                    "login rejected",
+                ]
+                .iter()
+                .any(|text| server.message().contains(text)),
+                _ => false,
+            })
     }
 
     fn from_server(server: &DbError) -> Self {

@@ -14,20 +14,21 @@ mod wording;
 
 pub use error::{Error, ErrorKind, Result};
 pub use handle::{
-    Batch, Connection, CopyFormat, CopyOut, Event, Handle, Isolation, LargeObject, Listener,
-    LiveHandle, Missed, Notification, PoolOptions, PoolStatistics, RowStream, ScanStream,
-    Statement, Table, Timed, Transaction, TransactionOptions, copy_in, copy_in_raw, copy_in_sql,
-    copy_in_stream, copy_in_try_stream, copy_out, copy_out_sql, exec, listen, notify, ping,
-    prepare, query, query_one, query_opt, query_row, script, stream, timeout, transaction,
+    Batch, Connection, CopyFormat, CopyOut, CopyRows, Event, Handle, Isolation, LargeObject,
+    Listener, LiveHandle, Login, Missed, Notification, PoolOptions, PoolStatistics, RowStream,
+    ScanStream, Sql, Statement, Table, Timed, Transaction, TransactionOptions, copy_in,
+    copy_in_raw, copy_in_sql, copy_in_stream, copy_in_try_stream, copy_out, copy_out_query,
+    copy_out_rows, copy_out_sql, exec, listen, notify, ping, prepare, query, query_one, query_opt,
+    query_row, script, server_parameter, stream, timeout, transaction,
 };
 #[cfg(feature = "mock")]
-pub use mock::{FixtureOptions, FixtureStore, RecordedHandle};
+pub use mock::{Expect, FixtureOptions, FixtureStore, RecordedHandle};
 pub use params::{Combined, Param, Params, each};
 pub use row::{ColumnIndex, ColumnPlan, FromRow, Row, RowMap, RowReader, Rows, Value};
 pub use sql::{Expanded, expand};
 #[cfg(feature = "mock")]
 pub use ysql_derive::test;
-pub use ysql_derive::{Enum, FromRow, Params};
+pub use ysql_derive::{Enum, FromRow, Params, sql};
 
 /// The attribute for your own `impl Handle`.
 pub use async_trait::async_trait;
@@ -64,11 +65,13 @@ pub mod __private {
     #[cfg(feature = "cli")]
     pub use crate::mock::{had_clients, shut_down};
     pub use crate::params::{
-        AnyValue, ConvertedFields, Fields, ListItem, NamedParams, convert_field, encode_field,
-        prefixed_names,
+        AnyValue, ConvertedFields, Fields, ListItem, NamedParams, Shape, capture, convert_field,
+        encode_field, prefixed_names, prefixed_shape,
     };
-    pub use crate::row::TupleElement;
+    pub use crate::row::element;
     pub use bytes::BytesMut;
+    #[cfg(feature = "mock")]
+    pub use tokio::runtime::Builder as RuntimeBuilder;
     #[cfg(feature = "serde_json")]
     pub use {crate::convert::JsonField, serde::Serialize};
 

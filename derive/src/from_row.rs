@@ -3,11 +3,14 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Error, Result, Type, WherePredicate, parse_quote};
+use syn::{Error, Generics, Result, Type, WherePredicate, parse_quote};
 
 use crate::model::{Field, Form, Model, Role};
 
 pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
+    if model.transparent {
+        return Ok(crate::transparent::from_row(model));
+    }
     let mut expansion = Expansion {
         columns: Ident::new("__columns", Span::mixed_site()),
         row: Ident::new("__row", Span::mixed_site()),
@@ -29,23 +32,13 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
     let generics = model.bounded(bounds);
     let (impl_generics, type_generics, where_clause) = generics.split_for_impl();
     let ident = model.ident;
-    let tuple_element = (!model.composite).then(|| quote! {
-        #[automatically_derived]
-        impl #impl_generics ::ysql::__private::TupleElement for #ident #type_generics #where_clause {
-            fn plan_element(#columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
-                <Self as ::ysql::FromRow>::plan(#columns)
-            }
-
-            #[inline]
-            fn read_element(#row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
-                <Self as ::ysql::FromRow>::read(#row)
-            }
-        }
-    });
+    let tuple_element = (!model.composite).then(|| tuple_element(ident, &generics));
     Ok(quote! {
         #[automatically_derived]
         impl #impl_generics ::ysql::FromRow for #ident #type_generics #where_clause {
             fn plan(#columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
+                #[allow(unused_imports)]
+                use ::ysql::__private::element::AnyField as _;
                 #strict
                 #(#takes)*
                 ::core::result::Result::Ok(())
@@ -59,6 +52,49 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
 
         #tuple_element
     })
+}
+
+/// Lets the struct stand in a tuple. The library's `row/element.rs` says why there are two ways.
+fn tuple_element(ident: &Ident, generics: &Generics) -> TokenStream {
+    let (impl_generics, type_generics, where_clause) = generics.split_for_impl();
+    let element = quote!(::ysql::__private::element);
+    if !generics.params.is_empty() {
+        return quote! {
+            #[automatically_derived]
+            impl #impl_generics #element::TupleElement for #ident #type_generics #where_clause {
+                fn plan_element(__columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
+                    __columns.flatten::<Self>("")
+                }
+
+                #[inline]
+                fn read_element(__row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
+                    <Self as ::ysql::FromRow>::read(__row)
+                }
+            }
+        };
+    }
+    let cell = quote!(::core::cell::Cell<::core::option::Option<#ident>>);
+    quote! {
+        #[automatically_derived]
+        impl #element::RowStruct for #ident {
+            fn cell() -> &'static ::std::thread::LocalKey<#cell> {
+                ::std::thread_local!(static __CELL: #cell = const { ::core::cell::Cell::new(::core::option::Option::None) });
+                &__CELL
+            }
+        }
+
+        #[doc(hidden)]
+        #[automatically_derived]
+        impl ::ysql::types::FromSql<'_> for #ident {
+            fn from_sql(_: &::ysql::types::Type, __request: &[u8]) -> ::ysql::__private::Outcome<Self> {
+                #element::struct_from_sql(__request)
+            }
+
+            fn accepts(__type: &::ysql::types::Type) -> bool {
+                #element::is_struct_marker(__type)
+            }
+        }
+    }
 }
 
 /// Code for a field has the span of its type, so a trait that it lacks is reported there.
@@ -91,6 +127,13 @@ impl Expansion {
         let (source, read) = self.conversion(field, form);
         self.bounds
             .push(parse_quote!(#source: ::ysql::types::FromSqlOwned));
+        if matches!(form, Form::Plain) {
+            let inner = field.nullable().unwrap_or(ty);
+            let kind =
+                quote_spanned!(ty.span()=> ::ysql::__private::element::FieldOf::<#inner>::KIND);
+            self.takes
+                .push(quote!(::ysql::__private::element::OneColumn::check(#kind);));
+        }
         let may_be_missing = field.default || struct_default;
         let take = match (name, may_be_missing) {
             (Some(_), false) => "take",

@@ -6,7 +6,10 @@ mod model;
 mod options;
 mod params;
 mod rename;
+mod sql;
 mod test;
+mod transparent;
+mod view;
 
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
@@ -22,6 +25,7 @@ use model::Model;
 /// | `default` | a field whose column is missing gets its value from the struct's `Default` |
 /// | `strict` | a column that nothing takes is an error |
 /// | `composite` | for a struct that is `FromSql` or `ToSql` too: in a tuple or a slice it is one value |
+/// | `transparent` | for a newtype such as `UserId(i64)`: it is one value, stored as its field is |
 ///
 /// | `#[ysql(…)]` on a field | Effect |
 /// |---|---|
@@ -40,7 +44,7 @@ pub fn derive_from_row(input: TokenStream) -> TokenStream {
 ///
 /// It takes the attributes of `FromRow`. A renamed field fills the placeholder of its new name,
 /// and a skipped one fills none. A flattened `None` gives NULLs, `json` serializes, and `try_from`
-/// converts a clone of the field back with `TryFrom`.
+/// converts a clone of the field back with `TryFrom`. A `transparent` newtype becomes `ToSql`, and must be `Debug`.
 #[proc_macro_derive(Params, attributes(ysql))]
 pub fn derive_params(input: TokenStream) -> TokenStream {
     derive_on_struct(input, "Params", params::expand)
@@ -54,6 +58,22 @@ pub fn derive_params(input: TokenStream) -> TokenStream {
 pub fn derive_enum(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
     let output = labels::expand(&input);
+    output.unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Makes an `Sql`: a statement with its values, whose names the compiler checks.
+///
+/// | Write | `$id` and `$=id` take |
+/// |---|---|
+/// | `sql!("…")` | the variable `id`, as in `format!` |
+/// | `sql!("…", id = 7)` | that value |
+/// | `sql!("…", ..user)` | `user.id`, as does every other name that is not given before the `..` |
+///
+/// A value is cloned if it is `Clone`, and else borrowed. Write `data = &data` to spare the clone of a large one.
+/// The SQL itself is not checked: a recorded test does that.
+#[proc_macro]
+pub fn sql(input: TokenStream) -> TokenStream {
+    let output = parse_macro_input!(input as sql::Call).expand();
     output.unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
@@ -87,6 +107,7 @@ fn derive_on_struct(
 /// | `setup = function` | runs an `async fn(&LiveHandle)`, or an `async fn(&str)` or `fn(&str)` with a URL |
 /// | `connect = function` | calls it with the URL, and gives the test its result, such as another driver's pool |
 /// | `fixture = "path.json"` | uses this file instead |
+/// | `flavor = "multi_thread"`, `worker_threads = 4`, `start_paused = true` | set up the runtime, as for `#[tokio::test]`, and need the same features of tokio |
 /// | `any_order` | lets the steps replay in any order |
 /// | `twice` | records two runs, and lets vary in replay what they sent differently |
 /// | `volatile_param`, `volatile_type`, `volatile_regex` | with `= "…"`, declare values that vary, as in `FixtureOptions` |

@@ -11,7 +11,13 @@ use syn::{
 use crate::options::Options;
 use crate::rename::{self, Rule};
 
-const STRUCT_OPTIONS: &[&str] = &["rename_all = \"…\"", "default", "strict", "composite"];
+const STRUCT_OPTIONS: &[&str] = &[
+    "rename_all = \"…\"",
+    "default",
+    "strict",
+    "composite",
+    "transparent",
+];
 const FIELD_OPTIONS: &[&str] = &[
     "rename = \"…\"",
     "skip",
@@ -30,6 +36,8 @@ pub(crate) struct Model<'a> {
     pub strict: bool,
     /// It has `FromSql` or `ToSql` of its own, and so a meaning in tuples and slices already.
     pub composite: bool,
+    /// It is stored as its only field is.
+    pub transparent: bool,
 }
 
 pub(crate) struct Field<'a> {
@@ -85,10 +93,33 @@ impl<'a> Model<'a> {
             fields: fields.collect::<Result<_>>()?,
             default: options.has("default"),
             strict: options.has("strict"),
+            transparent: options.has("transparent"),
             composite: options.has("composite")
+                || options.has("transparent")
                 || attributes.any(|a| a.path().is_ident("postgres")),
         };
         model.refuse_equal_names()?;
+        if let Some(span) = options.span("transparent") {
+            let why = "a transparent struct is stored as its field is";
+            options.exclude(
+                "transparent",
+                &["rename_all", "default", "strict", "composite"],
+                why,
+            )?;
+            let is_plain = |field: &Field<'_>| {
+                matches!(
+                    field.role,
+                    Role::Value {
+                        form: Form::Plain,
+                        ..
+                    }
+                )
+            };
+            if !matches!(&model.fields[..], [only] if is_plain(only)) {
+                let message = "`transparent` needs exactly one field, with no options, as in `struct UserId(i64);`";
+                return Err(Error::new(span, message));
+            }
+        }
         Ok(model)
     }
 

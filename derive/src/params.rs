@@ -6,6 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Generics, Result, WherePredicate, parse_quote};
 
 use crate::model::{Field, Form, Model, Role};
+use crate::view::{self, ViewField};
 
 pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
     let (ident, (_, own_generics, _)) = (model.ident, model.generics.split_for_impl());
@@ -15,6 +16,7 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
     };
     let (mut names, mut named, mut positional) = (Vec::new(), Vec::new(), Vec::new());
     let (mut nested_values, mut nested_tests, mut nested_names) = (vec![], vec![], vec![]);
+    let (mut accepts, mut nested_shapes, mut viewed) = (Vec::new(), Vec::new(), Vec::new());
     let name = Ident::new("__name", Span::mixed_site());
     for field in &model.fields {
         let (member, ty) = (&field.member, field.ty);
@@ -26,7 +28,10 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
                 form,
             } => {
                 names.push(name);
-                named.push(expansion.param(field, form));
+                let param = expansion.param(field, form);
+                viewed.extend(ViewField::new(name, field, form, &param));
+                named.push(param);
+                accepts.push(accepts_of(field, form));
             }
             Role::Flattened { prefix } => {
                 expansion
@@ -37,6 +42,8 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
                 nested_values
                     .push(quote!(#rest.and_then(|#name| #fields::value(&self.#member, #name))));
                 nested_tests.push(quote!(#rest.is_some_and(#fields::has_name)));
+                nested_shapes
+                    .push(quote!(::ysql::__private::prefixed_shape(#prefix, #fields::shape())));
                 nested_names.push(
                     quote_spanned!(ty.span()=> ::ysql::__private::prefixed_names::<#ty>(#prefix)),
                 );
@@ -62,6 +69,8 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
     });
     let converted = converted_fields(ident, &generics, &expansion.encoders);
     let list_item = (!model.composite).then(|| list_item(ident, &generics));
+    let view = view::expand(model, &generics, &viewed);
+    let to_sql = model.transparent.then(|| crate::transparent::to_sql(model));
     Ok(quote! {
         #[automatically_derived]
         impl #impl_generics ::ysql::Params for #ident #type_generics #where_clause {
@@ -76,6 +85,10 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
                 <Self as ::ysql::__private::Fields>::names()
             }
 
+            fn __shape() -> ::ysql::__private::Shape {
+                <Self as ::ysql::__private::Fields>::shape()
+            }
+
             #by_position
         }
 
@@ -88,11 +101,29 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
             fn names() -> ::std::vec::Vec<&'static str> {
                 [::std::vec![#(#names),*] #(, #nested_names)*].concat()
             }
+
+            fn shape() -> ::ysql::__private::Shape {
+                let __own: ::ysql::__private::Shape = ::std::vec![#((::std::string::String::from(#names), #accepts)),*];
+                [__own #(, #nested_shapes)*].concat()
+            }
         }
 
         #converted
         #list_item
+        #view
+        #to_sql
     })
+}
+
+/// The `ToSql::accepts` of what is sent for a field.
+fn accepts_of(field: &Field<'_>, form: &Form) -> TokenStream {
+    let (ty, span) = (field.ty, field.ty.span());
+    let sent = match form {
+        Form::Plain => quote!(#ty),
+        Form::Json(_) => quote!(::ysql::__private::JsonField<()>),
+        Form::TryFrom(source) => quote!(#source),
+    };
+    quote_spanned!(span=> <#sent as ::ysql::types::ToSql>::accepts)
 }
 
 struct Expansion {
@@ -183,6 +214,10 @@ fn list_item(ident: &Ident, generics: &Generics) -> TokenStream {
 
             fn as_row(&self) -> ::core::option::Option<&dyn ::ysql::Params> {
                 ::core::option::Option::Some(self)
+            }
+
+            fn shape() -> ::ysql::__private::Shape {
+                <Self as ::ysql::__private::Fields>::shape()
             }
         }
     )*}

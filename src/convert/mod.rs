@@ -3,6 +3,7 @@
 //! `FromSql` and `ToSql` accept exact types only. When one refuses, it is offered stand-ins: the base
 //! of a domain, text for an enum, the other integers. The bytes are then recoded to match.
 
+mod infer;
 #[cfg(feature = "serde_json")]
 mod json;
 mod label;
@@ -10,6 +11,7 @@ mod recode;
 
 use tokio_postgres::types::{Kind, Type};
 
+pub(crate) use infer::infer;
 #[cfg(feature = "serde_json")]
 pub use json::JsonField;
 pub use label::{holds_labels, read_label, unknown_label};

@@ -1,5 +1,6 @@
 //! Several statements in one round trip.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
@@ -10,7 +11,7 @@ use futures_util::future::{BoxFuture, maybe_done};
 use super::script::ScriptEffects;
 use super::session::{ClientRef, Prepared, Request, Scope, Span, Started};
 use crate::params::Binding;
-use crate::{Error, ErrorKind, Handle, Params, Result, Rows};
+use crate::{Error, ErrorKind, Handle, Params, Result, Rows, Sql};
 
 /// Statements that are sent together, and succeed or fail together.
 ///
@@ -27,7 +28,9 @@ use crate::{Error, ErrorKind, Handle, Params, Result, Rows};
 #[derive(Default)]
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<'a> {
-    statements: Vec<(&'a str, Box<dyn Params + Send + 'a>)>,
+    statements: Vec<(Cow<'a, str>, Box<dyn Params + Send + 'a>)>,
+    /// Why a statement that was pushed cannot run.
+    problem: Option<String>,
 }
 
 impl<'a> Batch<'a> {
@@ -38,7 +41,25 @@ impl<'a> Batch<'a> {
 
     /// Adds a statement. `params` may be a value or a reference.
     pub fn add(&mut self, sql: &'a str, params: impl Params + Send + 'a) -> &mut Self {
-        self.statements.push((sql, Box::new(params)));
+        self.statements.push((sql.into(), Box::new(params)));
+        self
+    }
+
+    /// Adds a statement of [`sql!`](crate::sql!), which has its own values.
+    ///
+    /// ```
+    /// async fn rank(h: &impl ysql::Handle, ids: &[i32]) -> ysql::Result<()> {
+    ///     let mut batch = ysql::Batch::new();
+    ///     for (rank, id) in (1..).zip(ids) {
+    ///         batch.push(ysql::sql!("update users set $=rank where $=id"));
+    ///     }
+    ///     batch.run(h).await.map(drop)
+    /// }
+    /// ```
+    pub fn push(&mut self, statement: Sql<'a>) -> &mut Self {
+        self.problem = self.problem.take().or_else(|| statement.problem());
+        self.statements
+            .push((statement.text(), Box::new(statement)));
         self
     }
 
@@ -54,6 +75,9 @@ impl<'a> Batch<'a> {
 
     /// Gives the rows of each statement, or the first error. Outside a transaction it makes one of its own.
     pub async fn run(&self, handle: &(impl Handle + ?Sized)) -> Result<Vec<Rows>> {
+        if let Some(problem) = &self.problem {
+            return Err(Error::new(ErrorKind::Params, problem));
+        }
         if self.is_empty() {
             return Ok(Vec::new());
         }
@@ -94,7 +118,7 @@ impl<'a> Batch<'a> {
         };
         statements.extend(is_own_transaction.then(|| control("BEGIN")));
         for (index, (sql, params)) in self.statements.iter().enumerate() {
-            let (prepared, was_cached) = &prepared[&(*sql, params.row_count())];
+            let (prepared, was_cached) = &prepared[&(&**sql, params.row_count())];
             let failed = move |error, may_retry| BatchError {
                 may_retry,
                 error: with_position(error, index, self.len()),
@@ -133,23 +157,31 @@ impl<'a> Batch<'a> {
             );
         }
         statements.extend(is_own_transaction.then(|| control("COMMIT")));
+        let keep_tags = |is_on| client.own().map(|own| own.task.reports.keep_tags(is_on));
+        keep_tags(true);
         let results: Result<Vec<_>, _> = pipeline(statements).await.into_iter().collect();
+        let tags = keep_tags(false).unwrap_or_default();
         if is_own_transaction
             && matches!(&results, Err(failure) if failure.error.kind() == ErrorKind::Mismatch)
         {
             client.queue("ROLLBACK");
         }
-        Ok(results?.into_iter().flatten().collect())
+        let mut results = results?;
+        // From the end, since the answer to an earlier ROLLBACK may have come first.
+        for (rows, tag) in results.iter_mut().rev().zip(tags.into_iter().rev()) {
+            rows.iter_mut().for_each(|rows| rows.set_tag(tag));
+        }
+        Ok(results.into_iter().flatten().collect())
     }
 
     /// Prepares each distinct statement. The flag says whether it came from the cache.
     async fn prepare(
         &self,
         client: ClientRef<'_>,
-    ) -> Result<HashMap<StatementKey<'a>, (Arc<Prepared>, bool)>> {
+    ) -> Result<HashMap<StatementKey<'_>, (Arc<Prepared>, bool)>> {
         let mut prepared = HashMap::new();
         for (index, (sql, params)) in self.statements.iter().enumerate() {
-            let key = (*sql, params.row_count());
+            let key = (&**sql, params.row_count());
             if prepared.contains_key(&key) {
                 continue;
             }
@@ -222,6 +254,16 @@ async fn pipeline<T>(requests: Vec<BoxFuture<'_, T>>) -> Vec<T> {
         results.extend(request.as_mut().take_output());
     }
     results
+}
+
+impl<'a> FromIterator<Sql<'a>> for Batch<'a> {
+    fn from_iter<I: IntoIterator<Item = Sql<'a>>>(statements: I) -> Self {
+        let mut batch = Self::new();
+        for statement in statements {
+            batch.push(statement);
+        }
+        batch
+    }
 }
 
 impl fmt::Debug for Batch<'_> {

@@ -7,7 +7,8 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `impls` | Implements `Handle` for ysql's types, the driver's types and pointers. |
-//! | `batch`, `prepare` | Calls that build on `script` and `query`. |
+//! | `batch`, `prepare` | Calls that build on `script`, `query` and `sql`. |
+//! | `sql` | The value of `sql!`, which builds on `query` and `stream`. |
 //! | `query`, `script`, `stream`, `copy`, `listen`, `large_object`, `transaction_options` | The other public calls, one module for each. |
 //! | `traits`, `pool` | The `Handle` trait, and [`LiveHandle`]. Neither imports the other. |
 //! | `session` | Runs statements and transactions on one open connection. |
@@ -38,19 +39,23 @@ mod prepare;
 mod query;
 mod script;
 mod session;
+mod sql;
 mod stream;
 mod traits;
 mod transaction_options;
 
 pub use batch::Batch;
+pub use connect::Login;
 #[cfg(feature = "mock")]
 pub(crate) use connect::{
-    Config, Encryption, Endpoint, Environment, LoginError, NegotiatedStream, SslMode, Target,
-    Transport,
+    Config, Encryption, Endpoint, Environment, Frames, LoginError, NegotiatedStream, SslMode,
+    Target, Transport, Watcher, watch,
 };
+#[cfg(feature = "mock")]
+pub(crate) use copy::binary_copy_data;
 pub use copy::{
-    CopyFormat, CopyOut, Table, copy_in, copy_in_raw, copy_in_sql, copy_in_stream,
-    copy_in_try_stream, copy_out, copy_out_sql,
+    CopyFormat, CopyOut, CopyRows, Table, copy_in, copy_in_raw, copy_in_sql, copy_in_stream,
+    copy_in_try_stream, copy_out, copy_out_query, copy_out_rows, copy_out_sql,
 };
 #[cfg(feature = "mock")]
 pub(crate) use impls::forward;
@@ -60,8 +65,9 @@ pub use listen::{Event, Listener, Missed, Notification, listen, notify};
 pub use pool::{LiveHandle, PoolOptions, PoolStatistics};
 pub use prepare::{Statement, prepare};
 pub use query::{exec, query, query_one, query_opt, query_row};
-pub use script::{ping, script};
+pub use script::{ping, script, server_parameter};
 pub use session::{Connection, Transaction};
+pub use sql::Sql;
 pub use stream::{RowStream, ScanStream, stream};
 pub use traits::Handle;
 pub use transaction_options::{Isolation, TransactionOptions, transaction};

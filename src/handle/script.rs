@@ -1,4 +1,4 @@
-//! Calls that send no parameters: scripts and pings.
+//! Calls that send no parameters: scripts, pings and the server's own parameters.
 
 use super::session::Scope;
 use crate::sql::{Nesting, TokenKind, Verb, tokens};
@@ -54,6 +54,22 @@ pub async fn ping(handle: &(impl Handle + ?Sized)) -> Result<()> {
     connection
         .run_untracked(connection.client().command(""))
         .await
+}
+
+/// The value of a parameter that the server reports by itself, such as `server_version` or `TimeZone`. It sends nothing.
+///
+/// `None` for any other name: ask for those with `SHOW`.
+pub async fn server_parameter(
+    handle: &(impl Handle + ?Sized),
+    name: &str,
+) -> Result<Option<String>> {
+    let connection = handle.acquire().await?;
+    let message = "tokio-postgres keeps the parameters of its own clients to itself: ask with `SHOW`, or pass a `LiveHandle`";
+    let own = connection
+        .client()
+        .own()
+        .ok_or_else(|| Error::new(ErrorKind::Usage, message))?;
+    Ok(own.task.reports.parameter(name))
 }
 
 /// Queues a ROLLBACK if the script's future is dropped. The script may still fail afterwards, and a

@@ -21,6 +21,7 @@ mod verify;
 pub use api::attribute::{Origin, Test, connect};
 #[cfg(feature = "cli")]
 pub use api::command;
+pub use api::expect::Expect;
 pub use api::options::{FixtureOptions, Rerecord};
 pub use api::recorded_handle::RecordedHandle;
 #[cfg(feature = "cli")]

@@ -6,6 +6,7 @@ use std::fmt;
 use bytes::BytesMut;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{Format, IsNull, Kind, ToSql, Type, WrongType};
+use ysql_lexer::Lookalike;
 
 use super::{Param, Params};
 use crate::error::Cause;
@@ -27,6 +28,11 @@ impl<'a> Binding<'a> {
         verb: Verb,
         params: &'a dyn Params,
     ) -> Result<Vec<Self>> {
+        // Such a statement would run without the value, and might change every row.
+        let is_given = |each: &&Lookalike| params.by_name_in_row(0, &each.name).is_some();
+        if let Some(lookalike) = expanded.lookalikes().iter().find(is_given) {
+            return Err(Error::new(ErrorKind::Params, lookalike.to_string()));
+        }
         let (wanted, given) = (expanded.positional_len(), params.positional_len());
         if verb == Verb::Define && given == 0 && expanded.param_count() == wanted {
             // Only the server knows whose `$1` it is: see `check_count`.
@@ -78,6 +84,12 @@ impl<'a> Binding<'a> {
         format!("{:?}", self.param)
     }
 
+    /// The types to declare to a mock, which has no schema to infer them from.
+    pub(crate) fn inferred_types(bindings: &[Self]) -> Vec<Type> {
+        let types = bindings.iter().map(|binding| binding.param.inferred_type());
+        types.map(|ty| ty.unwrap_or(Type::UNKNOWN)).collect()
+    }
+
     /// Whether the driver will be able to send `bindings`.
     pub(crate) fn can_be_sent(bindings: &[Self], types: &[Type]) -> bool {
         let mut scratch = BytesMut::new();
@@ -103,6 +115,12 @@ impl<'a> Binding<'a> {
             refused.cause.to_string()
         } else if is_list && !matches!(refused.sql_type.kind(), Kind::Array(_)) {
             format!("a list is one value, so write `= ANY({label})` for `in ({label})`")
+        } else if let Some(text @ (Type::TEXT | Type::TEXT_ARRAY)) = refused.own_type.clone() {
+            // A cast to the wanted type alone would make that the placeholder's type again.
+            let text = sql_type_name(&text);
+            format!(
+                "change the value's type, or let the server read the text: `{label}::{text}::{sql_type}`"
+            )
         } else {
             format!("change the value's type, or cast the placeholder to it, as in `{label}::type`")
         };
@@ -125,6 +143,7 @@ impl ToSql for Binding<'_> {
             Refused {
                 index,
                 rust_type,
+                own_type: self.param.inferred_type(),
                 sql_type: sql_type.clone(),
                 cause,
             }
@@ -150,6 +169,8 @@ impl ToSql for Binding<'_> {
 struct Refused {
     index: usize,
     rust_type: &'static str,
+    /// The SQL type that the Rust type stands for.
+    own_type: Option<Type>,
     sql_type: Type,
     cause: Cause,
 }

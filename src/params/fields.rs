@@ -8,7 +8,7 @@ use bytes::BytesMut;
 use tokio_postgres::types::{Format, IsNull, ToSql, Type};
 
 use super::encode::encode;
-use super::{Param, Params};
+use super::{Param, Params, Shape};
 use crate::error::Cause;
 use crate::sync::lock;
 
@@ -21,6 +21,7 @@ use crate::sync::lock;
 pub trait Fields: Params {
     fn has_name(name: &str) -> bool;
     fn names() -> Vec<&'static str>;
+    fn shape() -> Shape;
 
     /// `by_name`, in a form whose error for a type without the derive is the one above.
     fn value(&self, name: &str) -> Option<Param<'_>> {
@@ -36,6 +37,10 @@ impl<T: Fields> Fields for &T {
     fn names() -> Vec<&'static str> {
         T::names()
     }
+
+    fn shape() -> Shape {
+        T::shape()
+    }
 }
 
 impl<T: Fields> Fields for Option<T> {
@@ -45,6 +50,10 @@ impl<T: Fields> Fields for Option<T> {
 
     fn names() -> Vec<&'static str> {
         T::names()
+    }
+
+    fn shape() -> Shape {
+        T::shape()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use tokio_postgres::types::BorrowToSql;
 
-use super::{Param, Params};
+use super::{Param, Params, Shape};
 
 /// What a slice may hold to be `Params`.
 #[doc(hidden)]
@@ -19,6 +19,10 @@ pub trait ListItem: Sync {
 
     fn as_row(&self) -> Option<&dyn Params> {
         None
+    }
+
+    fn shape() -> Shape {
+        Shape::new()
     }
 }
 
@@ -52,6 +56,10 @@ macro_rules! list_params {
             fn param_names(&self) -> Vec<&str> {
                 let first = self.first().and_then(T::as_row);
                 first.map(Params::param_names).unwrap_or_default()
+            }
+
+            fn __row_shape(&self) -> Shape {
+                T::shape()
             }
         }
     )+};
@@ -87,5 +95,9 @@ impl<P: Params> Params for Each<'_, P> {
 
     fn param_names(&self) -> Vec<&str> {
         self.0.first().map(P::param_names).unwrap_or_default()
+    }
+
+    fn __row_shape(&self) -> Shape {
+        P::__shape()
     }
 }

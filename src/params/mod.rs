@@ -1,18 +1,26 @@
 //! Rust values to parameters.
 
 mod bind;
+// It is public for `sql!` alone, and hidden from the docs.
+#[allow(missing_docs)]
+pub mod capture;
 mod collections;
 mod encode;
 mod fields;
 mod list;
 mod named;
 mod param;
+mod shape;
 
 pub(crate) use bind::{Binding, explain_untyped};
 pub use fields::{ConvertedFields, Fields, convert_field, encode_field, prefixed_names};
 pub use list::{ListItem, each};
 pub use named::NamedParams;
 pub use param::{AnyValue, Param};
+pub(crate) use shape::expand_with;
+#[cfg(feature = "mock")]
+pub(crate) use shape::type_in;
+pub use shape::{Shape, prefixed_shape};
 
 /// The values for a statement's placeholders.
 ///
@@ -58,6 +66,21 @@ pub trait Params: Sync {
     fn by_name_in_row(&self, row: usize, name: &str) -> Option<Param<'_>> {
         let _ = row;
         self.by_name(name)
+    }
+
+    /// The names and types that every value of this type has, if a derive knows them.
+    #[doc(hidden)]
+    fn __shape() -> Shape
+    where
+        Self: Sized,
+    {
+        Shape::new()
+    }
+
+    /// The same for the rows of a list, which may be empty.
+    #[doc(hidden)]
+    fn __row_shape(&self) -> Shape {
+        Shape::new()
     }
 
     /// These values and those of `other`. Its positions follow these, and where both have a
@@ -115,6 +138,12 @@ impl<A: Params, B: Params> Params for Combined<A, B> {
         let right = self.1.by_name_in_row(row, name);
         right.or_else(|| self.0.by_name_in_row(row, name))
     }
+
+    fn __row_shape(&self) -> Shape {
+        let mut left = self.0.__row_shape();
+        left.retain(|(name, _)| self.1.by_name(name).is_none());
+        [self.1.__row_shape(), left].concat()
+    }
 }
 
 impl<P: Params + ?Sized> Params for &P {
@@ -140,5 +169,9 @@ impl<P: Params + ?Sized> Params for &P {
 
     fn by_name_in_row(&self, row: usize, name: &str) -> Option<Param<'_>> {
         P::by_name_in_row(self, row, name)
+    }
+
+    fn __row_shape(&self) -> Shape {
+        P::__row_shape(self)
     }
 }

@@ -3,10 +3,11 @@
 use std::fmt;
 
 use bytes::BytesMut;
-use tokio_postgres::types::{BorrowToSql, Format, IsNull, ToSql, Type};
+use tokio_postgres::types::{BorrowToSql, Format, IsNull, ToSql, Type, WrongType};
 
 use super::ConvertedFields;
 use super::encode::{encode, known_accepts};
+use crate::convert::infer;
 use crate::error::Cause;
 
 /// One borrowed value for a placeholder.
@@ -39,7 +40,7 @@ impl<'a> Param<'a> {
         })
     }
 
-    pub(super) fn erased(value: &'a dyn AnyValue) -> Self {
+    pub(crate) fn erased(value: &'a dyn AnyValue) -> Self {
         Self(Repr::Value(value))
     }
 
@@ -48,6 +49,18 @@ impl<'a> Param<'a> {
             Repr::Value(value) => value.rust_type(),
             Repr::Field { rust_type, .. } => rust_type(),
         }
+    }
+
+    /// The SQL type that its Rust type stands for, if that is a built-in one.
+    pub(crate) fn inferred_type(&self) -> Option<Type> {
+        infer(&|sql_type| {
+            let out = &mut BytesMut::new();
+            let written = match self.0 {
+                Repr::Value(value) => value.as_sql().to_sql_checked(sql_type, out),
+                Repr::Field { .. } => self.encode(sql_type, out),
+            };
+            !written.is_err_and(|cause| cause.is::<WrongType>())
+        })
     }
 
     pub(crate) fn format(&self, sql_type: &Type) -> Format {

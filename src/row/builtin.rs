@@ -8,7 +8,8 @@ use std::time::SystemTime;
 use indexmap::IndexMap;
 use tokio_postgres::types::FromSqlOwned;
 
-use super::{ColumnPlan, FromRow, RowReader, Value};
+use super::plan::Slot;
+use super::{ColumnPlan, FromRow, RowReader, TupleElement, Value};
 use crate::Result;
 
 macro_rules! one_column {
@@ -81,7 +82,7 @@ where
 /// `None` if every column of `T` is NULL.
 impl<T: FromRow> FromRow for Option<T> {
     fn plan(columns: &mut ColumnPlan<'_>) -> Result<()> {
-        columns.optional::<T>()
+        columns.group(Slot::Group, T::plan)
     }
 
     #[inline]
@@ -106,29 +107,6 @@ macro_rules! maps {
 }
 
 maps!(IndexMap with S, HashMap with S, BTreeMap);
-
-/// A `FromSql` type, which takes the next column, or a derived struct, which takes its own.
-#[doc(hidden)]
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be scanned as part of a tuple",
-    note = "a tuple holds `FromSql` types and derived structs; for anything else, such as an `Option` of a struct, derive `FromRow` on a struct with a `#[ysql(flatten)]` field"
-)]
-pub trait TupleElement: Sized {
-    fn plan_element(columns: &mut ColumnPlan<'_>) -> Result<()>;
-    fn read_element(row: &mut RowReader<'_>) -> Result<Self>;
-}
-
-#[diagnostic::do_not_recommend]
-impl<T: FromSqlOwned> TupleElement for T {
-    fn plan_element(columns: &mut ColumnPlan<'_>) -> Result<()> {
-        columns.take_next::<T>()
-    }
-
-    #[inline]
-    fn read_element(row: &mut RowReader<'_>) -> Result<Self> {
-        row.read()
-    }
-}
 
 macro_rules! tuples {
     () => {};

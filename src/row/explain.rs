@@ -46,6 +46,14 @@ pub(super) fn ambiguous(name: &str) -> Error {
 }
 
 #[cold]
+pub(super) fn undecided(name: &str) -> Error {
+    scan_error(format!(
+        "several structs have a field `{name}`, and nothing shows which column is whose: select each struct's columns \
+         together and in the order of its fields, or rename them and use `#[ysql(flatten, prefix = \"…\")]`"
+    ))
+}
+
+#[cold]
 pub(super) fn wrong_type<T>(column: &Column) -> Error {
     scan_error(format!(
         "column `{}` has the SQL type `{}`, which the Rust type `{}` cannot hold: change that type, or cast the column",

@@ -6,13 +6,13 @@ use std::marker::PhantomData;
 use tokio_postgres::Column;
 
 use super::plan::Slot;
-use super::{ColumnPlan, Row, RowReader};
+use super::{ColumnPlan, Fields, Row, RowReader};
 use crate::wording::short_type_name;
 use crate::{Error, Result};
 
 /// A type that `scan_into` can make from a row. Usually derived.
 ///
-/// It is implemented for tuples of up to 16 `FromSql` types and derived structs; for maps from a
+/// It is implemented for tuples of up to 16 `FromSql` types, derived structs and `Option`s of either; for maps from a
 /// column's name to its value; for `bool`, `i8`, `i16`, `i32`, `i64`, `u32`, `f32`, `f64`, `String`,
 /// `SystemTime`, `IpAddr`, `Vec<T>`, [`Value`](crate::Value) and the types of the enabled features;
 /// and for an `Option` of any of these, which is `None` if all its columns are NULL.
@@ -70,6 +70,11 @@ impl<T: FromRow> Scanner<T> {
     /// `row` must have the columns that this was made for.
     #[inline]
     pub(crate) fn read(&mut self, row: &Row) -> Result<T> {
+        self.read_fields(Fields::Row(row))
+    }
+
+    #[inline]
+    pub(crate) fn read_fields(&mut self, row: Fields<'_>) -> Result<T> {
         T::read(&mut RowReader::new(row, &mut self.slots)).map_err(while_scanning::<T>)
     }
 }

@@ -5,9 +5,13 @@ use std::borrow::Cow;
 use tokio_postgres::Column;
 use tokio_postgres::types::{FromSql, FromSqlOwned, Type};
 
+use super::element::StructSlot;
+use super::joins::{self, Take};
 use super::{FromRow, explain};
-use crate::Result;
 use crate::convert::{Direction, Recode, offer};
+use crate::{Error, Result};
+
+pub(super) type PlanFn = fn(&mut ColumnPlan<'_>) -> Result<()>;
 
 /// The columns of a result, from which [`FromRow::plan`] takes its own.
 #[derive(Debug)]
@@ -17,13 +21,22 @@ pub struct ColumnPlan<'a> {
     slots: Vec<Slot>,
     prefix: String,
     strict: bool,
+    /// How many columns have been taken.
+    taken: usize,
+    /// The number of the struct that is being planned, and how many have been nested so far.
+    owner: usize,
+    nested: usize,
+    /// In a second pass, the column for each take, as [`joins::deal`] has chosen it.
+    dealt: Vec<usize>,
+    /// The first wrong type in a column that has a namesake, which a second pass may take instead.
+    misfit: Option<Error>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Use {
     Free,
-    ByName,
-    ByPosition,
+    ByName { turn: usize, owner: usize },
+    ByPosition { turn: usize },
 }
 
 /// One thing that [`FromRow::read`] will ask for.
@@ -36,6 +49,8 @@ pub(super) enum Slot {
     Missing,
     /// The start of an `Option` or a map, made of this many slots.
     Group(usize),
+    /// The start of a struct in a tuple.
+    Struct(StructSlot),
 }
 
 #[derive(Debug)]
@@ -63,10 +78,12 @@ impl Converted {
 }
 
 impl<'a> ColumnPlan<'a> {
-    /// Takes the first column called `name` that is not yet taken, to be read as `T`.
+    /// Takes a column called `name` that is not yet taken, to be read as `T`.
+    ///
+    /// Of several with that name, each [flattened](Self::flatten) type gets the one among its other columns.
     pub fn take<T: FromSqlOwned>(&mut self, name: &str) -> Result<()> {
         match self.free_named(name) {
-            Some(index) => self.push::<T>(index, Use::ByName),
+            Some(index) => self.push_named::<T>(index),
             None => {
                 let name = self.prefixed(name);
                 Err(if self.columns.iter().any(|column| column.name() == name) {
@@ -82,7 +99,7 @@ impl<'a> ColumnPlan<'a> {
     /// [`RowReader::skip_missing`](crate::RowReader::skip_missing).
     pub fn take_if_present<T: FromSqlOwned>(&mut self, name: &str) -> Result<()> {
         match self.free_named(name) {
-            Some(index) => self.push::<T>(index, Use::ByName),
+            Some(index) => self.push_named::<T>(index),
             None => {
                 self.slots.push(Slot::Missing);
                 Ok(())
@@ -92,9 +109,9 @@ impl<'a> ColumnPlan<'a> {
 
     /// Takes the first column that is not yet taken, to be read as `T`.
     pub fn take_next<T: FromSqlOwned>(&mut self) -> Result<()> {
-        let index = self.free().next();
+        let index = self.dealt_column().or_else(|| self.free().next());
         let index = index.ok_or_else(|| explain::too_few(self.columns.len() + 1, self.columns))?;
-        self.push::<T>(index, Use::ByPosition)
+        self.push::<T>(index, Use::ByPosition { turn: self.taken })
     }
 
     /// Like [`take_next`](Self::take_next), but there may be no column left.
@@ -108,11 +125,7 @@ impl<'a> ColumnPlan<'a> {
 
     /// Takes the columns of `T`, with `prefix` before each name. Read them with `T::read`.
     pub fn flatten<T: FromRow>(&mut self, prefix: &str) -> Result<()> {
-        let outer = self.prefix.len();
-        self.prefix.push_str(prefix);
-        let result = T::plan(self);
-        self.prefix.truncate(outer);
-        result
+        self.nest(prefix, T::plan)
     }
 
     /// Makes it an error if the result has a column that nothing has taken in the end.
@@ -121,23 +134,61 @@ impl<'a> ColumnPlan<'a> {
     }
 
     pub(super) fn slots_of<T: FromRow>(columns: &'a [Column], strict: bool) -> Result<Vec<Slot>> {
-        let mut plan = Self {
-            columns,
-            uses: vec![Use::Free; columns.len()],
-            slots: Vec::with_capacity(columns.len()),
-            prefix: String::new(),
-            strict,
+        Self::slots(columns, strict, T::plan)
+    }
+
+    fn slots(columns: &'a [Column], strict: bool, take_all: PlanFn) -> Result<Vec<Slot>> {
+        let pass = |dealt| {
+            let mut plan = Self {
+                columns,
+                uses: vec![Use::Free; columns.len()],
+                slots: Vec::with_capacity(columns.len()),
+                prefix: String::new(),
+                strict,
+                taken: 0,
+                owner: 0,
+                nested: 0,
+                dealt,
+                misfit: None,
+            };
+            match take_all(&mut plan) {
+                Ok(()) => Ok(plan),
+                Err(error) => Err(plan.misfit.unwrap_or(error)),
+            }
         };
-        T::plan(&mut plan)?;
+        let mut plan = pass(Vec::new())?;
+        if plan.nested > 0
+            && let Some(dealt) = joins::deal(columns, &plan.takes())?
+        {
+            plan = pass(dealt)?;
+        }
+        plan.misfit.take().map_or(Ok(()), Err)?;
         plan.check_leftovers()?;
         Ok(plan.slots)
     }
 
-    pub(super) fn optional<T: FromRow>(&mut self) -> Result<()> {
+    /// Plans a struct inside another, or inside a tuple.
+    pub(super) fn nest(&mut self, prefix: &str, plan: PlanFn) -> Result<()> {
+        let (outer_prefix, outer) = (self.prefix.len(), self.owner);
+        self.prefix.push_str(prefix);
+        self.nested += 1;
+        self.owner = self.nested;
+        let result = plan(self);
+        self.prefix.truncate(outer_prefix);
+        self.owner = outer;
+        result
+    }
+
+    /// Runs `plan`, and puts before its slots the one that `head` makes from their number.
+    pub(super) fn group(
+        &mut self,
+        head: impl FnOnce(usize) -> Slot,
+        plan: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
         let start = self.slots.len();
-        self.slots.push(Slot::Group(0));
-        T::plan(self)?;
-        self.slots[start] = Slot::Group(self.slots.len() - start - 1);
+        self.slots.push(Slot::Missing);
+        plan(self)?;
+        self.slots[start] = head(self.slots.len() - start - 1);
         Ok(())
     }
 
@@ -151,7 +202,7 @@ impl<'a> ColumnPlan<'a> {
             if earlier.any(|&other| self.columns[other].name() == name) {
                 return Err(explain::ambiguous(name));
             }
-            self.push::<T>(index, Use::ByPosition)?;
+            self.push::<T>(index, Use::ByPosition { turn: self.taken })?;
         }
         Ok(())
     }
@@ -167,20 +218,62 @@ impl<'a> ColumnPlan<'a> {
         (0..self.columns.len()).filter(|&index| self.uses[index] == Use::Free)
     }
 
+    fn dealt_column(&self) -> Option<usize> {
+        self.dealt.get(self.taken).copied()
+    }
+
     fn free_named(&self, name: &str) -> Option<usize> {
         let name = self.prefixed(name);
-        self.free()
-            .find(|&index| self.columns[index].name() == name)
+        let mut candidates = self.dealt_column().into_iter().chain(self.free());
+        candidates.find(|&index| self.columns[index].name() == name)
+    }
+
+    fn push_named<T: FromSqlOwned>(&mut self, index: usize) -> Result<()> {
+        let (turn, owner) = (self.taken, self.owner);
+        self.push::<T>(index, Use::ByName { turn, owner })
+            .or_else(|error| {
+                let name = self.columns[index].name();
+                let namesakes = self.columns.iter().filter(|column| column.name() == name);
+                if namesakes.count() == 1 {
+                    return Err(error);
+                }
+                self.misfit.get_or_insert(error);
+                Ok(())
+            })
     }
 
     fn push<T: FromSqlOwned>(&mut self, index: usize, used: Use) -> Result<()> {
         self.uses[index] = used;
+        self.taken += 1;
         self.slots.push(if T::accepts(self.columns[index].type_()) {
             Slot::Exact(index)
         } else {
             Slot::Converted(Converted::find::<T>(self.columns, index)?.into())
         });
         Ok(())
+    }
+
+    /// In the order in which they were made.
+    fn takes(&self) -> Vec<Take> {
+        let mut takes = vec![Take::default(); self.taken];
+        for (column, used) in self.uses.iter().enumerate() {
+            match *used {
+                Use::Free => {}
+                Use::ByName { turn, owner } => {
+                    takes[turn] = Take {
+                        column,
+                        owner: Some(owner),
+                    }
+                }
+                Use::ByPosition { turn } => {
+                    takes[turn] = Take {
+                        column,
+                        owner: None,
+                    }
+                }
+            }
+        }
+        takes
     }
 
     fn check_leftovers(&self) -> Result<()> {
@@ -195,7 +288,8 @@ impl<'a> ColumnPlan<'a> {
         // If a column is left over with the name of one that was taken, either could be meant.
         let is_duplicate = |name: &&str| {
             let mut columns = self.columns.iter().zip(&self.uses);
-            columns.any(|(column, used)| *used == Use::ByName && column.name() == *name)
+            columns
+                .any(|(column, used)| matches!(used, Use::ByName { .. }) && column.name() == *name)
         };
         let duplicate = leftovers.find(is_duplicate);
         duplicate.map_or(Ok(()), |name| Err(explain::ambiguous(name)))
@@ -208,7 +302,7 @@ impl Slot {
         match self {
             Self::Exact(index) => Some(*index),
             Self::Converted(converted) => Some(converted.index),
-            Self::Missing | Self::Group(_) => None,
+            Self::Missing | Self::Group(_) | Self::Struct(_) => None,
         }
     }
 }

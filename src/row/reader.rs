@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::slice::IterMut;
 
+use tokio_postgres::Column;
 use tokio_postgres::types::FromSql;
 
+use super::element::StructSlot;
 use super::plan::{Converted, Slot};
 use super::{FromRow, Row, explain};
 use crate::Result;
@@ -13,13 +15,51 @@ use crate::convert::Recode;
 /// One row, which gives [`FromRow::read`] the planned columns in turn.
 #[derive(Debug)]
 pub struct RowReader<'a> {
-    row: &'a Row,
+    row: Fields<'a>,
     slots: IterMut<'a, Slot>,
+}
+
+/// The values of one row.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Fields<'a> {
+    Row(&'a Row),
+    /// From a binary COPY, with one value for each column.
+    Copied(&'a [Column], &'a [Option<&'a [u8]>]),
+}
+
+impl<'a> Fields<'a> {
+    fn columns(self) -> &'a [Column] {
+        match self {
+            Self::Row(row) => row.columns(),
+            Self::Copied(columns, _) => columns,
+        }
+    }
+
+    #[inline]
+    fn raw(self, index: usize) -> Result<Option<&'a [u8]>> {
+        match self {
+            Self::Row(row) => row.raw(index),
+            Self::Copied(_, values) => Ok(values[index]),
+        }
+    }
+
+    #[inline]
+    fn get_exact<T: FromSql<'a>>(self, index: usize) -> Result<T> {
+        let (column, raw) = match self {
+            Self::Row(row) => return row.get_exact(index),
+            Self::Copied(columns, values) => (&columns[index], values[index]),
+        };
+        if !T::accepts(column.type_()) {
+            return Err(explain::wrong_type::<T>(column));
+        }
+        T::from_sql_nullable(column.type_(), raw)
+            .map_err(|cause| explain::unreadable::<T>(column, raw.is_none(), cause))
+    }
 }
 
 impl<'a> RowReader<'a> {
     #[inline]
-    pub(super) fn new(row: &'a Row, slots: &'a mut [Slot]) -> Self {
+    pub(super) fn new(row: Fields<'a>, slots: &'a mut [Slot]) -> Self {
         let slots = slots.iter_mut();
         Self { row, slots }
     }
@@ -59,14 +99,33 @@ impl<'a> RowReader<'a> {
     #[inline]
     pub(super) fn optional<T: FromRow>(&mut self) -> Result<Option<T>> {
         let length = self.group()?;
+        if self.skip_if_null(length)? {
+            return Ok(None);
+        }
+        T::read(self).map(Some)
+    }
+
+    /// Steps over the next `length` slots if all their columns are NULL, and says whether it did.
+    #[inline]
+    pub(super) fn skip_if_null(&mut self, length: usize) -> Result<bool> {
         let group = self.slots.as_slice().iter().take(length);
         for index in group.filter_map(Slot::index) {
             if self.row.raw(index)?.is_some() {
-                return T::read(self).map(Some);
+                return Ok(false);
             }
         }
         self.slots.by_ref().take(length).for_each(drop);
-        Ok(None)
+        Ok(true)
+    }
+
+    /// Steps into the struct that comes next in a tuple, if one does.
+    #[inline]
+    pub(super) fn next_struct(&mut self) -> Option<StructSlot> {
+        let &Slot::Struct(slot) = self.slots.as_slice().first()? else {
+            return None;
+        };
+        self.slots.next();
+        Some(slot)
     }
 
     /// The names and values of the columns that `take_rest` took.
@@ -94,7 +153,7 @@ impl<'a> RowReader<'a> {
     }
 }
 
-fn read_converted<'a, T: FromSql<'a>>(row: &'a Row, converted: &'a mut Converted) -> Result<T> {
+fn read_converted<'a, T: FromSql<'a>>(row: Fields<'a>, converted: &'a mut Converted) -> Result<T> {
     let mut raw = row.raw(converted.index)?;
     let column = &row.columns()[converted.index];
     // A hand-written `read` may ask for another type than its `plan` did.

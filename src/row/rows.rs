@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use tokio_postgres::{Column, Statement};
 
-use super::{FromRow, Row, Scanner, json};
+use super::{CommandTag, FromRow, Row, Scanner, json};
 use crate::Result;
 
 /// The rows of a result, in memory. Derefs to a slice of [`Row`].
@@ -13,6 +13,7 @@ pub struct Rows {
     statement: Statement,
     rows: Vec<Row>,
     affected: u64,
+    tag: Option<CommandTag>,
 }
 
 impl Rows {
@@ -21,7 +22,12 @@ impl Rows {
             statement,
             rows,
             affected,
+            tag: None,
         }
+    }
+
+    pub(crate) fn set_tag(&mut self, tag: CommandTag) {
+        self.tag = Some(tag);
     }
 
     /// Converts each row to a derived struct, a tuple or a single value.
@@ -64,6 +70,13 @@ impl Rows {
     /// How many rows the statement changed or returned.
     pub fn rows_affected(&self) -> u64 {
         self.affected
+    }
+
+    /// What the server says that the statement did, such as `UPDATE 3` or `CREATE TABLE`.
+    ///
+    /// `None` on a driver's own client or pool, since tokio-postgres does not pass it on.
+    pub fn command_tag(&self) -> Option<&str> {
+        self.tag.as_ref().map(CommandTag::as_str)
     }
 }
 

@@ -2,9 +2,10 @@
 
 use indexmap::IndexSet;
 
-use super::keywords::column_name;
-use super::placeholders::{self, Placeholder};
-use super::repeat::Template;
+use tokio_postgres::types::Type;
+use ysql_lexer::{Lookalike, Template, lookalikes};
+
+use super::repeat::RepeatedRows;
 use crate::{Error, ErrorKind, Result};
 
 /// The protocol counts a statement's parameters in 16 bits.
@@ -20,6 +21,10 @@ pub struct Expanded {
     row_count: Option<usize>,
     /// The names that each of those rows binds, after all the others.
     row_names: Vec<String>,
+    /// For each of those names, the type to declare, where the server could not infer one.
+    row_types: Vec<Option<Type>>,
+    /// The `@name`s and `:name`s that would be mistakes if a value of that name were given.
+    lookalikes: Vec<Lookalike>,
 }
 
 impl Expanded {
@@ -52,12 +57,28 @@ impl Expanded {
     pub(crate) fn with_rows_unrolled(&self) -> Self {
         let in_rows = (0..self.rows().0).flat_map(|_| &self.row_names);
         Self {
-            sql: self.sql.clone(),
-            positional_len: self.positional_len,
             names: self.names.iter().chain(in_rows).cloned().collect(),
             row_count: None,
             row_names: Vec::new(),
+            row_types: Vec::new(),
+            ..self.clone()
         }
+    }
+
+    pub(crate) fn lookalikes(&self) -> &[Lookalike] {
+        &self.lookalikes
+    }
+
+    /// The types to name in a Parse message. The server infers those that are `unknown` or left out.
+    pub(crate) fn declared_types(&self) -> Vec<Type> {
+        if self.row_types.iter().all(Option::is_none) {
+            return Vec::new();
+        }
+        let outside = std::iter::repeat_n(&None, self.positional_len + self.names.len());
+        let types = outside.chain((0..self.rows().0).flat_map(|_| &self.row_types));
+        types
+            .map(|ty| ty.clone().unwrap_or(Type::UNKNOWN))
+            .collect()
     }
 
     pub(crate) fn param_count(&self) -> usize {
@@ -100,13 +121,17 @@ pub fn expand(sql: &str) -> Result<Expanded> {
     expand_once(sql).map(|(expanded, _)| expanded)
 }
 
-/// Expands for values with this `Params::row_count`.
-pub(crate) fn expand_for(sql: &str, row_count: Option<usize>) -> Result<Expanded> {
+/// Expands for values with this `Params::row_count`. `type_of` gives the SQL type of a row's value.
+pub(crate) fn expand_for(
+    sql: &str,
+    row_count: Option<usize>,
+    type_of: &dyn Fn(&str) -> Option<Type>,
+) -> Result<Expanded> {
     let (once, offsets) = expand_once(sql)?;
     let Some(rows) = row_count else {
         return Ok(once);
     };
-    let template = Template::new(&once.sql, &offsets, once.positional_len, &once.names)?;
+    let template = RepeatedRows::new(&once.sql, &offsets, once.positional_len, &once.names)?;
     let (shared, per_row) = (&template.shared, &template.per_row);
     let outside = once.positional_len + shared.len();
     let total = rows.saturating_mul(per_row.len()).saturating_add(outside);
@@ -117,8 +142,11 @@ pub(crate) fn expand_for(sql: &str, row_count: Option<usize>) -> Result<Expanded
             &format!("pass at most {most} rows a call, "),
         ));
     }
+    let row_types = template.types_to_declare(type_of);
     Ok(Expanded {
-        sql: template.write(rows),
+        sql: template.write(rows, &row_types),
+        row_types,
+        lookalikes: once.lookalikes.clone(),
         positional_len: once.positional_len,
         names: shared.iter().map(|&name| name.to_owned()).collect(),
         row_count,
@@ -128,72 +156,35 @@ pub(crate) fn expand_for(sql: &str, row_count: Option<usize>) -> Result<Expanded
 
 /// Also gives the offset in the new SQL of what each `$...` became.
 fn expand_once(sql: &str) -> Result<(Expanded, Vec<usize>)> {
-    let found = placeholders::find(sql);
-    let positions = found
-        .iter()
-        .filter_map(|(_, placeholder)| match placeholder {
-            Placeholder::Position(number) => Some(*number),
-            _ => None,
-        });
-    let positional_len = positions.max().unwrap_or(0);
+    let template = Template::new(sql);
+    let positional_len = template.positional_len();
     let mut names = IndexSet::new();
-    let mut param = |name| {
+    let substituted = template.substitute(&mut |name| {
         format!(
             "${}",
             positional_len.saturating_add(names.insert_full(name).0 + 1)
         )
-    };
-
-    let mut output = String::with_capacity(sql.len());
-    let mut copied = 0;
-    let mut list = Vec::new();
-    let mut offsets = Vec::new();
-    for (range, placeholder) in found {
-        let replacement = match placeholder {
-            Placeholder::Position(_) => continue,
-            Placeholder::Name(name) => param(name),
-            Placeholder::Equals(Some(name)) => format!("{} = {}", column_name(name)?, param(name)),
-            Placeholder::Equals(None) => {
-                return Err(malformed(
-                    sql,
-                    range.start,
-                    "`$=` needs a column name right after it, as in `$=id`",
-                ));
-            }
-            Placeholder::Column { name, starts_list } => {
-                if starts_list {
-                    list.clear();
-                }
-                list.push(name);
-                column_name(name)?.into_owned()
-            }
-            Placeholder::Values if list.is_empty() => {
-                let problem = "`$...` needs a list of nothing but column names before it, as in `($$a, $$b) values ($...)`";
-                return Err(malformed(sql, range.start, problem));
-            }
-            Placeholder::Values => Vec::from_iter(list.iter().map(|name| param(name))).join(", "),
-        };
-        output.push_str(&sql[copied..range.start]);
-        if matches!(placeholder, Placeholder::Values) {
-            offsets.push(output.len());
-        }
-        output.push_str(&replacement);
-        copied = range.end;
-    }
-    output.push_str(&sql[copied..]);
-
+    });
+    let substituted = substituted.map_err(|problem| Error::new(ErrorKind::Params, problem))?;
     let total = positional_len.saturating_add(names.len());
     if total > MAX_PARAMS {
         return Err(too_many(total, ""));
     }
+    let mut lookalikes = lookalikes(&substituted.sql);
+    // Whoever writes `$name` elsewhere probably means the operator, unless it stands as a value would.
+    lookalikes.retain(|each| {
+        !names.contains(&*each.name) && (names.is_empty() || each.is_in_place_of_value)
+    });
     let expanded = Expanded {
-        sql: output,
+        lookalikes,
+        row_types: Vec::new(),
+        sql: substituted.sql,
         positional_len,
         names: names.into_iter().map(str::to_owned).collect(),
         row_count: None,
         row_names: Vec::new(),
     };
-    Ok((expanded, offsets))
+    Ok((expanded, substituted.values_offsets))
 }
 
 fn too_many(total: usize, first_advice: &str) -> Error {
@@ -202,12 +193,4 @@ fn too_many(total: usize, first_advice: &str) -> Error {
          {first_advice}load bulk data with COPY, or pass one array a column to `unnest`"
     );
     Error::new(ErrorKind::Params, message)
-}
-
-fn malformed(sql: &str, offset: usize, problem: &str) -> Error {
-    let line = sql[..offset].matches('\n').count() + 1;
-    Error::new(
-        ErrorKind::Params,
-        format!("line {line} of the SQL: {problem}"),
-    )
 }

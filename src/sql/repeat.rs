@@ -4,12 +4,14 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use indexmap::IndexSet;
+use tokio_postgres::types::Type;
 
 use super::{Token, TokenKind, tokens};
+use crate::wording::sql_type_name;
 use crate::{Error, ErrorKind, Result};
 
 /// A statement for one row, cut at its rows and its named parameters.
-pub(super) struct Template<'a> {
+pub(super) struct RepeatedRows<'a> {
     parts: Vec<Part<'a>>,
     /// The names outside the rows, which are bound once.
     pub shared: IndexSet<&'a str>,
@@ -24,7 +26,8 @@ enum Part<'a> {
         /// `values`, and the space after it.
         keyword: &'a str,
         pieces: Vec<Piece<'a>>,
-        width: usize,
+        /// For each column, the index of its name, if it is one bare value whose type the server cannot infer.
+        untyped: Vec<Option<usize>>,
         is_last: bool,
     },
 }
@@ -39,10 +42,11 @@ enum Piece<'a> {
 struct ValuesRow {
     keyword: usize,
     row: Range<usize>,
-    width: usize,
+    /// The commas between its columns.
+    commas: Vec<usize>,
 }
 
-impl<'a> Template<'a> {
+impl<'a> RepeatedRows<'a> {
     /// `sql` is expanded for one row, and each `$...` was at one of `offsets` in it.
     pub(super) fn new(
         sql: &'a str,
@@ -62,7 +66,7 @@ impl<'a> Template<'a> {
         let (mut shared, mut per_row) = (IndexSet::new(), IndexSet::new());
         let (mut parts, mut at) = (Vec::new(), 0);
         while let Some(token) = tokens.get(at) {
-            let Some(ValuesRow { row, width, .. }) = rows.next_if(|found| found.keyword <= at)
+            let Some(ValuesRow { row, commas, .. }) = rows.next_if(|found| found.keyword <= at)
             else {
                 parts.push(Part::Once(piece(token, &mut shared)));
                 at += 1;
@@ -79,11 +83,22 @@ impl<'a> Template<'a> {
                 }
                 pieces.push(piece);
             }
-            let next = tokens[row.end..].iter().find(|token| !is_blank(token));
+            let starts = [row.start].into_iter().chain(commas.iter().copied());
+            let ends = commas.iter().copied().chain([row.end - 1]);
+            let is_table = is_table(&tokens[..at]);
+            let bare_value = |(start, end): (usize, usize)| {
+                let mut cell = (start + 1..end).filter(|&at| !tokens[at].is_blank());
+                match (&pieces[cell.next()? - row.start], cell.next()) {
+                    (Piece::Name(index), None) if is_table => Some(*index),
+                    _ => None,
+                }
+            };
+            let untyped = starts.zip(ends).map(bare_value).collect();
+            let next = tokens[row.end..].iter().find(|token| !token.is_blank());
             parts.push(Part::Row {
                 keyword: &sql[token.start..tokens[row.start].start],
                 pieces,
-                width,
+                untyped,
                 is_last: next.is_none_or(|token| token.text != ","),
             });
             at = row.end;
@@ -96,7 +111,23 @@ impl<'a> Template<'a> {
         })
     }
 
-    pub(super) fn write(&self, rows: usize) -> String {
+    /// A type for each name of [`Self::per_row`] that needs one. The server would take such a value for text.
+    pub(super) fn types_to_declare(
+        &self,
+        type_of: &dyn Fn(&str) -> Option<Type>,
+    ) -> Vec<Option<Type>> {
+        let mut types = vec![None; self.per_row.len()];
+        for part in &self.parts {
+            if let Part::Row { untyped, .. } = part {
+                for &index in untyped.iter().flatten() {
+                    types[index] = type_of(self.per_row[index]).filter(|ty| *ty != Type::TEXT);
+                }
+            }
+        }
+        types
+    }
+
+    pub(super) fn write(&self, rows: usize, types: &[Option<Type>]) -> String {
         let mut sql = String::new();
         let write = |sql: &mut String, piece: &Piece<'_>, before: usize| match piece {
             Piece::Text(text) => sql.push_str(text),
@@ -109,11 +140,17 @@ impl<'a> Template<'a> {
                 Part::Once(piece) => write(&mut sql, piece, self.positional_len),
                 // `values` needs a row, and this is the same table with none.
                 Part::Row {
-                    width,
+                    untyped,
                     is_last: true,
                     ..
                 } if rows == 0 => {
-                    let nulls = vec!["null"; *width].join(", ");
+                    let null = |index: &Option<usize>| match index
+                        .and_then(|index| types[index].as_ref())
+                    {
+                        Some(ty) => format!("null::{}", sql_type_name(ty)),
+                        None => "null".into(),
+                    };
+                    let nulls = Vec::from_iter(untyped.iter().map(null)).join(", ");
                     _ = write!(sql, "select {nulls} where false ");
                 }
                 Part::Row {
@@ -141,27 +178,27 @@ fn find_rows(tokens: &[Token<'_>], offsets: &[usize]) -> Result<Vec<ValuesRow>> 
         at: usize,
         /// The token before, if it is `values`.
         keyword: Option<usize>,
-        commas: usize,
+        commas: Vec<usize>,
         has_values: bool,
     }
     let misplaced = || refused("write `values ($...)`, or pass one struct");
     let (mut open, mut found) = (Vec::<Open>::new(), Vec::new());
     let mut keyword = None;
-    for (at, token) in tokens.iter().enumerate().filter(|(_, t)| !is_blank(t)) {
+    for (at, token) in tokens.iter().enumerate().filter(|(_, t)| !t.is_blank()) {
         match (token.text, open.last_mut()) {
             ("(" | "[", _) => open.push(Open {
                 at,
                 keyword,
-                commas: 0,
+                commas: Vec::new(),
                 has_values: false,
             }),
-            (",", Some(inner)) => inner.commas += 1,
+            (",", Some(inner)) => inner.commas.push(at),
             (")" | "]", _) => {
                 if let Some(row) = open.pop().filter(|inner| inner.has_values) {
                     found.push(ValuesRow {
                         keyword: row.keyword.ok_or_else(misplaced)?,
                         row: row.at..at + 1,
-                        width: row.commas + 1,
+                        commas: row.commas,
                     });
                 }
             }
@@ -179,8 +216,25 @@ fn find_rows(tokens: &[Token<'_>], offsets: &[usize]) -> Result<Vec<ValuesRow>> 
     Ok(found)
 }
 
-fn is_blank(token: &Token<'_>) -> bool {
-    matches!(token.kind, TokenKind::Space | TokenKind::Comment)
+/// Whether `values`, after these tokens, is a table of its own, and not the rows of an INSERT.
+fn is_table(before: &[Token<'_>]) -> bool {
+    let mut words = before.iter().rev().filter(|token| !token.is_blank());
+    let opens = [
+        "from",
+        "join",
+        "using",
+        "lateral",
+        "as",
+        "materialized",
+        "in",
+        ",",
+    ];
+    words.next().is_some_and(|token| token.text == "(")
+        && words.next().is_some_and(|token| {
+            opens
+                .iter()
+                .any(|word| token.text.eq_ignore_ascii_case(word))
+        })
 }
 
 fn refused(fix: &str) -> Error {

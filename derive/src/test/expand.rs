@@ -33,6 +33,7 @@ pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
             Argument::Function(path) => quote!(.#method(#path)),
             Argument::Rule(text) => quote!(.with(|__options| __options.#method(#text))),
         });
+    let runtime = options.runtime.expand();
     let expected_panic = function.expected_panic.iter();
     let db = Ident::new("db", Span::mixed_site().located_at(sig.inputs.span()));
     let Parameter { borrow, owned } = &function.parameter;
@@ -73,6 +74,7 @@ pub(super) fn expand(options: &Options, function: &Function) -> TokenStream {
                 #fixture,
             )
             #(#calls)*
+            #runtime
             #(.should_panic(#expected_panic))*
             #run;
         }

@@ -5,7 +5,10 @@ use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::{Error, Ident, LitStr, Path, Result, Token};
 
+use super::runtime::Runtime;
+
 const OPTIONS: &str = "`init`, `migrations`, `migrate`, `setup`, `connect`, `fixture`, `any_order`, `twice`, \
+    `flavor`, `worker_threads`, `start_paused`, \
     `volatile_param`, `volatile_type`, `volatile_regex`, `repeat`, `redact_regex`, `redact_column` and `redact_env`";
 
 #[derive(Default)]
@@ -13,6 +16,7 @@ pub(super) struct Options {
     pub fixture: Option<LitStr>,
     /// The function that makes what the test takes in place of the handle.
     pub connect: Option<Path>,
+    pub runtime: Runtime,
     /// Calls on the test's builder, in the order written.
     pub calls: Vec<(Ident, Argument)>,
 }
@@ -44,6 +48,7 @@ impl Options {
                 let earlier = self.connect.replace(function(option, "open_pool")?);
                 return earlier.map_or(Ok(()), |_| Err(repeated()));
             }
+            "flavor" | "worker_threads" | "start_paused" => return self.runtime.add(name, option),
             "init" => Argument::Text(text(option, "schema.sql")?),
             "migrations" => Argument::Text(text(option, "migrations")?),
             "migrate" if self.calls.iter().any(|(earlier, _)| *earlier == name) => {

@@ -2,6 +2,7 @@
 
 use super::cluster::Cluster;
 use super::config::Config;
+use super::hooks::ConnectOptions;
 use super::login::{ConnectErrors, Connected, connect_to_first};
 #[cfg(feature = "mock")]
 use super::{driver_task::DriverTask, login::connect_error, peer::Opener, peer::Peer};
@@ -10,7 +11,7 @@ use crate::{Error, ErrorKind, Result};
 /// Opens connections, for a pool and for the listeners that are made from it.
 pub(crate) struct Connector {
     destination: Destination,
-    pub transaction_pooling: bool,
+    pub options: ConnectOptions,
 }
 
 enum Destination {
@@ -21,16 +22,16 @@ enum Destination {
 }
 
 impl Connector {
-    pub fn new(mut config: Config, transaction_pooling: bool) -> Self {
+    pub fn new(mut config: Config, options: ConnectOptions) -> Self {
         let destination = match config.balance.take() {
             Some(balance) => {
-                Destination::Cluster(Box::new(Cluster::new(config, balance, transaction_pooling)))
+                Destination::Cluster(Box::new(Cluster::new(config, balance, options.clone())))
             }
             None => Destination::Hosts(Box::new(config)),
         };
         Self {
             destination,
-            transaction_pooling,
+            options,
         }
     }
 
@@ -39,12 +40,20 @@ impl Connector {
     pub fn to_fixture(
         login: tokio_postgres::Config,
         open: Opener,
-        transaction_pooling: bool,
+        options: ConnectOptions,
     ) -> Self {
         Self {
             destination: Destination::Fixture(Box::new(login), open),
-            transaction_pooling,
+            options,
         }
+    }
+
+    /// Whether it reaches a real server, and not a replay or a recording.
+    pub fn is_live(&self) -> bool {
+        matches!(
+            self.destination,
+            Destination::Hosts(_) | Destination::Cluster(_)
+        )
     }
 
     pub async fn connect(&self) -> Result<Connected> {
@@ -56,8 +65,7 @@ impl Connector {
         match &self.destination {
             Destination::Hosts(config) => {
                 let mut errors = ConnectErrors::default();
-                let connected =
-                    connect_to_first(config, self.transaction_pooling, &mut errors).await;
+                let connected = connect_to_first(config, &self.options, &mut errors).await;
                 connected.ok_or_else(|| errors.into())
             }
             Destination::Cluster(cluster) => cluster.connect().await,
@@ -70,7 +78,7 @@ impl Connector {
                 let halves =
                     halves.map_err(|error| connect_error("the fixture's server", error.into()))?;
                 Ok(Connected {
-                    driver: task.start(halves),
+                    driver: task.start(halves, self.options.on_notice.clone()),
                     task,
                     peer: Peer::Fixture(open.clone()),
                     lease: None,

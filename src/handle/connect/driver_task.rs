@@ -12,7 +12,9 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
 
+use super::hooks::NoticeHook;
 use super::transport::Transport;
+use super::watch::{Reports, watch};
 
 /// Execute of the unnamed portal with no row limit, and the tag of the Sync after it.
 const EXECUTE_AND_SYNC: &[u8] = b"E\0\0\0\x09\0\0\0\0\0S";
@@ -25,6 +27,7 @@ pub(crate) type Subscriber = Box<dyn Fn(Notification) + Send + Sync>;
 /// [`Self::start`] it after the login.
 #[derive(Default)]
 pub(crate) struct DriverTask {
+    pub reports: Reports,
     defers_sync: Arc<AtomicBool>,
     subscriber: Weak<OnceLock<Subscriber>>,
     /// Dropped when the connection ends.
@@ -35,7 +38,7 @@ pub(crate) struct DriverTask {
 impl DriverTask {
     pub(crate) fn wrap(&self, stream: Box<dyn Transport>) -> Box<dyn Transport> {
         Box::new(SyncDeferringStream {
-            stream,
+            stream: watch(stream, self.reports.watcher()),
             defers_sync: self.defers_sync.clone(),
             sync_at: None,
         })
@@ -45,6 +48,7 @@ impl DriverTask {
     pub(crate) fn start<S, T>(
         &mut self,
         (client, mut connection): (Client, Connection<S, T>),
+        on_notice: Option<NoticeHook>,
     ) -> Client
     where
         S: Transport + 'static,
@@ -56,13 +60,13 @@ impl DriverTask {
         self.pool_receiver = Arc::downgrade(&pool_receiver);
         let task = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
-                if let (AsyncMessage::Notification(notification), Some(take)) =
-                    (message, subscriber.get())
-                {
-                    take(notification);
-                    // Yield now and then, so that a burst does not starve the task that reads them.
-                    tokio::task::consume_budget().await;
+                match (message, subscriber.get(), &on_notice) {
+                    (AsyncMessage::Notification(notification), Some(take), _) => take(notification),
+                    (AsyncMessage::Notice(notice), _, Some(hook)) => hook(&notice),
+                    _ => continue,
                 }
+                // Yield now and then, so that a burst does not starve the task that reads them.
+                tokio::task::consume_budget().await;
             }
             drop((connection, pool_receiver));
         });

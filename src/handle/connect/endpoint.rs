@@ -15,6 +15,7 @@ use tokio_postgres::{Client, Connection, error::SqlState};
 use super::settings::{Settings, SslMode, Tcp};
 use super::tls;
 use super::transport::{NegotiatedStream, NegotiatedTls, Transport};
+use super::watch::watch;
 use crate::{Error, ErrorKind, Result};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
@@ -27,6 +28,8 @@ pub(crate) struct Endpoint {
     /// Used in place of looking up `host`.
     pub address: Option<IpAddr>,
     pub port: u16,
+    /// For a node that was discovered, the host of the string. Its certificate may have only that name.
+    pub cluster_name: Option<String>,
     pub password: Option<Vec<u8>>,
     pub settings: Arc<Settings>,
 }
@@ -144,6 +147,12 @@ impl Endpoint {
         F: Future<Output = Result<T, E>>,
     {
         let ssl = &self.settings.ssl;
+        let log_in = |mut negotiated: NegotiatedStream| {
+            if let Some(methods) = &self.settings.require_auth {
+                negotiated.stream = watch(negotiated.stream, methods.watcher());
+            }
+            log_in(negotiated)
+        };
         let (first, second) = match ssl.mode {
             _ if self.is_unix() || !tls::IS_BUILT_IN => (Encryption::Off, None),
             _ if ssl.is_required() => (Encryption::On, None),
@@ -158,6 +167,10 @@ impl Endpoint {
                     Err(failure) if failure.is_authorization_failure() => (failure, !was_declined),
                     outcome => return outcome,
                 }
+            }
+            // libpq knows more kinds of key, and would have encrypted.
+            Err(OpenError::Handshake(cause)) if cause.kind() == io::ErrorKind::Unsupported => {
+                (E::from_io(cause), false)
             }
             Err(OpenError::Handshake(cause)) => (E::from_io(cause), true),
             Err(OpenError::Socket(cause)) => (E::from_io(cause), false),
@@ -195,7 +208,8 @@ impl Endpoint {
                 return Ok(NegotiatedStream::plain(socket));
             }
         }
-        let negotiated = tls::handshake(socket, &self.host, ssl).await;
+        let negotiated =
+            tls::handshake(socket, &self.host, self.cluster_name.as_deref(), ssl).await;
         let mut negotiated = negotiated.map_err(OpenError::Handshake)?;
         if ssl.channel_binding == ChannelBinding::Disable {
             negotiated.binding = None;

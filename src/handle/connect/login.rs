@@ -8,6 +8,7 @@ use tokio_postgres::Client;
 use super::config::Config;
 use super::driver_task::DriverTask;
 use super::endpoint::Endpoint;
+use super::hooks::ConnectOptions;
 use super::peer::Peer;
 use super::target::Target;
 use super::unnamed;
@@ -34,18 +35,19 @@ pub(super) struct ConnectErrors(Option<Error>);
 /// Connects to the first host of the string that is up and fits `target_session_attrs`.
 pub(super) async fn connect_to_first(
     config: &Config,
-    transaction_pooling: bool,
+    options: &ConnectOptions,
     errors: &mut ConnectErrors,
 ) -> Option<Connected> {
     for (host, target) in config.candidates() {
         let endpoints = with_connect_timeout(host, host.resolve(config.is_shuffled)).await;
         let endpoints = endpoints.map_err(|error| errors.add(host, error));
         for endpoint in endpoints.unwrap_or_default() {
-            let error = match connect_to(&endpoint, target, transaction_pooling).await {
+            let error = match connect_to(&endpoint, target, options).await {
                 Ok(connected) => return Some(connected),
                 Err(error) => error,
             };
-            let is_final = is_wrong_login(&error);
+            // As in libpq: another host that accepted would hide the mistake until a failover.
+            let is_final = error.is_wrong_login();
             errors.add(&endpoint, error);
             if is_final {
                 return None;
@@ -58,17 +60,17 @@ pub(super) async fn connect_to_first(
 pub(super) async fn connect_to(
     endpoint: &Endpoint,
     target: Target,
-    transaction_pooling: bool,
+    options: &ConnectOptions,
 ) -> Result<Connected> {
     let log_in = async {
-        let login = endpoint.login(&endpoint.settings.database);
+        let login = options.login(endpoint).await?;
         let mut task = DriverTask::default();
-        let wrap = |stream| match transaction_pooling {
+        let wrap = |stream| match options.transaction_pooling {
             true => task.wrap(unnamed::wrap(stream)),
             false => task.wrap(stream),
         };
         let halves = endpoint.connect_through(&login, wrap).await?;
-        let driver = task.start(halves);
+        let driver = task.start(halves, options.on_notice.clone());
         target.check(&driver).await?;
         Ok(Connected {
             driver,
@@ -78,13 +80,6 @@ pub(super) async fn connect_to(
         })
     };
     with_connect_timeout(endpoint, log_in).await
-}
-
-/// Whether the user, password or database was refused. As in libpq, no other host is tried then:
-/// one that accepted would hide the mistake until a failover.
-fn is_wrong_login(error: &Error) -> bool {
-    let code = error.code().map(|code| code.code());
-    matches!(code, Some("28000" | "28P01" | "3D000" | "42501"))
 }
 
 pub(super) async fn with_connect_timeout<T>(

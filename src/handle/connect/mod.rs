@@ -11,7 +11,8 @@
 //! 4. `login` has the driver authenticate on that stream, and checks that the server fits the
 //!    *target*, which is the value of `target_session_attrs`. With transaction pooling, `unnamed`
 //!    wraps the stream first.
-//! 5. `driver_task` spawns the task that does the connection's I/O.
+//! 5. `driver_task` spawns the task that does the connection's I/O. `watch` shows it the messages
+//!    that the driver does not pass on.
 //!
 //! The result is [`Connected`]. Its [`Peer`] remembers the other end, so that a cancel request can
 //! reach the same server. Recording shares steps 1 and 3, and authenticates by itself.
@@ -21,6 +22,7 @@ mod config;
 mod connector;
 mod driver_task;
 mod endpoint;
+mod hooks;
 mod login;
 mod peer;
 mod settings;
@@ -29,11 +31,14 @@ mod target;
 mod tls;
 mod transport;
 mod unnamed;
+mod watch;
 
 pub(crate) use config::Config;
 pub(super) use config::PoolValues;
 pub(super) use connector::Connector;
 pub(super) use driver_task::DriverTask;
+pub(super) use hooks::ConnectOptions;
+pub use hooks::Login;
 pub(super) use login::{Connected, Lease};
 pub(super) use peer::Peer;
 #[cfg(feature = "mock")]
@@ -43,4 +48,5 @@ pub(crate) use {
     settings::SslMode,
     target::Target,
     transport::{NegotiatedStream, Transport},
+    watch::{Frames, Watcher, watch},
 };

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use tokio_postgres::config::ChannelBinding;
 
+use super::watch::AuthMethods;
+
 /// What all the hosts of a string share.
 pub(crate) struct Settings {
     pub user: String,
@@ -14,9 +16,10 @@ pub(crate) struct Settings {
     pub connect_timeout: Option<Duration>,
     pub tcp: Tcp,
     pub ssl: Ssl,
+    pub require_auth: Option<AuthMethods>,
     /// Why the password file is ignored, for the error of a failed login.
     pub passfile_warning: Option<String>,
-    /// The TLS options as they were written, to build a URL for another program.
+    /// The options on TLS and authentication as they were written, to build a URL for another program.
     #[cfg(feature = "mock")]
     pub ssl_options: Vec<(&'static str, String)>,
 }

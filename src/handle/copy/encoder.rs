@@ -11,8 +11,8 @@ use crate::wording::{count, list, short_type_name, sql_type_name};
 use crate::{Error, ErrorKind, Param, Params, Result};
 
 /// The signature, with no flags and no extension.
-const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-const TRAILER: &[u8] = b"\xff\xff";
+pub(super) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(super) const TRAILER: &[u8] = b"\xff\xff";
 const NULL: [u8; 4] = (-1_i32).to_be_bytes();
 
 pub(super) struct Encoder<'a> {

@@ -2,11 +2,12 @@
 //!
 //! This file has the `copy_in` functions. Each builds a *source*, which is a stream of byte *chunks*,
 //! and hands it to an `upload`. Typed rows become chunks in `encoder`, which writes PostgreSQL's
-//! binary format; raw data is passed on as it is. `download` is `COPY TO STDOUT`, and `statement`
+//! binary format; raw data is passed on as it is. `download` is `COPY TO STDOUT`, which `rows` scans, and `statement`
 //! writes and checks the SQL for both directions.
 
 mod download;
 mod encoder;
+mod rows;
 mod statement;
 mod upload;
 
@@ -17,6 +18,7 @@ use bytes::Bytes;
 use futures_util::Stream;
 
 pub use download::{CopyOut, copy_out, copy_out_sql};
+pub use rows::{CopyRows, copy_out_query, copy_out_rows};
 pub use statement::{CopyFormat, Table};
 
 use crate::error::Cause;
@@ -122,6 +124,20 @@ pub async fn copy_in_sql<B: Into<Bytes>, E: Into<Cause>>(
     let upload = Upload::begin(handle, sql).await?.reserving();
     let result = upload.run(async { Ok(source) }).await;
     upload.end(result)
+}
+
+/// The data that [`copy_in`] sends for these rows, if the columns have these types.
+#[cfg(feature = "mock")]
+pub(crate) fn binary_copy_data<P: Params>(
+    columns: &[&str],
+    types: Vec<crate::types::Type>,
+    rows: &[P],
+) -> Result<Vec<u8>> {
+    let (mut encoder, mut rows, mut data) = (Encoder::new(columns, types), rows.iter(), Vec::new());
+    while let Poll::Ready(Some(chunk)) = encoder.poll_chunk(|| Poll::Ready(rows.next().map(Ok))) {
+        data.extend_from_slice(&chunk?);
+    }
+    Ok(data)
 }
 
 fn source_failed(cause: impl Into<Cause>) -> Error {

@@ -60,7 +60,7 @@ impl Table {
         ))
     }
 
-    pub(super) fn typed_copy_sql(&self, columns: &[&str]) -> Result<String> {
+    pub(crate) fn typed_copy_sql(&self, columns: &[&str]) -> Result<String> {
         if columns.is_empty() {
             let message = format!("no columns to copy into {self}: list those that the rows fill");
             return Err(Error::new(ErrorKind::Usage, message));
@@ -68,13 +68,14 @@ impl Table {
         self.copy_sql(columns, Direction::In, CopyFormat::Binary)
     }
 
-    /// A statement whose description has the types of `columns`.
-    pub(super) fn select_sql(&self, columns: &[&str]) -> Result<String> {
-        Ok(format!(
-            "SELECT {} FROM {}",
-            quoted(columns)?,
-            self.checked()?
-        ))
+    /// A statement whose description has the types of `columns`, or with none of all.
+    pub(crate) fn select_sql(&self, columns: &[&str]) -> Result<String> {
+        let list = if columns.is_empty() {
+            "*".into()
+        } else {
+            quoted(columns)?
+        };
+        Ok(format!("SELECT {list} FROM {}", self.checked()?))
     }
 
     /// The quoted name, or an error if the server would truncate or refuse a part of it.

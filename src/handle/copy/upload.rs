@@ -55,7 +55,7 @@ impl<'a> Upload<'a> {
     /// misread binary data of an outdated type without any error.
     pub(super) async fn types(&self, table: &Table, columns: &[&str]) -> Result<Vec<Type>> {
         let client = self.connection.client();
-        let described = client.describe(&table.select_sql(columns)?).await;
+        let described = client.describe(&table.select_sql(columns)?, &[]).await;
         let described = described.map_err(|error| table.explain(error))?;
         let columns = described.columns().iter();
         Ok(columns.map(|column| column.type_().clone()).collect())

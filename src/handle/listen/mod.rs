@@ -81,7 +81,7 @@ pub async fn listen(
              driver's client or pool: pass a `LiveHandle` or a `RecordedHandle`";
         return Err(Error::new(ErrorKind::Usage, message));
     };
-    if connector.transaction_pooling {
+    if connector.options.transaction_pooling {
         let message = "with transaction pooling a listener would hear nothing: \
              pass a handle that connects to the server itself";
         return Err(Error::new(ErrorKind::Usage, message));
@@ -208,6 +208,7 @@ impl Listener {
 /// Whether `error` comes from a server that is down, starting, full or not promoted yet.
 fn is_transient(error: &Error) -> bool {
     match error.code() {
+        _ if error.is_wrong_login() => false,
         Some(code) => matches!(code.code().get(..2), Some("08" | "25" | "53" | "57")),
         None => matches!(
             error.kind(),

@@ -5,15 +5,16 @@ use std::pin::pin;
 use std::time::Instant;
 
 use deadpool::Runtime;
-use deadpool::managed::{Object, Pool, PoolConfig, PoolError, QueueMode, Timeouts};
+use deadpool::managed::{Pool, PoolConfig, PoolError, QueueMode, Timeouts};
 
+use super::lent::Lent;
 use super::manager::PoolManager;
 use super::options::{PoolOptions, PoolSettings};
 use super::statistics::PoolStatistics;
 use super::upkeep::{self, NO_WAIT};
 use crate::handle::connect::{Config, Connector};
 use crate::handle::session::{
-    ClientRef, Connection, Observer, Ownership, Request, Scope, Transaction,
+    ClientRef, Connection, Observer, Ownership, PooledClient, Request, Scope, Transaction,
 };
 use crate::{Error, ErrorKind, Result, Rows};
 
@@ -72,6 +73,7 @@ impl LiveHandle {
     /// Work that has a connection goes on, and this waits for it. So drop your own transactions first.
     pub async fn close(&self) {
         self.pool.close();
+        self.pool.manager().orphans.clear();
         // deadpool's `close` misses the free connections for which a waiting call was already
         // woken.
         drop(self.pool.retain(|_, _| false));
@@ -92,11 +94,8 @@ impl LiveHandle {
             lifetime: std::time::Duration::MAX,
             ..options.resolve(&Default::default())?
         };
-        let connector = Connector::to_fixture(
-            config,
-            std::sync::Arc::new(open),
-            settings.transaction_pooling,
-        );
+        let connector =
+            Connector::to_fixture(config, std::sync::Arc::new(open), settings.connect.clone());
         Ok(Self::new(connector, settings, observer))
     }
 
@@ -116,17 +115,17 @@ impl LiveHandle {
         }
     }
 
-    async fn get(&self) -> Result<Object<PoolManager>> {
+    async fn get(&self) -> Result<Lent> {
         // The first try needs no timer.
         match self.pool.timeout_get(&NO_WAIT).await {
-            Ok(connection) => return Ok(connection),
+            Ok(connection) => return Ok(connection.into()),
             Err(PoolError::Timeout(_)) => {}
             Err(error) => return Err(self.explain(error)),
         }
         Box::pin(self.wait()).await
     }
 
-    async fn wait(&self) -> Result<Object<PoolManager>> {
+    async fn wait(&self) -> Result<Lent> {
         let PoolManager {
             settings, counters, ..
         } = self.pool.manager();
@@ -141,7 +140,7 @@ impl LiveHandle {
         if let Err(PoolError::Timeout(_)) = outcome {
             counters.timeouts.add(1);
         }
-        outcome.map_err(|error| self.explain(error))
+        outcome.map(Lent::from).map_err(|error| self.explain(error))
     }
 
     #[cold]
@@ -173,8 +172,8 @@ impl LiveHandle {
             // Boxed, to keep the future of the usual path small.
             return Box::pin(async { self.acquire().await?.run(request).await }).await;
         }
-        let own = self.get().await?;
-        let client = ClientRef::Own(&own);
+        let lent = self.get().await?;
+        let client = ClientRef::Own(lent.own());
         // Pinned here, or each layer would hold and copy the whole future.
         client
             .while_busy(pin!(client.run(request, Scope::Pool)))
@@ -187,7 +186,7 @@ impl PoolOptions {
     pub async fn connect(self, url: impl AsRef<str>) -> Result<LiveHandle> {
         let config = Config::parse(url.as_ref())?;
         let settings = self.resolve(&config.pool)?;
-        let connector = Connector::new(config, settings.transaction_pooling);
+        let connector = Connector::new(config, settings.connect.clone());
         let handle = LiveHandle::new(connector, settings, None);
         drop(handle.get().await?);
         tokio::spawn(upkeep::run(handle.pool.weak()));

@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use deadpool::managed::{Manager, Metrics, Object, RecycleError, RecycleResult};
+use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
 use tokio::sync::watch;
 
+use super::opening::Orphans;
 use super::options::PoolSettings;
 use super::statistics::Counters;
 use crate::handle::connect::Connector;
-use crate::handle::session::{
-    Connection, Observer, OwnClient, Ownership, PooledClient, Scope, StatementCache,
-};
+use crate::handle::session::{Connection, Observer, OwnClient, Ownership, Scope, StatementCache};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct PoolManager {
@@ -18,6 +17,7 @@ pub(super) struct PoolManager {
     observer: Option<Observer>,
     pub settings: PoolSettings,
     pub counters: Counters,
+    pub orphans: Orphans,
     /// Each of the pool's connections holds a receiver until it ends.
     sockets: watch::Sender<()>,
 }
@@ -45,16 +45,6 @@ impl Manager for PoolManager {
     }
 }
 
-impl PooledClient for Object<PoolManager> {
-    fn own(&self) -> &OwnClient {
-        self
-    }
-
-    fn detach(self: Box<Self>) -> OwnClient {
-        Object::take(*self)
-    }
-}
-
 impl PoolManager {
     pub fn new(connector: Connector, settings: PoolSettings, observer: Option<Observer>) -> Self {
         Self {
@@ -62,6 +52,7 @@ impl PoolManager {
             observer,
             settings,
             counters: Counters::default(),
+            orphans: Orphans::default(),
             sockets: watch::Sender::new(()),
         }
     }
@@ -84,10 +75,14 @@ impl PoolManager {
 
     /// Connects, applies the settings and runs the after-connect hook.
     async fn open(&self) -> Result<OwnClient> {
-        let mut own = OwnClient::new(self.connector.connect().await?, self.connector.clone());
+        let mut own = OwnClient::new(
+            self.orphans.connect(&self.connector).await?,
+            self.connector.clone(),
+        );
         own.task.keep_open(&self.sockets);
         own.observer.clone_from(&self.observer);
         own.cache = StatementCache::new(self.settings.statement_cache);
+        own.declares_types = self.settings.declares_types;
         own.traces_values = self.settings.trace_values;
         let Some(hook) = &self.settings.after_connect else {
             return Ok(own);

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use tokio_postgres::error::DbError;
 
-use crate::handle::connect::PoolValues;
+use crate::handle::connect::{ConnectOptions, Login, PoolValues};
 use crate::handle::session::Connection;
 use crate::{Error, ErrorKind, Result};
 
@@ -39,6 +40,9 @@ pub struct PoolOptions {
     values: PoolValues,
     trace_values: bool,
     after_connect: Option<Hook>,
+    connect: ConnectOptions,
+    /// Whether parameters are declared with the types of their Rust values, as a mock needs.
+    pub(crate) declares_types: bool,
 }
 
 /// The options in force. `Duration::MAX` is no limit.
@@ -51,7 +55,8 @@ pub(super) struct PoolSettings {
     pub acquire_timeout: Duration,
     pub statement_cache: usize,
     pub statement_timeout: Option<Duration>,
-    pub transaction_pooling: bool,
+    pub connect: ConnectOptions,
+    pub declares_types: bool,
     pub trace_values: bool,
     pub after_connect: Option<Hook>,
 }
@@ -122,6 +127,33 @@ impl PoolOptions {
         self
     }
 
+    /// Runs `hook` before each try to connect, so that it can give a password that expires, such as an IAM token.
+    ///
+    /// Its time counts towards `connect_timeout`. A recording or a replay does not call it.
+    ///
+    /// ```
+    /// # async fn fetch_token(_: &str) -> std::io::Result<String> { Ok(String::new()) }
+    /// let options = ysql::LiveHandle::options().before_connect(|login| async move {
+    ///     let token = fetch_token(login.host()).await?;
+    ///     Ok(login.with_password(token))
+    /// });
+    /// ```
+    pub fn before_connect<F>(mut self, hook: impl Fn(Login) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<Login, Box<dyn std::error::Error + Send + Sync>>>
+            + Send
+            + 'static,
+    {
+        self.connect.before_connect = Some(Arc::new(move |login| Box::pin(hook(login))));
+        self
+    }
+
+    /// Calls `hook` with each notice or warning from the server, before its statement returns. It must not block.
+    pub fn on_notice(mut self, hook: impl Fn(&DbError) + Send + Sync + 'static) -> Self {
+        self.connect.on_notice = Some(Arc::new(hook));
+        self
+    }
+
     /// Runs `hook` on each new connection, before its first use.
     ///
     /// If it fails, the connection is closed, and the call that needed it gets the error.
@@ -172,7 +204,11 @@ impl PoolOptions {
             statement_cache: (self.values.statement_cache.or(string.statement_cache))
                 .unwrap_or(default_cache),
             statement_timeout: statement_timeout.filter(|limit| !limit.is_zero()),
-            transaction_pooling,
+            connect: ConnectOptions {
+                transaction_pooling,
+                ..self.connect
+            },
+            declares_types: self.declares_types,
             trace_values: self.trace_values,
             after_connect: self.after_connect,
         };

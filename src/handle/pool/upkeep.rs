@@ -55,9 +55,12 @@ fn sweep(pool: &Pool<PoolManager>, before: &IdleSince) -> IdleSince {
     idle_since
 }
 
-/// Opens connections up to the pool's minimum. Gives `None` if one could not be opened.
+/// Takes in a connection that opened after its caller had gone, and opens more up to the pool's minimum. Gives `None` if one could not be opened.
 async fn fill(pool: &Pool<PoolManager>) -> Option<()> {
     let settings = &pool.manager().settings;
+    if pool.manager().orphans.has_ended_one() && pool.status().size < settings.size {
+        open_one(pool).await?;
+    }
     // Bounded, since connections may grow old as fast as they are opened.
     for _ in 0..settings.min_size.max(settings.min_idle) {
         let status = pool.status();

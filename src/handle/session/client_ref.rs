@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, TryStreamExt};
 use tokio_postgres::error::SqlState;
+use tokio_postgres::types::Type;
 use tokio_postgres::{Client, NoTls, RowStream, Statement};
 
 use super::cache::Prepared;
 use super::own_client::OwnClient;
 use super::trace::Span;
-use crate::params::{Binding, explain_untyped};
-use crate::sql::{Verb, expand_for};
+use crate::params::{Binding, expand_with, explain_untyped};
+use crate::sql::Verb;
 use crate::{Error, ErrorKind, Params, Result, Row, Rows};
 
 /// One statement to run.
@@ -90,10 +91,15 @@ impl<'a> ClientRef<'a> {
 
     pub(crate) async fn run(self, request: Request<'_>, scope: Scope) -> Result<Rows> {
         let span = Span::of_statement(self.own(), request.sql, request.params);
-        let result = match self.start(request, scope).await {
+        let mut result = match self.start(request, scope).await {
             Ok(started) => started.collect(request).await,
             Err(error) => Err(error),
         };
+        if let (Self::Own(own), Ok(rows)) = (self, &mut result)
+            && let Some(tag) = own.task.reports.latest_tag()
+        {
+            rows.set_tag(tag);
+        }
         span.end(result.as_ref().map(|rows| Some(rows.rows_affected())));
         result
     }
@@ -181,9 +187,9 @@ impl<'a> ClientRef<'a> {
         is_stale
     }
 
-    /// Has the server parse `sql` as it is, and give its types.
-    pub(crate) async fn describe(self, sql: &str) -> Result<Statement> {
-        let described = self.driver().prepare(sql).await;
+    /// Has the server parse `sql` as it is, and give its types. It infers those that are not `declared`.
+    pub(crate) async fn describe(self, sql: &str, declared: &[Type]) -> Result<Statement> {
+        let described = self.driver().prepare_typed(sql, declared).await;
         match (self, &described) {
             (Self::Own(own), Ok(statement)) => own.note_types(statement),
             // The statements with which the driver looks up types were deallocated. It never
@@ -207,11 +213,15 @@ impl<'a> ClientRef<'a> {
     ) -> Result<Arc<Prepared>> {
         let verb = Verb::of(sql);
         refuse_unsupported(verb, scope)?;
-        let expanded = expand_for(sql, params.and_then(Params::row_count))?;
+        let expanded = expand_with(sql, params.unwrap_or(&()))?;
+        let mut declared = expanded.declared_types();
         if let Some(params) = params {
-            Binding::all(&expanded, verb, params)?;
+            let bindings = Binding::all(&expanded, verb, params)?;
+            if self.own().is_some_and(|own| own.declares_types) {
+                declared = Binding::inferred_types(&bindings);
+            }
         }
-        let statement = self.describe(expanded.sql()).await;
+        let statement = self.describe(expanded.sql(), &declared).await;
         let statement = statement.map_err(|error| explain_untyped(error, &expanded))?;
         let prepared = Arc::new(Prepared {
             expanded,

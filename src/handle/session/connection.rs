@@ -8,15 +8,9 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use super::client_ref::{ClientRef, Request, Scope};
-use super::own_client::OwnClient;
+use super::own_client::{CANCEL_ATTEMPTS, CANCEL_TIMEOUT, OwnClient};
 use super::tracker::Tracker;
-use crate::handle::connect::Peer;
 use crate::{Error, ErrorKind, Result, Rows};
-
-/// The server ignores a cancel request that arrives between two messages, so it is sent repeatedly.
-const CANCEL_ATTEMPTS: usize = 5;
-/// How long to wait for a cancel request to be delivered, and then for it to take effect.
-const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// One connection of a [`Handle`](crate::Handle), for work that needs a session: temporary tables, `SET`, advisory locks.
 ///
@@ -58,7 +52,7 @@ pub(crate) trait PooledClient: Send + Sync {
     fn own(&self) -> &OwnClient;
 
     /// Takes the client out of the pool for good.
-    fn detach(self: Box<Self>) -> OwnClient;
+    fn close(self: Box<Self>);
 }
 
 impl<'a> Connection<'a> {
@@ -67,7 +61,7 @@ impl<'a> Connection<'a> {
     /// A driver's own client, which ysql only borrows, stays open.
     pub fn close(self) {
         match self.ownership {
-            Ownership::Pooled(pooled) => drop(pooled.detach()),
+            Ownership::Pooled(pooled) => pooled.close(),
             Ownership::Deadpool(client) => drop(deadpool_postgres::Client::take(*client)),
             Ownership::Borrowed(ClientRef::Own(own)) => own.retire(),
             Ownership::Borrowed(ClientRef::Foreign(_)) => {}
@@ -77,16 +71,10 @@ impl<'a> Connection<'a> {
 
     /// Stops a statement whose rows nobody will read. The driver would go on reading them, perhaps for ever.
     pub(in crate::handle) fn abandon(self) {
-        match (self.ownership, self.depth) {
-            (Ownership::Pooled(pooled), None) if matches!(pooled.own().peer, Peer::Server(_)) => {
-                if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-                    let own = pooled.detach();
-                    runtime.spawn(async move { timeout(CANCEL_TIMEOUT, own.cancel()).await });
-                }
-            }
+        // ysql's own pool cancels the statement when it gets the connection back.
+        if let (Ownership::Deadpool(client), None) = (self.ownership, self.depth) {
             // This closes the socket, which the server notices when it next writes.
-            (Ownership::Deadpool(client), None) => drop(deadpool_postgres::Client::take(*client)),
-            _ => {}
+            drop(deadpool_postgres::Client::take(*client));
         }
     }
 

@@ -11,7 +11,7 @@
 //! # Terms
 //!
 //! - A client is *busy* while a statement runs. If the caller drops the future, it stays busy, and
-//!   the pool discards it so that the next caller does not wait behind that statement.
+//!   the pool cancels the statement and discards it, so that the next caller does not wait behind that statement.
 //! - A client is *retired* when its session can no longer be trusted. The pool discards it too.
 //! - A [`StatementGuard`] is the lock on a connection for one call. Other calls wait for it.
 //! - A [`Reservation`] outlasts a call: an open stream, COPY or savepoint holds one. Other calls

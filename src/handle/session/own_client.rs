@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
+use tokio::time::timeout;
 use tokio_postgres::types::Type;
 use tokio_postgres::{Client, Column, Statement};
 
@@ -10,6 +12,11 @@ use super::cache::StatementCache;
 use crate::handle::connect::{Connected, Connector, DriverTask, Lease, Peer};
 use crate::sql::Verb;
 use crate::{Expanded, Result};
+
+/// The server ignores a cancel request that arrives between two messages, so it is sent repeatedly.
+pub(super) const CANCEL_ATTEMPTS: usize = 5;
+/// How long to wait for a cancel request to be delivered, and then for it to take effect.
+pub(super) const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A callback that sees each statement that is prepared.
 pub(crate) type Observer = Arc<dyn Fn(&Expanded) + Send + Sync>;
@@ -24,6 +31,8 @@ pub(crate) struct OwnClient {
     pub observer: Option<Observer>,
     /// Whether spans show the values that are sent.
     pub traces_values: bool,
+    /// Whether parameters are declared with the types of their Rust values.
+    pub declares_types: bool,
     _lease: Option<Lease>,
     /// Set while a statement runs, so it stays set if the caller gives up on one.
     is_busy: AtomicBool,
@@ -48,6 +57,7 @@ impl OwnClient {
             peer,
             observer: None,
             traces_values: false,
+            declares_types: false,
             _lease: lease,
             is_busy: AtomicBool::new(false),
             is_retired: AtomicBool::new(false),
@@ -60,6 +70,35 @@ impl OwnClient {
         !self.is_busy.load(Ordering::Relaxed)
             && !self.is_retired.load(Ordering::Relaxed)
             && !self.driver.is_closed()
+    }
+
+    /// Whether a real server may still be running a statement for a caller that has gone.
+    /// A fixture is never sent a cancel for one, since that would race with the test.
+    pub(crate) fn has_abandoned_statement(&self) -> bool {
+        self.is_busy.load(Ordering::Relaxed) && matches!(self.peer, Peer::Server(_))
+    }
+
+    /// Closes it, after stopping any abandoned statement. A server that waits for a lock does not notice a closed socket.
+    pub(crate) fn close(self) {
+        let runtime = tokio::runtime::Handle::try_current().ok();
+        if let Some(runtime) = runtime.filter(|_| self.has_abandoned_statement()) {
+            runtime.spawn(self.cancel_until_idle());
+        }
+    }
+
+    async fn cancel_until_idle(self) {
+        // Its answer comes after those of all earlier requests.
+        let mut idle = std::pin::pin!(self.driver.batch_execute(""));
+        for _ in 0..CANCEL_ATTEMPTS {
+            if self.driver.is_closed() {
+                return;
+            }
+            let _ = timeout(CANCEL_TIMEOUT, self.cancel()).await;
+            if timeout(CANCEL_TIMEOUT, &mut idle).await.is_ok() {
+                self.set_busy(false);
+                return;
+            }
+        }
     }
 
     /// Returns the previous value.
@@ -109,7 +148,7 @@ impl Drop for OwnClient {
     // The driver would keep the socket open until an abandoned statement ends, which may be never.
     // A connection to a fixture is not aborted, because it must deliver each request in full.
     fn drop(&mut self) {
-        if *self.is_busy.get_mut() && matches!(self.peer, Peer::Server(_)) {
+        if self.has_abandoned_statement() {
             self.task.abort();
         }
     }

@@ -61,8 +61,11 @@ impl<'a> Transaction<'a> {
             return Err(Error::new(ErrorKind::RolledBack, message));
         }
         let result = match self.depth {
-            0 => self.end("COMMIT").await,
-            depth => self.end(&format!("RELEASE SAVEPOINT ysql_{depth}")).await,
+            0 => self.commit_with("COMMIT").await,
+            depth => {
+                self.commit_with(&format!("RELEASE SAVEPOINT ysql_{depth}"))
+                    .await
+            }
         };
         // A server ends the transaction even if COMMIT fails. A replay mismatch leaves it open, so
         // dropping must still roll back.
@@ -74,7 +77,24 @@ impl<'a> Transaction<'a> {
 
     /// Rolls back, and unlike dropping waits until the server has done so.
     pub async fn rollback(mut self) -> Result<()> {
-        self.end(&self.rollback_sql()).await
+        self.open = false;
+        let (connection, guard) = (&self.connection, self.parent.lock_reserved());
+        let sql = self.rollback_sql();
+        let result = connection
+            .with_time_limit(connection.client().command(&sql))
+            .await;
+        if result
+            .as_ref()
+            .is_err_and(|error| error.kind() == ErrorKind::Timeout)
+        {
+            // It may still be in the transaction, so it counts as abandoned.
+            connection.client().own().inspect(|own| {
+                own.retire();
+                own.set_busy(true);
+            });
+        }
+        guard.end(result.as_ref().err());
+        result
     }
 
     /// Starts a transaction on `connection`, or a savepoint if it is in one already.
@@ -101,8 +121,10 @@ impl<'a> Transaction<'a> {
             parent,
             open: true,
         };
-        let client = transaction.connection.client();
-        let result = client.while_busy(client.command(&sql)).await;
+        let connection = &transaction.connection;
+        let result = connection
+            .run_locked(connection.client().command(&sql))
+            .await;
         guard.end(result.as_ref().err());
         transaction.open = result.is_ok() || depth == 0;
         result.map(|()| transaction)
@@ -114,7 +136,8 @@ impl<'a> Transaction<'a> {
         (self.depth == 0).then(|| self.connection.tracker.clone())
     }
 
-    async fn end(&mut self, sql: &str) -> Result<()> {
+    /// It has no time limit, since the caller could not know whether a COMMIT that was given up took effect.
+    async fn commit_with(&mut self, sql: &str) -> Result<()> {
         self.open = false;
         let guard = self.parent.lock_reserved();
         let result = self.connection.client().command(sql).await;

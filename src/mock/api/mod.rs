@@ -1,8 +1,9 @@
-//! What users call: the handle, its options, the attribute and the project file.
+//! What users call: the handle, its options, expectations, the attribute and the project file.
 
 pub(crate) mod attribute;
 #[cfg(feature = "cli")]
 pub mod command;
+pub(crate) mod expect;
 mod mode;
 pub(crate) mod options;
 pub(crate) mod project;

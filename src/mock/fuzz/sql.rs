@@ -46,7 +46,7 @@ fn expands(sql: &str) {
         assert_eq!(once.sql(), sql);
     }
     for rows in [0, 1, 3] {
-        if let Ok(expanded) = expand_for(sql, Some(rows)) {
+        if let Ok(expanded) = expand_for(sql, Some(rows), &|_| Some(crate::types::Type::INT4)) {
             let unrolled = expanded.with_rows_unrolled();
             assert_eq!(unrolled.param_count(), expanded.param_count());
             if let Some(last) = expanded.param_count().checked_sub(1) {

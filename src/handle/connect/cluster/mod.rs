@@ -5,8 +5,8 @@
 //!
 //! Each node has a *rank*, which says how well its role and placement suit the options, and a *load*,
 //! which counts the connections opened to it from here. A connection holds a [`Lease`] to be counted.
-//! The best rank wins, then the lowest load, and ties are broken at random. A node that failed
-//! recently is tried only when all else has failed.
+//! The best rank wins, then the lowest load, and ties are broken at random. A node that has failed
+//! is tried only when all else has, until a refresh after `failed_host_reconnect_delay_secs` still lists it.
 
 mod discovery;
 
@@ -16,6 +16,7 @@ use std::time::Instant;
 
 use super::config::{Balance, Config, Rank};
 use super::endpoint::Endpoint;
+use super::hooks::ConnectOptions;
 use super::login::{
     ConnectErrors, Connected, Lease, connect_to, connect_to_first, with_connect_timeout,
 };
@@ -27,7 +28,7 @@ use discovery::ListedNode;
 pub(super) struct Cluster {
     config: Config,
     balance: Balance,
-    transaction_pooling: bool,
+    options: ConnectOptions,
     topology: Mutex<Topology>,
     /// When the last discovery ended. It is locked during one, so that concurrent calls share it.
     last_discovery: tokio::sync::Mutex<Option<Instant>>,
@@ -52,11 +53,11 @@ struct Node {
 }
 
 impl Cluster {
-    pub fn new(config: Config, balance: Balance, transaction_pooling: bool) -> Self {
+    pub fn new(config: Config, balance: Balance, options: ConnectOptions) -> Self {
         Self {
             config,
             balance,
-            transaction_pooling,
+            options,
             topology: Mutex::default(),
             last_discovery: tokio::sync::Mutex::default(),
         }
@@ -71,7 +72,7 @@ impl Cluster {
         // The string may name a load balancer in front of nodes that cannot be reached from here.
         if self.balance.allows_any_node()
             && let Some(connected) =
-                connect_to_first(&self.config, self.transaction_pooling, &mut errors).await
+                connect_to_first(&self.config, &self.options, &mut errors).await
         {
             return Ok(connected);
         }
@@ -96,7 +97,7 @@ impl Cluster {
         loop {
             let (lease, endpoints) = self.choose(includes_failed, tried)?;
             for endpoint in endpoints {
-                match connect_to(&endpoint, self.config.target, self.transaction_pooling).await {
+                match connect_to(&endpoint, self.config.target, &self.options).await {
                     Ok(mut connected) => {
                         self.topology().record_attempt(&lease, Some(&endpoint));
                         connected.lease = Some(lease);
@@ -118,7 +119,7 @@ impl Cluster {
     ) -> Option<(Lease, Vec<Endpoint>)> {
         let (topology, random) = (self.topology(), RandomState::new());
         let node = (topology.nodes.iter())
-            .filter(|node| node.rank.is_some() && (includes_failed || !self.is_avoided(node)))
+            .filter(|node| node.rank.is_some() && (includes_failed || node.failed_at.is_none()))
             .filter(|node| !tried.contains(&node.name()))
             .min_by_key(|node| {
                 (
@@ -132,10 +133,6 @@ impl Cluster {
             node.load.clone(),
             node.endpoints(topology.uses_public_addresses),
         ))
-    }
-
-    fn is_avoided(&self, node: &Node) -> bool {
-        (node.failed_at).is_some_and(|at| at.elapsed() < self.balance.reconnect_delay)
     }
 
     /// Lists the nodes again if that is due. It fails only if there is no older list.
@@ -157,8 +154,7 @@ impl Cluster {
         let mut errors = ConnectErrors::default();
         for endpoint in self.discovery_endpoints() {
             let ask = async {
-                let connected =
-                    connect_to(&endpoint, Target::Any, self.transaction_pooling).await?;
+                let connected = connect_to(&endpoint, Target::Any, &self.options).await?;
                 with_connect_timeout(&endpoint, discovery::list(&connected.driver)).await
             };
             match ask.await {
@@ -193,7 +189,7 @@ impl Cluster {
 
 impl Topology {
     /// Replaces the nodes with those `listed` by `source`, whose password and settings they
-    /// inherit. A node that was already known keeps its load and the time of its last failure.
+    /// inherit. A node that was already known keeps its load and a failure that is more recent than the delay.
     fn replace(&mut self, listed: Vec<ListedNode>, source: &Endpoint, balance: &Balance) {
         let is_source = |host: &String| *host == source.host;
         self.uses_public_addresses |= listed
@@ -204,6 +200,7 @@ impl Topology {
             let at = |host| Endpoint {
                 host,
                 address: None,
+                cluster_name: Some(source.cluster_name.as_ref().unwrap_or(&source.host).clone()),
                 port: listed.port,
                 ..source.clone()
             };
@@ -218,7 +215,9 @@ impl Topology {
                 public: public.map(at),
                 rank: balance.rank(listed.role, &listed.placement),
                 load: known.map(|node| node.load.clone()).unwrap_or_default(),
-                failed_at: known.and_then(|node| node.failed_at),
+                failed_at: known
+                    .and_then(|node| node.failed_at)
+                    .filter(|at| at.elapsed() < balance.reconnect_delay),
             }
         };
         self.nodes = listed.into_iter().map(node).collect();

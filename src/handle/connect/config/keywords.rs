@@ -31,6 +31,21 @@ pub(super) const NEED_A_VALUE: [&str; 9] = [
     "load_balance_hosts",
 ];
 
+/// Other tools' names for options.
+pub(super) const ALIASES: [(&str, &str); 7] = [
+    // tokio-postgres.
+    ("keepalives_retries", "keepalives_count"),
+    // Prisma.
+    ("connection_limit", "pool_max_conns"),
+    ("statement_cache_size", "statement_cache_capacity"),
+    // pgJDBC.
+    ("currentSchema", "schema"),
+    ("ApplicationName", "application_name"),
+    ("connectTimeout", "connect_timeout"),
+    // asyncpg.
+    ("ssl", "sslmode"),
+];
+
 /// Each option's name, its environment variable (empty if it has none), and how far it is
 /// supported.
 pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
@@ -54,6 +69,7 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("target_session_attrs", "PGTARGETSESSIONATTRS", Read),
     ("load_balance_hosts", "PGLOADBALANCEHOSTS", Read),
     ("channel_binding", "PGCHANNELBINDING", Read),
+    ("require_auth", "PGREQUIREAUTH", Read),
     ("sslmode", "PGSSLMODE", Read),
     ("sslnegotiation", "PGSSLNEGOTIATION", Read),
     ("sslrootcert", "PGSSLROOTCERT", Read),
@@ -71,11 +87,16 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("pool_statement_timeout", "", Read),
     ("statement_cache_capacity", "", Read),
     ("pgbouncer", "", Read),
+    ("schema", "", Read),
+    ("pool_timeout", "", Read),
     ("load_balance", "", Read),
     ("topology_keys", "", Read),
     ("yb_servers_refresh_interval", "", Read),
     ("fallback_to_topology_keys_only", "", Read),
     ("failed_host_reconnect_delay_secs", "", Read),
+    // Supabase adds these to its URLs, and they ask for nothing.
+    ("supa", "", Read),
+    ("workaround", "", Read),
     ("client_encoding", "", Only(&["UTF8", "UTF-8", "auto"])),
     ("gssencmode", "PGGSSENCMODE", Only(&["disable", "prefer"])),
     ("gssdelegation", "", Only(&["0"])),
@@ -95,7 +116,6 @@ pub(super) const KEYWORDS: &[(&str, &str, Support)] = &[
     ("oauth_client_secret", "", Never),
     ("oauth_issuer", "", Never),
     ("oauth_scope", "", Never),
-    ("require_auth", "PGREQUIREAUTH", Never),
     ("requirepeer", "PGREQUIREPEER", Never),
     ("scram_client_key", "", Never),
     ("scram_server_key", "", Never),

@@ -39,6 +39,7 @@ use super::endpoint::{Endpoint, shuffle};
 use super::settings::{Settings, Ssl, Tcp};
 use super::target::{TARGETS, Target};
 use super::tls;
+use super::watch::AuthMethods;
 use crate::Result;
 
 const DEFAULT_PORT: u16 = 5432;
@@ -93,6 +94,7 @@ impl Config {
                 host,
                 address,
                 port,
+                cluster_name: None,
                 settings: settings.clone(),
             }
         };
@@ -151,7 +153,8 @@ impl Settings {
         Ok(Self {
             database: values.string("dbname")?.unwrap_or_else(|| user.clone()),
             user,
-            options: values.string("options")?,
+            options: startup_options(values)?,
+            require_auth: require_auth(values)?,
             application_name: values.string("application_name")?.or(fallback_name),
             connect_timeout: values.number("connect_timeout")?.map(timeout),
             tcp: Tcp {
@@ -165,11 +168,43 @@ impl Settings {
             passfile_warning: None,
             #[cfg(feature = "mock")]
             ssl_options: (keywords::KEYWORDS.iter())
-                .filter(|(name, ..)| name.starts_with("ssl") || *name == "channel_binding")
+                .filter(|(name, ..)| {
+                    name.starts_with("ssl") || matches!(*name, "channel_binding" | "require_auth")
+                })
                 .filter_map(|&(name, ..)| Some((name, values.string(name).ok()??)))
                 .collect(),
         })
     }
+}
+
+/// `options`, with `schema` as the search path.
+fn startup_options(values: &Values) -> Result<Option<String>> {
+    let options = values.string("options")?;
+    // PgBouncer refuses any `options`, and `public` is where a server looks anyway.
+    let is_pooled = values.flag("pgbouncer")? == Some(true);
+    let Some(schemas) = values
+        .text("schema")?
+        .filter(|name| !(is_pooled && *name == "public"))
+    else {
+        return Ok(options);
+    };
+    let path = Vec::from_iter(
+        schemas
+            .split(',')
+            .map(|name| crate::sql::quote_identifier(name.trim())),
+    );
+    let mut all = options.map_or_else(String::new, |options| options + " ") + "-c search_path=";
+    for character in path.join(",").chars() {
+        all.extend((character == '\\' || character.is_ascii_whitespace()).then_some('\\'));
+        all.push(character);
+    }
+    Ok(Some(all))
+}
+
+fn require_auth(values: &Values) -> Result<Option<AuthMethods>> {
+    let form = "must be a list of `password`, `md5`, `scram-sha-256`, `gss`, `sspi`, `oauth` and `none`, with `!` before all or none of them";
+    let read = |list| AuthMethods::parse(list).ok_or_else(|| values.wrong("require_auth", form));
+    values.text("require_auth")?.map(read).transpose()
 }
 
 /// One entry of each of the lists `host`, `hostaddr` and `port`.

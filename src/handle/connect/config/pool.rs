@@ -36,13 +36,15 @@ pub(super) fn read(values: &Values) -> Result<PoolValues> {
             .map(|text| duration(text.trim()).ok_or_else(wrong));
         time.transpose()
     };
+    // This is Prisma's.
+    let in_seconds = count("pool_timeout")?.map(|seconds| Duration::from_secs(seconds as u64));
     Ok(PoolValues {
         size: count("pool_max_conns")?,
         min_size: count("pool_min_conns")?,
         min_idle: count("pool_min_idle_conns")?,
         lifetime: time("pool_max_conn_lifetime")?,
         idle_time: time("pool_max_conn_idle_time")?,
-        acquire_timeout: time("pool_acquire_timeout")?,
+        acquire_timeout: time("pool_acquire_timeout")?.or(in_seconds),
         statement_timeout: time("pool_statement_timeout")?,
         statement_cache: count("statement_cache_capacity")?,
         transaction_pooling: values.flag("pgbouncer")?,

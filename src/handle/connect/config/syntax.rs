@@ -5,7 +5,7 @@
 use percent_encoding::percent_decode_str;
 
 use super::error::{FORMS, invalid};
-use super::keywords::KEYWORDS;
+use super::keywords::{ALIASES, KEYWORDS};
 use crate::{Error, Result, wording};
 
 /// Known options with their values, in the order written.
@@ -13,11 +13,25 @@ pub(super) type Pairs = Vec<(&'static str, Vec<u8>)>;
 
 pub(super) fn pairs(text: &str) -> Result<Pairs> {
     let text = text.trim_start();
-    let url = text.strip_prefix("postgres://");
-    match url.or_else(|| text.strip_prefix("postgresql://")) {
-        Some(rest) => url_pairs(rest.trim_ascii_end()),
-        None => keyword_pairs(text),
+    let jdbc = text.strip_prefix("jdbc:");
+    let Some(rest) = after_scheme(jdbc.unwrap_or(text)).map(str::trim_ascii_end) else {
+        return keyword_pairs(text);
+    };
+    match jdbc {
+        // pgJDBC reads its options as a form's.
+        Some(_) => url_pairs(&rest.replace('+', "%20")),
+        None => url_pairs(rest),
     }
+}
+
+/// SQLAlchemy names its driver in the scheme, as in `postgresql+psycopg://`.
+fn after_scheme(text: &str) -> Option<&str> {
+    let (scheme, rest) = text.split_once("://")?;
+    let (dialect, driver) = scheme.split_once('+').unwrap_or((scheme, ""));
+    let is_name = driver
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || c == '_');
+    (matches!(dialect, "postgres" | "postgresql") && is_name).then_some(rest)
 }
 
 fn url_pairs(mut rest: &str) -> Result<Pairs> {
@@ -53,6 +67,7 @@ fn url_pairs(mut rest: &str) -> Result<Pairs> {
     for parameter in query.split('&').filter(|text| !text.is_empty()) {
         let (name, value) = match parameter {
             "ssl=true" => ("sslmode", "require"),
+            "ssl=false" => ("sslmode", "disable"),
             _ => (parameter.split_once('='))
                 .ok_or_else(|| invalid("an option has no `=`: in a value, write `&` as `%26`"))?,
         };
@@ -120,14 +135,14 @@ fn keyword_value(text: &str) -> Result<(String, &str)> {
 }
 
 fn keyword(name: &str, may_be_password: bool) -> Result<&'static str> {
-    // tokio-postgres's own name for it.
-    if name == "keepalives_retries" {
-        return Ok("keepalives_count");
+    if let Some((_, own)) = ALIASES.iter().find(|(alias, _)| *alias == name) {
+        return Ok(own);
     }
-    let names = Vec::from_iter(KEYWORDS.iter().map(|(name, ..)| *name));
+    let mut names = Vec::from_iter(KEYWORDS.iter().map(|(name, ..)| *name));
     if let Some(known) = names.iter().find(|known| **known == name) {
         return Ok(known);
     }
+    names.extend(ALIASES.map(|(alias, _)| alias));
     let advice = match wording::closest(name, &names) {
         Some(known) => format!("did you mean `{known}`?"),
         None if may_be_password => "remove it, or quote or escape the password".into(),

@@ -35,6 +35,15 @@ fn both_spellings_are_read_as_libpq_reads_them() {
             "postgres:///d?host=/s&port=1&user=u@x",
             "u@x - /s/.s.PGSQL.1 d",
         ),
+        ("postgresql+psycopg://u:p@h/d", "u p h:5432 d"),
+        (
+            "jdbc:postgresql://h:1/d?user=u@x&password=a+b&ssl=false&ApplicationName=x",
+            "u@x a b h:1 d",
+        ),
+        (
+            "postgres://u@h/d?supa=base-pooler.x&workaround=supabase-pooler.vercel",
+            "u - h:5432 d",
+        ),
         ("postgres://u@a:1/d?host=b&dbname=e", "u - b:1 e"),
         (
             r" host = h  user=u password='a \'b\\' dbname=d\ b ",
@@ -76,6 +85,23 @@ fn times_have_libpqs_units() {
     assert_eq!(settings.connect_timeout, Some(Duration::MAX));
     assert_eq!(settings.tcp.idle, Some(Duration::from_secs(7)));
     assert_eq!(settings.tcp.user_timeout, Some(Duration::from_millis(1500)));
+}
+
+#[test]
+fn prismas_options_set_the_pool_and_the_search_path() {
+    let text = "postgres://u@h/d?connection_limit=5&pool_timeout=2&schema=My%20App&options=-cx=y";
+    let config = read(text, &[]).unwrap();
+    assert_eq!(config.pool.size, Some(5));
+    assert_eq!(config.pool.acquire_timeout, Some(Duration::from_secs(2)));
+    let options = |config: Config| config.endpoints[0].settings.options.clone();
+    assert_eq!(
+        options(config).unwrap(),
+        r#"-cx=y -c search_path="My\ App""#
+    );
+    assert_eq!(
+        options(read("postgres://u@h/d?schema=public&pgbouncer=true", &[]).unwrap()),
+        None
+    );
 }
 
 #[test]
@@ -124,6 +150,12 @@ fn a_wrong_string_is_explained_without_any_piece_of_the_password() {
             "host=h password='hunter2' colour=red",
             "unknown option `colour`",
         ),
+        (
+            "postgres://h?connection_limt=1",
+            "did you mean `connection_limit`?",
+        ),
+        ("mysql+pymysql://u:hunter2@h/d", "not a PostgreSQL URL"),
+        ("host=h require_auth=md5,!none", "`require_auth` must be"),
         ("host=h password=a hunter2=b", "unknown option"),
         ("host=h password=a hunter2", "not a PostgreSQL URL"),
         ("host=h password='hunter2", "closing"),

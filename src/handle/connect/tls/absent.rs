@@ -13,7 +13,12 @@ pub(super) fn check(_: &Ssl) -> io::Result<()> {
     Err(missing())
 }
 
-pub(super) async fn handshake(_: TcpStream, _: &str, _: &Ssl) -> io::Result<NegotiatedStream> {
+pub(super) async fn handshake(
+    _: TcpStream,
+    _: &str,
+    _: Option<&str>,
+    _: &Ssl,
+) -> io::Result<NegotiatedStream> {
     Err(missing())
 }
 

@@ -2,12 +2,13 @@
 //!
 //! `files` loads the *roots*, which are the certificates that the client trusts, and the *identity*,
 //! which is the client's own certificate and key. `verify` checks the server's certificate as far as
-//! `sslmode` asks. `binding` hashes that certificate for SCRAM's channel binding.
+//! `sslmode` asks. `schemes` has the signatures that rustls lacks. `binding` hashes that certificate for SCRAM's channel binding.
 //!
 //! Without the feature `tls`, `absent.rs` takes the place of this module.
 
 mod binding;
 mod files;
+mod schemes;
 mod verify;
 
 use std::io;
@@ -17,7 +18,7 @@ use rustls::client::Resumption;
 use rustls::pki_types::ServerName;
 use rustls::sign::SingleCertAndKey;
 use rustls::version::{TLS12, TLS13};
-use rustls::{CertificateError, ClientConfig};
+use rustls::{AlertDescription, CertificateError, ClientConfig};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
@@ -30,12 +31,13 @@ const PROTOCOL: &[u8] = b"postgresql";
 
 /// Finds what is wrong with the files before any server is asked.
 pub(super) fn check(ssl: &Ssl) -> io::Result<()> {
-    client_config(ssl).map(drop)
+    client_config(ssl, None).map(drop)
 }
 
 pub(super) async fn handshake(
     socket: TcpStream,
     host: &str,
+    cluster_name: Option<&str>,
     ssl: &Ssl,
 ) -> io::Result<NegotiatedStream> {
     let name = match ServerName::try_from(host.to_owned()) {
@@ -48,7 +50,8 @@ pub(super) async fn handshake(
         }
     };
     // Read anew each time, so that a pool picks up renewed files.
-    let connector = TlsConnector::from(Arc::new(client_config(ssl)?));
+    let (config, verifier) = client_config(ssl, cluster_name)?;
+    let connector = TlsConnector::from(Arc::new(config));
     let stream = connector.connect(name, socket).await;
     let stream = stream.map_err(|cause| explained(cause, ssl))?;
     // Direct TLS skips the SSLRequest, so only ALPN shows that the peer is PostgreSQL.
@@ -58,13 +61,20 @@ pub(super) async fn handshake(
     }
     let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default();
     Ok(NegotiatedStream {
-        binding: certificates.first().and_then(|own| binding::hash(own)),
+        // A binding proves nothing unless the server has shown that the certificate is its own.
+        binding: certificates
+            .first()
+            .filter(|_| verifier.has_checked_signature())
+            .and_then(|own| binding::hash(own)),
         stream: Box::new(stream),
         is_encrypted: true,
     })
 }
 
-fn client_config(ssl: &Ssl) -> io::Result<ClientConfig> {
+fn client_config(
+    ssl: &Ssl,
+    cluster_name: Option<&str>,
+) -> io::Result<(ClientConfig, Arc<Verifier>)> {
     #[expect(
         deprecated,
         reason = "ring has no post-quantum key exchange, but is light to build"
@@ -72,17 +82,19 @@ fn client_config(ssl: &Ssl) -> io::Result<ClientConfig> {
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let versions = [(2, &TLS12), (3, &TLS13)].into_iter();
     let versions = versions.filter(|(minor, _)| ssl.minor_versions.contains(minor));
-    let verifier = Verifier {
+    let verifier = Arc::new(Verifier {
         roots: files::roots(ssl)?,
         checks_name: ssl.mode == SslMode::VerifyFull,
         algorithms: provider.signature_verification_algorithms,
-    };
+        cluster_name: cluster_name.and_then(|name| name.to_owned().try_into().ok()),
+        skipped_signature: Default::default(),
+    });
     let identity = files::identity(ssl, &provider)?;
     let builder = ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&Vec::from_iter(versions.map(|(_, version)| version)))
         .map_err(io::Error::other)?
         .dangerous()
-        .with_custom_certificate_verifier(Arc::new(verifier));
+        .with_custom_certificate_verifier(verifier.clone());
     let mut config = match identity {
         Some(key) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key))),
         None => builder.with_no_client_auth(),
@@ -90,10 +102,11 @@ fn client_config(ssl: &Ssl) -> io::Result<ClientConfig> {
     config.enable_sni = ssl.sends_name;
     config.alpn_protocols = vec![PROTOCOL.into()];
     config.resumption = Resumption::disabled();
-    Ok(config)
+    Ok((config, verifier))
 }
 
 fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
+    let mut kind = io::ErrorKind::Other;
     let advice = match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(problem)) => match problem {
             CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. } => {
@@ -112,7 +125,16 @@ fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
         _ if ssl.is_direct => {
             "\n  `sslnegotiation=direct` needs PostgreSQL 17 or later, with `ssl = on`"
         }
+        Some(
+            rustls::Error::AlertReceived(AlertDescription::HandshakeFailure)
+            | rustls::Error::PeerMisbehaved(_)
+            | rustls::Error::General(_),
+        ) => {
+            kind = io::ErrorKind::Unsupported;
+            "\n  the server's key or ciphers may be of a kind that ysql lacks: give it an RSA, P-256, P-384 or Ed25519 key, \
+             or set `sslmode=disable` to connect in plain text"
+        }
         _ => "",
     };
-    io::Error::other(format!("the TLS handshake failed: {cause}{advice}"))
+    io::Error::new(kind, format!("the TLS handshake failed: {cause}{advice}"))
 }

@@ -1,6 +1,7 @@
 //! Decides whether the server's certificate will do.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
@@ -11,6 +12,8 @@ use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, Sign
 use x509_cert::Certificate;
 use x509_cert::der::{Decode, Encode};
 use x509_cert::ext::pkix::SubjectAltName;
+
+use super::schemes;
 
 #[derive(Debug)]
 pub(super) struct Roots {
@@ -25,6 +28,15 @@ pub(super) struct Verifier {
     pub roots: Option<Roots>,
     pub checks_name: bool,
     pub algorithms: WebPkiSupportedAlgorithms,
+    /// A name that will do in place of the host's.
+    pub cluster_name: Option<ServerName<'static>>,
+    pub skipped_signature: AtomicBool,
+}
+
+impl Verifier {
+    pub(super) fn has_checked_signature(&self) -> bool {
+        !self.skipped_signature.load(Ordering::Relaxed)
+    }
 }
 
 impl ServerCertVerifier for Verifier {
@@ -54,13 +66,8 @@ impl ServerCertVerifier for Verifier {
             )?;
         }
         if self.checks_name {
-            // Public CAs vouch only for the alternative names, so the common name counts only with
-            // the user's own root file.
-            match sole_common_name(certificate).filter(|_| !roots.own.is_empty()) {
-                Some(name) if covers(&name, host) => {}
-                Some(_) => return Err(CertificateError::NotValidForName.into()),
-                None => verify_server_name(&ParsedCertificate::try_from(certificate)?, host)?,
-            }
+            let check = |name| check_name(certificate, name, roots);
+            check(host).or_else(|error| self.cluster_name.as_ref().map_or(Err(error), check))?;
         }
         Ok(ServerCertVerified::assertion())
     }
@@ -80,6 +87,26 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
+        let scheme = signature.scheme;
+        if let Some(parameters) = schemes::rsa_pss(scheme) {
+            schemes::check_rsa_pss(
+                parameters,
+                &parse(certificate)?,
+                message,
+                signature.signature(),
+            )?;
+            return Ok(HandshakeSignatureValid::assertion());
+        }
+        if schemes::UNCHECKABLE.contains(&scheme) {
+            if self.roots.is_some() {
+                return Err(Error::General(format!(
+                    "ysql cannot check a signature by {scheme:?}"
+                )));
+            }
+            // With no roots anyone may present a key of their own, so the signature would prove nothing.
+            self.skipped_signature.store(true, Ordering::Relaxed);
+            return Ok(HandshakeSignatureValid::assertion());
+        }
         let key = match ParsedCertificate::try_from(certificate) {
             Ok(parsed) => parsed.subject_public_key_info(),
             // rustls reads no X.509 version 1, which is what a plain `openssl x509 -req` made for years.
@@ -93,7 +120,21 @@ impl ServerCertVerifier for Verifier {
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
+        let known = self.algorithms.supported_schemes().into_iter();
+        known.chain(schemes::all()).collect()
+    }
+}
+
+fn check_name(
+    certificate: &CertificateDer<'_>,
+    host: &ServerName<'_>,
+    roots: &Roots,
+) -> Result<(), Error> {
+    // Public CAs vouch only for the alternative names, so the common name counts only with the user's own root file.
+    match sole_common_name(certificate).filter(|_| !roots.own.is_empty()) {
+        Some(name) if covers(&name, host) => Ok(()),
+        Some(_) => Err(CertificateError::NotValidForName.into()),
+        None => verify_server_name(&ParsedCertificate::try_from(certificate)?, host),
     }
 }
 

@@ -14,6 +14,7 @@ use std::sync::{Arc, LazyLock};
 pub use origin::Origin;
 use run::Outcome;
 use setup::Setup;
+use tokio::runtime::Runtime;
 
 use super::mode::Mode;
 use super::options::{Init, Sharing};
@@ -35,6 +36,8 @@ pub struct Test {
     options: FixtureOptions,
     is_twice: bool,
     expected_panic: Option<&'static str>,
+    /// For the test's own code, if its options ask for another runtime than the usual one.
+    runtime: Option<fn() -> io::Result<Runtime>>,
 }
 
 impl Test {
@@ -63,6 +66,7 @@ impl Test {
             fixture,
             is_twice: project.is_some_and(|project| project.file.twice),
             expected_panic: None,
+            runtime: None,
         }
     }
 
@@ -96,6 +100,18 @@ impl Test {
     pub fn twice(mut self) -> Self {
         self.is_twice = true;
         self
+    }
+
+    /// The test runs on the runtime that `build` gives.
+    pub fn runtime(mut self, build: fn() -> io::Result<Runtime>) -> Self {
+        self.runtime = Some(build);
+        self
+    }
+
+    /// The same for a runtime whose clock is paused.
+    pub fn paused_runtime(mut self, build: fn() -> io::Result<Runtime>) -> Self {
+        self.options.has_paused_clock = true;
+        self.runtime(build)
     }
 
     /// The test passes by a panic whose message has `expected`.

@@ -75,33 +75,44 @@ impl Test {
 
     fn drive(&self, body: &Body<'_>) -> Result<(), Exit> {
         claim::claim(&self.origin, &self.fixture).map_err(Exit::Fail)?;
-        let mut runtime = new_runtime().map_err(Exit::Fail)?;
+        // A paused clock would run the set-up into its time limits, so that has a runtime of its own.
+        let outside = new_runtime().map_err(Exit::Fail)?;
         let mode = Mode::of_environment()?;
         if mode == Mode::Update {
             return self.update(body);
         }
         if mode == Mode::Verify {
-            let outcome = runtime.block_on(self.options.clone().verify());
+            let outcome = outside.block_on(self.options.clone().verify());
             in_test::report(&outcome);
             outcome?;
             return self.pass();
         }
-        let mut db = runtime.block_on(self.options.clone().open())?;
+        let mut db = outside.block_on(self.options.clone().open())?;
+        let mut runtime = self.test_runtime()?;
         if self.is_twice && mode == Mode::Record {
             self.attempt(&runtime, &db, body)?;
-            db = runtime.block_on(db.record_again())?;
+            // The first run's own runtime delivers what its connections still have to send.
+            let (options, first) = runtime.block_on(db.end_first_run())?;
+            db = outside.block_on(options.record_after(Some(first)))?;
             // No task of the first run may survive into the second.
-            runtime = new_runtime().map_err(Exit::Fail)?;
+            runtime = self.test_runtime()?;
         }
         let expected_panic = self.attempt(&runtime, &db, body)?;
         runtime.block_on(db.finish())?;
         expected_panic.map_or(Ok(()), |panic| Err(Exit::Panic(panic)))
     }
 
+    fn test_runtime(&self) -> Result<Runtime, Exit> {
+        let built = self
+            .runtime
+            .map_or_else(new_runtime, |build| build().map_err(no_runtime));
+        built.map_err(Exit::Fail)
+    }
+
     fn update(&self, body: &Body<'_>) -> Result<(), Exit> {
         let mut run = |db: &RecordedHandle, _: Pass| {
             // No task of one run may survive into the next.
-            let runtime = new_runtime().map_err(Exit::Fail)?;
+            let runtime = self.test_runtime()?;
             Ok(self.judge(&runtime, db, body).map(drop))
         };
         let mut summary = Summary::default();
@@ -172,7 +183,11 @@ type Body<'a> = dyn Fn(&Runtime, RecordedHandle) -> Result<(), String> + 'a;
 
 pub(super) fn new_runtime() -> Result<Runtime, String> {
     let runtime = Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|cause| format!("cannot start a runtime: {cause}"))
+    runtime.map_err(no_runtime)
+}
+
+fn no_runtime(cause: std::io::Error) -> String {
+    format!("cannot start a runtime: {cause}")
 }
 
 fn text_of(panic: &Panic) -> &str {

@@ -49,6 +49,8 @@ pub struct FixtureOptions {
     pub(crate) record_command: Option<String>,
     pub(crate) pool: PoolOptions,
     pub(crate) sharing: Sharing,
+    /// Whether the handle is used on a runtime whose clock is paused.
+    pub(crate) has_paused_clock: bool,
     /// The command fails before a long run. The library promises the error from `finish`.
     pub(crate) checks_stored_rules_first: bool,
     /// `false` for a run on a real server that writes no fixture.
@@ -91,6 +93,7 @@ impl FixtureOptions {
             record_command: None,
             pool: PoolOptions::new(),
             sharing: Sharing::WhereSafe,
+            has_paused_clock: false,
             checks_stored_rules_first: false,
             is_saved: true,
             projects: None,

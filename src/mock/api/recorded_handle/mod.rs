@@ -11,12 +11,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use async_trait::async_trait;
 use tokio_postgres::config::SslMode;
 
-use crate::handle::{Transport, forward};
+use crate::handle::{Transport, forward, watch};
 use crate::mock::FixtureOptions;
+use crate::mock::api::expect::{self, Expect};
 use crate::mock::api::options::Recipe;
 use crate::mock::engine::fixture::{Fixture, Run};
 use crate::mock::engine::replay::{Labels, Replay};
 use crate::mock::engine::session::{ClientKind, DATABASE, USER};
+use crate::mock::net::clock_hold::ClockHold;
 use crate::mock::net::pipe::Pipe;
 use crate::mock::net::server::Server;
 use crate::mock::record::Call;
@@ -108,6 +110,24 @@ impl RecordedHandle {
         )
     }
 
+    /// A mock that answers as `expectations` say, with no fixture: see [`Expect`].
+    pub fn expect(expectations: impl IntoIterator<Item = Expect>) -> Result<Self> {
+        let labels = Labels {
+            fixture: "the expectations".into(),
+            rerecord: "change the expectations in the test".into(),
+        };
+        let fixture = expect::fixture(expectations.into_iter().collect())?;
+        let replay = Replay::new(
+            fixture,
+            labels,
+            ambient::environment(),
+            ambient::wall_clock(),
+        );
+        let mut pool = PoolOptions::new();
+        pool.declares_types = true;
+        Self::new(Backend::Replay(replay), pool)
+    }
+
     /// Whether a real server is answering.
     pub fn is_recording(&self) -> bool {
         matches!(self.0.backend, Backend::Record(_))
@@ -181,13 +201,19 @@ impl RecordedHandle {
     /// That handle's [`finish`](Self::finish) saves the fixture, with a variable for whatever was sent differently.
     /// It takes at least a second, so that clocks move on.
     pub async fn record_again(&self) -> Result<Self> {
+        let (options, first) = self.end_first_run().await?;
+        options.record_after(Some(first)).await
+    }
+
+    /// The first half of [`Self::record_again`].
+    pub(crate) async fn end_first_run(&self) -> Result<(FixtureOptions, Run)> {
         let Backend::Record(recorder) = &self.0.backend else {
             let message = "only a recording can be made again: ask `is_recording` first";
             return Err(Error::new(ErrorKind::Usage, message));
         };
         self.0.is_finished.store(true, Ordering::Relaxed);
         let first = background::run(recorder.clone().end_first_run()).await?;
-        recorder.options.clone().record_after(Some(first)).await
+        Ok((recorder.options.clone(), first))
     }
 
     /// [`Self::record_again`], for code with no runtime.
@@ -232,7 +258,10 @@ impl RecordedHandle {
                 Backend::Record(recorder) => {
                     let (ours, theirs) = tokio::io::duplex(64 << 10);
                     recorder.recording.accept(theirs, ClientKind::InProcess)?;
-                    Ok(Box::new(ours))
+                    Ok(match recorder.options.has_paused_clock {
+                        true => watch(Box::new(ours), ClockHold::default()),
+                        false => Box::new(ours),
+                    })
                 }
             }
         };

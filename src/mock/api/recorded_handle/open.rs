@@ -79,7 +79,7 @@ impl FixtureOptions {
         self.record_after(None).await
     }
 
-    pub(super) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
+    pub(crate) async fn record_after(self, first_run: Option<Run>) -> Result<RecordedHandle> {
         // Report a bad option before there is a scratch database to remove.
         let pool = self.pool.clone().checked()?;
         let recipe = self.recipe()?;

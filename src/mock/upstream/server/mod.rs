@@ -80,6 +80,7 @@ impl Server {
             port,
             password,
             settings,
+            ..
         } = &self.endpoint;
         let mut url = format!("postgres://{}", percent_encode(&settings.user));
         if let Some(password) = password {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
+use super::expectations;
 use super::index::{SchemaVersion, StatementEntry};
 use super::request::{Sql, are_alike};
 use super::search::View;
@@ -45,6 +46,9 @@ pub(crate) fn recorded(
     sql: &Sql,
     declared: &[Option<Type>],
 ) -> Option<Arc<Description>> {
+    if sql.statement_id == view.fixture.expectations {
+        return Some(expectations::description(view, entry, sql));
+    }
     if !entry.varies {
         return entry.first_description.clone();
     }
@@ -53,8 +57,7 @@ pub(crate) fn recorded(
         let mut types = declared.iter().zip(&step.description.param_types);
         types.all(|(ty, recorded)| ty.as_ref().is_none_or(|ty| agree(ty, recorded)))
     };
-    let has_same_sql =
-        |step: &Step| matcher.statement(&step.statement, &sql.statement, &mut NewBindings::new());
+    let has_same_sql = |step: &Step| matcher.has_sql_of(step, sql);
 
     // A step that could run right now knows best.
     let (block, path) = (view.block(), view.position.path(&sql.statement));

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
+use super::expectations;
 use super::order::rearranged;
 use super::position::PlaceInRun;
 use super::request::{Digest, Sql, StatementId, digest};
@@ -57,6 +58,8 @@ pub(crate) struct IndexedFixture {
     /// The steps whose lists may come in another order, by a digest that is equal for all such orders.
     pub rearrangeable: HashMap<Digest, Vec<StepId>>,
     pub has_repeats: bool,
+    /// The one statement that all steps with a pattern count as, if there are any.
+    pub expectations: Option<StatementId>,
     /// Whether the schema changes in an any-order group, where its versions have no fixed order.
     pub has_unordered_schema: bool,
 }
@@ -194,6 +197,9 @@ impl IndexedFixture {
 
     /// Parses a client's SQL, and finds its statement in the fixture.
     pub(crate) fn sql(&self, text: &str) -> Sql {
+        if let Some(sql) = expectations::sql(self, text) {
+            return sql;
+        }
         let known = self
             .known_sql
             .get(text)

@@ -141,7 +141,10 @@ impl Indexer {
             self.schema_version += usize::from(step.moves_schema(version != first_version));
             let is_begin = unit.is_transaction && index == unit.steps.start;
             let own_run = RowRun::of(&step, id, &self.fixture.variables).filter(|_| {
-                unit.is_transaction && !unit.repeats && !step.statement.is_marked_to_swap
+                unit.is_transaction
+                    && !unit.repeats
+                    && !step.statement.is_marked_to_swap
+                    && step.pattern.is_none()
             });
             if !row_run
                 .as_mut()
@@ -294,6 +297,12 @@ impl Indexer {
         let mut identity = step
             .copy_in()
             .map_or(request, |copy| digest((request, &copy.data)));
+        if let Some(pattern) = &step.pattern {
+            identity = digest((
+                &step.sql,
+                Vec::from_iter(pattern.params.iter().map(ToString::to_string)),
+            ));
+        }
         let (mut variables, mut likeness) = (Vec::new(), 0);
         if !fixture.variables.is_empty() {
             let anonymous = |text: &String| fixture.variables.anonymous(text);
@@ -351,7 +360,8 @@ impl Indexer {
     }
 
     fn request_digest(&mut self, step: &Step, statement: StatementId, alias: Digest) -> Digest {
-        let params = (!step.fails_at(Phase::Parse)).then_some(&step.params[..]);
+        let has_params = !step.fails_at(Phase::Parse) && step.pattern.is_none();
+        let params = has_params.then_some(&step.params[..]);
         if self.fixture.variables.is_empty() {
             return request_digest(statement, alias, &step.context, params);
         }
@@ -390,6 +400,17 @@ impl Indexer {
 
     /// Finds or adds the statement of `step`, and notes whether its description varies.
     fn note_description(&mut self, step: &Step) -> StatementId {
+        if step.pattern.is_some() {
+            let statements = &mut self.fixture.statements;
+            let entry = || StatementEntry {
+                varies: true,
+                ..StatementEntry::default()
+            };
+            return *self
+                .fixture
+                .expectations
+                .get_or_insert_with(|| statements.push(entry()));
+        }
         let known = self
             .fixture
             .known_sql

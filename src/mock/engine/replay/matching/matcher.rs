@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use tokio_postgres::types::Type;
 
-use super::request::{Request, are_alike};
+use super::expectations;
+use super::request::{Request, Sql, are_alike};
 use crate::mock::engine::environment::Clock;
 use crate::mock::engine::fixture::{CopyData, Phase, Step};
 use crate::mock::engine::session::Context;
@@ -43,6 +44,9 @@ impl Matcher<'_> {
 
     /// Compares the SQL, the parameters and the COPY data.
     pub(crate) fn values(self, step: &Step, request: Request<'_>, new: &mut NewBindings) -> bool {
+        if let Some(pattern) = &step.pattern {
+            return expectations::accepts(step, pattern, request);
+        }
         if self.variables.is_empty() {
             return request.has_values_of(step);
         }
@@ -83,6 +87,14 @@ impl Matcher<'_> {
                 step.copy_in()
                     .is_some_and(|copy| self.copied(&copy.data, data, new))
             })
+    }
+
+    /// Whether `sql`, of the same statement, has the literals of `step`.
+    pub(crate) fn has_sql_of(self, step: &Step, sql: &Sql) -> bool {
+        match step.pattern {
+            Some(_) => expectations::accepts_sql(step, sql),
+            None => self.statement(&step.statement, &sql.statement, &mut NewBindings::new()),
+        }
     }
 
     /// An array for `ANY`, with its elements in the order of the recorded ones. Only plain elements are moved.

@@ -12,9 +12,11 @@
 //! - Transactions may swap: `fixture::order`.
 //! - A request comes in another form or number than its step: `order`.
 //! - A step needs state on its connection: `needs`.
+//! - A step was written by hand, and accepts many requests: `expectations`.
 //! - A request needs no step: `housekeeping`.
 
 pub(super) mod describe;
+mod expectations;
 pub(super) mod housekeeping;
 pub(super) mod index;
 mod indexer;

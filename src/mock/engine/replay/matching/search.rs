@@ -72,7 +72,7 @@ impl<'a> View<'a> {
         if self.is_leading_savepoint(&request.sql.statement) {
             return None;
         }
-        // A statement that fails at Parse was recorded with no parameters.
+        // A statement that fails at Parse was recorded with no parameters, and a pattern is indexed with none.
         let without_params = self.fixture.entry_of(request.sql)?.varies.then_some(None);
         let variants = without_params.into_iter().chain([Some(request.params)]);
         let queues =

@@ -197,7 +197,12 @@ impl MessageContext<'_> {
             || prepared.is_inherited
             || prepared.schema_version != self.view().schema_version();
         let is_planned = prepared.sql.statement.name.is_none() && step.answer.failure.is_none();
-        if could_be_stale && is_planned && !step.description.returns_the_same(&prepared.description)
+        // An expectation with no rows fits any columns.
+        let has_columns = step.pattern.is_none() || step.description.columns.is_some();
+        if could_be_stale
+            && is_planned
+            && has_columns
+            && !step.description.returns_the_same(&prepared.description)
         {
             return Err(Notice::stale_plan().into());
         }
@@ -252,6 +257,7 @@ impl MessageContext<'_> {
         };
         let description = step
             .as_ref()
+            .filter(|step| step.pattern.is_none() || step.description.columns.is_some())
             .map_or(&portal.prepared.description, |step| &step.description);
         Ok(description.clone())
     }

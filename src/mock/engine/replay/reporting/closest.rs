@@ -22,11 +22,7 @@ pub(super) fn expected_step(view: View<'_>, request: Request<'_>) -> Option<Step
         let step = &steps[id].step;
         let params = step.params.iter().zip(request.params);
         Misfit {
-            other_literals: !matcher.statement(
-                &step.statement,
-                &request.sql.statement,
-                &mut NewBindings::new(),
-            ),
+            other_literals: !matcher.has_sql_of(step, request.sql),
             other_params: params
                 .filter(|(was, is)| !matcher.value(was, is, &mut NewBindings::new()))
                 .count(),

@@ -1,5 +1,7 @@
 //! How a request differs from a step of the same statement.
 
+use tokio_postgres::types::Type;
+
 use super::excerpt::contrast;
 use crate::mock::engine::fixture::{CopyData, Phase};
 use crate::mock::engine::replay::matching::index::IndexedStep;
@@ -39,7 +41,19 @@ pub(super) fn differences(
             lines.push(format!("${}: recorded {before}, got {after}", index + 1));
         }
     }
-    if step.params.len() != request.params.len() && !step.fails_at(Phase::Parse) {
+    if let Some(pattern) = &step.pattern {
+        lines.extend(pattern.misfits(request.params, request.types).map(|at| {
+            let expected = pattern
+                .params
+                .get(at)
+                .map_or("nothing".into(), ToString::to_string);
+            let got = request.params.get(at).map_or("nothing".into(), |value| {
+                conceal.value(value, &Type::TEXT, None)
+            });
+            let (expected, got) = contrast(&expected, &got);
+            format!("${}: expected {expected}, got {got}", at + 1)
+        }));
+    } else if step.params.len() != request.params.len() && !step.fails_at(Phase::Parse) {
         lines.push(format!(
             "parameters: recorded {}, got {}",
             step.params.len(),

@@ -27,13 +27,8 @@ pub(super) fn explain(
         request.sql.text.trim(),
         same_statement.map(|indexed| &*indexed.step.sql),
     );
-    let same_sql = same_statement.filter(|indexed| {
-        view.matcher().statement(
-            &indexed.step.statement,
-            &request.sql.statement,
-            &mut NewBindings::new(),
-        )
-    });
+    let same_sql =
+        same_statement.filter(|indexed| view.matcher().has_sql_of(&indexed.step, request.sql));
     let mut lines = Vec::new();
     if let Some(indexed) = same_sql {
         lines.extend(sql.lines().map(String::from));
@@ -52,7 +47,7 @@ pub(super) fn explain(
         }
     }
     lines.extend(elsewhere(view, request, expected));
-    if let Some(indexed) = indexed {
+    if let Some(indexed) = indexed.filter(|indexed| indexed.step.pattern.is_none()) {
         lines.extend(about_variables(view, request, &indexed.step, conceal));
     }
     lines

@@ -32,7 +32,8 @@ pub(crate) struct Rearranged {
 pub(crate) fn key_of(step: &Step, format: FormatVersion) -> Option<Digest> {
     let may_vary = step.latitude.is_shuffled
         || (format > FormatVersion::One && may_have_set(step.statement.tokens()));
-    (may_vary && step.statement.name.is_none()).then(|| key(&step.statement))
+    (may_vary && step.statement.name.is_none() && step.pattern.is_none())
+        .then(|| key(&step.statement))
 }
 
 fn signed(statement: &Statement) -> Cow<'_, Statement> {

@@ -31,6 +31,8 @@ pub(super) fn find(sql: &str) -> Vec<Located<'_>> {
     let mut found = Vec::new();
     let mut cursor = Cursor::new(sql, 0);
     let mut next_values = None;
+    // A `$...` with no list before it takes the next one, as in `(values ($...)) as v ($$id)`.
+    let (mut has_list, mut awaits_list) = (false, false);
     while let Some(token) = cursor.next() {
         let placeholder = match token.kind {
             TokenKind::Param => {
@@ -40,6 +42,14 @@ pub(super) fn find(sql: &str) -> Vec<Located<'_>> {
                 Some(placeholder) => placeholder,
                 None => continue,
             },
+            TokenKind::Punct if token.text == "(" && awaits_list => {
+                if let Some((columns, end)) = column_list(sql, cursor.position) {
+                    found.extend(columns);
+                    cursor = Cursor::new(sql, end);
+                    (has_list, awaits_list) = (true, false);
+                }
+                continue;
+            }
             TokenKind::Punct if token.text == "(" && Some(token.start) < last_values => {
                 if let Some((columns, end)) = column_list(sql, cursor.position) {
                     if next_values < Some(end) {
@@ -48,6 +58,7 @@ pub(super) fn find(sql: &str) -> Vec<Located<'_>> {
                     if next_values.is_some() {
                         found.extend(columns);
                         cursor = Cursor::new(sql, end);
+                        has_list = true;
                     } else {
                         // Searching the rest again for each later list would be quadratic.
                         last_values = None;
@@ -57,6 +68,7 @@ pub(super) fn find(sql: &str) -> Vec<Located<'_>> {
             }
             _ => continue,
         };
+        awaits_list |= !has_list && matches!(placeholder, Placeholder::Values);
         found.push((token.start..cursor.position, placeholder));
     }
     found

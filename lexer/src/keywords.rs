@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 
 use super::identifier;
-use crate::Result;
 
 /// The keywords that cannot name a column: categories R and T of `pg_get_keywords()`.
 const RESERVED: &str = "all analyse analyze and any array as asc asymmetric authorization binary \
@@ -17,7 +16,7 @@ const RESERVED: &str = "all analyse analyze and any array as asc asymmetric auth
     using variadic verbose when where window with";
 
 /// `word`, in quotes if the server would otherwise fold its case or take it for a keyword.
-pub(super) fn column_name(word: &str) -> Result<Cow<'_, str>> {
+pub(super) fn column_name(word: &str) -> Result<Cow<'_, str>, String> {
     let quoted = identifier(word, "column")?;
     if word.contains(char::is_uppercase) || RESERVED.split(' ').any(|keyword| keyword == word) {
         Ok(quoted.into())

@@ -2,7 +2,7 @@
 
 /// One piece of SQL.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Token<'a> {
+pub struct Token<'a> {
     pub kind: TokenKind,
     pub text: &'a str,
     /// The byte offset of `text` in the input.
@@ -10,7 +10,7 @@ pub(crate) struct Token<'a> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum TokenKind {
+pub enum TokenKind {
     Space,
     Comment,
     /// A keyword or an unquoted identifier.
@@ -30,8 +30,16 @@ pub(crate) enum TokenKind {
     Other,
 }
 
+impl Token<'_> {
+    /// Whether it is a space or a comment.
+    #[inline]
+    pub fn is_blank(&self) -> bool {
+        matches!(self.kind, TokenKind::Space | TokenKind::Comment)
+    }
+}
+
 /// The tokens of `sql`, whose texts add up to it. Whatever is unterminated runs to the end.
-pub(crate) fn tokens(sql: &str) -> impl Iterator<Item = Token<'_>> + Clone {
+pub fn tokens(sql: &str) -> impl Iterator<Item = Token<'_>> + Clone {
     Lexer {
         sql,
         position: 0,
@@ -40,14 +48,13 @@ pub(crate) fn tokens(sql: &str) -> impl Iterator<Item = Token<'_>> + Clone {
 }
 
 /// Puts `name` in double quotes, whether or not it needs them.
-pub(crate) fn quote_identifier(name: &str) -> String {
+pub fn quote_identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 /// Writes `text` as a string literal. Backslashes stay as they are, which is right with
 /// `standard_conforming_strings` on.
-#[cfg(any(test, feature = "mock"))]
-pub(crate) fn quote_literal(text: &str) -> String {
+pub fn quote_literal(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
 }
 
