@@ -134,3 +134,55 @@ async fn a_composite_struct_is_one_value_in_a_tuple_and_a_slice() {
     })
     .await;
 }
+
+#[derive(Debug, PartialEq, FromRow)]
+struct PostFirst {
+    #[ysql(flatten)]
+    post: Post,
+    #[ysql(flatten)]
+    owner: Owner,
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn each_struct_gets_its_own_run_of_columns_in_whichever_order_they_are_declared() {
+    check(SCHEMA, async |h| {
+        for columns in ["o.*, p.*", "p.*, o.*"] {
+            let sql = format!("select {columns} from owners o, posts p");
+            let expected = PostFirst {
+                post: notes(),
+                owner: ada(),
+            };
+            assert_eq!(scan::<PostFirst>(h, &sql).await.unwrap(), expected);
+            assert_eq!(
+                scan::<(Post, Owner)>(h, &sql).await.unwrap(),
+                (notes(), ada())
+            );
+            assert_eq!(
+                scan::<(Owner, Post)>(h, &sql).await.unwrap(),
+                (ada(), notes())
+            );
+        }
+        let mixed = "select o.id, p.id, o.name, p.title from owners o, posts p";
+        refused::<PostFirst>(h, mixed, &["`id`", "which column is whose", "prefix"]).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_struct_in_a_tuple_is_none_where_a_left_join_finds_no_partner() {
+    check(SCHEMA, async |h| {
+        for (author, post) in [(1, Some(notes())), (2, None)] {
+            let sql =
+                format!("select o.*, p.* from owners o left join posts p on p.author = {author}");
+            assert_eq!(
+                scan::<(Owner, Option<Post>)>(h, &sql).await.unwrap(),
+                (ada(), post)
+            );
+        }
+        let half = "select *, 7 id, null title from owners";
+        refused::<(Owner, Option<Post>)>(h, half, &["`title` is NULL"]).await;
+    })
+    .await;
+}

@@ -1,9 +1,11 @@
 //! Scanning and parameters, each live, recording and replaying.
 
 mod attributes;
+mod bulk;
 mod conversions;
 mod dynamic;
 mod features;
+mod habits;
 mod joins;
 mod lists;
 
