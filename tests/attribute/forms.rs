@@ -74,3 +74,25 @@ mod inline {
 
     generate!(a_macro_can_write_a_test, &ysql::RecordedHandle);
 }
+
+#[ysql::test(
+    init = "tests/attribute/schema.sql",
+    flavor = "multi_thread",
+    worker_threads = 3
+)]
+async fn a_test_may_have_several_threads(db: &RecordedHandle) {
+    assert_eq!(tokio::runtime::Handle::current().metrics().num_workers(), 3);
+    assert!(names(db).await.is_empty());
+}
+
+#[ysql::test(init = "tests/attribute/schema.sql", start_paused)]
+async fn a_paused_clock_skips_sleeps_and_waits_for_the_database(db: &RecordedHandle) {
+    let (start, day) = (
+        tokio::time::Instant::now(),
+        std::time::Duration::from_secs(86_400),
+    );
+    let slow = db.exec("select from pg_sleep(0.2)", &());
+    assert_eq!(tokio::time::timeout(day, slow).await.unwrap().unwrap(), 1);
+    tokio::time::sleep(day).await;
+    assert_eq!(start.elapsed().as_secs(), day.as_secs());
+}

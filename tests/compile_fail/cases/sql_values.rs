@@ -1,0 +1,5 @@
+struct Colour;
+
+fn main() {
+    let _ = ysql::sql!("select $colour", colour = Colour);
+}
