@@ -61,7 +61,7 @@ impl Upstream {
         );
     }
 
-    /// Records, replays and verifies `program`, which must print `expected`. Gives the recording's run.
+    /// Records, replays, verifies and updates `program`, which must print `expected`. Gives the recording's run.
     #[track_caller]
     fn check(&self, flags: &[&str], program: &str, expected: &str) -> Ran {
         let flags = [&["--upstream", &self.url], flags].concat();
@@ -84,6 +84,12 @@ impl Upstream {
             .ysql(&[&["verify", "f.json"], &flags[..]].concat())
             .expect(0, &[]);
         self.assert_unchanged();
+        self.folder
+            .shell(&[&["update", "updated.json"], &flags[..]].concat(), program)
+            .expect(0, &[]);
+        self.assert_unchanged();
+        // Without its fixture, the next update must reach the server too.
+        std::fs::remove_file(self.folder.path("updated.json")).unwrap();
         recorded
     }
 }
