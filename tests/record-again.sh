@@ -10,7 +10,7 @@ cp -R testdata "$before"
 export YSQL_RECORD=1
 unset YSQL_UPSTREAM
 cargo test --workspace --all-features --test attribute -- --include-ignored forms:: subjects:: variables::
-cargo test --workspace --all-features --example tasks
+cargo test --workspace --all-features --example service --example tasks
 cargo run --all-features --example tasks >/dev/null
 
 if ! diff -ru -I server_version "$before/testdata" testdata; then

@@ -5,6 +5,7 @@
 #[path = "../support/command.rs"]
 mod command;
 mod examples;
+mod expect;
 mod oracle;
 #[path = "../support/mod.rs"]
 mod support;

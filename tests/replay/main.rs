@@ -7,6 +7,7 @@ mod connection_state;
 mod copy;
 mod edited_files;
 mod equal_times;
+mod expect;
 mod frozen;
 mod large_objects;
 mod listening;

@@ -101,6 +101,14 @@ impl Builder {
         })
     }
 
+    /// Whether the open transaction has done more than make and end savepoints.
+    fn has_work(&self) -> bool {
+        let mut latest_first = self.fixture.steps.iter().rev();
+        latest_first
+            .find(|step| !step.statement.is_about_savepoint())
+            .is_some_and(|step| step.statement.kind != Kind::Begin)
+    }
+
     fn add_statement(&mut self, expect: &Expect) -> Result<(), String> {
         let mut steps = match (&expect.target, self.depth) {
             (Target::Sql(sql), _) => by_sql(expect, sql)?,
@@ -120,11 +128,16 @@ impl Builder {
             (Target::Rollback, 1) => control("ROLLBACK"),
             (Target::Begin, depth) => control(&format!("SAVEPOINT ysql_{depth}")),
             (Target::Commit, depth) => control(&format!("RELEASE SAVEPOINT ysql_{}", depth - 1)),
+            // Replay allows the RELEASE that some drivers add. Ahead of any work it goes by depth, and needs the step.
+            (_, depth) if self.has_work() => {
+                control(&format!("ROLLBACK TO SAVEPOINT ysql_{}", depth - 1))
+            }
             (_, depth) => control(&format!(
                 "ROLLBACK TO SAVEPOINT ysql_{0}; RELEASE SAVEPOINT ysql_{0}",
                 depth - 1
             )),
         };
+        let ends_savepoint = matches!(expect.target, Target::Rollback) && steps.len() == 1;
         // A script has one answer, which is that of its last statement.
         steps
             .last_mut()
@@ -140,6 +153,7 @@ impl Builder {
                 _ if step.ends_transaction() => 0,
                 Kind::Begin | Kind::Savepoint if step.succeeds() => self.depth + 1,
                 Kind::Release if step.succeeds() => self.depth.saturating_sub(1),
+                Kind::RollbackTo if ends_savepoint => self.depth - 1,
                 _ => self.depth,
             };
             step.any_order_group = self.any_order_group;

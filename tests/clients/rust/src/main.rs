@@ -1,6 +1,7 @@
 //! Runs the client program that the argument names against `DATABASE_URL`.
 
 mod with_diesel;
+mod with_mocked_sqlx;
 mod with_sea_orm;
 mod with_sqlx;
 mod with_tokio_postgres;
@@ -20,7 +21,8 @@ fn main() -> Result {
         Some("diesel") => with_diesel::run(&url),
         Some("sea-orm") => Runtime::new()?.block_on(with_sea_orm::run(&url)),
         Some("sqlx") => Runtime::new()?.block_on(with_sqlx::run(&url)),
+        Some("sqlx-mocked") => Runtime::new()?.block_on(with_mocked_sqlx::run(&url)),
         Some("tokio-postgres") => Runtime::new()?.block_on(with_tokio_postgres::run(&url)),
-        _ => Err("name a program: diesel, sea-orm, sqlx or tokio-postgres".into()),
+        _ => Err("name a program: diesel, sea-orm, sqlx, sqlx-mocked or tokio-postgres".into()),
     }
 }

@@ -237,6 +237,11 @@ impl MessageContext<'_> {
                 }
                 position.last = Some(id);
             }
+            // Some drivers release a savepoint after rolling back to it and some do not, and a mock serves both.
+            None if self.fixture.expectations.is_some()
+                && statement.kind == Kind::Release
+                && (position.last)
+                    .is_some_and(|last| steps[last].step.statement.kind == Kind::RollbackTo) => {}
             // An unrecorded savepoint command works, but after work it leaves every recorded path, so only ROLLBACK can follow.
             None if statement.is_about_savepoint() && resolved.step.succeeds() => {
                 position.pass(statement, 0)

@@ -13,6 +13,14 @@ use crate::mock::engine::session::{Context, DATABASE, Status};
 use crate::mock::engine::template::NewBindings;
 use crate::mock::engine::value::Value;
 
+/// How the steps came to be, as a message words it.
+pub(super) fn stated(view: View<'_>) -> &'static str {
+    match view.fixture.expectations {
+        Some(_) => "expected",
+        None => "recorded",
+    }
+}
+
 /// How `request` differs from `indexed`, of the same statement.
 pub(super) fn differences(
     view: View<'_>,
@@ -60,8 +68,11 @@ pub(super) fn differences(
             request.params.len()
         ));
     }
+    let stated = stated(view);
     if let (Some(copy), Some(copied)) = (step.copy_in(), request.copied) {
-        lines.extend(copy_difference(&copy.data, copied, matcher, conceal));
+        lines.extend(copy_difference(
+            &copy.data, copied, stated, matcher, conceal,
+        ));
     }
     if !matcher.context(&step.context, view.context(), new) {
         context_differences(&step.context, view.context(), conceal, lines);
@@ -77,9 +88,9 @@ pub(super) fn differences(
     if indexed.path != position.path(statement) {
         let is_inside = view.session.status != Status::Idle;
         lines.push(match (indexed.in_transaction, is_inside) {
-            (true, false) => "recorded inside a transaction, got outside one".into(),
-            (false, true) => "recorded outside a transaction, got inside one".into(),
-            _ => "recorded in a transaction that began otherwise".into(),
+            (true, false) => format!("{stated} inside a transaction, got outside one"),
+            (false, true) => format!("{stated} outside a transaction, got inside one"),
+            _ => format!("{stated} in a transaction that began otherwise"),
         });
     }
 }
@@ -117,6 +128,7 @@ fn context_differences(
 fn copy_difference(
     recorded: &CopyData,
     actual: &CopyData,
+    stated: &str,
     matcher: Matcher,
     conceal: &Concealer,
 ) -> Option<String> {
@@ -128,7 +140,7 @@ fn copy_difference(
                 "completed"
             }
         });
-        return Some(format!("COPY: recorded {was}, got {is}"));
+        return Some(format!("COPY: {stated} {was}, got {is}"));
     }
     let (was, is) = (recorded.to_json_rows(), actual.to_json_rows());
     let new = &mut NewBindings::new();
@@ -144,5 +156,5 @@ fn copy_difference(
         .map(|is| conceal.text(is, was.get(row).map(String::as_str)));
     let [was, is] = [was.get(row), is.as_ref()].map(|row| row.map_or("no such row", |row| row));
     let (was, is) = contrast(was, is);
-    Some(format!("COPY row {}: recorded {was}, got {is}", row + 1))
+    Some(format!("COPY row {}: {stated} {was}, got {is}", row + 1))
 }

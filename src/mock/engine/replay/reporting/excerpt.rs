@@ -37,9 +37,12 @@ pub(super) fn diff(recorded: &str, actual: &str) -> Vec<String> {
 pub(super) fn summary(step: &Step, variables: &Variables) -> String {
     let sql = step.sql.split_whitespace().collect::<Vec<_>>().join(" ");
     let params = step.params.iter().zip(&step.description.param_types);
-    let params: Vec<String> = params
-        .map(|(value, ty)| variables.value_json(value, ty))
-        .collect();
+    let params: Vec<String> = match &step.pattern {
+        Some(pattern) => pattern.params.iter().map(ToString::to_string).collect(),
+        None => params
+            .map(|(value, ty)| variables.value_json(value, ty))
+            .collect(),
+    };
     let with = if params.is_empty() {
         String::new()
     } else {

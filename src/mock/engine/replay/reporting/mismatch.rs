@@ -2,8 +2,8 @@
 
 use std::cell::OnceCell;
 
-use super::difference::differences;
-use super::excerpt::{diff, excerpt};
+use super::difference::{differences, stated};
+use super::excerpt::{diff, excerpt, summary};
 use crate::mock::engine::fixture::{CopyData, Step};
 use crate::mock::engine::replay::matching::index::StepId;
 use crate::mock::engine::replay::matching::matcher::Matcher;
@@ -192,12 +192,18 @@ fn elsewhere(view: View<'_>, request: Request<'_>, expected: Option<StepId>) -> 
         });
     }
     if let Some(used) = equal().next_back() {
+        let stated = stated(view);
         return Some(format!(
-            "sent more often than recorded: this is step {}, which is used up",
+            "sent more often than {stated}: this is step {}, which is used up",
             used.number()
         ));
     }
     let mut housekeeping = entry.unordered_entries.iter();
+    if view.fixture.expectations == request.sql.statement_id {
+        let (_, step) = housekeeping.find(|(_, step)| matcher.has_sql_of(step, request.sql))?;
+        let step = summary(step, &view.fixture.variables);
+        return Some(format!("`any_times` allows only: {step}"));
+    }
     housekeeping
         .any(|(_, step)| matcher.values(step, request, &mut NewBindings::new()))
         .then(|| {

@@ -119,7 +119,11 @@ impl Reporter {
         }
         let overtaking = self.overtaking.get();
         if overtaking.is_some_and(|overtaking| overtaking.is_only_order(fixture, progress)) {
-            lines.push(order::ADVICE.into());
+            let advice = match fixture.expectations {
+                Some(_) => order::ADVICE_FOR_EXPECTATIONS,
+                None => order::ADVICE,
+            };
+            lines.push(advice.into());
         }
         let Some(first) = &progress.first_mismatch else {
             let (id, _) = unused.first()?;

@@ -5,6 +5,9 @@ use crate::mock::engine::replay::matching::progress::Progress;
 
 pub(super) const ADVICE: &str = "the steps came in another order: if tasks really race here, record with --any-order, or set \"any_order\": true";
 
+pub(super) const ADVICE_FOR_EXPECTATIONS: &str =
+    "the steps came in another order: if tasks really race here, put them into `Expect::any_order`";
+
 /// A request that came ahead of its turn.
 pub(super) struct Overtaking {
     pub due: StepId,
