@@ -3,7 +3,10 @@
 use futures_util::future::join_all;
 use ysql::{Connection, ErrorKind};
 
+use crate::certificates::Certificates;
+use crate::hooks::Token;
 use crate::support::assert_error;
+use crate::support::server::ServerOptions;
 use crate::*;
 
 /// The role, region and zone of each node.
@@ -17,7 +20,11 @@ struct Cluster([PrivateServer; 3]);
 
 impl Cluster {
     fn start() -> Self {
-        let mut cluster = Self(NODES.map(|_| PrivateServer::options().start()));
+        Self::start_with(PrivateServer::options)
+    }
+
+    fn start_with(options: impl Fn() -> ServerOptions) -> Self {
+        let mut cluster = Self(NODES.map(|_| options().start()));
         cluster.list(3, "'127.0.0.1', ''");
         cluster
     }
@@ -182,4 +189,58 @@ async fn the_list_of_nodes_is_followed_as_it_changes() {
         ErrorKind::Connect,
         &["no `yb_servers()`", "remove `load_balance`"],
     );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_node_that_failed_stays_out_after_the_delay_until_a_refresh() {
+    let mut cluster = Cluster::start();
+    cluster.0[1].stop();
+    let options = "load_balance=true&failed_host_reconnect_delay_secs=1";
+    let h = cluster.connect(options).await.unwrap();
+    let (spread, _held) = cluster.take(&h, 4).await;
+    assert_eq!(spread, [2, 0, 2]);
+    // It runs again only so that a try to reach it would show.
+    cluster.0[1].start();
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    assert_eq!(cluster.take(&h, 4).await.0, [2, 0, 2]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_wrong_or_missing_token_does_not_count_against_the_nodes() {
+    let cluster = Cluster::start();
+    let url = format!("{}?load_balance=true", cluster.0[0].url());
+    for (password, reason) in [("expired", "28P01"), ("", "before-connect hook")] {
+        let token = Token::new(PASSWORD);
+        let h = token.options().connect(&url).await.unwrap();
+        h.acquire().await.unwrap().close();
+        token.set(password);
+        assert_error(h.acquire().await, ErrorKind::Connect, &[reason]);
+        token.set(PASSWORD);
+        assert_eq!(cluster.take(&h, 6).await.0, [2, 2, 2], "{password:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn verify_full_accepts_the_clusters_name_or_the_nodes_own_and_no_other() {
+    let files = Certificates::new();
+    files.issue("own", "ignored.test", "subjectAltName=IP:127.0.0.1");
+    files.issue("wrong", "ignored.test", "subjectAltName=DNS:wrong.test");
+    let mut cluster = Cluster::start_with(|| files.server());
+    let options = format!(
+        "load_balance=true&yb_servers_refresh_interval=0&host=db.test&hostaddr=127.0.0.1\
+         &sslmode=verify-full&sslrootcert={}",
+        files.path("ca.crt")
+    );
+    for (name, expected) in [
+        ("server", [2, 2, 2]),
+        ("own", [2, 2, 2]),
+        ("wrong", [3, 3, 0]),
+    ] {
+        files.install(name, &mut cluster.0[2]);
+        let h = cluster.connect(&options).await.unwrap();
+        assert_eq!(cluster.take(&h, 6).await.0, expected, "{name}");
+    }
 }

@@ -230,3 +230,96 @@ async fn assert_is_cancelled(string: &str) {
     );
     assert_eq!(ask(&connection, USES_TLS).await.unwrap(), "true");
 }
+
+const UNUSUAL_KEYS: [(&str, &str); 2] = [
+    ("pss", "-newkey rsa-pss -pkeyopt rsa_keygen_bits:2048"),
+    ("p521", "-newkey ec -pkeyopt ec_paramgen_curve:P-521"),
+];
+
+/// Checks that `string` encrypts, or fails and says how to go on.
+async fn assert_is_never_plain(string: &str, name: &str) {
+    match live(string, USES_TLS).await {
+        Ok(uses_tls) => assert_eq!(uses_tls, "true", "{name}: {string}"),
+        Err(error) => assert!(
+            error.to_string().contains("set `sslmode=disable`"),
+            "{name}: {string}: {error}"
+        ),
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn prefer_and_require_encrypt_with_an_unusual_server_key() {
+    let files = Certificates::new();
+    let mut server = files.server().start();
+    for (name, key) in UNUSUAL_KEYS {
+        files.self_sign(name, "db.test", key);
+        files.install(name, &mut server);
+        for mode in ["prefer", "require"] {
+            let string = login(&server, &format!("sslmode={mode}"));
+            assert_answers(&string, USES_TLS, "true").await;
+        }
+    }
+    files.issue("version_1", "db.test", "");
+    files.install("version_1", &mut server);
+    let old = login(&server, "ssl_max_protocol_version=TLSv1.2");
+    assert_answers(&old, USES_TLS, "true").await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_signature_that_cannot_be_checked_neither_verifies_nor_binds_the_channel() {
+    let files = Certificates::new();
+    let mut server = files.server().start();
+    let common = login(&server, "host=db.test hostaddr=127.0.0.1");
+    for (name, key) in UNUSUAL_KEYS {
+        files.self_sign(name, "db.test", key);
+        files.install(name, &mut server);
+        let root = files.path(name);
+        let verified = format!("{common} sslmode=verify-full sslrootcert={root}.crt");
+        if name == "pss" {
+            assert_answers(&verified, USES_TLS, "true").await;
+        } else {
+            assert_refused(&verified, "cannot check a signature").await;
+            let bound = format!("{common} channel_binding=require");
+            assert_refused(&bound, "channel binding").await;
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn prefer_never_falls_back_to_plain_text_where_libpq_encrypts() {
+    let files = Certificates::new();
+    let mut server = files.server().start();
+    let common = login(&server, "sslmode=prefer");
+    let mut check = |name: &str, root: &str| {
+        files.install(name, &mut server);
+        server.write("root.crt", files.read(&format!("{root}.crt")));
+        let root = format!("sslrootcert={}/data/root.crt", server.folder.display());
+        let old = "ssl_max_protocol_version=TLSv1.2";
+        let strings = ["", old, &root, &format!("{old} {root}")].map(|more| {
+            let string = format!("{common} channel_binding=disable {more}");
+            let psql = format!("psql -XAt \"{string}\" -c '{USES_TLS}'");
+            server.run(&format!("{psql} | grep -x true"));
+            string
+        });
+        let name = name.to_owned();
+        async move {
+            for string in strings {
+                assert_is_never_plain(&string, &name).await;
+            }
+        }
+    };
+    files.issue("version_1", "db.test", "");
+    check("version_1", "ca").await;
+    for (name, key) in UNUSUAL_KEYS {
+        files.self_sign(name, "db.test", key);
+        check(name, name).await;
+        // Here the server's key is usual, and its authority's is not.
+        files.self_sign("ca", "ca", key);
+        let issued = format!("from_{name}");
+        files.issue(&issued, "db.test", "subjectAltName=DNS:db.test");
+        check(&issued, "ca").await;
+    }
+}

@@ -61,7 +61,7 @@ async fn a_string_opens_the_session_that_it_opens_for_psql() {
         format!("{words} port={port},{port}"),
         format!("{words} sslnegotiation=direct"),
         format!("{url}&sslmode="),
-        format!("{url}&ssl=false"),
+        format!("{url}&ssl=maybe"),
         format!("{url}%00"),
     ];
     for string in refused {

@@ -85,3 +85,35 @@ async fn a_client_certificate_logs_in() {
     std::fs::set_permissions(files.path("app.key"), PermissionsExt::from_mode(0o644)).unwrap();
     assert_refused(&with("app.crt", "app.key"), "chmod 600").await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn require_auth_allows_only_the_methods_that_it_lists() {
+    let mut server = (Certificates::new().server())
+        .hba("host all by_md5 127.0.0.1/32 md5")
+        .hba("host all by_text 127.0.0.1/32 password")
+        .hba("host all by_trust 127.0.0.1/32 trust")
+        .start();
+    server.sql(&format!(
+        "create user by_text superuser password '{PASSWORD}';
+         create user by_trust superuser;
+         set password_encryption = md5;
+         create user by_md5 superuser password '{PASSWORD}';"
+    ));
+    for (user, method, other) in [
+        ("postgres", "scram-sha-256", "md5"),
+        ("by_md5", "md5", "password"),
+        ("by_text", "password", "none"),
+        ("by_trust", "none", "scram-sha-256"),
+    ] {
+        let string = |list: &str, mode| {
+            let more = format!("user={user} require_auth={list} sslmode={mode}");
+            login(&server, &more)
+        };
+        let reason = format!("`{method}`, which `require_auth` does not allow");
+        assert_answers(&string(&format!("gss,{method}"), "prefer"), WHO, user).await;
+        assert_answers(&string(&format!("!{other}"), "disable"), WHO, user).await;
+        assert_refused(&string(other, "prefer"), &reason).await;
+        assert_refused(&string(&format!("!gss,!{method}"), "disable"), &reason).await;
+    }
+}

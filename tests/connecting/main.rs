@@ -1,14 +1,17 @@
 //! Reaching a server, live and for a recording, and the pool. Most tests start servers of their own.
 #![cfg(all(feature = "mock", feature = "tls"))]
 
+mod abandoned;
 mod certificates;
 mod cluster;
 mod encryption;
 mod environment;
+mod hooks;
 mod libpq;
 mod logins;
 mod pgbouncer;
 mod pool;
+mod providers;
 mod restarts;
 mod servers;
 #[path = "../support/mod.rs"]

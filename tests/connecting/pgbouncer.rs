@@ -1,9 +1,10 @@
-//! Transaction pooling, through the real PgBouncer.
+//! Transaction pooling and PgBouncer's own errors, through the real PgBouncer.
 
 use futures_util::future::join_all;
 use postgres_derive::{FromSql, ToSql};
 use ysql::{Batch, ErrorKind};
 
+use crate::hooks::Token;
 use crate::support::assert_error;
 use crate::*;
 
@@ -35,6 +36,13 @@ struct Bouncer {
 
 impl Bouncer {
     async fn start() -> Self {
+        let bouncer = Self::in_mode("transaction").await;
+        // This also opens both connections.
+        bouncer.assert_nothing_leaked().await;
+        bouncer
+    }
+
+    async fn in_mode(mode: &str) -> Self {
         let mut server = PrivateServer::options().start();
         server.sql(SCHEMA);
         let (folder, port) = (server.folder.display().to_string(), server.port);
@@ -42,7 +50,7 @@ impl Bouncer {
             "[databases]\npostgres = host=127.0.0.1 port={port}\n[pgbouncer]\n\
              unix_socket_dir = {folder}\nlisten_port = 6432\n\
              auth_type = scram-sha-256\nauth_file = data/users.txt\n\
-             pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+             pool_mode = {mode}\ndefault_pool_size = 2\nserver_round_robin = 1\n"
         );
         server.write("pgbouncer.ini", settings);
         server.write("users.txt", format!("\"postgres\" \"{PASSWORD}\"\n"));
@@ -53,10 +61,7 @@ impl Bouncer {
             LiveHandle::connect(&string).await.is_ok()
         })
         .await;
-        let bouncer = Self { server, string };
-        // This also opens both connections.
-        bouncer.assert_nothing_leaked().await;
-        bouncer
+        Self { server, string }
     }
 
     async fn connect(&self, options: &str) -> LiveHandle {
@@ -234,4 +239,31 @@ async fn a_time_limit_cancels_through_pgbouncer() {
     let endless = h.exec("select pg_sleep(600)", &()).await;
     assert_error(endless, ErrorKind::Timeout, &["cancelled on the server"]);
     bouncer.assert_nothing_leaked().await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_wrong_password_ends_a_listeners_retries() {
+    let mut bouncer = Bouncer::in_mode("session").await;
+    let token = Token::new(PASSWORD);
+    let h = token.options().connect(&bouncer.string).await.unwrap();
+    let mut listener = ysql::listen(&h, ["jobs"]).await.unwrap();
+    token.set("expired");
+    let end = "select pg_terminate_backend(pid) from pg_stat_activity where query like 'LISTEN%'";
+    bouncer.server.sql(end);
+    // The limit only keeps a fault from hanging the test.
+    let refused = listener.recv_timeout(Duration::from_secs(60)).await;
+    let parts = ["08P01", "authentication failed"];
+    assert_error(refused, ErrorKind::Connect, &parts);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_fatal_error_of_pgbouncers_own_ends_the_connection() {
+    let bouncer = Bouncer::in_mode("statement").await;
+    let h = bouncer.connect("").await;
+    let error = assert_error(h.begin().await, ErrorKind::Database, &["08P01"]);
+    assert_eq!(error.as_db_error().unwrap().severity(), "FATAL");
+    assert_eq!(h.statistics().open, 0);
+    assert_eq!(ask(&h, "select 'next'").await.unwrap(), "next");
 }

@@ -7,7 +7,7 @@ use futures_util::FutureExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Notify, watch};
 use ysql::tokio_postgres::{Config, config::Host};
-use ysql::{ErrorKind, LiveHandle};
+use ysql::{ErrorKind, Handle, LiveHandle};
 
 use crate::support::Database;
 use crate::{assert_error, run, value};
@@ -116,4 +116,31 @@ async fn a_cancel_that_is_still_on_its_way_cannot_hit_the_next_call() {
     waited.unwrap();
     relay.admits.send_replace(true);
     assert_ne!(value::<i32>(&h, "select pg_backend_pid()").await, first);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_unanswered_begin_meets_the_time_limit() {
+    let database = Database::create();
+    let (relay, h) = Relay::start(&database).await;
+    relay.silence.send_replace(());
+    let timed = ysql::timeout(&h, LIMIT);
+    let begun = tokio::time::timeout(FOR_EVER, timed.begin()).await;
+    assert_error(begun.unwrap(), ErrorKind::Timeout, &[]);
+    let next = tokio::time::timeout(FOR_EVER, value::<i32>(&h, "select 1"));
+    assert_eq!(next.await, Ok(1));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_unanswered_rollback_meets_the_time_limit() {
+    let database = Database::create();
+    let (relay, h) = Relay::start(&database).await;
+    let timed = ysql::timeout(&h, Duration::from_secs(1));
+    let tx = timed.begin().await.unwrap();
+    relay.silence.send_replace(());
+    let ended = tokio::time::timeout(FOR_EVER, tx.rollback()).await;
+    assert_error(ended.unwrap(), ErrorKind::Timeout, &[]);
+    let next = tokio::time::timeout(FOR_EVER, value::<i32>(&h, "select 1"));
+    assert_eq!(next.await, Ok(1));
 }
