@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use deadpool::managed::{Pool, Timeouts, WeakPool};
+use deadpool::managed::{Object, Pool, Timeouts, WeakPool};
 use futures_util::FutureExt;
 
 use super::manager::PoolManager;
@@ -55,7 +55,8 @@ fn sweep(pool: &Pool<PoolManager>, before: &IdleSince) -> IdleSince {
     idle_since
 }
 
-/// Takes in a connection that opened after its caller had gone, and opens more up to the pool's minimum. Gives `None` if one could not be opened.
+/// Takes in a connection that opened after its caller had gone, and opens more up to the pool's minimum.
+/// Gives `None` if one could not be opened.
 async fn fill(pool: &Pool<PoolManager>) -> Option<()> {
     let settings = &pool.manager().settings;
     if pool.manager().orphans.has_ended_one() && pool.status().size < settings.size {
@@ -79,11 +80,20 @@ async fn open_one(pool: &Pool<PoolManager>) -> Option<()> {
     let mut taken = Vec::new();
     let opening = loop {
         let mut next = Box::pin(pool.timeout_get(&NO_WAIT));
-        match (&mut next).now_or_never() {
-            Some(connection) => taken.push(connection.ok()?),
-            None => break next,
+        let Some(connection) = (&mut next).now_or_never() else {
+            break Some(next);
+        };
+        let connection = connection.ok()?;
+        // An attempt that has already ended gives a new connection at once.
+        let is_new = Object::metrics(&connection).recycle_count == 0;
+        taken.push(connection);
+        if is_new {
+            break None;
         }
     };
     taken.into_iter().rev().for_each(drop);
-    opening.await.ok().map(drop)
+    match opening {
+        Some(opening) => opening.await.ok().map(drop),
+        None => Some(()),
+    }
 }

@@ -96,6 +96,7 @@ impl Cluster {
     ) -> Option<Connected> {
         loop {
             let (lease, endpoints) = self.choose(includes_failed, tried)?;
+            let mut is_node_at_fault = true;
             for endpoint in endpoints {
                 match connect_to(&endpoint, self.config.target, &self.options).await {
                     Ok(mut connected) => {
@@ -103,10 +104,17 @@ impl Cluster {
                         connected.lease = Some(lease);
                         return Some(connected);
                     }
-                    Err(error) => errors.add(&endpoint, error),
+                    Err(error) => {
+                        // Otherwise one expired token would keep every node out until the next refresh.
+                        is_node_at_fault &=
+                            !error.is_wrong_login() && error.kind() != ErrorKind::Config;
+                        errors.add(&endpoint, error);
+                    }
                 }
             }
-            self.topology().record_attempt(&lease, None);
+            if is_node_at_fault {
+                self.topology().record_attempt(&lease, None);
+            }
         }
     }
 

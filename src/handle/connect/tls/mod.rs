@@ -28,6 +28,8 @@ use verify::Verifier;
 
 pub(super) const IS_BUILT_IN: bool = true;
 const PROTOCOL: &[u8] = b"postgresql";
+const USUAL_KEYS: &str = "\n  the server's key, its authority's key or its ciphers may be of a kind that ysql lacks: \
+     use RSA keys of 2048 bits or more, or P-256, P-384 or Ed25519 keys";
 
 /// Finds what is wrong with the files before any server is asked.
 pub(super) fn check(ssl: &Ssl) -> io::Result<()> {
@@ -53,11 +55,11 @@ pub(super) async fn handshake(
     let (config, verifier) = client_config(ssl, cluster_name)?;
     let connector = TlsConnector::from(Arc::new(config));
     let stream = connector.connect(name, socket).await;
-    let stream = stream.map_err(|cause| explained(cause, ssl))?;
+    let stream = stream.map_err(|cause| explained(cause, ssl, &verifier))?;
     // Direct TLS skips the SSLRequest, so only ALPN shows that the peer is PostgreSQL.
     if ssl.is_direct && stream.get_ref().1.alpn_protocol() != Some(PROTOCOL) {
         let cause = io::Error::other("it did not agree on the protocol `postgresql`");
-        return Err(explained(cause, ssl));
+        return Err(explained(cause, ssl, &verifier));
     }
     let certificates = stream.get_ref().1.peer_certificates().unwrap_or_default();
     Ok(NegotiatedStream {
@@ -105,36 +107,58 @@ fn client_config(
     Ok((config, verifier))
 }
 
-fn explained(cause: io::Error, ssl: &Ssl) -> io::Error {
-    let mut kind = io::ErrorKind::Other;
-    let advice = match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
+/// The error's kind is `Unsupported` if libpq may have succeeded, so that `prefer` must not go on in plain text.
+fn explained(cause: io::Error, ssl: &Ssl, verifier: &Verifier) -> io::Error {
+    let error = cause.get_ref().and_then(|inner| inner.downcast_ref());
+    let is_unsupported = error.is_some_and(|error| may_be_unsupported(error, verifier));
+    let advice = match error {
         Some(rustls::Error::InvalidCertificate(problem)) => match problem {
             CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. } => {
                 "\n  the certificate is for another host: put its name in `host`, \
                  and the address in `hostaddr` if need be"
             }
-            CertificateError::UnknownIssuer | CertificateError::BadSignature => {
+            CertificateError::UnknownIssuer | CertificateError::BadSignature if !is_unsupported => {
                 "\n  `sslrootcert` must hold the authority that signed the server's certificate"
             }
             CertificateError::Other(_) => {
                 "\n  the server needs an X.509 version 3 certificate that is not a CA certificate, \
                  or one that is itself in `sslrootcert`"
             }
+            _ if is_unsupported => USUAL_KEYS,
             _ => "",
         },
         _ if ssl.is_direct => {
             "\n  `sslnegotiation=direct` needs PostgreSQL 17 or later, with `ssl = on`"
         }
-        Some(
-            rustls::Error::AlertReceived(AlertDescription::HandshakeFailure)
-            | rustls::Error::PeerMisbehaved(_)
-            | rustls::Error::General(_),
-        ) => {
-            kind = io::ErrorKind::Unsupported;
-            "\n  the server's key or ciphers may be of a kind that ysql lacks: give it an RSA, P-256, P-384 or Ed25519 key, \
-             or set `sslmode=disable` to connect in plain text"
-        }
+        _ if is_unsupported => USUAL_KEYS,
         _ => "",
     };
-    io::Error::new(kind, format!("the TLS handshake failed: {cause}{advice}"))
+    let (kind, way_out) = match is_unsupported && !ssl.is_required() {
+        true => (
+            io::ErrorKind::Unsupported,
+            "\n  to connect in plain text, set `sslmode=disable`",
+        ),
+        false => (io::ErrorKind::Other, ""),
+    };
+    let message = format!("the TLS handshake failed: {cause}{advice}{way_out}");
+    io::Error::new(kind, message)
+}
+
+/// Whether `error` may come from what rustls lacks, and not from a certificate that any client would refuse.
+fn may_be_unsupported(error: &rustls::Error, verifier: &Verifier) -> bool {
+    match error {
+        rustls::Error::InvalidCertificate(problem) => {
+            verifier.roots.is_none()
+                || matches!(
+                    problem,
+                    CertificateError::BadEncoding
+                        | CertificateError::Other(_)
+                        | CertificateError::UnsupportedSignatureAlgorithmContext { .. }
+                        | CertificateError::UnsupportedSignatureAlgorithmForPublicKeyContext { .. }
+                )
+        }
+        rustls::Error::AlertReceived(alert) => *alert == AlertDescription::HandshakeFailure,
+        rustls::Error::PeerMisbehaved(_) | rustls::Error::General(_) => true,
+        _ => false,
+    }
 }

@@ -37,6 +37,17 @@ impl Verifier {
     pub(super) fn has_checked_signature(&self) -> bool {
         !self.skipped_signature.load(Ordering::Relaxed)
     }
+
+    /// With no roots anyone may present a key of their own, so a signature would prove nothing.
+    fn skip_signature(&self, scheme: SignatureScheme) -> Result<HandshakeSignatureValid, Error> {
+        if self.roots.is_some() {
+            let message =
+                format!("ysql cannot check a signature by {scheme:?} with this certificate");
+            return Err(Error::General(message));
+        }
+        self.skipped_signature.store(true, Ordering::Relaxed);
+        Ok(HandshakeSignatureValid::assertion())
+    }
 }
 
 impl ServerCertVerifier for Verifier {
@@ -78,6 +89,11 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
+        // For TLS 1.2 rustls takes the key only from a certificate that it can read.
+        let is_readable = ParsedCertificate::try_from(certificate).is_ok();
+        if !is_readable || schemes::all().any(|scheme| scheme == signature.scheme) {
+            return self.skip_signature(signature.scheme);
+        }
         crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
     }
 
@@ -98,14 +114,7 @@ impl ServerCertVerifier for Verifier {
             return Ok(HandshakeSignatureValid::assertion());
         }
         if schemes::UNCHECKABLE.contains(&scheme) {
-            if self.roots.is_some() {
-                return Err(Error::General(format!(
-                    "ysql cannot check a signature by {scheme:?}"
-                )));
-            }
-            // With no roots anyone may present a key of their own, so the signature would prove nothing.
-            self.skipped_signature.store(true, Ordering::Relaxed);
-            return Ok(HandshakeSignatureValid::assertion());
+            return self.skip_signature(scheme);
         }
         let key = match ParsedCertificate::try_from(certificate) {
             Ok(parsed) => parsed.subject_public_key_info(),
