@@ -60,7 +60,7 @@ async fn other_tools_urls_open_the_session_that_they_describe() {
     ] {
         assert_eq!(live(&url, session).await.unwrap(), expected, "{url}");
     }
-    let encrypted = live(&format!("{jdbc}&ssl=true"), session).await;
+    let encrypted = live(&format!("{jdbc}&ssl=true&sslmode=require"), session).await;
     assert_error(encrypted, ErrorKind::Connect, &["does not offer TLS"]);
     let misspelt = live(&format!("postgres://{whole}?shema=shop"), session).await;
     assert_error(misspelt, ErrorKind::Config, &["did you mean `schema`"]);

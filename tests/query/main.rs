@@ -1,5 +1,6 @@
 //! The query layer on a real server.
 
+mod checked_sql;
 mod connecting;
 mod drivers;
 mod dropping;

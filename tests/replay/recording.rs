@@ -162,3 +162,16 @@ fn a_failed_set_up_or_save_says_why() {
     );
     assert_untouched(&path);
 }
+
+/// A debug build copies a future on the stack several times, so a large one overflows it in `join_all`.
+#[test]
+fn the_futures_that_open_and_end_a_recording_are_small() {
+    let db = RecordedHandle::expect([]).unwrap();
+    let sizes = [
+        size_of_val(&RecordedHandle::record("f.json", "")),
+        size_of_val(&RecordedHandle::open("f.json")),
+        size_of_val(&db.record_again()),
+        size_of_val(&db.finish()),
+    ];
+    assert!(sizes.iter().all(|size| *size < 8192), "{sizes:?}");
+}

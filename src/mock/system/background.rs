@@ -24,10 +24,12 @@ pub(crate) fn runtime() -> Result<&'static Handle> {
 }
 
 /// Runs `work` there. It runs to its end even if the returned future is dropped.
-pub(crate) async fn run<T: Send + 'static>(
+pub(crate) fn run<T: Send + 'static>(
     work: impl Future<Output = Result<T>> + Send + 'static,
-) -> Result<T> {
-    runtime()?.spawn(work).await.map_err(|_| died())?
+) -> impl Future<Output = Result<T>> {
+    // Unboxed, the work would be part of each test's own future, which a debug build copies on the stack.
+    let work = Box::pin(work);
+    async move { runtime()?.spawn(work).await.map_err(|_| died())? }
 }
 
 /// Runs `work` there and blocks until it ends. Never call it from that runtime.

@@ -18,10 +18,35 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
         return keyword_pairs(text);
     };
     match jdbc {
-        // pgJDBC reads its options as a form's.
-        Some(_) => url_pairs(&rest.replace('+', "%20")),
+        Some(_) => jdbc_pairs(rest),
         None => url_pairs(rest),
     }
+}
+
+/// pgJDBC reads its options as a form's. Its `ssl=true` checks the certificate, and `sslmode` overrides it.
+fn jdbc_pairs(rest: &str) -> Result<Pairs> {
+    let rest = rest.replace('+', "%20");
+    let (place, query) = rest.split_once('?').unwrap_or((&rest, ""));
+    let mut options = Vec::new();
+    for option in query.split('&') {
+        match option {
+            "ssl=true" => options.insert(0, "sslmode=verify-full"),
+            "ssl=false" => options.insert(0, "sslmode=prefer"),
+            _ => options.push(option),
+        }
+    }
+    url_pairs(&format!("{place}?{}", options.join("&")))
+}
+
+/// `currentSchema` is written as `search_path` is, so a name is in lower case unless it has quotes.
+fn exact_schemas(path: &[u8]) -> Vec<u8> {
+    let names = path
+        .split(|&byte| byte == b',')
+        .map(|name| match name.trim_ascii() {
+            [b'"', quoted @ .., b'"'] => quoted.to_vec(),
+            bare => bare.to_ascii_lowercase(),
+        });
+    Vec::from_iter(names).join(&b',')
 }
 
 /// SQLAlchemy names its driver in the scheme, as in `postgresql+psycopg://`.
@@ -71,9 +96,13 @@ fn url_pairs(mut rest: &str) -> Result<Pairs> {
             _ => (parameter.split_once('='))
                 .ok_or_else(|| invalid("an option has no `=`: in a value, write `&` as `%26`"))?,
         };
-        let name = keyword(&String::from_utf8_lossy(&decode(name)?), may_be_password)?;
-        may_be_password |= name.ends_with("password");
-        pairs.push((name, decode(value)?));
+        let known = keyword(&String::from_utf8_lossy(&decode(name)?), may_be_password)?;
+        may_be_password |= known.ends_with("password");
+        let value = match name {
+            "currentSchema" => exact_schemas(&decode(value)?),
+            _ => decode(value)?,
+        };
+        pairs.push((known, value));
     }
     Ok(pairs)
 }

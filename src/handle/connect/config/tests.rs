@@ -104,6 +104,39 @@ fn prismas_options_set_the_pool_and_the_search_path() {
     );
 }
 
+#[cfg(feature = "tls")]
+#[test]
+fn a_jdbc_url_gets_the_encryption_that_pgjdbc_would_give_it() {
+    use crate::handle::connect::settings::SslMode;
+    for (options, expected) in [
+        ("ssl=true", SslMode::VerifyFull),
+        ("ssl=false", SslMode::Prefer),
+        ("sslmode=verify-ca&ssl=false", SslMode::VerifyCa),
+        ("sslmode=require&ssl=true", SslMode::Require),
+    ] {
+        let config = read(
+            &format!("jdbc:postgresql://h/d?user=u&sslrootcert=ca.pem&{options}"),
+            &[],
+        )
+        .unwrap();
+        assert!(
+            config.endpoints[0].settings.ssl.mode == expected,
+            "{options}"
+        );
+    }
+}
+
+#[test]
+fn current_schema_folds_a_name_that_has_no_quotes() {
+    let config = read(
+        "jdbc:postgresql://h/d?user=u&currentSchema=Shop,%22Old%22",
+        &[],
+    )
+    .unwrap();
+    let options = config.endpoints[0].settings.options.as_deref();
+    assert_eq!(options, Some(r#"-c search_path="shop","Old""#));
+}
+
 #[test]
 fn only_zero_turns_keepalives_off() {
     for (value, is_on) in [("0", false), ("1", true), ("-1", true)] {

@@ -113,7 +113,7 @@ impl FixtureOptions {
             Mode::Replay | Mode::Verify => self.load(),
             mode => {
                 let test = running_test();
-                self.open_in(mode, test).await
+                Box::pin(self.open_in(mode, test)).await
             }
         }
     }
