@@ -4,8 +4,8 @@
 //! for an `Option` of a struct. So a derived struct implements `FromSql` too, though for no real SQL
 //! type, and `Option<Post>` follows from the driver's own implementation. That trait is only a channel:
 //!
-//! 1. Planning calls `from_sql` with [`MARKER`] and [`DESCRIBE`]. The struct answers with an error
-//!    that holds its [`StructScan`].
+//! 1. Planning calls `from_sql` with `MARKER` and `DESCRIBE`. The struct answers with an error
+//!    that holds its `StructScan`.
 //! 2. For each row, that scans the struct into a thread-local cell, and a second call takes it out.
 //!
 //! A generic struct can have no such cell. It implements [`TupleElement`] itself.

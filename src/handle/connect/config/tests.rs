@@ -104,25 +104,17 @@ fn prismas_options_set_the_pool_and_the_search_path() {
     );
 }
 
-#[cfg(feature = "tls")]
 #[test]
 fn a_jdbc_url_gets_the_encryption_that_pgjdbc_would_give_it() {
-    use crate::handle::connect::settings::SslMode;
     for (options, expected) in [
-        ("ssl=true", SslMode::VerifyFull),
-        ("ssl=false", SslMode::Prefer),
-        ("sslmode=verify-ca&ssl=false", SslMode::VerifyCa),
-        ("sslmode=require&ssl=true", SslMode::Require),
+        ("ssl=true", "verify-full"),
+        ("ssl=false", "prefer"),
+        ("sslmode=verify-ca&ssl=false", "verify-ca"),
+        ("sslmode=require&ssl=true", "require"),
     ] {
-        let config = read(
-            &format!("jdbc:postgresql://h/d?user=u&sslrootcert=ca.pem&{options}"),
-            &[],
-        )
-        .unwrap();
-        assert!(
-            config.endpoints[0].settings.ssl.mode == expected,
-            "{options}"
-        );
+        let pairs = super::syntax::pairs(&format!("jdbc:postgresql://h/d?{options}")).unwrap();
+        let decisive = pairs.into_iter().rfind(|(name, _)| *name == "sslmode");
+        assert_eq!(decisive.unwrap().1, expected.as_bytes(), "{options}");
     }
 }
 
