@@ -110,7 +110,11 @@ def test_migrations_are_set_up_and_each_test_stands_alone(shop, runner):
     assert not any("CREATE TABLE" in text for text in recorded.values())
     shop.run(*command, env=NO_SERVER)
     shop.run(*command, one_test, env=NO_SERVER)
-    cached = [text.count("COUNT(*)") for name, text in recorded.items() if "/test_" in name.partition("Items")[2]]
+    cached = [
+        text.count("COUNT(*)")
+        for name, text in recorded.items()
+        if "/test_" in name.partition("Items")[2]
+    ]
     assert sorted(cached) == [2, 2, 3]
 
     shop.write(

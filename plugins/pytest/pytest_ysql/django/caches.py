@@ -23,7 +23,10 @@ def attach(parts: Parts, aliases: list[str]) -> None:
         parts.caches.append(
             lambda: importlib.import_module("django.contrib.sites.models").SITE_CACHE
         )
-    parts.caches += [lambda: vars(locmem)["_caches"], lambda: vars(locmem)["_expire_info"]]
+    parts.caches += [
+        lambda: vars(locmem)["_caches"],
+        lambda: vars(locmem)["_expire_info"],
+    ]
     for backend in {type(connections[alias]) for alias in aliases}:
         _watch_memoized_functions(backend, parts)
 
@@ -52,9 +55,15 @@ def _cache_clear_of(frame: FrameType) -> Callable[[], None] | None:
     code = frame.f_code
     first, *rest = getattr(code, "co_qualname", code.co_name).split(".")
     function: Any = reduce(_member, rest, frame.f_globals.get(first))
-    function = function.__func__ if type(function) in (staticmethod, classmethod) else function
+    function = (
+        function.__func__ if type(function) in (staticmethod, classmethod) else function
+    )
     # `type` and not `isinstance`, which would wake a lazy object.
-    return function.cache_clear if type(function).__name__ == "_lru_cache_wrapper" else None
+    return (
+        function.cache_clear
+        if type(function).__name__ == "_lru_cache_wrapper"
+        else None
+    )
 
 
 def _member(owner: object, name: str) -> object:
