@@ -158,9 +158,9 @@ fn every_form_records_in_parallel_and_replays_without_its_set_up() {
         "tests/attribute/migrations/9_users.down.sql",
         "tests/attribute/migrations/10_names.sql",
     ]);
-    package.run("forms::", "1", "", &["ok. 5 passed"]);
+    package.run("forms::", "1", "", &["ok. 7 passed"]);
     fs::remove_dir_all(package.path("tests")).unwrap();
-    package.run("forms::", "0", "", &["ok. 5 passed"]);
+    package.run("forms::", "0", "", &["ok. 7 passed"]);
     let parts = [FAILED, "cannot use the migrations in"];
     package.run("forms::set_up_runs", "1", "", &parts);
 }
