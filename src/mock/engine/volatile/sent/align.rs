@@ -110,6 +110,7 @@ pub(super) fn alphabet(first: &str, second: &str) -> Alphabet {
 
 fn pieces(text: &str, near: Timestamp) -> Vec<(Sort, Range<usize>)> {
     // Random text may hold what looks like a year or a compact date, so those count as words.
+    // No token has a space or a colon in it, so a time that does is one.
     let is_certain = |value: Scanned| match value {
         Scanned::Uuid { has_hyphens, .. } => has_hyphens,
         Scanned::Time(_, notation) => notation.is_iso() || notation.period().is_none(),
@@ -117,7 +118,7 @@ fn pieces(text: &str, near: Timestamp) -> Vec<(Sort, Range<usize>)> {
     };
     let mut spans = scan(text, near)
         .into_iter()
-        .filter(|span| is_certain(span.value))
+        .filter(|span| is_certain(span.value) || text[span.range.clone()].contains([' ', ':']))
         .peekable();
     let (mut pieces, mut at) = (Vec::new(), 0);
     while let Some(first) = text[at..].chars().next() {
@@ -269,6 +270,12 @@ mod tests {
                 "login denied for alice at <>",
             ),
             ("\\x00ff10a2", "\\x7b01cd93", "\\x<>"),
+            (
+                "saved at 11:23 p.m. by Ada",
+                "saved at 11:24 p.m. by Ada",
+                "saved at <> by Ada",
+            ),
+            ("due on Dec. 31, 2026", "due on Jan. 1, 2027", "due on <>"),
             ("made_1798120000", "made_1798120001", "made_<>"),
         ] {
             assert_eq!(shown(first, second).as_deref(), Some(expected));
