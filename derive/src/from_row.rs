@@ -54,6 +54,23 @@ pub(crate) fn expand(model: &Model<'_>) -> Result<TokenStream> {
     })
 }
 
+/// `FromRow` for a `FromSql` type, which takes the next column.
+pub(crate) fn one_column(ident: &Ident, generics: &Generics) -> TokenStream {
+    let (impl_generics, type_generics, where_clause) = generics.split_for_impl();
+    quote! {
+        #[automatically_derived]
+        impl #impl_generics ::ysql::FromRow for #ident #type_generics #where_clause {
+            fn plan(__columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
+                __columns.take_next::<Self>()
+            }
+
+            fn read(__row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
+                __row.read()
+            }
+        }
+    }
+}
+
 /// Lets the struct stand in a tuple. The library's `row/element.rs` says why there are two ways.
 fn tuple_element(ident: &Ident, generics: &Generics) -> TokenStream {
     let (impl_generics, type_generics, where_clause) = generics.split_for_impl();

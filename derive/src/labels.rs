@@ -46,6 +46,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let (variants, labels) = parse(input)?;
     let ident = &input.ident;
     let (impl_generics, type_generics, where_clause) = input.generics.split_for_impl();
+    let from_row = crate::from_row::one_column(ident, &input.generics);
     let accepts = quote! {
         fn accepts(__type: &::ysql::types::Type) -> bool {
             ::ysql::__private::holds_labels(__type)
@@ -84,15 +85,6 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<TokenStream> {
             ::ysql::types::to_sql_checked!();
         }
 
-        #[automatically_derived]
-        impl #impl_generics ::ysql::FromRow for #ident #type_generics #where_clause {
-            fn plan(__columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
-                __columns.take_next::<Self>()
-            }
-
-            fn read(__row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
-                __row.read()
-            }
-        }
+        #from_row
     })
 }

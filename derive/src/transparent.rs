@@ -12,6 +12,7 @@ pub(crate) fn from_row(model: &Model<'_>) -> TokenStream {
     let (ident, member, ty) = (model.ident, &model.fields[0].member, model.fields[0].ty);
     let generics = model.bounded(vec![parse_quote!(#ty: ::ysql::types::FromSqlOwned)]);
     let (impl_generics, type_generics, where_clause) = generics.split_for_impl();
+    let from_row = crate::from_row::one_column(ident, &generics);
     let inner = quote_spanned!(ty.span()=> <#ty as ::ysql::types::FromSql<'_>>);
     quote! {
         #[automatically_derived]
@@ -29,16 +30,7 @@ pub(crate) fn from_row(model: &Model<'_>) -> TokenStream {
             }
         }
 
-        #[automatically_derived]
-        impl #impl_generics ::ysql::FromRow for #ident #type_generics #where_clause {
-            fn plan(__columns: &mut ::ysql::ColumnPlan<'_>) -> ::ysql::Result<()> {
-                __columns.take_next::<Self>()
-            }
-
-            fn read(__row: &mut ::ysql::RowReader<'_>) -> ::ysql::Result<Self> {
-                __row.read()
-            }
-        }
+        #from_row
     }
 }
 

@@ -20,20 +20,16 @@ impl PooledClient for Lent {
     }
 
     fn close(mut self: Box<Self>) {
-        self.0
-            .take()
-            .map(Object::take)
-            .into_iter()
-            .for_each(OwnClient::close);
+        if let Some(object) = self.0.take() {
+            Object::take(object).close();
+        }
     }
 }
 
 impl Drop for Lent {
     fn drop(&mut self) {
-        let abandoned = self.0.take_if(|own| own.has_abandoned_statement());
-        abandoned
-            .map(Object::take)
-            .into_iter()
-            .for_each(OwnClient::close);
+        if let Some(object) = self.0.take_if(|own| own.has_abandoned_statement()) {
+            Object::take(object).close();
+        }
     }
 }

@@ -173,12 +173,7 @@ async fn any_times_fails_disconnects_and_waits_every_time() {
 
 #[tokio::test(start_paused = true)]
 async fn a_delay_is_real_time_on_a_paused_clock() {
-    let delay = Duration::from_millis(80);
-    let db = mock([Expect::sql(A).delay(delay).affects(1)]);
-    let start = Instant::now();
-    assert_eq!(run(&db, A).await.unwrap(), 1);
-    assert!(start.elapsed() >= delay);
-    db.finish().await.unwrap();
+    assert_answer_is_delayed().await;
 }
 
 #[tokio::test]
@@ -261,14 +256,18 @@ async fn the_pool_recovers_from_a_lost_connection() {
     db.finish().await.unwrap();
 }
 
-#[tokio::test]
-async fn a_delay_holds_the_answer_back() {
+async fn assert_answer_is_delayed() {
     let delay = Duration::from_millis(80);
     let db = mock([Expect::sql(A).delay(delay).affects(1)]);
     let start = Instant::now();
     assert_eq!(run(&db, A).await.unwrap(), 1);
     assert!(start.elapsed() >= delay);
     db.finish().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_delay_holds_the_answer_back() {
+    assert_answer_is_delayed().await;
 }
 
 #[tokio::test]
